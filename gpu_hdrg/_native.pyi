@@ -1,0 +1,6 @@
+from typing import Any
+
+programs: dict[str, dict[str, Any]]
+
+def slot_words(kernel: str, job: bytes, /) -> int: ...
+def launch(kernel: str, job: bytes, teams: int, /) -> None: ...

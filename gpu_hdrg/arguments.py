@@ -1,0 +1,47 @@
+"""Checks of single arguments. Each error names the value and the remedy."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Iterable
+
+
+def whole_number(name: str, value: object, low: int, high: int | None = None) -> int:
+    """Returns `value` as an int, if it is one from `low` to `high`."""
+    allowed = f"at least {low}" if high is None else f"from {low} to {high}"
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise ValueError(f"{name} {value!r} is not a whole number. Give one that is {allowed}.")
+    if int(value) < low or (high is not None and int(value) > high):
+        raise ValueError(f"{name} {value} is out of range. It must be {allowed}.")
+    return int(value)
+
+
+def fraction(name: str, value: object, noun: str = "a probability") -> float:
+    """Returns `value` as a float, if it is one from 0 to 1."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise ValueError(f"{name} {value!r} is not {noun}. Give a number such as 0.1.")
+    number = float(value) if abs(value) < 1e300 or value != value else math.inf
+    if 1 < number <= 100:
+        raise ValueError(
+            f"{name} {number:g} is not {noun}. For {number:g}%, write {number / 100:g}."
+        )
+    if not 0 <= number <= 1:
+        raise ValueError(f"{name} {value} is not {noun}. Give a number from 0 to 1.")
+    return number + 0.0  # -0.0 would be a point of its own
+
+
+def one_of(name: str, value: object, choices: Iterable[str]) -> str:
+    """Returns `value`, if it is among `choices`."""
+    known = list(choices)
+    if isinstance(value, str) and value in known:
+        return value
+    close = difflib.get_close_matches(str(value), known, n=1)
+    hint = f"Did you mean {close[0]!r}? " if close else ""
+    raise ValueError(f"unknown {name} {value!r}. {hint}Choose from: {', '.join(known)}.")
+
+
+def switch(name: str, value: object) -> bool:
+    """Returns `value` as a bool. Text may spell it."""
+    if str(value).lower() not in ("true", "false"):
+        raise ValueError(f"{name}={value} is not a switch. Write {name}=true or {name}=false.")
+    return str(value).lower() == "true"

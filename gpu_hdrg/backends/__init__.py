@@ -1,0 +1,1 @@
+"""Where kernels run: the compiled extension, or a GPU through CuPy."""

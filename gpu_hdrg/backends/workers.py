@@ -1,0 +1,90 @@
+"""Worker processes that survive the death of one of their own, but not of their parent."""
+
+import os
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterable
+from concurrent.futures import BrokenExecutor, Executor, Future
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+
+ATTEMPTS = 6  # before work that keeps killing its worker is given up
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+def usable_cores() -> int:
+    """Heeds the scheduler's CPU mask."""
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def workers_keep_dying() -> RuntimeError:
+    return RuntimeError(
+        f"workers died {ATTEMPTS} times on the same shots, most likely for lack of memory. "
+        "Use fewer workers, or a smaller L."
+    )
+
+
+class WorkerPool(Executor):
+    """Built on loky, whose workers do not run the user's script again. Starts on first use."""
+
+    def __init__(self, workers: int) -> None:
+        self._workers = workers
+        self._pool: Any = None
+        self._lock = threading.Lock()
+
+    def submit(self, fn: Callable[..., T], /, *args: Any, **kwargs: Any) -> Future[T]:
+        with self._lock:
+            try:
+                return self._submit(fn, args, kwargs)
+            except BrokenExecutor:
+                self._stop()
+                return self._submit(fn, args, kwargs)
+
+    def apply(self, function: Callable[[Any], T], items: Iterable[Any]) -> list[T]:
+        """Like `map`, but does the work again if a worker dies."""
+        items = list(items)
+        for _ in range(ATTEMPTS):
+            try:
+                return list(self.map(function, items))
+            except BrokenExecutor:
+                continue
+        raise workers_keep_dying()
+
+    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
+        """Abandons what is still running."""
+        with self._lock:
+            self._stop()
+
+    def _stop(self) -> None:
+        if self._pool is not None:
+            self._pool.shutdown(kill_workers=True)
+            self._pool = None
+
+    def _submit(self, function: Callable[..., T], args: Any, kwargs: Any) -> Future[T]:
+        import loky
+
+        if self._pool is None:
+            self._pool = loky.ProcessPoolExecutor(
+                self._workers, initializer=_follow, initargs=(os.getpid(),), env=_ONE_THREAD
+            )
+        # Workers start here and inherit the mask, so Ctrl-C reaches the parent alone.
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+        try:
+            future: Future[T] = self._pool.submit(function, *args, **kwargs)
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        return future
+
+
+def _follow(parent: int) -> None:
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()

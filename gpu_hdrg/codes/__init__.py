@@ -1,0 +1,1 @@
+"""Codes as oriented graphs, and the noise on them."""

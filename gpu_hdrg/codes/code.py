@@ -1,0 +1,155 @@
+"""What every code offers, and how its shots map onto the kernels' oriented graph."""
+
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gpu_hdrg.arguments import whole_number
+from gpu_hdrg.codes.graph import Graph, Integers, Sparse
+
+MAX_DIM = 32767
+MAX_CHECKS = 2**26
+MAX_FAULTS = 2**28
+
+
+class Code(ABC):
+    """A Z_dim code in which each fault trips at most two checks.
+
+    Make one with `ToricCode`, `PlanarCode` or `Code.from_check_matrix`. Checks are numbered round
+    by round. The data faults come first, round by round, and then the measurement faults.
+    """
+
+    _family: str
+
+    def __init__(
+        self, L: int, dim: int, rounds: int, layer: tuple[int, int, int], open_end: bool
+    ) -> None:
+        self._size = L
+        self._dim = whole_number("dim", dim, 2, MAX_DIM)
+        self._rounds = whole_number("rounds", rounds, 1)
+        self._layer_checks, self._layer_faults, self._logical_count = layer
+        # With an open end the last measurement can be wrong too, as in a stream's window.
+        self._open_end = open_end
+        self._checks = self._layer_checks * self._rounds
+        self._data_faults = self._layer_faults * self._rounds
+        self._faults = self._data_faults + self._checks - (0 if open_end else self._layer_checks)
+        for count, limit, noun in (
+            (self._checks, MAX_CHECKS, "checks"),
+            (self._faults, MAX_FAULTS, "faults"),
+        ):
+            if count > limit:
+                raise ValueError(
+                    f"L {L} with {rounds} round(s) has {count} {noun}, past the limit of "
+                    f"2^{limit.bit_length() - 1} = {limit}. Lower L or rounds."
+                )
+
+    @staticmethod
+    def from_check_matrix(
+        check_matrix: Any,
+        dim: int | None = None,
+        *,
+        logicals: Any = None,
+        rounds: int = 1,
+        L: int | None = None,
+    ) -> "Code":
+        """A code from a checks × faults matrix with at most two non-zero entries in a column.
+
+        The matrices may be dense, SciPy sparse or `galois` arrays; only the last can do without
+        `dim`. Shots and corrections stay in the matrix's own convention. `L` is the size that
+        threshold fits use, and defaults to the square root of the number of checks.
+        """
+        from gpu_hdrg.codes.matrix import MatrixCode
+
+        return MatrixCode.build(check_matrix, dim, logicals, rounds, L)
+
+    @property
+    def L(self) -> int:
+        """The linear size."""
+        return self._size
+
+    @property
+    def dim(self) -> int:
+        """The number of levels of a qudit."""
+        return self._dim
+
+    @property
+    def rounds(self) -> int:
+        """The number of layers of checks. The last measurement is perfect."""
+        return self._rounds
+
+    @cached_property
+    def check_matrix(self) -> Sparse:
+        """Checks × faults, with entries in 0..dim-1."""
+        return self._graph.incidence(self.dim)
+
+    @cached_property
+    def logicals(self) -> Sparse:
+        """Logicals × faults."""
+        return self._graph.logicals.copy()
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Code) and self._identity == other._identity
+
+    def __hash__(self) -> int:
+        return hash(self._identity)
+
+    def __getstate__(self) -> dict[str, Any]:
+        kind = type(self)
+        return {k: v for k, v in vars(self).items() if not hasattr(kind, k)}  # drops the caches
+
+    @property
+    def _identity(self) -> tuple[str, str, int, int, int, bool]:
+        return self._family, self._digest, self.dim, self.L, self.rounds, self._open_end
+
+    @property
+    def _digest(self) -> str:
+        """Tells apart codes of one family and size."""
+        return ""
+
+    @cached_property
+    def _graph(self) -> Graph:
+        return self._layer().repeated(self.rounds, self._open_end)
+
+    @property
+    def _shot_type(self) -> type[np.signedinteger[Any]]:
+        """Wide enough that users can multiply two values."""
+        return np.int16 if self.dim <= 181 else np.int32
+
+    def _fields(self) -> dict[str, Any]:
+        """The code's part of a kernel's job."""
+        return {
+            "dim": self.dim,
+            "checks": self._checks,
+            "faults": self._faults,
+            "data_faults": self._data_faults,
+            "logicals": self._logical_count,
+        }
+
+    def _orient_syndromes(self, syndromes: Integers) -> Integers:
+        return syndromes
+
+    def _restore_syndromes(self, syndromes: Integers) -> Integers:
+        return syndromes
+
+    def _restore_faults(self, values: Integers) -> Integers:
+        return values
+
+    @abstractmethod
+    def _layer(self) -> Graph:
+        """One round."""
+
+    @abstractmethod
+    def _graph_types(self) -> tuple[str, ...]:
+        """The kernels' graph classes that can hold this code, fastest first."""
+
+    @abstractmethod
+    def _with_rounds(self, rounds: int, open_end: bool = False) -> "Code": ...
+
+    @abstractmethod
+    def _closed_charges(self, syndromes: Integers) -> Integers:
+        """Shots × parts: the total charge of each part that has no boundary."""
+
+    @abstractmethod
+    def _closed_part_name(self, part: int) -> str: ...

@@ -1,0 +1,114 @@
+"""The torus and the plane. Checks are nodes, and a fault runs from its tail to its head.
+
+        torus, L = 3                       plane, L = 3
+
+    0 --0-> 1 --1-> 2 --2-> (0)       B --0-> 0 --1-> 1 --2-> B
+    |9      |10     |11                       |9      |10
+    v       v       v                         v       v
+    3 --3-> 4 --4-> 5 --5-> (3)       B --3-> 2 --4-> 3 --5-> B
+    |12     |13     |14                       |11     |12
+    v       v       v                         v       v
+    6 --6-> 7 --7-> 8 --8-> (6)       B --6-> 4 --7-> 5 --8-> B
+    |15     |16     |17
+    v       v       v
+   (0)     (1)     (2)
+
+Logical 0 sums the last column of horizontal faults. On the torus, logical 1 sums the last row of
+vertical ones. kernels/codes/lattice.h computes the same by arithmetic.
+"""
+
+import copy
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from gpu_hdrg.arguments import whole_number
+from gpu_hdrg.codes.code import Code
+from gpu_hdrg.codes.graph import Graph, Integers
+
+
+class LatticeCode(Code):
+    _periodic: bool
+
+    def __init__(self, L: int, dim: int, rounds: int = 1) -> None:
+        self._set_up(whole_number("L", L, 2), dim, rounds, open_end=False)
+
+    def _set_up(self, L: int, dim: int, rounds: int, open_end: bool) -> None:
+        self._width = width = L if self._periodic else L - 1
+        layer = (L * width, L * L + width * width, 2 if self._periodic else 1)
+        super().__init__(L, dim, rounds, layer, open_end)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}(L={self.L}, dim={self.dim}, rounds={self.rounds})"
+
+    def _with_rounds(self, rounds: int, open_end: bool = False) -> Code:
+        other = copy.copy(self)
+        other._set_up(self.L, self.dim, rounds, open_end)
+        return other
+
+    def _positions(self, checks: Integers) -> Integers:
+        """Rows of (x, y, t)."""
+        t, y, x = np.unravel_index(checks, (self.rounds, self.L, self._width))
+        return np.stack([x, y, t], axis=-1)
+
+    def _layer(self) -> Graph:
+        L = self.L
+        grid = np.arange(self._layer_checks).reshape(L, self._width)
+        if self._periodic:
+            rows, columns = np.hstack([grid, grid[:, :1]]), np.vstack([grid, grid[:1]])
+        else:
+            rows, columns = np.pad(grid, ((0, 0), (1, 1)), constant_values=grid.size), grid
+        cuts = np.concatenate([np.arange(L - 1, L * L, L), np.arange(2 * L * L - L, 2 * L * L)])
+        count = self._logical_count
+        logicals = scipy.sparse.csr_array(
+            (np.ones(count * L, np.int64), cuts[: count * L], L * np.arange(count + 1)),
+            shape=(count, self._layer_faults),
+        )
+        tails = np.concatenate([rows[:, :-1].ravel(), columns[:-1].ravel()])
+        heads = np.concatenate([rows[:, 1:].ravel(), columns[1:].ravel()])
+        return Graph(grid.size, tails, heads, logicals)
+
+    @property
+    def _closed(self) -> bool:
+        return self._periodic and not self._open_end
+
+    def _graph_types(self) -> tuple[str, ...]:
+        return ("Torus", "Lattice") if self._closed and self.rounds == 1 else ("Lattice",)
+
+    def _fields(self) -> dict[str, Any]:
+        return super()._fields() | {
+            "size": self.L,
+            "rounds": self.rounds,
+            "periodic": int(self._periodic),
+            "open_end": int(self._open_end),
+            "parallel_edges": int(self.L == 2),
+            "has_boundary": int(not self._closed),
+        }
+
+    def _closed_charges(self, syndromes: Integers) -> Integers:
+        if not self._closed:
+            return syndromes[:, :0]
+        narrow = self._checks * self.dim < 2**31
+        totals: Integers = syndromes.sum(axis=1, dtype=np.int32 if narrow else np.int64)
+        return totals[:, None] % self.dim
+
+    def _closed_part_name(self, part: int) -> str:
+        return "on a torus"
+
+
+class ToricCode(LatticeCode):
+    """The D(Z_dim) model on an L × L torus, with two logicals. Check (t*L + y)*L + x."""
+
+    _family = "toric"
+    _periodic = True
+
+
+class PlanarCode(LatticeCode):
+    """The planar code of distance L, with one logical. Check (t*L + y)*(L-1) + x."""
+
+    _family = "planar"
+    _periodic = False
+
+
+LATTICES: dict[str, type[LatticeCode]] = {"toric": ToricCode, "planar": PlanarCode}

@@ -1,0 +1,1 @@
+"""Sampling and decoding, on top of the back ends."""

@@ -1,0 +1,104 @@
+"""The public decoder."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from gpu_hdrg.backends.batches import for_each_batch
+from gpu_hdrg.backends.device import Device
+from gpu_hdrg.backends.selection import open_device
+from gpu_hdrg.codes.code import Code
+from gpu_hdrg.codes.graph import Integers
+from gpu_hdrg.codes.noise import QUDIT, Noise
+from gpu_hdrg.codes.syndromes import as_rows, oriented, shot_number
+from gpu_hdrg.decoders.engine import Engine, hdrg_engine
+from gpu_hdrg.decoders.sampling import check_code
+from gpu_hdrg.decoders.spec import DecoderSpec
+
+
+def build_engine(code: Code, spec: DecoderSpec, noise: Noise, device: Device) -> Engine:
+    return hdrg_engine(code, spec, noise, device)
+
+
+class Decoder:
+    """Finds corrections with `check_matrix @ correction ≡ syndrome (mod dim)`.
+
+    Args:
+        code: The code.
+        name: `mwm`, `bp`, `bravyi-haah`, `abcb`, `abcb-enhanced`, `diamonds` or `mwpm`.
+        p: The error rate that sets the weights. `mwm` and `bp` need it. `bp` and `mwpm` also
+            take a probability for each fault.
+        p_measure: The chance of a wrong measurement, by default `p`. `bp` and `mwpm` use it, and
+            the others warn if it differs.
+        model: `qudit`, or `phi-lambda` on a code of dim 6.
+        backend: `auto`, `cpu` or `cuda`.
+        **options: `lam`, `shortcuts`, `history` or `ensemble`. They can follow the name
+            instead, as in `"mwm:lam=0.5"`.
+    """
+
+    def __init__(
+        self,
+        code: Code,
+        name: str = "mwm",
+        *,
+        p: Any = None,
+        p_measure: float | None = None,
+        model: str = QUDIT,
+        backend: str = "auto",
+        **options: Any,
+    ) -> None:
+        self._code = check_code(code)
+        self._spec = spec = DecoderSpec.parse(name, options)
+        if p is None and (spec.needs_p or p_measure is not None):
+            raise ValueError(f"{spec.name} needs the error rate. Pass p=0.1, for example.")
+        noise = Noise.on(code, 0.0 if p is None else p, p_measure, model)
+        spec.check(code, noise)
+        self._backend = backend
+        self._engine = build_engine(code, spec, noise, open_device(backend))
+
+    @property
+    def backend(self) -> str:
+        """`cpu` or `cuda`. The logger `gpu_hdrg` says why `auto` chose it."""
+        return self._engine.device.backend
+
+    def __repr__(self) -> str:
+        return f"<Decoder: {self._spec.label} on {self._code!r}, {self.backend}>"
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        return self._code, self._spec, self._engine.noise, self._backend
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        self._code, self._spec, noise, self._backend = state
+        self._engine = build_engine(self._code, self._spec, noise, open_device(self._backend))
+
+    def decode(self, syndrome: Any) -> Integers:
+        """The correction of one shot: a value for each fault."""
+        correction: Integers = self.decode_batch(as_rows(syndrome, self._code._checks, False))[0]
+        return correction
+
+    def decode_batch(self, syndromes: Any) -> Integers:
+        """From shots × checks to shots × faults."""
+        code, engine = self._code, self._engine
+        return self._map(
+            syndromes, code._faults, lambda s: code._restore_faults(engine.decode(s)[0])
+        )
+
+    def predict_batch(self, syndromes: Any) -> Integers:
+        """From shots × checks to the logical values of the corrections, shots × logicals."""
+        if self._code._logical_count == 0:
+            raise ValueError(
+                "the code has no logicals to predict. Give Code.from_check_matrix its logicals."
+            )
+        return self._map(syndromes, self._code._logical_count, self._engine.predict)
+
+    def _map(self, syndromes: Any, width: int, answer: Callable[[Integers], Integers]) -> Integers:
+        code = self._code
+        rows = as_rows(syndromes, code._checks)
+        results = np.empty((len(rows), width), code._shot_type)
+
+        def work(batch: slice) -> None:
+            results[batch] = answer(oriented(code, rows[batch], shot_number(batch.start)))
+
+        for_each_batch(self._engine.device, len(rows), code._checks + width, work)
+        return results

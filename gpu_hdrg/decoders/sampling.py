@@ -1,0 +1,87 @@
+"""Draws shots. Shot i depends on the seed, the code, the noise and i alone."""
+
+import secrets
+from typing import Any
+
+import numpy as np
+
+from gpu_hdrg.arguments import whole_number
+from gpu_hdrg.backends.batches import for_each_batch
+from gpu_hdrg.backends.device import Device
+from gpu_hdrg.backends.kernel import Arrays, Kernel
+from gpu_hdrg.backends.memory import require_memory
+from gpu_hdrg.backends.selection import open_device
+from gpu_hdrg.codes.code import Code
+from gpu_hdrg.codes.graph import Integers
+from gpu_hdrg.codes.noise import QUDIT, Noise, check_seed
+
+MAX_SHOTS = 2**53
+
+
+def fresh_seed() -> int:
+    return secrets.randbits(53)  # exact in JSON and in spreadsheets' doubles
+
+
+def check_code(code: object) -> Code:
+    if not isinstance(code, Code):
+        raise ValueError(
+            f"the code is a {type(code).__name__}. Pass a ToricCode, a PlanarCode, or the result "
+            "of Code.from_check_matrix."
+        )
+    return code
+
+
+class Sampler:
+    """Dense shots, in the kernels' orientation."""
+
+    def __init__(self, code: Code, noise: Noise, seed: int, device: Device) -> None:
+        self._code = code
+        fields = code._fields() | noise.sampling_fields(code, seed)
+        self._kernel = Kernel(device, "draw", code._graph_types(), fields)
+
+    def draw(self, first: int, shots: int) -> tuple[Integers, Integers]:
+        """Errors and syndromes."""
+        shapes = {
+            "errors": (shots, self._code._faults),
+            "sampled_syndromes": (shots, self._code._checks),
+        }
+        drawn: Arrays = self._kernel.run(shots, {"first_shot": first}, shapes)
+        return drawn["errors"], drawn["sampled_syndromes"]
+
+
+def sample(
+    code: Code,
+    p: Any,
+    shots: int,
+    *,
+    seed: int | None = None,
+    p_measure: float | None = None,
+    model: str = QUDIT,
+    first_shot: int = 0,
+    backend: str = "auto",
+) -> tuple[Integers, Integers]:
+    """Returns errors (shots × faults) and their syndromes (shots × checks).
+
+    Each data fault is wrong with probability `p`, and each measurement with `p_measure`, which
+    defaults to `p`. Or `p` has a probability for each fault. With the same seed, these are the
+    shots that `run` decodes, from number `first_shot` on.
+    """
+    noise = Noise.on(check_code(code), p, p_measure, model)
+    shots = whole_number("shots", shots, 0, MAX_SHOTS)
+    first_shot = whole_number("first_shot", first_shot, 0, MAX_SHOTS)
+    seed = fresh_seed() if seed is None else check_seed(seed)
+    width = code._faults + code._checks
+    size = shots * width * np.dtype(code._shot_type).itemsize
+    require_memory(size, f"{shots} shots", "Draw them in parts, with first_shot.")
+    device = open_device(backend)
+    sampler = Sampler(code, noise, seed, device)
+    errors = np.empty((shots, code._faults), code._shot_type)
+    syndromes = np.empty((shots, code._checks), code._shot_type)
+
+    def draw(batch: slice) -> None:
+        values, charges = sampler.draw(first_shot + batch.start, batch.stop - batch.start)
+        errors[batch] = code._restore_faults(values)
+        syndromes[batch] = code._restore_syndromes(charges)
+
+    for_each_batch(device, shots, width, draw)
+    return errors, syndromes

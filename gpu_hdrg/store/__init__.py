@@ -1,0 +1,1 @@
+"""Files: results, run files, syndromes and matrices."""

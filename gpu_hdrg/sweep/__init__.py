@@ -1,0 +1,1 @@
+"""Many shots at many points, spread over workers."""

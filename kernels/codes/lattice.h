@@ -1,0 +1,152 @@
+// The torus and the plane, by arithmetic. gpu_hdrg/codes/lattice.py draws the conventions.
+//
+// Every graph offers the same three calls. An edge is a fault and a direction: 2 * fault from tail
+// to head, 2 * fault + 1 back. The node after the last check is the boundary.
+#pragma once
+#include "core/job.h"
+
+namespace hdrg {
+
+struct Ends {
+    i32 tail, head;
+};
+
+struct Hop {
+    i32 node, edge;
+};
+
+struct Place {
+    i32 x, y, t;
+};
+
+constexpr i32 kNoNode = -1;
+
+// Divides numbers below 2^29 by a multiplication.
+class Divisor {
+  public:
+    DEVICE explicit Divisor(i64 divisor)
+        : shift_(29 + u32(bit_length(u64(divisor)))), factor_(u32((1ULL << shift_) / divisor + 1)) {
+    }
+    DEVICE i32 operator()(i32 value) const { return i32(u64(u32(value)) * factor_ >> shift_); }
+
+  private:
+    u32 shift_, factor_;
+};
+
+// kFlatTorus promises a torus with one round, which lets the compiler drop the other cases.
+template <bool kFlatTorus> class BasicLattice {
+  public:
+    DEVICE explicit BasicLattice(const CodeSpec& code)
+        : size_(i32(code.size)), width_(size_ - i32(code.periodic == 0)), rounds_(i32(code.rounds)),
+          layer_(size_ * width_), layer_faults_(size_ * size_ + width_ * width_),
+          open_end_(code.open_end != 0), by_size_(size_), by_width_(width_), by_layer_(layer_),
+          by_layer_faults_(layer_faults_) {}
+
+    DEVICE bool periodic() const { return kFlatTorus || width_ == size_; }
+    DEVICE bool timed() const { return !kFlatTorus && (rounds_ > 1 || open_end_); }
+    DEVICE i32 width() const { return kFlatTorus ? size_ : width_; }
+    DEVICE i32 boundary() const { return layer_ * rounds_; }
+
+    DEVICE Place place(i32 node) const {
+        const i32 t = kFlatTorus ? 0 : by_layer_(node);
+        const i32 y = by_width_(node - t * layer_);
+        return {node - t * layer_ - y * width(), y, t};
+    }
+
+    // The shortest way from one coordinate to another. At half the size, it stays off the seam.
+    DEVICE i32 offset(i32 from, i32 to) const {
+        const i32 direct = to - from;
+        if (!periodic()) return direct;
+        return direct + size_ * (i32(2 * direct < -size_) - i32(2 * direct > size_));
+    }
+
+    // Directions 0 to 5 are +x, -x, +y, -y, +t, -t. Where there is no edge, the node is kNoNode.
+    DEVICE Hop hop(i32 node, Place at, i32 direction) const {
+        const i32 across = at.t * layer_faults_ + at.y * size_ + at.x + i32(!periodic());
+        const i32 along = at.t * layer_faults_ + size_ * size_ + at.y * width() + at.x;
+        const i32 measurement = rounds_ * layer_faults_ + node;
+        switch (direction) {
+        case 0:
+            if (at.x < width() - 1) return {node + 1, 2 * across};
+            return {periodic() ? node + 1 - size_ : boundary(), 2 * across};
+        case 1:
+            if (at.x > 0) return {node - 1, 2 * across - 1};
+            if (periodic()) return {node - 1 + size_, 2 * (across + size_) - 1};
+            return {boundary(), 2 * across - 1};
+        case 2:
+            if (at.y < size_ - 1) return {node + width(), 2 * along};
+            return {periodic() ? node + size_ - layer_ : kNoNode, 2 * along};
+        case 3:
+            if (at.y > 0) return {node - width(), 2 * (along - width()) + 1};
+            return {periodic() ? node - size_ + layer_ : kNoNode, 2 * (along - size_ + layer_) + 1};
+        case 4:
+            if (at.t < rounds_ - 1) return {node + layer_, 2 * measurement};
+            return {open_end_ ? boundary() : kNoNode, 2 * measurement};
+        default:
+            return {at.t > 0 ? node - layer_ : kNoNode, 2 * (measurement - layer_) + 1};
+        }
+    }
+
+    template <class Visit> DEVICE void for_each_edge(i32 node, Visit visit) const {
+        const Place at = place(node);
+        const auto go = [&](i32 direction) INLINE {
+            const Hop next = hop(node, at, direction);
+            if (kFlatTorus || next.node != kNoNode) visit(next.node, next.edge);
+        };
+#ifdef __CUDACC__
+#pragma unroll 1
+        for (i32 direction = 0; direction < (timed() ? 6 : 4); ++direction) go(direction);
+#else
+        go(0), go(1), go(2), go(3);
+        if (timed()) go(4), go(5);
+#endif
+    }
+
+    DEVICE Ends ends(i32 fault) const {
+        if (timed() && fault >= rounds_ * layer_faults_) {
+            const i32 tail = fault - rounds_ * layer_faults_;
+            return {tail, lesser(tail + layer_, boundary())};
+        }
+        const DataFault data = locate(fault);
+        if (periodic()) {
+            const i32 tail = data.t * layer_ + data.index;
+            const i32 stride = choose(data.vertical, size_, 1);
+            return {tail, tail + stride - choose(data.on_cut, stride * size_, 0)};
+        }
+        const i32 node = data.t * layer_ + data.index;
+        if (data.vertical) return {node, node + width_};
+        const i32 head = node - data.row;
+        return {data.index == data.row * size_ ? boundary() : head - 1,
+                data.on_cut ? boundary() : head};
+    }
+
+    template <class Visit> DEVICE void for_each_logical(i32 fault, Visit visit) const {
+        if (timed() && fault >= rounds_ * layer_faults_) return;
+        const DataFault data = locate(fault);
+        if (data.on_cut) visit(i32(data.vertical), 1);
+    }
+
+  private:
+    struct DataFault {
+        i32 t, index, row;
+        bool vertical, on_cut;
+    };
+
+    DEVICE DataFault locate(i32 fault) const {
+        const i32 t = kFlatTorus ? 0 : by_layer_faults_(fault);
+        const bool vertical = fault - t * layer_faults_ >= size_ * size_;
+        const i32 index = fault - t * layer_faults_ - choose(vertical, size_ * size_, 0);
+        const i32 row = by_size_(index);
+        // The plane has too few vertical faults to reach the last row.
+        return {t, index, row, vertical, choose(vertical, row, index - row * size_) == size_ - 1};
+    }
+
+    i32 size_, width_, rounds_, layer_, layer_faults_;
+    bool open_end_;
+    Divisor by_size_, by_width_, by_layer_, by_layer_faults_;
+};
+
+using Torus = BasicLattice<true>;
+using Lattice = BasicLattice<false>;
+
+}  // namespace hdrg

@@ -1,0 +1,66 @@
+// Lists that a whole team appends to. The order of the items depends on the threads' timing, so
+// no result may depend on it.
+#pragma once
+#include "core/team.h"
+
+namespace hdrg {
+
+// Holds `capacity` items and one spare, which takes the writes that do not fit.
+template <class T> struct Buffer {
+    T* items;
+    i32* fill;
+    i32 capacity;
+
+    DEVICE T& operator[](i32 i) const { return items[i]; }
+};
+
+constexpr i32 kFull = -1;
+
+template <class T> class Pile {
+  public:
+    // Collective. Keeps the buffer's first `kept` items.
+    DEVICE explicit Pile(const Buffer<T>& buffer, i32 kept = 0) : buffer_(buffer), fill_(kept) {
+        if constexpr (!team::kSolo) team::once([&]() { *buffer_.fill = kept; });
+    }
+
+    // The index of the first of `count` new items, or kFull.
+    DEVICE i32 reserve(i32 count) {
+        // Once full, stop counting, so that the count cannot wrap.
+        if (atomic::peek(fill()) > buffer_.capacity) return kFull;
+        const i32 first = atomic::add(fill(), count);
+        return first + count <= buffer_.capacity ? first : kFull;
+    }
+
+    DEVICE i32 push(const T& item) {
+        const i32 index = reserve(1);
+        if (index != kFull) buffer_[index] = item;
+        return index;
+    }
+
+    DEVICE void push_if(bool wanted, const T& item) {
+        if constexpr (team::kSolo) {
+            buffer_[lesser(fill_, buffer_.capacity)] = item;
+            fill_ += i32(wanted);
+        } else if (wanted) {
+            push(item);
+        }
+    }
+
+    // Collective. If items were lost, sets `overflow` and calls the pile empty.
+    DEVICE i32 size(bool& overflow) {
+        const i32 count = team::read(fill());
+        overflow |= count > buffer_.capacity;
+        return count > buffer_.capacity ? 0 : count;
+    }
+
+  private:
+    DEVICE i32& fill() {
+        if constexpr (team::kSolo) return fill_;
+        return *buffer_.fill;
+    }
+
+    Buffer<T> buffer_;
+    i32 fill_;  // a lone thread counts in a register
+};
+
+}  // namespace hdrg

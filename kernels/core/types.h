@@ -1,0 +1,62 @@
+// Words that every kernel uses. NVRTC has no standard headers, so these stand in for them.
+#pragma once
+
+#ifdef __CUDACC__
+#define DEVICE __device__ __forceinline__
+#define STEP __device__ __forceinline__
+#define INLINE
+#else
+#define DEVICE inline __attribute__((always_inline))
+// A whole pass over a shot. On the CPU it keeps its own registers, and its own line in a profile.
+#define STEP inline __attribute__((noinline))
+#define INLINE __attribute__((always_inline))
+#endif
+
+namespace hdrg {
+
+using i32 = int;
+using u32 = unsigned;
+using i64 = long long;
+using u64 = unsigned long long;
+
+constexpr i32 kNever = 0x3fffffff;
+constexpr i64 kInfinite = 1LL << 60;
+
+template <class T> DEVICE T lesser(T a, T b) { return b < a ? b : a; }
+template <class T> DEVICE T greater(T a, T b) { return a < b ? b : a; }
+template <class T> DEVICE void swap(T& a, T& b) {
+    const T kept = a;
+    a = b;
+    b = kept;
+}
+
+// `a` if `first`, else `b`, with no branch for the CPU to mispredict.
+template <class T> DEVICE T choose(bool first, T a, T b) { return b ^ ((a ^ b) & -T(first)); }
+
+// Both terms lie in 0..dim-1.
+DEVICE i32 sum_mod(i32 a, i32 b, i32 dim) { return a + b - (dim & -i32(a + b >= dim)); }
+DEVICE i32 negate_mod(i32 a, i32 dim) { return (dim - a) & -i32(a != 0); }
+
+#ifdef __CUDACC__
+DEVICE i32 count_ones(u64 word) { return __popcll(word); }
+DEVICE i32 bit_length(u64 word) { return 64 - __clzll(i64(word)); }
+DEVICE i32 lowest_bit(u64 word) { return __ffsll(i64(word)) - 1; }
+DEVICE u64 bits_of(double value) { return u64(__double_as_longlong(value)); }
+DEVICE double double_of(u64 bits) { return __longlong_as_double(i64(bits)); }
+#else
+DEVICE i32 count_ones(u64 word) { return __builtin_popcountll(word); }
+DEVICE i32 bit_length(u64 word) { return word == 0 ? 0 : 64 - __builtin_clzll(word); }
+DEVICE i32 lowest_bit(u64 word) { return __builtin_ctzll(word); }
+DEVICE u64 bits_of(double value) {
+    u64 bits = 0;
+    __builtin_memcpy(&bits, &value, sizeof bits);
+    return bits;
+}
+DEVICE double double_of(u64 bits) {
+    double value = 0;
+    __builtin_memcpy(&value, &bits, sizeof value);
+    return value;
+}
+#endif
+
+}  // namespace hdrg
