@@ -1,4 +1,85 @@
-from gpu_hdrg.codes.code import Code
-from gpu_hdrg.codes.lattice import PlanarCode, ToricCode
-from gpu_hdrg.decoders.decoder import Decoder
-from gpu_hdrg.decoders.sampling import sample
+"""Batched HDRG decoders for qudit and non-Abelian quantum error correction.
+
+The names in `__all__` are the public interface. All subpackages are private.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from gpu_hdrg.version import VERSION as __version__
+
+if TYPE_CHECKING:
+    from gpu_hdrg.analysis.figure import figure
+    from gpu_hdrg.analysis.hashing import hashing_bound
+    from gpu_hdrg.analysis.plot import plot
+    from gpu_hdrg.analysis.replay import replay
+    from gpu_hdrg.analysis.threshold import threshold
+    from gpu_hdrg.analysis.useful_size import useful_size
+    from gpu_hdrg.codes.cantor import cantor_chain
+    from gpu_hdrg.codes.code import Code
+    from gpu_hdrg.codes.lattice import PlanarCode, ToricCode
+    from gpu_hdrg.decoders.anyon_graphs import distance_matrices
+    from gpu_hdrg.decoders.decoder import Decoder
+    from gpu_hdrg.decoders.hidden import Move
+    from gpu_hdrg.decoders.sampling import sample
+    from gpu_hdrg.decoders.stream import StreamDecoder
+    from gpu_hdrg.store.decode_file import decode_file
+    from gpu_hdrg.store.results import load, merge
+    from gpu_hdrg.store.run import percolation, run
+
+# Each loads on first use, so that a worker imports only what it runs.
+_HOMES = {
+    "Code": "codes.code",
+    "Decoder": "decoders.decoder",
+    "Move": "decoders.hidden",
+    "PlanarCode": "codes.lattice",
+    "StreamDecoder": "decoders.stream",
+    "ToricCode": "codes.lattice",
+    "cantor_chain": "codes.cantor",
+    "decode_file": "store.decode_file",
+    "distance_matrices": "decoders.anyon_graphs",
+    "figure": "analysis.figure",
+    "hashing_bound": "analysis.hashing",
+    "load": "store.results",
+    "merge": "store.results",
+    "percolation": "store.run",
+    "plot": "analysis.plot",
+    "replay": "analysis.replay",
+    "run": "store.run",
+    "sample": "decoders.sampling",
+    "threshold": "analysis.threshold",
+    "useful_size": "analysis.useful_size",
+}
+__all__ = [
+    "Code",
+    "Decoder",
+    "Move",
+    "PlanarCode",
+    "StreamDecoder",
+    "ToricCode",
+    "__version__",
+    "cantor_chain",
+    "decode_file",
+    "distance_matrices",
+    "figure",
+    "hashing_bound",
+    "load",
+    "merge",
+    "percolation",
+    "plot",
+    "replay",
+    "run",
+    "sample",
+    "threshold",
+    "useful_size",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'gpu_hdrg' has no attribute {name!r}")
+    return getattr(import_module(f"gpu_hdrg.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,15 +1,42 @@
 cmake_minimum_required(VERSION 3.18)
 project(gpu_hdrg LANGUAGES CXX)
 
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_CXX_FLAGS_RELEASE "-O2 -DNDEBUG")
+
 find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
 find_package(nanobind CONFIG REQUIRED)
 
-nanobind_add_module(_native NOMINSIZE NB_SUPPRESS_WARNINGS cpu/module.cpp)
-target_compile_features(_native PRIVATE cxx_std_17)
-target_include_directories(_native PRIVATE .)
-# No fused multiply-add, so that the GPU rounds alike. No -march, so that a wheel runs on any node.
-target_compile_options(_native PRIVATE -O3 -ffp-contract=off -Wall -Wextra -Wno-psabi)
+include_directories(.)
+nanobind_add_module(_native NB_SUPPRESS_WARNINGS cpu/module.cpp)
+
+function(add_program type vectors)
+  set(build ${type}_${vectors})
+  add_library(${build} OBJECT cpu/program.cpp)
+  # Its own namespace keeps the linker from handing one build's functions to the other.
+  target_compile_definitions(${build} PRIVATE
+    HDRG_PROGRAM=${type} HDRG_SYMBOL=${build} hdrg=hdrg_${vectors})
+  # No fused multiply-add, so that the GPU rounds alike.
+  target_compile_options(${build} PRIVATE -ffp-contract=off -Wall -Wextra)
+  if(vectors STREQUAL AVX2 AND CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+    target_compile_options(${build} PRIVATE -mavx2 -mbmi -mbmi2 -mpopcnt)
+  endif()
+  target_link_libraries(_native PRIVATE ${build})
+endfunction()
+
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS programs/registry.h)
+file(READ programs/registry.h registry)
+string(REGEX MATCHALL "[(][A-Za-z0-9]+, \"[^\"]+\", [A-Z0-9]+" programs "${registry}")
+foreach(program IN LISTS programs)
+  string(REGEX MATCH "[A-Za-z0-9]+" type "${program}")
+  add_program(${type} PLAIN)
+  if(program MATCHES "AVX2$")
+    add_program(${type} AVX2)
+  endif()
+endforeach()
 
 install(TARGETS _native LIBRARY DESTINATION gpu_hdrg)
 # CuPy compiles the same sources at run time.
-install(DIRECTORY codes core cpu cuda programs steps DESTINATION gpu_hdrg/kernels)
+install(DIRECTORY belief codes core cpu cuda programs steps DESTINATION gpu_hdrg/kernels)

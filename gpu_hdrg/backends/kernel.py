@@ -59,7 +59,14 @@ class Kernel:
                 self.device.approve(setting)
         return self._run(shots, inputs, outputs)
 
-    def slot_bytes(self) -> int:
+    def team_bytes(self) -> int:
+        """The scratch of one shot in flight: its slot, and its share of the outbox."""
+        return self._slot_bytes() + 24 * self._outbox_rows()
+
+    def _outbox_rows(self) -> int:
+        return self._room * (int(self._scalars["faults"]) // 2 + 64)
+
+    def _slot_bytes(self) -> int:
         job = pack(self._scalars | {"room": self._room}, self.device.address)
         return 8 * _native.slot_words(self._name, job.tobytes())
 
@@ -74,7 +81,7 @@ class Kernel:
             except MemoryError as error:  # CuPy's OutOfMemoryError is one
                 if min(shots, most_teams) <= 1:
                     raise MemoryError(
-                        f"one shot needs {self.slot_bytes() / 2**30:.2f} GiB of scratch, which the "
+                        f"one shot needs {self.team_bytes() / 2**30:.2f} GiB of scratch, which the "
                         f"{self.device.backend} back end cannot get. Free memory, or lower L."
                     ) from error
                 self._most_teams = min(shots, most_teams) // 2
@@ -124,9 +131,8 @@ class Kernel:
             del workspace
         except IndexError:
             pass
-        room, slot_bytes = self._room, self.slot_bytes()
-        rows = room * (self._scalars["faults"] + 64)
-        teams = max(1, min(wanted, self.device.workspace_bytes() // (slot_bytes + 24 * rows)))
+        room, slot_bytes, rows = self._room, self._slot_bytes(), self._outbox_rows()
+        teams = max(1, min(wanted, self.device.workspace_bytes() // self.team_bytes()))
         word = np.dtype(np.uint64)
         return _Workspace(
             teams,

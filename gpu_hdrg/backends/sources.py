@@ -35,7 +35,9 @@ def cuda_source() -> str:
 
 
 def cuda_options(kernel: str) -> tuple[str, ...]:
-    """Fused multiply-add is off, so that the GPU rounds as the CPU does."""
+    """No fused multiply-add, so that the GPU rounds as the CPU does. Warning 177 is for the
+    constants of the other programs, which go unused.
+    """
     program, graph = kernel.split("_")
     names = (f"-DHDRG_ENTRY={kernel}", f"-DHDRG_PROGRAM={program}", f"-DHDRG_GRAPH={graph}")
-    return ("--std=c++17", "--fmad=false", *names)
+    return ("--std=c++17", "--fmad=false", "--diag-suppress=177", *names)

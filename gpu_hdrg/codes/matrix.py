@@ -72,7 +72,7 @@ class MatrixCode(Code):
         for matrix in (self._layer_matrix, self._layer_logicals):
             for part in (matrix.shape, matrix.indptr, matrix.indices, matrix.data):
                 digest.update(np.asarray(part, "<i8").tobytes())
-        return digest.hexdigest()[:16]
+        return "id" + digest.hexdigest()[:16]  # a spreadsheet would take 12e4 for a number
 
     @cached_property
     def _check_scale(self) -> Integers:

@@ -10,14 +10,23 @@ from gpu_hdrg.backends.device import Device
 from gpu_hdrg.backends.selection import open_device
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.graph import Integers
-from gpu_hdrg.codes.noise import QUDIT, Noise
+from gpu_hdrg.codes.noise import PHI_LAMBDA, QUDIT, Noise
 from gpu_hdrg.codes.syndromes import as_rows, oriented, shot_number
+from gpu_hdrg.decoders.belief import belief_engine
 from gpu_hdrg.decoders.engine import Engine, hdrg_engine
+from gpu_hdrg.decoders.hidden import Move, decode_hidden
+from gpu_hdrg.decoders.parity import MwpmEngine, PhiLambdaEngine
 from gpu_hdrg.decoders.sampling import check_code
 from gpu_hdrg.decoders.spec import DecoderSpec
 
 
 def build_engine(code: Code, spec: DecoderSpec, noise: Noise, device: Device) -> Engine:
+    if spec.name == "bp":
+        return belief_engine(code, spec, noise, device)
+    if spec.name == "mwpm":
+        return MwpmEngine(code, noise, device)
+    if noise.model == PHI_LAMBDA:
+        return PhiLambdaEngine(code, spec, noise, device)
     return hdrg_engine(code, spec, noise, device)
 
 
@@ -91,6 +100,18 @@ class Decoder:
                 "the code has no logicals to predict. Give Code.from_check_matrix its logicals."
             )
         return self._map(syndromes, self._code._logical_count, self._engine.predict)
+
+    def decode_anyons(self, positions: Any, fuse: Callable[[Move], bool]) -> list[Move]:
+        """Clusters anyons whose charges are hidden, and returns the moves that it asked for.
+
+        `positions` are the anyons' check indices. `fuse` is told each `Move`, carries it out in
+        your simulator, and answers whether the result is neutral. For Φ-Λ, give the Φs alone,
+        and answer whether the result is no longer a Φ.
+        """
+        if self._spec.reads_charges:
+            raise ValueError(f"{self._spec.name} reads charges, which positions lack. Use mwm.")
+        engine = hdrg_engine(self._code, self._spec, self._engine.noise, self._engine.device)
+        return decode_hidden(engine, positions, fuse)
 
     def _map(self, syndromes: Any, width: int, answer: Callable[[Integers], Integers]) -> Integers:
         code = self._code

@@ -89,16 +89,22 @@ template <bool kFlatTorus> class BasicLattice {
 
     template <class Visit> DEVICE void for_each_edge(i32 node, Visit visit) const {
         const Place at = place(node);
-        const auto go = [&](i32 direction) INLINE {
-            const Hop next = hop(node, at, direction);
-            if (kFlatTorus || next.node != kNoNode) visit(next.node, next.edge);
-        };
 #ifdef __CUDACC__
 #pragma unroll 1
-        for (i32 direction = 0; direction < (timed() ? 6 : 4); ++direction) go(direction);
+        for (i32 direction = 0; direction < (timed() ? 6 : 4); ++direction) {
+            const Hop next = hop(node, at, direction);
+            if (next.node != kNoNode) visit(next.node, next.edge);
+        }
 #else
-        go(0), go(1), go(2), go(3);
-        if (timed()) go(4), go(5);
+        const Hop hops[] = {hop(node, at, 0), hop(node, at, 1), hop(node, at, 2),
+                            hop(node, at, 3), hop(node, at, 4), hop(node, at, 5)};
+        if constexpr (kFlatTorus) {
+            UNROLL for (i32 i = 0; i < 4; ++i) visit(hops[i].node, hops[i].edge);
+        } else {
+            for (i32 i = 0; i < (timed() ? 6 : 4); ++i) {
+                if (hops[i].node != kNoNode) visit(hops[i].node, hops[i].edge);
+            }
+        }
 #endif
     }
 

@@ -50,11 +50,7 @@ struct DecoderSpec {
 
 struct BeliefSpec {
     i64 ensemble;
-    i64 sweeps;
-    i64 averaged;  // the last sweeps, whose posteriors are averaged
-    double tune;
-    double tune2;
-    double tune3;
+    i64 glance;  // whether a short run is worth trying first
     i64 colours;
     i64 ports;                // in units of kLanes
     const i32* colour_start;  // by colour: its first group
@@ -62,7 +58,7 @@ struct BeliefSpec {
     const i32* group_checks;  // by group and lane
     const i32* port_faults;   // by port and lane, or -1
     const i32* port_sources;  // by port and lane: the port and lane at the fault's other end
-    const i32* fault_ports;   // by fault: the port and lane at its tail, and at its head
+    const i32* fault_ports;   // by kLanes faults: their tails' ports and lanes, then their heads'
     const float* odds;        // by fault: the chance of one non-zero value over that of zero
     float* posteriors;        // by shot, fault and float of a message
 };

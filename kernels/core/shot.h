@@ -81,6 +81,7 @@ struct Space {
         const i64 checks = job.code.checks, faults = job.code.faults, room = job.workspace.room;
         const i64 edges = room * (faults + 64), nodes = room * (checks + 64);
         const i64 believed = i64(needs.message_floats > 0);
+        const i64 links_held = believed != 0 ? edges / 2 : edges;
         Carver take(slot);
         take(header, 1);
         take(sites, checks + 1);
@@ -93,9 +94,9 @@ struct Space {
         take(paths, 2 * nodes);
         take(entries, needs.floods ? nodes : 0);
         take(contacts, needs.floods ? nodes : 0);
-        take(links, edges);
-        take(gains[0], edges);
-        take(gains[1], edges);
+        take(links, links_held);
+        take(gains[0], links_held);
+        take(gains[1], links_held);
         take(folds, needs.matching ? 2 * checks : 0);
         take(swept, needs.matching ? edges / 2 : 0);
         take(candidates[0], needs.candidates ? edges : 0);

@@ -4,12 +4,23 @@
 #ifdef __CUDACC__
 #define DEVICE __device__ __forceinline__
 #define STEP __device__ __forceinline__
+#define SHARED_CODE __device__ __noinline__
 #define INLINE
+#define UNROLL _Pragma("unroll")
+#elif defined(HDRG_BLOCK_TEAM)  // emulated in the tests, where a quick build matters most
+#define DEVICE inline
+#define STEP inline
+#define SHARED_CODE inline
+#define INLINE
+#define UNROLL
 #else
 #define DEVICE inline __attribute__((always_inline))
 // A whole pass over a shot. On the CPU it keeps its own registers, and its own line in a profile.
 #define STEP inline __attribute__((noinline))
+// Large, and called from several places.
+#define SHARED_CODE inline __attribute__((noinline))
 #define INLINE __attribute__((always_inline))
+#define UNROLL _Pragma("GCC unroll 32")
 #endif
 
 namespace hdrg {

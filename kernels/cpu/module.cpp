@@ -2,21 +2,24 @@
 #include <nanobind/nanobind.h>
 #include <nanobind/stl/string.h>
 
-#include <cstring>
+#include <cstdlib>
 #include <map>
 #include <stdexcept>
 #include <string>
 
+#include "cpu/catalogue.h"
 #include "programs/registry.h"
 
 namespace nb = nanobind;
 
-namespace hdrg {
+#define DECLARE(Type, name, vectors) extern const native::Program Type##_PLAIN, Type##_##vectors;
+HDRG_PROGRAMS(DECLARE, DECLARE)
+
 namespace {
 
 struct Kernel {
-    void (*run)(const Job&, i64 teams);
-    i64 (*slot_words)(const Job&);
+    native::Program::Run run;
+    long long (*slot_words)(const void* job);
 };
 
 std::map<std::string, Kernel>& kernels() {
@@ -24,60 +27,59 @@ std::map<std::string, Kernel>& kernels() {
     return by_name;
 }
 
-template <class Program, class Graph> void run_teams(const Job& job, i64 teams) {
-    const i64* status = job.workspace.status;
-    for (i64 slot = 0; slot < teams && status[kOverflowed] == 0; ++slot) {
-        // Slots fill in order. Leave the unused ones untouched, so that they cost no memory.
-        const auto* header =
-            reinterpret_cast<const Header*>(job.workspace.slots + slot * job.workspace.slot_words);
-        if (header->prepared == 0 && status[kNextShot] >= job.batch.shots) break;
-        run_team<Program, Graph>(job, slot);
-    }
+// The answers are the same either way. The variable lets a test show that.
+bool use_avx2() {
+#ifdef __x86_64__
+    return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("bmi2") &&
+           std::getenv("GPU_HDRG_NO_AVX2") == nullptr;
+#else
+    return false;
+#endif
 }
 
-template <class Program> i64 slot_words(const Job& job) {
-    return Space{}.carve(nullptr, job, Program::needs(job));
-}
-
-template <class Program> nb::dict describe(const std::string& type, bool decoder) {
+nb::dict describe(const std::string& type, const native::Program& program, bool decoder) {
     nb::list graphs;
-    const auto offer = [&](const char* graph, void (*run)(const Job&, i64)) {
-        kernels()[type + "_" + graph] = {run, slot_words<Program>};
+    const auto offer = [&](const char* graph, native::Program::Run run) {
+        if (run == nullptr) return;
+        kernels()[type + "_" + graph] = {run, program.slot_words};
         graphs.append(graph);
     };
-    if constexpr (Program::kTunedForTorus) offer("Torus", run_teams<Program, Torus>);
-    offer("Lattice", run_teams<Program, Lattice>);
-    if constexpr (!Program::kNeedsLattice) offer("Table", run_teams<Program, Table>);
+    offer("Torus", program.on_torus);
+    offer("Lattice", program.on_lattice);
+    offer("Table", program.on_table);
     nb::dict traits;
     traits["type"] = type;
     traits["graphs"] = nb::tuple(graphs);
     traits["decoder"] = decoder;
-    traits["revision"] = Program::kRevision;
-    traits["shortcuts"] = Program::kShortcuts;
-    traits["reads_charges"] = Program::kReadsCharges;
+    traits["revision"] = program.revision;
+    traits["shortcuts"] = program.shortcuts;
+    traits["reads_charges"] = program.reads_charges;
     return traits;
 }
 
-Job unpack(const nb::bytes& packed) {
-    if (packed.size() != sizeof(Job)) {
+const void* checked(const nb::bytes& job) {
+    if (job.size() != sizeof(hdrg::Job)) {
         throw std::invalid_argument("the extension is older than its sources: reinstall gpu-hdrg");
     }
-    Job job{};
-    std::memcpy(&job, packed.c_str(), sizeof job);
-    return job;
+    return job.c_str();
 }
 
 void define(nb::module_& module) {
     nb::dict programs;
-#define DECODER(Type, name) programs[name] = describe<Type>(#Type, true);
-#define TOOL(Type, name) programs[name] = describe<Type>(#Type, false);
+    const native::Program* builds[2] = {};
+#define LIST(Type, name, vectors, decoder)                                                         \
+    builds[0] = &Type##_PLAIN, builds[1] = &Type##_##vectors;                                      \
+    programs[name] = describe(#Type, *builds[use_avx2() ? 1 : 0], decoder);
+#define DECODER(Type, name, vectors) LIST(Type, name, vectors, true)
+#define TOOL(Type, name, vectors) LIST(Type, name, vectors, false)
     HDRG_PROGRAMS(DECODER, TOOL)
     module.attr("programs") = programs;
+    module.attr("avx2") = use_avx2();
     module.def("slot_words", [](const std::string& kernel, const nb::bytes& job) {
-        return kernels().at(kernel).slot_words(unpack(job));
+        return kernels().at(kernel).slot_words(checked(job));
     });
-    module.def("launch", [](const std::string& kernel, const nb::bytes& packed, i64 teams) {
-        const Job job = unpack(packed);
+    module.def("launch", [](const std::string& kernel, const nb::bytes& packed, long long teams) {
+        const void* job = checked(packed);
         const auto run = kernels().at(kernel).run;
         const nb::gil_scoped_release unlocked;
         run(job, teams);
@@ -85,6 +87,5 @@ void define(nb::module_& module) {
 }
 
 }  // namespace
-}  // namespace hdrg
 
-NB_MODULE(_native, module) { hdrg::define(module); }
+NB_MODULE(_native, module) { define(module); }

@@ -1,11 +1,26 @@
-// Every program. To add a decoder, write its header and list it here.
+// Every program. To add a decoder, write its header and list it here. AVX2 asks for a second CPU
+// build with those instructions, which is chosen at run time.
 #pragma once
+#include "programs/abcb.h"
+#include "programs/abcb_enhanced.h"
 #include "programs/batch.h"
+#include "programs/bp.h"
+#include "programs/bravyi_haah.h"
+#include "programs/diamonds.h"
+#include "programs/distances.h"
 #include "programs/draw.h"
 #include "programs/mwm.h"
+#include "programs/percolate.h"
 
 // clang-format off
 #define HDRG_PROGRAMS(DECODER, TOOL) \
-    DECODER(Mwm, "mwm") \
-    TOOL(Draw, "draw")
+    DECODER(Mwm, "mwm", AVX2) \
+    DECODER(Bp, "bp", AVX2) \
+    DECODER(BravyiHaah, "bravyi-haah", PLAIN) \
+    DECODER(Abcb, "abcb", PLAIN) \
+    DECODER(AbcbEnhanced, "abcb-enhanced", PLAIN) \
+    DECODER(Diamonds, "diamonds", PLAIN) \
+    TOOL(Draw, "draw", PLAIN) \
+    TOOL(Percolate, "percolate", PLAIN) \
+    TOOL(Distances, "distances", PLAIN)
 // clang-format on

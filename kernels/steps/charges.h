@@ -30,30 +30,30 @@ template <class Graph> DEVICE i32* logical_values_of(const Shot<Graph>& shot) {
 
 // Sets the sites' charges from a dense row.
 template <class Graph> STEP void load_charges(const Shot<Graph>& shot, const i32* syndrome) {
+#ifndef HDRG_BLOCK_TEAM
     Site* sites = shot.space.sites;
     u64* charged = shot.space.charged;
     const i32 checks = shot.checks;
-    if constexpr (team::kSolo) {
-        for (i32 first = 0; first < checks; first += 64) {
-            const i32 count = lesser(64, checks - first);
-            unsigned char flags[64] = {};
-            for (i32 i = 0; i < count; ++i) flags[i] = syndrome[first + i] != 0;
-            u64 word = 0;
-            for (i32 i = 0; i < 64; i += 8) {
-                u64 bytes = 0;
-                __builtin_memcpy(&bytes, flags + i, 8);
-                word |= bytes * 0x0102040810204080ULL >> 56 << i;  // gathers eight flags
-            }
-            charged[first >> 6] = word;
-            for (; word != 0; word &= word - 1) {
-                sites[first + lowest_bit(word)].charge = syndrome[first + lowest_bit(word)];
-            }
+    for (i32 first = 0; first < checks; first += 64) {
+        const i32 count = lesser(64, checks - first);
+        unsigned char flags[64] = {};
+        for (i32 i = 0; i < count; ++i) flags[i] = syndrome[first + i] != 0;
+        u64 word = 0;
+        for (i32 i = 0; i < 64; i += 8) {
+            u64 bytes = 0;
+            __builtin_memcpy(&bytes, flags + i, 8);
+            word |= bytes * 0x0102040810204080ULL >> 56 << i;  // gathers eight flags
         }
-    } else {
-        team::each(checks, [&](i32 check) {
-            if (syndrome[check] != 0) add_charge(shot, check, syndrome[check]);
-        });
+        charged[first >> 6] = word;
+        for (; word != 0; word &= word - 1) {
+            sites[first + lowest_bit(word)].charge = syndrome[first + lowest_bit(word)];
+        }
     }
+#else
+    team::each(shot.checks, [&](i32 check) {
+        if (syndrome[check] != 0) add_charge(shot, check, syndrome[check]);
+    });
+#endif
 }
 
 }  // namespace hdrg

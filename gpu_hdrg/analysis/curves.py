@@ -1,0 +1,167 @@
+"""Each kind of plot, drawn on given axes."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from gpu_hdrg.analysis.families import Family, describe
+from gpu_hdrg.analysis.hashing import hashing_bound
+from gpu_hdrg.analysis.threshold import fit_family
+from gpu_hdrg.analysis.useful_size import sizes_of
+from gpu_hdrg.sweep.point import DECODING
+from gpu_hdrg.sweep.rows import Row, binomial_interval, hits_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_P = "physical error rate $p$"
+_STYLE: dict[str, Any] = {"marker": "o", "markersize": 3.5, "linewidth": 1.1}
+_AXIS_NAMES = {
+    "iterations": "iterations",
+    "nearest_distance": "nearest-neighbour distance",
+    "nearest_count": "number of nearest neighbours",
+    "subgraph_size": "anyons in a subgraph",
+    "largest_subgraph": "anyons in the largest subgraph",
+}
+
+
+def _rates(ax: "Axes", x: Sequence[float], rows: Sequence[Row], label: str, **style: Any) -> None:
+    """With 95% intervals. On a log axis, a point with no hit shows its upper bound."""
+    rate = np.array([hits_of(row) / row["shots"] for row in rows])
+    low, high = np.array([binomial_interval(hits_of(row), row["shots"]) for row in rows]).T
+    shown = (rate > 0) | (ax.get_yscale() != "log")
+    at, bars = np.array(x), np.array([rate - low, high - rate])
+    line = ax.errorbar(at[shown], rate[shown], bars[:, shown], label=label, **_STYLE | style)[0]
+    if not shown.all():
+        ax.plot(at[~shown], high[~shown], "v", color=line.get_color(), fillstyle="none")
+
+
+def _rate_axis(ax: "Axes", family: Family) -> None:
+    rates = [max(hits_of(row), 1) / row["shots"] for row in family.rows]
+    decoding = family.labels["kind"] == DECODING
+    if decoding and max(rates) > 30 * min(rates):
+        ax.set_yscale("log")
+    ax.set_ylabel("logical error rate" if decoding else "share of shots that wrap")
+
+
+def _log_x(ax: "Axes", ticks: Sequence[float]) -> None:
+    ax.set_xscale("log")
+    ax.set_xticks(sorted(set(ticks)), [f"{tick:g}" for tick in sorted(set(ticks))])
+    ax.set_xticks([], minor=True)
+
+
+def rate_against_p(ax: "Axes", family: Family, prefix: str, fitting: dict[str, Any]) -> None:
+    _rate_axis(ax, family)
+    rates = list(family.by("p"))
+    if rates[0] > 0 and rates[-1] >= 8 * rates[0]:
+        ax.set_xscale("log")
+    for L, rows in family.by("L").items():
+        _rates(ax, [row["p"] for row in rows], rows, f"{prefix}L = {L}")
+    fit = fit_family(family, **fitting)
+    if fit["p_c"] is not None:
+        label = f"{prefix}$p_c$ = {fit['p_c']:.4f} [{fit['low']:.4f}, {fit['high']:.4f}]"
+        ax.axvspan(fit["low"], fit["high"], color="0.5", alpha=0.25, linewidth=0, label=label)
+        ax.axvline(fit["p_c"], color="0.4", linewidth=0.7)
+    ax.set_xlabel(_P)
+
+
+def rate_against_size(ax: "Axes", family: Family, prefix: str, _: dict[str, Any]) -> None:
+    _rate_axis(ax, family)
+    for p, rows in family.by("p").items():
+        _rates(ax, [row["L"] for row in rows], rows, f"{prefix}p = {p:g}")
+    ax.set_xlabel("size $L$")
+
+
+def collapse(ax: "Axes", family: Family, prefix: str, fitting: dict[str, Any]) -> None:
+    fit = fit_family(family, **fitting)
+    if fit["p_c"] is None:
+        raise ValueError(f"{describe(family.labels)} has no collapse: {fit['warnings'][0]}")
+    _rate_axis(ax, family)
+    for L in fit["sizes"]:
+        rows = [
+            row for row in family.by("L")[L] if fit["window"][0] <= row["p"] <= fit["window"][1]
+        ]
+        x = [(row["p"] - fit["p_c"]) * L ** (1 / fit["nu"]) for row in rows]
+        _rates(ax, x, rows, f"{prefix}L = {L}", linestyle="none")
+    ax.set_xlabel(
+        rf"$(p - p_c)\,L^{{1/\nu}}$, with $p_c$ = {fit['p_c']:.4f} and $\nu$ = {fit['nu']:.2f}"
+    )
+
+
+def iterations_against_size(ax: "Axes", family: Family, prefix: str, _: dict[str, Any]) -> None:
+    for p, rows in family.by("p").items():
+        means = [row["mean_iterations"] for row in rows]
+        ax.plot([row["L"] for row in rows], means, label=f"{prefix}p = {p:g}", **_STYLE)
+    _log_x(ax, list(family.by("L")))
+    ax.set(xlabel="size $L$", ylabel="mean iterations")
+
+
+def histogram(ax: "Axes", family: Family, prefix: str, name: str) -> None:
+    """For the largest size. Sizes of subgraphs span decades, so their bins widen."""
+    L, rows = list(family.by("L").items())[-1]
+    for row in rows:
+        bins = row["histograms"].get(name, {})
+        values, counts = np.array(list(bins)), np.array(list(bins.values()), float)
+        if not bins:
+            continue
+        label = f"{prefix}L = {L}, p = {row['p']:g}"
+        if "subgraph" in name and values.max() > 30:
+            edges = np.unique(np.geomspace(max(values.min(), 1), values.max() + 1, 25).round())
+            heights = np.histogram(values, edges, weights=counts)[0] / np.diff(edges)
+            values, shares = np.sqrt(edges[:-1] * (edges[1:] - 1)), heights / counts.sum()
+            ax.set_xscale("log")
+        else:
+            shares = counts / counts.sum()
+        ax.plot(values[shares > 0], shares[shares > 0], label=label, **_STYLE)
+    if ax.get_xscale() == "linear":
+        ax.locator_params(axis="x", integer=True)
+    ax.set(xlabel=_AXIS_NAMES.get(name, name), ylabel="share", yscale="log")
+
+
+def threshold_against_dim(ax: "Axes", group: Sequence[Family], fitting: dict[str, Any]) -> None:
+    every = [fit_family(family, **fitting) for family in group]
+    fits = [fit for fit in every if fit["p_c"] is not None]
+    if not fits:
+        raise ValueError(f"there is no threshold to draw: {every[0]['warnings'][0]}")
+    dims = sorted({fit["dim"] for fit in fits})
+    lines: dict[str, list[Row]] = {}
+    for fit in sorted(fits, key=lambda fit: fit["dim"]):
+        lines.setdefault(describe(fit | {"dim": None}, fits), []).append(fit)
+    for label, line in lines.items():
+        p_c, low, high = np.array([[fit[k] for fit in line] for k in ("p_c", "low", "high")])
+        at = [dims.index(fit["dim"]) for fit in line]
+        ax.errorbar(at, p_c, [p_c - low, high - p_c], label=label, **_STYLE)
+    if any((fit["kind"], fit["model"], fit["rounds"]) == (DECODING, "qudit", 1) for fit in fits):
+        ax.plot([hashing_bound(dim) for dim in dims], "k_--", linewidth=1, label="hashing bound")
+    ax.set_xticks(range(len(dims)), [str(dim) for dim in dims])
+    ax.set(xlabel="dim (not to scale)", ylabel="threshold $p_c$")
+
+
+def useful_size_against_p(ax: "Axes", group: Sequence[Family], _: dict[str, Any]) -> None:
+    """A bar reaches down to the least size that the counts leave open."""
+    for family in group:
+        sizes = [size for size in sizes_of(family) if size["at_most"] is not None]
+        most = [size["at_most"] for size in sizes]
+        bars = [[max(0, size["at_most"] - size["at_least"]) for size in sizes], [0] * len(sizes)]
+        label = describe(family.labels, [other.labels for other in group])
+        ax.errorbar([size["p"] for size in sizes], most, bars, label=label, **_STYLE)
+    ax.locator_params(axis="y", integer=True)
+    ax.set(xlabel=_P, ylabel="smallest useful size $L^*$")
+
+
+def rate_against_time(ax: "Axes", group: Sequence[Family], _: dict[str, Any]) -> None:
+    ax.set(xscale="log", yscale="log", xlabel="milliseconds a shot", ylabel="logical error rate")
+    for family in group:
+        name = describe(family.labels, [other.labels for other in group])
+        for p, rows in family.by("p").items():
+            times = [1000 * row["seconds"] / row["shots"] for row in rows]
+            _rates(ax, times, rows, f"{name}, p = {p:g}")
+
+
+def decoders_against_p(ax: "Axes", group: Sequence[Family], _: dict[str, Any]) -> None:
+    ax.set(yscale="log", xlabel=_P, ylabel="logical error rate")
+    for family in group:
+        L, rows = list(family.by("L").items())[-1]
+        name = describe(family.labels, [other.labels for other in group])
+        _rates(ax, [row["p"] for row in rows], rows, f"{name}, L = {L}")

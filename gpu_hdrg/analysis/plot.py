@@ -1,0 +1,161 @@
+"""Plots of result files."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from gpu_hdrg.analysis import curves
+from gpu_hdrg.analysis.canvas import new_panels, picture_format, save
+from gpu_hdrg.analysis.families import as_rows, describe, families
+from gpu_hdrg.analysis.threshold import Window
+from gpu_hdrg.arguments import one_of
+from gpu_hdrg.decoders.anyon_graphs import HISTOGRAMS
+from gpu_hdrg.store.output import PathLike
+from gpu_hdrg.sweep.point import DECODING
+from gpu_hdrg.sweep.rows import Row
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_BY_FAMILY = {
+    "rate": curves.rate_against_p,
+    "size": curves.rate_against_size,
+    "collapse": curves.collapse,
+    "iterations": curves.iterations_against_size,
+}
+_ALL_FAMILIES = {
+    "threshold": curves.threshold_against_dim,
+    "decoders": curves.decoders_against_p,
+    "time": curves.rate_against_time,
+    "useful-size": curves.useful_size_against_p,
+}
+_DECODING_ONLY = ("iterations", "decoders", "time", "useful-size")
+PLOT_KINDS = (*_BY_FAMILY, *_ALL_FAMILIES, "histograms")
+
+
+class Panel(NamedTuple):
+    title: str
+    draw: Callable[["Axes"], None]
+
+
+def plot(
+    *sources: Any,
+    kind: str = "rate",
+    out: PathLike | None = None,
+    ax: "Axes | None" = None,
+    where: Mapping[str, Any] | None = None,
+    histogram: str | None = None,
+    window: Window | None = None,
+    min_L: int | None = None,
+) -> "Figure":
+    """Draws result files, or rows from `run` or `load`, and returns the figure.
+
+    Args:
+        kind: `rate` (against p), `size` (rate against L), `collapse`, `iterations` (against L),
+            `histograms`, `threshold` (against dim), `decoders` (their rates side by side), `time`
+            (rate against time a shot) or `useful-size`.
+        out: A PNG, PDF or SVG file to write.
+        ax: Draw everything here. Otherwise a new figure has as many panels as it needs.
+        where: Keep the points with these values, as in `{"dim": 3, "L": [20, 40]}`.
+        histogram: With `histograms`, draw this one alone.
+        window, min_L: As for `threshold`.
+    """
+    if out is not None:
+        picture_format(out)
+    panels = plan_panels(as_rows(sources), kind, where, histogram, window, min_L, ax is not None)
+    if ax is None:
+        figure = draw_panels(panels, on_screen=out is None)
+    else:
+        for panel in panels:
+            panel.draw(ax)
+        _finish(ax, panels[0].title if len(panels) == 1 else "")
+        figure = ax.figure.figure
+    if out is not None:
+        save(figure, out)
+    return figure
+
+
+def draw_panels(panels: Sequence[Panel], on_screen: bool) -> "Figure":
+    figure, axes = new_panels(len(panels), on_screen)
+    for panel, ax in zip(panels, axes, strict=True):
+        panel.draw(ax)
+        _finish(ax, panel.title)
+    return figure
+
+
+def plan_panels(
+    rows: list[Row],
+    kind: str = "rate",
+    where: Mapping[str, Any] | None = None,
+    histogram: str | None = None,
+    window: Window | None = None,
+    min_L: int | None = None,
+    shared_axes: bool = False,
+) -> list[Panel]:
+    rows = select(rows, where or {})
+    if one_of("plot kind", kind, PLOT_KINDS) in _DECODING_ONLY:
+        rows = select(rows, {"kind": DECODING})
+    if histogram is not None and kind != "histograms":
+        raise ValueError(f"histogram {histogram} needs the kind histograms, not {kind}. Set that.")
+    group, fitting = families(rows), {"window": window, "min_L": min_L}
+    if kind in _ALL_FAMILIES:
+        return [Panel("", lambda ax: _ALL_FAMILIES[kind](ax, group, fitting))]
+    panels = []
+    for family in group:
+        title = describe(family.labels, [other.labels for other in group])
+        prefix = f"{title}, " if shared_axes and len(group) > 1 else ""
+        if kind == "histograms":
+            draws = [
+                (curves.histogram, name)
+                for name in _histograms(family.rows[0], histogram, shared_axes)
+            ]
+        else:
+            draws = [(_BY_FAMILY[kind], fitting)]  # type: ignore[list-item]
+        panels += [Panel(title, partial(_call, draw, family, prefix, last)) for draw, last in draws]
+    if not panels:
+        raise ValueError(f"no point has the histogram {histogram or ''}. Plot a file that does.")
+    return panels
+
+
+def _call(draw: Callable[..., None], family: Any, prefix: str, last: Any, ax: "Axes") -> None:
+    draw(ax, family, prefix, last)
+
+
+def _histograms(row: Row, wanted: str | None, shared_axes: bool) -> list[str]:
+    held = list(row.get("histograms", {}))
+    if wanted is not None:
+        return [wanted] if one_of("histogram", wanted, ("iterations", *HISTOGRAMS)) in held else []
+    if shared_axes and len(held) > 1:
+        raise ValueError(
+            f"one axes takes one histogram. Pass histogram= one of: {', '.join(held)}."
+        )
+    return held
+
+
+def select(rows: list[Row], where: Mapping[str, Any]) -> list[Row]:
+    """A value may be given as text, or as a list of those to keep."""
+    for name, wanted in where.items():
+        one_of("column", name, dict.fromkeys(key for row in rows for key in row))
+        values = list(wanted) if isinstance(wanted, list | tuple | set) else [wanted]
+        kept = [row for row in rows if any(_matches(row.get(name), value) for value in values)]
+        if not kept:
+            held = ", ".join(dict.fromkeys(str(row.get(name)) for row in rows))
+            raise ValueError(f"no point has {name} = {wanted}. Choose from: {held}.")
+        rows = kept
+    return rows
+
+
+def _matches(held: Any, wanted: Any) -> bool:
+    try:
+        return bool(held == (float(wanted) if isinstance(held, int | float) else wanted))
+    except (TypeError, ValueError):
+        return False
+
+
+def _finish(ax: "Axes", title: str) -> None:
+    if title and not ax.get_title():
+        ax.set_title(title, fontsize=10)
+    ax.grid(alpha=0.25, linewidth=0.5)
+    if labels := ax.get_legend_handles_labels()[1]:
+        ax.legend(fontsize=8, ncols=1 + len(labels) // 11)

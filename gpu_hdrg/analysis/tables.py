@@ -1,0 +1,126 @@
+"""Rows as text: a table for people, and JSON, CSV and sinter's CSV for programs."""
+
+import csv
+import hashlib
+import io
+import json
+from collections.abc import Sequence
+from typing import Any
+
+from gpu_hdrg.analysis.families import describe
+from gpu_hdrg.sweep.point import DECODING
+from gpu_hdrg.sweep.rows import Row, binomial_interval, hits_of
+
+FORMATS = ("table", "json", "csv", "sinter")
+_PHYSICS = ("kind", "code", "code_id", "model", "dim", "L", "rounds", "p", "p_measure")
+_SINTER = "shots,errors,discards,seconds,decoder,strong_id,json_metadata,custom_counts"
+
+
+def aligned(header: Sequence[str], lines: Sequence[Sequence[Any]]) -> str:
+    cells = [list(header), *([str(cell) for cell in line] for line in lines)]
+    widths = [max(len(line[i]) for line in cells) for i in range(len(header))]
+    return "".join("  ".join(map(str.ljust, line, widths)).rstrip() + "\n" for line in cells)
+
+
+def as_json(rows: Sequence[Row]) -> str:
+    return json.dumps(list(rows), indent=1, allow_nan=False) + "\n"
+
+
+def format_points(rows: Sequence[Row], style: str) -> str:
+    flat = [{k: v for k, v in row.items() if k != "histograms"} for row in rows]
+    return {"table": _table, "json": as_json, "csv": _csv, "sinter": _sinter}[style](flat)
+
+
+def _table(rows: Sequence[Row]) -> str:
+    decoding = [row for row in rows if row["kind"] == DECODING]
+    percolation = [row for row in rows if row["kind"] != DECODING]
+    tables = [
+        _points(decoding, "decoder", "errors", "mean_iterations") if decoding else "",
+        _points(percolation, "kind", "wraps", "anyon_density") if percolation else "",
+    ]
+    return "\n".join(filter(None, tables)) or "no points yet\n"
+
+
+def _points(rows: Sequence[Row], first: str, hits: str, last: str) -> str:
+    """Shows a column only where some row has an unusual value in it."""
+    usual = {"code": "toric", "code_id": "", "model": "qudit", "revision": rows[0]["revision"]}
+    labels = [first, *(k for k, value in usual.items() if any(row[k] != value for row in rows))]
+    labels += ["dim", "L", *(["rounds"] if any(row["rounds"] != 1 for row in rows) else []), "p"]
+    labels += ["p_measure"] if any(row["p_measure"] != row["p"] for row in rows) else []
+    return aligned(
+        [*labels, "shots", hits, "rate", "95% interval", last],
+        [
+            [*(row[k] for k in labels), row["shots"], row[hits], *_rate(row), f"{row[last]:.3g}"]
+            for row in rows
+        ],
+    )
+
+
+def _rate(row: Row) -> tuple[str, str]:
+    if hits_of(row) == 0:
+        return f"< {binomial_interval(0, row['shots'], 0.90)[1]:.3g}", "(upper bound)"  # one-sided
+    return f"{row['rate']:.4g}", f"[{row['rate_low']:.4g}, {row['rate_high']:.4g}]"
+
+
+def _csv(rows: Sequence[Row]) -> str:
+    text = io.StringIO()
+    columns = list(dict.fromkeys(name for row in rows for name in row if name != "seeds"))
+    writer = csv.DictWriter(text, columns, extrasaction="ignore", lineterminator="\n")
+    writer.writeheader()
+
+    writer.writerows(rows)
+    return text.getvalue()
+
+
+def _sinter(rows: Sequence[Row]) -> str:
+    """sinter sums rows with one `strong_id`, so that covers neither the seed nor the back end."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(_SINTER.split(","))
+    for row in rows:
+        decoder = row["decoder"] or row["kind"]
+        metadata = json.dumps({k: row[k] for k in (*_PHYSICS, "revision")}, separators=(",", ":"))
+        strong_id = hashlib.sha256(f"{decoder} {metadata}".encode()).hexdigest()
+        writer.writerow(
+            [
+                row["shots"],
+                hits_of(row),
+                0,
+                f"{row['seconds']:.3f}",
+                decoder,
+                strong_id,
+                metadata,
+                "",
+            ]
+        )
+    return text.getvalue()
+
+
+def format_thresholds(fits: Sequence[Row]) -> str:
+    return "\n".join(f"{describe(fit, fits)}\n{_threshold(fit)}" for fit in fits)
+
+
+def _threshold(fit: Row) -> str:
+    if fit["p_c"] is None:
+        return f"  no threshold: {fit['warnings'][0]}\n"
+    quality = "" if fit["quality"] is None else f", quality {fit['quality']:.2g}"
+    lines = [
+        f"p_c = {fit['p_c']:.5f}, 95% interval [{fit['low']:.5f}, {fit['high']:.5f}]",
+        f"nu = {fit['nu']:.2f}, chi2 = {fit['chi2']:.1f} for {fit['dof']} degrees of freedom{quality}",
+        f"fitted L = {', '.join(map(str, fit['sizes']))} and p = {fit['window'][0]:g} to {fit['window'][1]:g}",
+    ]
+    for crossing in fit["crossings"]:
+        p, sigma, (small, large) = crossing["p"], crossing["sigma"], crossing["sizes"]
+        where = "do not cross here" if p is None else f"cross at {p:.5f} (sigma {sigma:.5f})"
+        lines.append(f"L = {small} and {large} {where}")
+    return "".join(f"  {line}\n" for line in [*lines, *(f"warning: {w}" for w in fit["warnings"])])
+
+
+def format_useful_sizes(sizes: Sequence[Row]) -> str:
+    def verdict(size: Row) -> str:
+        if size["at_most"] is None:
+            return f"not found: at least {size['at_least']}"
+        return str(size["L_star"] or f"undecided: {size['at_least']} to {size['at_most']}")
+
+    lines = [[describe(size, sizes), size["p"], verdict(size), size["shots"]] for size in sizes]
+    return aligned(["family", "p", "L*", "shots"], lines)

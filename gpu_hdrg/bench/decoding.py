@@ -1,0 +1,115 @@
+"""Benchmarks of the kernels, on one core."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from gpu_hdrg.backends.cpu import CPU
+from gpu_hdrg.backends.selection import open_device, probe_gpus
+from gpu_hdrg.bench.timing import SEED, Load, Ratio, predicting, race, sweeping
+from gpu_hdrg.codes.lattice import ToricCode
+from gpu_hdrg.codes.noise import QUDIT, Noise
+from gpu_hdrg.decoders.anyon_graphs import percolate
+from gpu_hdrg.decoders.decoder import Decoder
+from gpu_hdrg.decoders.sampling import sample
+
+# The paper's thresholds, and PyMatching's at dim 2.
+_MWM, _MATCHING = {3: 0.123, 7919: 0.219}, 0.103
+_EARLIER = {"bravyi-haah": 0.10, "abcb": 0.111, "abcb-enhanced": 0.105, "diamonds": 0.095}
+_ANYON, _SHOT = "µs/anyon", "µs/shot"
+
+
+def against_pymatching() -> Iterator[Ratio]:
+    import pymatching
+
+    qubits = ToricCode(64, 2)
+    matching = pymatching.Matching(qubits.check_matrix, faults_matrix=qubits.logicals)
+    for share in (0.5, 0.97):
+        p = share * _MATCHING
+        errors, syndromes = sample(qubits, p, 200, seed=SEED, backend="cpu")
+        bits = syndromes.astype(np.uint8)
+        peer, small, large, same = race(
+            Load(lambda bits=bits: matching.decode_batch(bits), int(bits.sum())),  # type: ignore[misc]
+            predicting(ToricCode(64, 3), share * _MWM[3], 200),
+            predicting(ToricCode(64, 7919), share * _MWM[7919], 32),
+            predicting(qubits, p, 200),
+            laps=9,
+        )
+        where = f"PyMatching, at {share} of the threshold"
+        yield Ratio(f"dim 3 : {where}", small, peer, _ANYON, 0.5)
+        yield Ratio(f"dim 7919 : {where}", large, peer, _ANYON, 3)
+        predictions = Decoder(qubits, p=p, backend="cpu").predict_batch(syndromes)
+        ours, theirs = (
+            ((errors @ qubits.logicals.T - values) % 2).any(axis=1).mean()
+            for values in (predictions, matching.decode_batch(bits))
+        )
+        yield Ratio(
+            f"dim 2 : PyMatching on its syndromes, failing {ours:.3f} : {theirs:.3f}",
+            same,
+            peer,
+            _ANYON,
+        )
+
+
+def scaling() -> Iterator[Ratio]:
+    loads = predicting(ToricCode(1024, 3), 0.1, 1), predicting(ToricCode(64, 3), 0.1, 256)
+    yield Ratio("L = 1024 : L = 64, p = 0.1", *_pair(loads), _ANYON, 2)
+    loads = predicting(ToricCode(64, 3, 64), 0.025, 2), predicting(ToricCode(16, 3, 16), 0.025, 128)
+    yield Ratio("noisy L = 64 : L = 16, p = 0.025", *_pair(loads), _ANYON, 2)
+    loads = sweeping(ToricCode(64, 3), 0.1, 100), sweeping(ToricCode(64, 3), 0.001, 10_000)
+    yield Ratio("p = 0.1 : p = 0.001, sampled and decoded", *_pair(loads), _SHOT, at_least=30)
+
+
+def percolation() -> Iterator[Ratio]:
+    def percolating(L: int, shots: int) -> tuple[Load, float]:
+        code = ToricCode(L, 3)
+        noise = Noise.on(code, 0.12, None, QUDIT).sampling_fields(code, SEED)
+        load = Load(lambda: percolate(code, "subgraph", CPU, shots, noise), shots)
+        return load, float(percolate(code, "subgraph", CPU, shots, noise).anyons.mean())
+
+    (small, few), (large, many) = percolating(64, 200), percolating(1024, 2)
+    ours, decoded, big = race(small, sweeping(ToricCode(64, 3), 0.12, 200), large, laps=5)
+    yield Ratio("percolation : decoding, p = 0.12", ours, decoded, _SHOT, 1)
+    yield Ratio("percolation L = 1024 : L = 64", big / many, ours / few, _ANYON, 2)
+
+
+def earlier_decoders() -> Iterator[Ratio]:
+    small, large = ToricCode(64, 3), ToricCode(512, 3)
+    peer = predicting(small, _MWM[3] / 2, 128)
+    cases = [
+        (f"{name}{suffix}", p) for name, p in _EARLIER.items() for suffix in ("", ":shortcuts=true")
+    ]
+    for name, p in [*cases, ("mwm:shortcuts=false", 0.11)]:
+        ours, mwm, big = race(
+            predicting(small, p / 2, 128, name), peer, predicting(large, p / 2, 2, name), laps=5
+        )
+        yield Ratio(f"{name} : mwm, at half their thresholds", ours, mwm, _ANYON, 5)
+        allowed = math.log(large.L) / math.log(small.L)  # of L² log L, per anyon
+        yield Ratio(f"{name} L = 512 : L = 64", big, ours, _ANYON, allowed)
+
+
+def belief() -> Iterator[Ratio]:
+    code, large = ToricCode(64, 3), ToricCode(512, 3)
+    ours, mwm, big = race(
+        predicting(code, 0.12, 64, "bp", "check"),
+        predicting(code, 0.12, 64, "mwm", "check"),
+        predicting(large, 0.12, 1, "bp", "check"),
+    )
+    yield Ratio("bp : mwm, p = 0.12", ours, mwm, "µs/check", 4)
+    yield Ratio("bp L = 512 : L = 64", big, ours, "µs/check", 2)
+
+
+def gpu() -> Iterator[Ratio]:
+    """Nothing, where there is no GPU."""
+    if probe_gpus()[0] == 0:
+        return
+    for dim, name in ((3, "mwm"), (7919, "mwm"), (3, "bp")):
+        code, p = ToricCode(64, dim), 0.97 * _MWM[dim]
+        loads = sweeping(code, p, 4096, name, open_device("cuda")), sweeping(code, p, 32, name)
+        yield Ratio(f"{name} at dim {dim}, one batch on the GPU : one core", *_pair(loads), _SHOT)
+
+
+def _pair(loads: tuple[Load, Load]) -> tuple[float, float]:
+    ours, peer = race(*loads, laps=5)
+    return ours, peer

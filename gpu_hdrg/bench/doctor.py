@@ -1,0 +1,93 @@
+"""Checks an installation, and writes a report that can be pasted into a bug."""
+
+import os
+import platform
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+from importlib import metadata
+
+from gpu_hdrg import _native
+from gpu_hdrg.backends.cpu import CPU
+from gpu_hdrg.backends.cuda import Cuda
+from gpu_hdrg.backends.device import Device
+from gpu_hdrg.backends.selection import probe_gpus
+from gpu_hdrg.backends.workers import WorkerPool, usable_cores
+from gpu_hdrg.bench.report import format_ratios, measure
+from gpu_hdrg.codes.code import Code
+from gpu_hdrg.codes.lattice import PlanarCode
+from gpu_hdrg.sweep.plan import plan
+from gpu_hdrg.sweep.point import Point
+from gpu_hdrg.sweep.tally import Tally
+from gpu_hdrg.sweep.task import Task, perform
+from gpu_hdrg.version import VERSION
+
+_PACKAGES = ("numpy", "scipy", "pymatching", "h5py", "loky", "matplotlib", "distributed")
+_CUPY = ("cupy", "cupy-cuda12x", "cupy-cuda13x")
+
+
+def battery(full: bool) -> Iterator[Point]:
+    """The first point has subgraphs for the workers. In full, they cover every sweep's kernel."""
+    sweeps: list[dict[str, object]] = [{"dim": 7919, "L": 16, "p": 0.24}]
+    if full:
+        plane = PlanarCode(7, 5)
+        own = Code.from_check_matrix(plane.check_matrix, 5, logicals=plane.logicals, rounds=2)
+        earlier = ["bravyi-haah", "abcb:shortcuts=true", "abcb-enhanced", "diamonds"]
+        sweeps += [
+            {"dim": 3, "L": 12, "p": 0.13, "decoder": ["mwm", "bp:ensemble=2", *earlier]},
+            {
+                "dim": 101,
+                "L": 5,
+                "rounds": 4,
+                "p": 0.06,
+                "code": "planar",
+                "decoder": ["mwm", "bp", *earlier],
+            },
+            {"code": own, "p": 0.08, "decoder": ["mwm", "bp", "diamonds:shortcuts=true"]},
+            {"model": "phi-lambda", "L": 8, "p": 0.14},
+            {
+                "kind": ["subgraph", "syndrome"],
+                "dim": 3,
+                "L": 10,
+                "p": 0.2,
+                "code": ["toric", "planar"],
+            },
+        ]
+    return (goal.point for sweep in sweeps for goal in plan(sweep | {"max_shots": 1}))
+
+
+def fingerprint(device: Device, point: Point, shots: int) -> Tally:
+    """All that must be the same on every device."""
+    tally = perform(device, Task(point, 1, 0, shots)).segment.tally
+    return replace(tally, seconds=0.0, made_by=frozenset())
+
+
+def examine(full: bool, say: Callable[[str], None]) -> bool:
+    say(f"gpu-hdrg {VERSION}, Python {platform.python_version()}, {platform.platform()}")
+    for package in (*_PACKAGES, *_CUPY):
+        with suppress(metadata.PackageNotFoundError):
+            say(f"  {package} {metadata.version(package)}")
+    say(
+        f"CPU: {usable_cores()} of {os.cpu_count()} cores usable, AVX2 {'on' if _native.avx2 else 'off'}"
+    )
+    points = list(battery(full))
+    expected = [fingerprint(CPU, point, 64) for point in points]
+    say(f"CPU: ran {len(points)} test point(s), and every correction cleared its syndrome")
+    gpus, reason = probe_gpus()
+    say(f"back end auto chooses {'cuda' if gpus else 'cpu'}: {reason}")
+    healthy = True
+    with WorkerPool(usable_cores()) as matchers:
+        for index in range(gpus):
+            device = Cuda(index, matchers)
+            say(f"GPU {index}: {device.describe()}")
+            for point, wanted in zip(points, expected, strict=True):
+                try:
+                    same = fingerprint(device, point, 64) == wanted
+                    verdict = "agrees with the CPU" if same else "DIFFERS from the CPU"
+                except Exception as error:  # the report is most needed when something breaks
+                    same, verdict = False, f"FAILED: {error}"
+                say(f"  {point.decoder or point.kind} on {point.code!r}: {verdict}")
+                healthy &= same
+    if full and healthy:
+        say(format_ratios(measure()).rstrip())
+    return healthy

@@ -1,0 +1,40 @@
+"""Runs groups of benchmarks, and prints their ratios."""
+
+import logging
+from collections.abc import Sequence
+
+from gpu_hdrg.analysis.tables import aligned
+from gpu_hdrg.arguments import one_of
+from gpu_hdrg.bench import decoding, pipeline
+from gpu_hdrg.bench.timing import Ratio
+
+GROUPS = {
+    "pymatching": decoding.against_pymatching,
+    "scaling": decoding.scaling,
+    "percolation": decoding.percolation,
+    "decoders": decoding.earlier_decoders,
+    "bp": decoding.belief,
+    "matrix": pipeline.matrix,
+    "stream": pipeline.stream,
+    "memory": pipeline.memory,
+    "sweep": pipeline.sweep,
+    "gpu": decoding.gpu,
+}
+
+
+def measure(only: Sequence[str] | None = None) -> list[Ratio]:
+    ratios: list[Ratio] = []
+    for name in [one_of("group", name, GROUPS) for name in only or GROUPS]:
+        logging.getLogger("gpu_hdrg").info("measuring: %s", name)
+        ratios += GROUPS[name]()
+    return ratios
+
+
+def format_ratios(ratios: Sequence[Ratio]) -> str:
+    lines = []
+    for row in (ratio.as_row() for ratio in ratios):
+        aim = f"<= {row['at_most']:g}" if row["at_most"] else f">= {row['at_least']}"
+        verdict = {None: "", True: aim, False: f"{aim} MISSED"}[row["met"]]
+        numbers = [f"{row[name]:.4g}" for name in ("ours", "peer")]
+        lines.append([row["what"], *numbers, row["unit"], f"{row['ratio']:.2f}", verdict])
+    return aligned(["ours : peer", "ours", "peer", "unit", "ratio", "aim"], lines)

@@ -1,0 +1,94 @@
+"""How the benchmark measures."""
+
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from gpu_hdrg.backends.cpu import CPU
+from gpu_hdrg.backends.device import Device
+from gpu_hdrg.codes.code import Code
+from gpu_hdrg.codes.noise import QUDIT, Noise
+from gpu_hdrg.decoders.decoder import Decoder, build_engine
+from gpu_hdrg.decoders.sampling import sample
+from gpu_hdrg.decoders.spec import DecoderSpec
+
+SEED = 1
+
+
+class Ratio(NamedTuple):
+    what: str
+    ours: float
+    peer: float
+    unit: str
+    at_most: float | None = None
+    at_least: float | None = None
+
+    def as_row(self) -> dict[str, Any]:
+        ratio = self.ours / self.peer
+        met = (self.at_least or 0) <= ratio <= (self.at_most or np.inf)
+        aimed = self.at_most is not None or self.at_least is not None
+        return self._asdict() | {"ratio": ratio, "met": bool(met) if aimed else None}
+
+
+class Load(NamedTuple):
+    work: Callable[[], object]
+    units: float  # what its time is divided by
+
+
+def race(*loads: Load, laps: int = 7) -> list[float]:
+    """Each load's best lap, in microseconds a unit. They take turns, so a busy spell hits all."""
+    best = [np.inf] * len(loads)
+    for _ in range(laps):
+        for i, load in enumerate(loads):
+            began = time.perf_counter()
+            load.work()
+            best[i] = min(best[i], time.perf_counter() - began)
+    return [1e6 * seconds / load.units for seconds, load in zip(best, loads, strict=True)]
+
+
+def predicting(code: Code, p: float, shots: int, name: str = "mwm", per: str = "anyon") -> Load:
+    _, syndromes = sample(code, p, shots, seed=SEED, backend="cpu")
+    decoder = Decoder(code, name, p=p, backend="cpu")
+    units = {"anyon": np.count_nonzero(syndromes), "shot": shots, "check": syndromes.size}[per]
+    return Load(lambda: decoder.predict_batch(syndromes), float(units))
+
+
+def sweeping(code: Code, p: float, shots: int, name: str = "mwm", device: Device = CPU) -> Load:
+    """Samples and decodes, as a sweep's worker does."""
+    noise = Noise.on(code, p, None, QUDIT)
+    trials = build_engine(code, DecoderSpec.parse(name), noise, device).trials(SEED)
+    return Load(lambda: trials(0, shots), shots)
+
+
+def in_new_process(script: str) -> "subprocess.Popen[str]":
+    return subprocess.Popen(
+        [sys.executable, "-c", script], stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
+    )
+
+
+def last_number(process: "subprocess.Popen[str]") -> float:
+    output = process.communicate()[0]
+    if process.returncode != 0:
+        raise RuntimeError("a process of the benchmark failed, perhaps for lack of memory.")
+    return float(output.split()[-1])
+
+
+def peak_megabytes(statements: str) -> float:
+    """The largest resident size of a new process that runs them."""
+    report = "from gpu_hdrg.bench.timing import own_peak; print(own_peak())"
+    return last_number(in_new_process(f"import gpu_hdrg as hdrg\n{statements}\n{report}"))
+
+
+def own_peak() -> float:
+    """On Linux, getrusage would count the parent's size at the fork."""
+    if sys.platform == "linux":
+        with open("/proc/self/status", encoding="ascii", errors="replace") as status:
+            return next(int(line.split()[1]) for line in status if "VmHWM" in line) * 1024 / 1e6
+    else:
+        import resource
+
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6

@@ -1,0 +1,138 @@
+"""One function for each command. Its docstring is its help."""
+
+import logging
+import sys
+from typing import Any
+
+import gpu_hdrg as hdrg
+from gpu_hdrg.analysis import tables
+from gpu_hdrg.arguments import one_of
+from gpu_hdrg.codes.lattice import LATTICES
+from gpu_hdrg.codes.noise import PHI_LAMBDA, PHI_LAMBDA_DIM
+from gpu_hdrg.store.matrices import read_code
+from gpu_hdrg.sweep.plan import numbers, required, single
+
+_log = logging.getLogger("gpu_hdrg")
+
+
+def run(**options: Any) -> None:
+    """Sample and decode at every point of a sweep."""
+    sys.stdout.write(tables.format_points(hdrg.run(**options), "table"))
+
+
+def percolation(kind: list[str] | None, **options: Any) -> None:
+    """Count the shots whose anyons percolate, with nearest-neighbour statistics."""
+    sys.stdout.write(
+        tables.format_points(hdrg.percolation(kind=kind or "subgraph", **options), "table")
+    )
+
+
+def show(files: list[str], style: str) -> None:
+    """Print the points of result files."""
+    sys.stdout.write(tables.format_points(hdrg.load(files), style))
+
+
+def threshold(files: list[str], style: str, **options: Any) -> None:
+    """Fit a threshold to each family of curves."""
+    fits = hdrg.threshold(files, **options)
+    sys.stdout.write(tables.as_json(fits) if style == "json" else tables.format_thresholds(fits))
+    for warning in (w for fit in fits for w in fit["warnings"] if style == "json"):
+        _log.warning("warning: %s", warning)
+
+
+def plot(files: list[str], where: list[str] | None, **options: Any) -> None:
+    """Draw result files."""
+    hdrg.plot(files, where=_conditions(where), **options)
+    _log.info("wrote %s", options["out"])
+
+
+def merge(files: list[str], out: str) -> None:
+    """Pool result files, counting no shot twice."""
+    rows = hdrg.merge(files, out=out)
+    _log.info("%s has %d points and %d shots", out, len(rows), sum(row["shots"] for row in rows))
+
+
+def decode(source: str, out: str, decoder: str, model: str, backend: str, **options: Any) -> None:
+    """Decode your own syndromes."""
+    rates = {name: _one_rate(name, options[name]) for name in ("p", "p_measure")}
+    built = hdrg.Decoder(_code(model, options), decoder, model=model, backend=backend, **rates)
+    reading = {name: options[name] for name in ("predict", "raw", "dataset", "header")}
+    _log.info("decoded %d shot(s)", hdrg.decode_file(built, source, out, **reading))
+
+
+def replay(where: list[str] | None, **options: Any) -> None:
+    """Draw a failed shot, iteration by iteration."""
+    hdrg.replay(where=_conditions(where), **options)
+    _log.info("wrote %s", options["out"])
+
+
+def useful_size(style: str, **options: Any) -> None:
+    """Find L*(p), the smallest code that fails less often than one qudit."""
+    sizes = hdrg.useful_size(**options)
+    sys.stdout.write(
+        tables.as_json(sizes) if style == "json" else tables.format_useful_sizes(sizes)
+    )
+
+
+def hashing_bound(dim: list[int]) -> None:
+    """Print the hashing bound on the threshold."""
+    lines = [[d, f"{hdrg.hashing_bound(d):.6f}"] for d in dim]
+    sys.stdout.write(tables.aligned(["dim", "hashing bound"], lines))
+
+
+def figure(**options: Any) -> None:
+    """Run a run file, and write its counts and its picture."""
+    sys.stdout.write(tables.format_points(hdrg.figure(**options), "table"))
+
+
+def bench(only: list[str] | None, style: str) -> None:
+    """Measure speed and memory, as ratios to a peer in the same run."""
+    from gpu_hdrg.bench.report import format_ratios, measure
+
+    ratios = measure(only)
+    as_json = tables.as_json([ratio.as_row() for ratio in ratios])
+    sys.stdout.write(as_json if style == "json" else format_ratios(ratios))
+
+
+def doctor(full: bool) -> int:
+    """Check the installation, and compare each GPU with the CPU."""
+    from gpu_hdrg.bench.doctor import examine
+
+    return 0 if examine(full, lambda line: print(line, flush=True)) else 1
+
+
+def _conditions(items: list[str] | None) -> dict[str, list[str]]:
+    where: dict[str, list[str]] = {}
+    for item in items or ():
+        name, equals, value = item.partition("=")
+        if not equals:
+            raise ValueError(f"--where {item} has no value. Write NAME=VALUE, as in dim=3.")
+        where.setdefault(name, []).append(value)
+    return where
+
+
+def _one_rate(name: str, text: str | None) -> float | None:
+    rates = [None] if text is None else numbers(name, text, float)
+    if len(rates) != 1:
+        raise ValueError(f"{name} {text} is a range, but decode weighs by one rate. Give one.")
+    return rates[0]
+
+
+def _code(model: str, options: dict[str, Any]) -> hdrg.Code:
+    implied = model == PHI_LAMBDA and options["dim"] is None
+    dim = PHI_LAMBDA_DIM if implied else required(options, "dim", "3")
+    rounds = (
+        required(options, "L", "10")
+        if options["rounds"] == "L"
+        else single("rounds", options["rounds"])
+    )
+    if options["check_matrix"] is not None:
+        if options["code"] is not None:
+            raise ValueError(f"--code {options['code']} comes with --check-matrix. Give one.")
+        return read_code(
+            options["check_matrix"], options["logicals"], dim, rounds=rounds, L=options["L"]
+        )
+    if options["logicals"] is not None:
+        raise ValueError(f"--logicals {options['logicals']} needs its code. Give --check-matrix.")
+    lattice = LATTICES[one_of("code", options["code"] or "toric", LATTICES)]
+    return lattice(required(options, "L", "10"), dim, rounds)

@@ -1,0 +1,252 @@
+"""The command line's grammar. Each flag goes by the name of a Python argument."""
+
+import argparse
+import difflib
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+from gpu_hdrg.cli import commands
+from gpu_hdrg.version import VERSION
+
+
+class Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation that works today would break when a later flag shares its start.
+        super().__init__(**options | {"allow_abbrev": False})
+
+    def error(self, message: str) -> NoReturn:
+        raise ValueError(f"{message}. See `{self.prog} --help`.")
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> tuple[Any, list[str]]:
+        parsed, unknown = super().parse_known_args(args, namespace)
+        if unknown:
+            close = difflib.get_close_matches(unknown[0], list(self._option_string_actions), 1)
+            self.error(
+                f"unknown argument {unknown[0]}" + (f". Did you mean {close[0]}" if close else "")
+            )
+        return parsed, unknown
+
+
+def build_parser() -> Parser:
+    parser = Parser(
+        prog="gpu-hdrg",
+        description="Batched HDRG decoders for qudit and non-Abelian quantum error correction.",
+        epilog="Try: gpu-hdrg run --dim 3 --L 10 20 --p 0.11:0.13:0.005 --max-shots 2000 --out z3.h5",
+    )
+    parser.add_argument("--version", action="version", version=f"gpu-hdrg {VERSION}")
+    group = parser.add_subparsers(metavar="COMMAND", required=True)
+
+    def command(function: Callable[..., Any], *flag_sets: Callable[[Parser], None]) -> None:
+        name = function.__name__.replace("_", "-")
+        sub = group.add_parser(name, help=function.__doc__, description=function.__doc__)
+        sub.set_defaults(command=function)
+        for add in flag_sets:
+            add(sub)
+
+    command(commands.run, _run_file, _physics, _decoding, _sizes, _own_codes, _sweep, _crew)
+    command(commands.percolation, _kind, _physics, _sizes, _sweep, _crew)
+    command(commands.show, _files, _format("table", "json", "csv", "sinter"))
+    command(commands.threshold, _files, _fit, _format("table", "json"))
+    command(commands.plot, _files, _plot, _where, _fit)
+    command(commands.merge, _files, _merge)
+    command(commands.decode, _decode)
+    command(commands.replay, _replay, _where)
+    command(commands.useful_size, _physics, _decoding, _search, _crew, _format("table", "json"))
+    command(commands.hashing_bound, _dims)
+    command(commands.figure, _figure, _crew)
+    command(commands.bench, _bench, _format("table", "json"))
+    command(commands.doctor, _doctor)
+    return parser
+
+
+def _list(parser: Parser, flag: str, text: str, **options: Any) -> None:
+    parser.add_argument(flag, nargs="+", action="extend", help=text, **options)
+
+
+def _files(parser: Parser) -> None:
+    parser.add_argument("files", nargs="+", metavar="FILE", help="result files, which are pooled")
+
+
+def _format(*styles: str) -> Callable[[Parser], Any]:
+    return lambda parser: parser.add_argument(
+        "--format", dest="style", choices=styles, default="table"
+    )
+
+
+def _run_file(parser: Parser) -> None:
+    parser.add_argument(
+        "file", nargs="?", metavar="FILE.toml", help="a run file; flags override it"
+    )
+    parser.add_argument("--quick", action="store_true", help="use the run file's quick settings")
+    parser.add_argument(
+        "--max-errors",
+        metavar="N",
+        help="stop a point at the end of the block that reaches N failures",
+    )
+
+
+def _kind(parser: Parser) -> None:
+    _list(parser, "--kind", "subgraph (default) or syndrome")
+
+
+def _physics(parser: Parser) -> None:
+    _list(parser, "--dim", "levels of a qudit, 2 to 32767")
+    _list(parser, "--p", "error rates; a range first:last:step includes its end")
+    _list(parser, "--rounds", "layers of checks: a number (default 1), or L", metavar="N|L")
+    _list(parser, "--p-measure", "chance of a wrong measurement (default: p)", metavar="Q")
+    _list(parser, "--code", "toric (default) or planar")
+
+
+def _decoding(parser: Parser) -> None:
+    _list(
+        parser,
+        "--decoder",
+        "mwm (default), bp, bravyi-haah, abcb, abcb-enhanced, diamonds or mwpm; options follow a colon, as in abcb:shortcuts=true",
+    )
+    parser.add_argument("--model", help="qudit (default) or phi-lambda, which needs no --dim")
+
+
+def _sizes(parser: Parser) -> None:
+    _list(parser, "--L", "linear sizes")
+
+
+def _own_codes(parser: Parser) -> None:
+    _list(parser, "--check-matrix", "your own codes; --L then gives their sizes", metavar="FILE")
+    _list(parser, "--logicals", "one for each check matrix", metavar="FILE")
+
+
+def _sweep(parser: Parser) -> None:
+    parser.add_argument("--max-shots", metavar="N", help="shots at each point")
+    parser.add_argument(
+        "--out", metavar="FILE.h5", help="where to store the counts; resumed if it exists"
+    )
+    parser.add_argument(
+        "--shard", metavar="I/N", help="do part I of N, counted from 0; needs --seed"
+    )
+    parser.add_argument(
+        "--distance-matrices",
+        type=int,
+        metavar="N",
+        help="also store the anyons and distances of the first N shots",
+    )
+
+
+def _crew(parser: Parser) -> None:
+    parser.add_argument("--seed", type=int, help="default: the file's, or a new one")
+    parser.add_argument("--workers", type=int, metavar="N", help="processes (default: all cores)")
+    parser.add_argument("--backend", help="auto (default), cpu or cuda")
+    parser.add_argument("--batch-size", type=int, metavar="N", help="most shots in one batch")
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+
+
+def _fit(parser: Parser) -> None:
+    parser.add_argument(
+        "--window", nargs=2, type=float, metavar=("LOW", "HIGH"), help="the range of p to fit"
+    )
+    parser.add_argument("--min-L", type=int, metavar="L", help="leave smaller sizes out of the fit")
+
+
+def _where(parser: Parser) -> None:
+    _list(parser, "--where", "keep these points, as in dim=3 L=20 L=40", metavar="NAME=VALUE")
+
+
+def _plot(parser: Parser) -> None:
+    parser.add_argument("--out", required=True, metavar="PICTURE", help="a .png, .pdf or .svg file")
+    parser.add_argument(
+        "--kind",
+        default="rate",
+        help="rate (default), size, collapse, iterations, histograms, threshold, decoders, time or useful-size",
+    )
+    parser.add_argument("--histogram", metavar="NAME", help="with --kind histograms, just this one")
+
+
+def _merge(parser: Parser) -> None:
+    parser.add_argument(
+        "--out", required=True, metavar="FILE.h5", help="keeps what it already holds"
+    )
+
+
+def _decode(parser: Parser) -> None:
+    add = parser.add_argument
+    add(
+        "--in",
+        dest="source",
+        default="-",
+        metavar="FILE",
+        help=".npy, .npz, HDF5 or text (default: standard input)",
+    )
+    add(
+        "--out",
+        default="-",
+        metavar="FILE",
+        help="its name gives its type (default: CSV on standard output)",
+    )
+    add("--dim", type=int, help="levels of a qudit")
+    add("--L", type=int, help="the lattice's size")
+    add("--code", help="toric (default) or planar")
+    add("--check-matrix", metavar="FILE", help="your own code, in place of --L")
+    add("--logicals", metavar="FILE", help="its logicals, for --predict")
+    add("--rounds", default="1", metavar="N|L", help="layers of checks in a row (default 1)")
+    add("--p", help="the error rate that sets the weights")
+    add("--p-measure", metavar="Q", help="chance of a wrong measurement (default: p)")
+    add("--decoder", default="mwm", help="as for run")
+    add("--model", default="qudit", help="qudit (default) or phi-lambda")
+    add("--backend", default="auto", help="auto (default), cpu or cuda")
+    add("--predict", action="store_true", help="write the logical values alone")
+    add("--raw", action="store_true", help="the rows are measurement outcomes, not their changes")
+    add("--dataset", metavar="NAME", help="the array to read, in a file that has several")
+    add(
+        "--header",
+        action=argparse.BooleanOptionalAction,
+        help="whether a first row of 0, 1, 2, ... is a header",
+    )
+
+
+def _replay(parser: Parser) -> None:
+    parser.add_argument("file", metavar="FILE", help="a result file")
+    parser.add_argument(
+        "--out", default="replay.png", metavar="PICTURE", help="default: replay.png"
+    )
+    parser.add_argument("--shot", type=int, metavar="N", help="default: the first that failed")
+
+
+def _search(parser: Parser) -> None:
+    parser.add_argument(
+        "--max-L", type=int, default=64, metavar="L", help="give up past this size (default 64)"
+    )
+    parser.add_argument(
+        "--max-shots",
+        default=1_000_000,
+        metavar="N",
+        help="leave a size undecided after this many (default 1e6)",
+    )
+    parser.add_argument(
+        "--out", metavar="FILE.h5", help="where to store the counts; resumed if it exists"
+    )
+
+
+def _dims(parser: Parser) -> None:
+    _list(parser, "--dim", "levels of a qudit", type=int, required=True)
+
+
+def _figure(parser: Parser) -> None:
+    parser.add_argument("file", metavar="FILE.toml", help="such as runs/z3-rates.toml")
+    parser.add_argument("--quick", action="store_true", help="use the settings for a laptop")
+    parser.add_argument(
+        "--out", default=".", metavar="FOLDER", help="gets FILE.h5, FILE.csv and FILE.png"
+    )
+
+
+def _bench(parser: Parser) -> None:
+    _list(
+        parser,
+        "--only",
+        "run these groups alone: pymatching, scaling, memory, percolation, decoders, bp, matrix, stream, sweep, gpu",
+        metavar="GROUP",
+    )
+
+
+def _doctor(parser: Parser) -> None:
+    parser.add_argument(
+        "--full", action="store_true", help="check every kernel, and run the benchmark"
+    )

@@ -1,0 +1,96 @@
+"""Sets up belief propagation: priors, and the checks in groups that update together."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from gpu_hdrg.backends.device import Device
+from gpu_hdrg.codes.code import Code
+from gpu_hdrg.codes.graph import Graph, Integers
+from gpu_hdrg.codes.noise import Noise
+from gpu_hdrg.decoders.engine import KernelEngine
+from gpu_hdrg.decoders.spec import DecoderSpec
+
+_LANES = 8  # as in kernels/core/shot.h
+_LARGEST_DENSE_DIM = 16  # as in kernels/belief/dense.h
+_LEAST_ODDS = 1e-12  # a fault that cannot happen must still be able to explain a syndrome
+
+
+def belief_engine(code: Code, spec: DecoderSpec, noise: Noise, device: Device) -> KernelEngine:
+    p = noise.probabilities(code)
+    odds = np.maximum(p / (code.dim - 1) / (1 - p), _LEAST_ODDS)
+    # Two equal errors on one plaquette are a tie, which only the full run settles. At large dim a
+    # glance is so much cheaper that it is always worth a try.
+    ties = 2 * float(np.square(p).sum()) / (code.dim - 1)
+    fields = _schedule(code) | {
+        "modulus": code.dim,
+        "ensemble": spec.options["ensemble"],
+        "glance": int(ties < 1 or code.dim > _LARGEST_DENSE_DIM),
+        "odds": odds.astype(np.float32),
+    }
+    return KernelEngine(code, noise, device, "bp", fields)
+
+
+def colour_checks(graph: Graph) -> Integers:
+    """A proper colouring: a checkerboard, with further colours only where that clashes."""
+    from scipy.sparse.csgraph import connected_components, dijkstra
+
+    links = graph.links()[:-1, :-1]
+    _, labels = connected_components(links, directed=False)
+    anchors = np.unique(labels, return_index=True)[1]
+    depth = dijkstra(links, directed=False, indices=anchors, unweighted=True, min_only=True)
+    colours: Integers = depth.astype(np.int64) % 2
+    low, high = links.nonzero()
+    both_ways = (links + links.T).tocsr()
+    start, neighbours = both_ways.indptr, both_ways.indices
+    for check in np.unique(high[colours[low] == colours[high]]).tolist():
+        used = set(colours[neighbours[start[check] : start[check + 1]]].tolist())
+        colours[check] = min(set(range(len(used) + 1)) - used)
+    return colours
+
+
+@lru_cache(maxsize=8)
+def _schedule(code: Code) -> dict[str, Any]:
+    """Seats the checks in groups of one colour. A seat or a port's place is 8 * index + lane."""
+    graph = code._graph
+    start, _, edges = graph.adjacency()
+    degrees, colours = np.diff(start), colour_checks(graph)
+    order = np.lexsort((degrees, colours))
+    counts = np.bincount(colours)
+    colour_start = _starts(-(-counts // _LANES))
+    seats = np.empty(graph.checks, np.int64)
+    seats[order] = (
+        np.arange(graph.checks) + (_LANES * colour_start - _starts(counts))[colours[order]]
+    )
+    group_checks = np.full(_LANES * colour_start[-1], graph.checks)
+    group_checks[seats] = np.arange(graph.checks)
+    widths = np.append(degrees, 0)[group_checks].reshape(-1, _LANES).max(axis=1)
+    group_start = _starts(np.maximum(widths, 2))
+    ports = int(group_start[-1])
+    if _LANES * (ports + 1) >= 2**31:
+        raise ValueError(f"the code has {code._faults} faults, too many for bp. Use mwm.")
+
+    check = np.repeat(np.arange(graph.checks), degrees)
+    port = group_start[seats // _LANES][check] + np.arange(len(edges)) - start[check]
+    places = _LANES * port + seats[check] % _LANES
+    flat = _LANES * ports  # the port that stands for the boundary
+    place_of_edge = np.full(2 * _LANES * -(-code._faults // _LANES), flat)
+    place_of_edge[edges] = places
+    port_faults, port_sources = np.full(flat, -1), np.full(flat, flat)
+    port_faults[places], port_sources[places] = edges // 2, place_of_edge[edges ^ 1]
+    tables = {
+        "colour_start": colour_start,
+        "group_start": group_start,
+        "group_checks": group_checks,
+        "port_faults": port_faults,
+        "port_sources": port_sources,
+        "fault_ports": place_of_edge.reshape(-1, _LANES, 2).transpose(0, 2, 1),
+    }
+    return {"colours": len(counts), "ports": ports} | {
+        name: np.ascontiguousarray(table, np.int32) for name, table in tables.items()
+    }
+
+
+def _starts(widths: Any) -> Integers:
+    return np.concatenate([[0], np.cumsum(widths)])

@@ -1,0 +1,101 @@
+"""Engines that end in PyMatching on the code's own graph: `mwpm`, and the Λ stage of Φ-Λ."""
+
+import math
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import NDArray
+
+from gpu_hdrg.backends.device import Device
+from gpu_hdrg.codes.code import Code
+from gpu_hdrg.codes.graph import Integers, Sparse
+from gpu_hdrg.codes.noise import Noise
+from gpu_hdrg.decoders.engine import ITERATIONS, OUTCOME_WORDS, Engine, hdrg_engine
+from gpu_hdrg.decoders.spec import DecoderSpec
+
+_LEAST_P = 1e-12
+_LAMBDA = 3  # its charge in Z_6
+_INSIDE_CLUSTER = 0.01  # the weight of a fault that a Φ has crossed, in steps
+
+
+def _matching(checks: Sparse, weights: NDArray[Any], faults: Sparse = None) -> Any:
+    """Of parallel edges, PyMatching keeps the lightest."""
+    import pymatching
+
+    def binary(matrix: Sparse) -> Sparse:
+        return scipy.sparse.csc_matrix(matrix, dtype=np.uint8)
+
+    if faults is None:
+        faults = scipy.sparse.identity(checks.shape[1])
+    return pymatching.Matching.from_check_matrix(
+        binary(checks),
+        weights=weights,
+        faults_matrix=binary(faults),
+        use_virtual_boundary_node=True,
+    )
+
+
+class MwpmEngine(Engine):
+    """Plain PyMatching at dim 2."""
+
+    def __init__(self, code: Code, noise: Noise, device: Device) -> None:
+        super().__init__(code, noise, device)
+        p = np.maximum(noise.probabilities(code), _LEAST_P)
+        self._matching = _matching(code._graph.incidence(2), np.log1p(-p) - np.log(p))
+
+    def decode(self, syndromes: Integers) -> tuple[Integers, Integers]:
+        outcomes = np.zeros((len(syndromes), OUTCOME_WORDS), np.int32)
+        outcomes[:, ITERATIONS] = 1
+        return self._matching.decode_batch(syndromes.astype(np.uint8)).astype(np.int32), outcomes
+
+
+class PhiLambdaEngine(Engine):
+    """Fuses the Φs with an HDRG decoder, and then pairs the Λs."""
+
+    def __init__(self, code: Code, spec: DecoderSpec, noise: Noise, device: Device) -> None:
+        super().__init__(code, noise, device)
+        self.phi_stage = hdrg_engine(code, spec, noise, device)
+        self._checks = code._graph.incidence(code.dim)
+        self._parity = code._graph.incidence(2).tocsc()
+        self._history = spec.options["history"]
+        if not self._history:
+            self._matching = _with_multiplicities(code, self._parity, noise.p / 2)
+
+    def decode(self, syndromes: Integers) -> tuple[Integers, Integers]:
+        phis = np.where(syndromes == _LAMBDA, 0, syndromes).astype(np.int32)
+        stage = self.phi_stage.run(phis, "corrections", "crossed")
+        left = (syndromes - (self._checks @ stage["corrections"].T).T) % self.code.dim
+        lambdas = (left == _LAMBDA).astype(np.uint8)
+        if self._history:
+            pairing = np.zeros_like(stage["corrections"])
+            for shot in np.flatnonzero(lambdas.any(axis=1)):
+                weights = np.where(stage["crossed"][shot], _INSIDE_CLUSTER, 1.0)
+                pairing[shot] = _matching(self._parity, weights).decode(lambdas[shot])
+        else:
+            pairing = self._matching.decode_batch(lambdas).astype(np.int32)
+        return (stage["corrections"] + _LAMBDA * pairing) % self.code.dim, stage["outcomes"]
+
+
+def _with_multiplicities(code: Code, parity: Sparse, p: float) -> Any:
+    """Adds an edge between checks two steps apart, lighter by the logarithm of the ways there."""
+    start, neighbours, edges = code._graph.adjacency()
+    # Each two faults that meet at a check make one way.
+    owner = np.repeat(np.arange(code._checks), np.diff(start))
+    at_check = scipy.sparse.csr_array((np.ones(len(owner)), (np.arange(len(owner)), owner)))
+    one, two = scipy.sparse.triu(at_check @ at_check.T, k=1).nonzero()
+    ends = np.sort([neighbours[one], neighbours[two]], axis=0)
+    _, first, ways = np.unique(ends, axis=1, return_index=True, return_counts=True)
+    keep = (ways > 1) & (ends[0, first] != ends[1, first]) & (ends[1, first] < code._checks)
+    chosen = np.concatenate([edges[one[first[keep]]], edges[two[first[keep]]]]) // 2
+    pairs = scipy.sparse.csc_array(
+        (np.ones(len(chosen), np.int64), (chosen, np.tile(np.arange(keep.sum()), 2))),
+        shape=(code._faults, int(keep.sum())),
+    )
+    faults = scipy.sparse.hstack([scipy.sparse.identity(code._faults, dtype=np.int64), pairs])
+    checks = (parity @ faults).tocsc()
+    checks.data %= 2
+    checks.eliminate_zeros()
+    beta = math.log1p(-p) - math.log(max(p, _LEAST_P))
+    weights = np.concatenate([np.ones(code._faults), np.maximum(2 - np.log(ways[keep]) / beta, 1)])
+    return _matching(checks, weights, faults)

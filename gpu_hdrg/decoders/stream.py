@@ -1,0 +1,115 @@
+"""Continuous correction: a sliding window of rounds, whose newest side is a boundary."""
+
+from typing import Any
+
+import numpy as np
+
+from gpu_hdrg.arguments import whole_number
+from gpu_hdrg.codes.code import Code
+from gpu_hdrg.codes.graph import Integers
+from gpu_hdrg.codes.syndromes import reduced
+from gpu_hdrg.decoders.decoder import Decoder
+from gpu_hdrg.decoders.sampling import check_code
+
+
+class StreamDecoder:
+    """Takes rounds as they come, and commits corrections in constant time and memory a round.
+
+    Args:
+        code: One round of the code.
+        name: As for `Decoder`.
+        window: How many rounds are decoded together. By default 2L.
+        commit: How many of those, the oldest, become final. By default half.
+        shots: Run this many streams side by side. Arrays then have a leading axis of shots.
+        **options: As for `Decoder`: `p`, `p_measure` and the rest.
+    """
+
+    def __init__(
+        self,
+        code: Code,
+        name: str = "mwm",
+        *,
+        window: int | None = None,
+        commit: int | None = None,
+        shots: int | None = None,
+        **options: Any,
+    ) -> None:
+        if check_code(code).rounds != 1:
+            raise ValueError(
+                f"the code has {code.rounds} rounds, but a stream adds its own. Give rounds=1."
+            )
+        if np.ndim(options.get("p")) > 0:
+            raise ValueError("a stream cannot use a probability for each fault. Give one p.")
+        self._code = code
+        self._window = whole_number("window", 2 * code.L if window is None else window, 2)
+        commit = self._window // 2 if commit is None else commit
+        self._commit = whole_number("commit", commit, 1, self._window - 1)
+        self._lead = () if shots is None else (whole_number("shots", shots, 1),)
+        self._name, self._options = name, options
+        self._sliding = Decoder(code._with_rounds(self._window, open_end=True), name, **options)
+        self._pending = np.zeros((shots or 1, 0, code._checks), np.int32)
+        self._done = 0
+
+    def push(self, rounds: Any) -> Integers:
+        """Takes changes of syndrome: one round, or rounds × checks.
+
+        Returns the data corrections that became final, as rounds × faults. Often there are none.
+        """
+        code, commit = self._code, self._commit
+        pending = np.concatenate([self._pending, self._checked(rounds)], axis=1)
+        final = [np.zeros((len(pending), 0, code._faults), code._shot_type)]
+        while pending.shape[1] >= self._window:
+            data, measurements = self._decode(self._sliding, pending[:, : self._window])
+            final.append(data[:, :commit])
+            # A wrong measurement in the last final round shows again in the round after it.
+            pending = pending[:, commit:]
+            pending[:, 0] = (pending[:, 0] + measurements[:, commit - 1]) % code.dim
+        self._pending = pending.copy()
+        self._done += commit * (len(final) - 1)
+        return self._shaped(np.concatenate(final, axis=1))
+
+    def finish(self) -> Integers:
+        """Ends the stream, whose last round must be perfect, and returns the other corrections.
+
+        The decoder is then ready for a new stream.
+        """
+        shots, rounds, _ = self._pending.shape
+        data: Integers = np.zeros((shots, 0, self._code._faults), self._code._shot_type)
+        if rounds > 0:
+            options = self._options | ({"p_measure": None} if rounds == 1 else {})
+            closed = Decoder(self._code._with_rounds(rounds), self._name, **options)
+            try:
+                data, _ = self._decode(closed, self._pending)
+            except ValueError as error:
+                raise ValueError(
+                    f"the stream cannot end here: {error} If so, push a perfect round last."
+                ) from error
+        self._pending, self._done = self._pending[:, :0], 0
+        return self._shaped(data)
+
+    def _decode(self, decoder: Decoder, rounds: Integers) -> tuple[Integers, Integers]:
+        shots, count, checks = rounds.shape
+        corrections = decoder.decode_batch(rounds.reshape(shots, -1))
+        data, measurements = np.split(corrections, [count * self._code._faults], axis=1)
+        return data.reshape(shots, count, -1), measurements.reshape(shots, -1, checks)
+
+    def _checked(self, rounds: Any) -> Integers:
+        array, lead, checks = np.asarray(rounds), self._lead, self._code._checks
+        given = array.shape
+        if given == (*lead, checks):
+            array = array[..., None, :]
+        fits = array.shape[:-2] == lead and array.ndim == len(lead) + 2 and given[-1] == checks
+        if not fits or array.dtype.kind not in "biuf":
+            front = "".join(f"{n}, " for n in lead)
+            raise ValueError(
+                f"the rounds have shape {given} and type {array.dtype}. Give integers of shape "
+                f"({front}{checks}) or ({front}rounds, {checks})."
+            )
+        count, first = array.shape[-2], self._done + self._pending.shape[1]
+        charges = reduced(
+            array.reshape(-1, checks), self._code.dim, lambda row: f"round {first + row % count}"
+        )
+        return charges.reshape(len(self._pending), count, checks)
+
+    def _shaped(self, data: Integers) -> Integers:
+        return data if self._lead else data[0]

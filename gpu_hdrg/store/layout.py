@@ -1,0 +1,157 @@
+"""A ledger as HDF5 groups, and back. docs/files.md describes the layout."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import h5py
+import numpy as np
+import scipy.sparse
+
+from gpu_hdrg.codes.code import Code
+from gpu_hdrg.codes.lattice import LATTICES
+from gpu_hdrg.codes.matrix import MatrixCode
+from gpu_hdrg.codes.noise import Noise
+from gpu_hdrg.sweep.ledger import DenseShot, Ledger, Segment, segment_length
+from gpu_hdrg.sweep.point import Point
+from gpu_hdrg.sweep.rows import row_of
+from gpu_hdrg.sweep.tally import COUNTS, Tally
+from gpu_hdrg.version import VERSION
+
+FORMAT, FORMAT_VERSION = "gpu-hdrg", 1
+_CODE_AND_NOISE = ("code", "model", "dim", "L", "rounds", "p", "p_measure")
+_POINT_COLUMNS: dict[str, type] = {
+    **dict.fromkeys(("kind", "code", "code_id", "model", "decoder"), str),
+    **dict.fromkeys(("dim", "L", "rounds", "revision", "shots"), int),
+    **dict.fromkeys(("errors", "wraps", "wraps_x", "wraps_y", "wraps_both"), int),
+    **dict.fromkeys(("p", "p_measure", "seconds", "rate", "rate_low", "rate_high"), float),
+    **dict.fromkeys(("mean_iterations", "worker_share", "anyon_density"), float),
+}
+_SEGMENT_COLUMNS: dict[str, type] = {
+    **dict.fromkeys(("point", "start", "shots", *COUNTS), int),
+    "seconds": float,
+    "seed": str,  # it can have 128 bits
+    "made_by": str,
+}
+_ABSENT = {str: "", int: 0, float: np.nan}
+
+
+def write_ledger(file: Any, ledger: Ledger) -> None:
+    file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, package_version=VERSION)
+    if ledger.seed is not None:
+        file.attrs["seed"] = str(ledger.seed)
+    index = {point: i for i, point in enumerate(ledger.points())}
+    rows = [row_of(ledger, point) for point in index]
+    _write_table(file.create_group("points"), _POINT_COLUMNS, rows)
+    _write_histograms(file.create_group("histograms"), [row["histograms"] for row in rows])
+
+    entries = list(ledger.entries())
+    tallies = [segment.tally for _, _, segment in entries]
+    records = [
+        {"point": index[point], "seed": str(seed), "start": start, "shots": tally.shots}
+        | {"seconds": tally.seconds, "made_by": " ".join(sorted(tally.made_by)), **tally.counts}
+        for point, seed, (start, tally) in entries
+    ]
+    _write_table(file.create_group("segments"), _SEGMENT_COLUMNS, records)
+    _write_histograms(file.create_group("segment_histograms"), [t.histograms for t in tallies])
+    failures = [(i, shot) for i, tally in enumerate(tallies) for shot in tally.failures]
+    _write_array(file, "failures", np.array(failures, np.int64).reshape(-1, 2))
+
+    codes = file.create_group("codes")
+    for code in {point.code._digest: point.code for point in index}.values():
+        if isinstance(code, MatrixCode):
+            _write_matrix(codes, f"{code._digest}/check_matrix", code._layer_matrix)
+            _write_matrix(codes, f"{code._digest}/logicals", code._layer_logicals)
+    shots = file.create_group("distance_matrices", track_order=True)
+    for i, ((code, noise, seed, shot), arrays) in enumerate(ledger.dense.items()):
+        labels = Point("", code, noise, "", 0).labels()
+        group = shots.create_group(str(i))
+        group.attrs.update({k: labels[k] for k in _CODE_AND_NOISE}, seed=str(seed), shot=shot)
+        for name, array in arrays._asdict().items():
+            _write_array(group, name, array)
+
+
+def read_ledger(file: Any, dense: bool) -> Ledger:
+    """Reads the segments. `points` and `histograms` only sum them up, but for the labels."""
+    codes: dict[tuple[Any, ...], Code] = {}
+
+    def code_and_noise(row: Mapping[str, Any]) -> tuple[Code, Noise]:
+        key = (row["code"], row.get("code_id"), *(int(row[k]) for k in ("L", "dim", "rounds")))
+        if key not in codes:
+            codes[key] = _read_code(file, *key)
+        return codes[key], Noise(row["model"], float(row["p"]), float(row["p_measure"]))
+
+    points = [
+        Point(row["kind"], *code_and_noise(row), row["decoder"], row["revision"])
+        for row in _read_table(file["points"], _POINT_COLUMNS)
+    ]
+    records = _read_table(file["segments"], _SEGMENT_COLUMNS)
+    histograms: list[dict[str, dict[int, int]]] = [{} for _ in records]
+    for name, rows in file["segment_histograms"].items():
+        for i, value, count in rows[()].tolist():
+            histograms[i].setdefault(name, {})[value] = count
+    failures: list[list[int]] = [[] for _ in records]
+    for i, shot in file["failures"][()].tolist():
+        failures[i].append(shot)
+
+    ledger = Ledger(int(file.attrs["seed"]) if "seed" in file.attrs else None)
+    for row, bins, failed in zip(records, histograms, failures, strict=True):
+        if row["shots"] < 1 or segment_length(row["start"], row["shots"]) != row["shots"]:
+            raise ValueError(f"a segment of {row['shots']} shots starts at {row['start']}")
+        counts = {name: row[name] for name in COUNTS}
+        made_by = frozenset(row["made_by"].split())
+        tally = Tally(row["shots"], row["seconds"], counts, bins, tuple(failed), made_by)
+        ledger.add(points[row["point"]], int(row["seed"]), Segment(row["start"], tally))
+    for group in file["distance_matrices"].values() if dense else ():
+        key = (*code_and_noise(group.attrs), int(group.attrs["seed"]), int(group.attrs["shot"]))
+        ledger.dense[key] = DenseShot(*(group[name][()] for name in DenseShot._fields))
+    return ledger
+
+
+def _write_array(group: Any, name: str, array: Any) -> None:
+    group.create_dataset(name, data=array, fletcher32=array.size > 0)  # a checksum
+
+
+def _write_table(
+    group: Any, columns: Mapping[str, type], rows: Sequence[Mapping[str, Any]]
+) -> None:
+    for name, kind in columns.items():
+        values = [_ABSENT[kind] if row.get(name) is None else row[name] for row in rows]
+        if kind is str:
+            text = np.array([value.encode() for value in values], "S")
+            _write_array(group, name, text.astype(h5py.string_dtype("utf-8", text.itemsize)))
+        else:
+            _write_array(group, name, np.array(values, kind))
+
+
+def _read_table(group: Any, columns: Mapping[str, type]) -> list[dict[str, Any]]:
+    values = [(group[k].asstr() if t is str else group[k])[()].tolist() for k, t in columns.items()]
+    return [dict(zip(columns, row, strict=True)) for row in zip(*values, strict=True)]
+
+
+def _write_histograms(group: Any, owners: Iterable[Mapping[str, Mapping[int, int]]]) -> None:
+    rows: dict[str, list[tuple[int, int, int]]] = {}
+    for i, histograms in enumerate(owners):
+        for name, histogram in histograms.items():
+            rows.setdefault(name, []).extend((i, *item) for item in histogram.items())
+    for name, items in rows.items():
+        _write_array(group, name, np.array(items, np.int64).reshape(-1, 3))
+
+
+def _write_matrix(parent: Any, name: str, matrix: Any) -> None:
+    group = parent.create_group(name)
+    group.attrs["shape"] = matrix.shape
+    for part in ("data", "indices", "indptr"):
+        _write_array(group, part, getattr(matrix, part))
+
+
+def _read_code(file: Any, family: str, digest: str, L: int, dim: int, rounds: int) -> Code:
+    if family in LATTICES:
+        return LATTICES[family](L, dim, rounds)
+    checks, logicals = (
+        scipy.sparse.csr_array(
+            (group["data"][()], group["indices"][()], group["indptr"][()]),
+            shape=tuple(group.attrs["shape"]),
+        )
+        for group in (file["codes"][digest][name] for name in ("check_matrix", "logicals"))
+    )
+    return MatrixCode(checks, logicals, dim, rounds, L)

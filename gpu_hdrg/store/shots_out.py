@@ -1,0 +1,108 @@
+"""Writes rows of integers in the format that a file's name asks for, once all of them are known."""
+
+import sys
+import tempfile
+import zipfile
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from typing import IO, Any
+
+import h5py
+import numpy as np
+
+from gpu_hdrg.arguments import one_of
+from gpu_hdrg.codes.graph import Integers
+from gpu_hdrg.store.arrays import binary_format
+from gpu_hdrg.store.output import PathLike, whole_file, writable
+
+_SEPARATORS = {".csv": ",", ".tsv": "\t", ".txt": " ", ".dat": " ", "": ","}
+_HDF5 = (".h5", ".hdf5")
+_MARK = "gpu-hdrg-decoded"
+
+
+class _Spool:
+    """Rows on their way, in a temporary file."""
+
+    def __init__(
+        self, file: IO[bytes], batches: Iterable[Integers], width: int, dtype: Any
+    ) -> None:
+        self._file, self.dtype = file, np.dtype(dtype)
+        shots = 0
+        for batch in batches:
+            file.write(batch.astype(dtype).tobytes())
+            shots += len(batch)
+        self.shape = (shots, width)
+
+    def __iter__(self) -> Iterator[Integers]:
+        self._file.seek(0)
+        row_bytes = self.shape[1] * self.dtype.itemsize
+        while data := self._file.read(max(1, 2**20 // row_bytes) * row_bytes):
+            yield np.frombuffer(data, self.dtype).reshape(-1, self.shape[1])
+
+
+def write_shots(
+    target: PathLike, batches: Iterable[Integers], name: str, width: int, dtype: Any
+) -> int:
+    """Returns the number of rows. `-` is standard output, as CSV. `name` is for the array."""
+    suffix = "" if target == "-" else Path(target).suffix.lower()
+    one_of("output type", suffix or ".csv", (*filter(None, _SEPARATORS), ".npy", ".npz", *_HDF5))
+    with ExitStack() as stack:
+        if target == "-":
+            stream, folder = sys.stdout.buffer, None
+        else:
+            _spare_foreign_hdf5(writable(target))
+            stream, folder = stack.enter_context(whole_file(target)), writable(target).parent
+        rows = _Spool(
+            stack.enter_context(tempfile.TemporaryFile(dir=folder)), batches, width, dtype
+        )
+        if suffix in _SEPARATORS:
+            for batch in rows:
+                text = "".join(
+                    _SEPARATORS[suffix].join(map(str, row)) + "\n" for row in batch.tolist()
+                )
+                stream.write(text.encode())
+        elif suffix in _HDF5:
+            _write_hdf5(stream, name, rows)
+        elif suffix == ".npz":
+            with (
+                zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED) as archive,
+                archive.open(f"{name}.npy", "w", force_zip64=True) as member,
+            ):
+                _write_npy(member, rows)
+        else:
+            _write_npy(stream, rows)
+        stream.flush()
+    return rows.shape[0]
+
+
+def _write_npy(stream: IO[bytes], rows: _Spool) -> None:
+    npy: Any = np.lib.format
+    header = {"descr": rows.dtype.str, "fortran_order": False, "shape": rows.shape}
+    npy.write_array_header_1_0(stream, header)
+    stream.writelines(batch.tobytes() for batch in rows)
+
+
+def _write_hdf5(stream: IO[bytes], name: str, rows: _Spool) -> None:
+    with h5py.File(stream, "w") as file:
+        file.attrs["format"] = _MARK
+        dataset, first = file.create_dataset(name, rows.shape, rows.dtype), 0
+        for batch in rows:
+            dataset[first : first + len(batch)] = batch
+            first += len(batch)
+
+
+def _spare_foreign_hdf5(path: Path) -> None:
+    """An HDF5 file can hold much else, such as days of results."""
+    if not path.exists():
+        return
+    with path.open("rb") as stream:
+        if binary_format(stream.read(8)) != "hdf5":
+            return
+        try:
+            with h5py.File(stream, "r") as file:
+                ours = str(file.attrs.get("format")) == _MARK
+        except OSError:
+            ours = False
+    if not ours:
+        raise ValueError(f"{path} is an HDF5 file that decode did not write. Give another name.")

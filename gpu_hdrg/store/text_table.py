@@ -1,0 +1,186 @@
+"""Rows of numbers from text, under whatever title, header, index or quotes a tool gave them.
+
+What can be read in two ways is refused: a skipped or shifted row would be silently wrong.
+"""
+
+import csv
+import re
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+_NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]+)?")
+_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_MISSING = {"", "nan", "na", "n/a", "#n/a", "<na>", "null", "none", "inf", "-inf", "-", "?"}
+_TRUTH = {"true": 1.0, "false": 0.0}
+_INDEX_NAMES = {"", "unnamed: 0", "index", "shot", "id", "row"}
+_LOOKALIKES = str.maketrans({"\u2212": "-", "\u00a0": " "})
+
+Values = NDArray[np.float64]
+
+
+class NumberedRow(NamedTuple):
+    line: int
+    values: Values
+
+
+class TextTable:
+    """Reads one table.
+
+    Args:
+        width: The values in a row, or None to take it from the first.
+        could_be_data: Says whether a row that counts 0, 1, 2, ... is possible as data.
+        header: Whether such a row is a header, where the user has said so.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        dim: int,
+        width: int | None,
+        could_be_data: Callable[[Values], bool],
+        header: bool | None = None,
+    ) -> None:
+        self._name, self._dim, self._width = name, dim, width
+        self._could_be_data, self._header_flag = could_be_data, header
+        self._header: list[str] | None = None
+        self._line = 0
+
+    def rows(self, lines: Iterable[str]) -> Iterator[NumberedRow]:
+        count, indexed, counting_from = 0, False, None
+        for self._line, text in enumerate(lines, 1):
+            cells = self._cells(text)
+            if not cells or (count == 0 and self._is_preamble(cells)):
+                continue
+            if count == 0:
+                indexed, counting_from = self._find_index(cells)
+            assert self._width is not None
+            if len(cells) != self._width + indexed:
+                raise self._error(
+                    f"has {len(cells) - indexed} values, but a row needs {self._width}. Check "
+                    "the row, and the code's size and rounds."
+                )
+            if counting_from is not None and self._number(cells[0], 0) != counting_from + count:
+                raise self._extra_column()
+            yield NumberedRow(self._line, self._values(cells[indexed:], int(indexed)))
+            count += 1
+        if count == 0:
+            raise ValueError(f"{self._name} has no rows of numbers. Give one row for each shot.")
+        if count == 1 and counting_from is not None and self._header is None:
+            raise self._extra_column()
+
+    def _error(self, cause: str) -> ValueError:
+        return ValueError(f"{self._name}, line {self._line} {cause}")
+
+    def _extra_column(self) -> ValueError:
+        return self._error(
+            f"has one value more than the {self._width} of a row, and the first column does "
+            "not clearly count the rows. Remove the extra column, or head an index with `shot`."
+        )
+
+    def _cells(self, text: str) -> list[str]:
+        text = text if text.isascii() else text.translate(_LOOKALIKES)
+        if text.lstrip(' "').startswith(("#", "%", "//")) and not text.lstrip(' "').startswith(
+            "#N/A"
+        ):
+            return []
+        text = re.split(r"\s#(?!N/A)", text, maxsplit=1)[0] if "#" in text else text
+        cells = self._split(text)
+        while cells and not cells[-1]:
+            cells.pop()
+        if len(cells) == 1 and cells[0] != text.strip():  # a whole row, in one cell
+            return self._split(cells[0])
+        return cells
+
+    def _split(self, text: str) -> list[str]:
+        bare = re.sub(r'"[^"]*"', "x", text) if '"' in text else text
+        marks = [mark for mark in ";|\t," if mark in bare.strip()]
+        if marks[:2] == ["\t", ","] and re.search(r",\t|\t,", bare):
+            marks = [","]  # the tabs only pad
+        if '"' not in text:
+            cells = text.split(marks[0] if marks else None)
+        else:
+            try:
+                line = text if marks else text.strip()
+                cells = next(
+                    csv.reader([line], delimiter=(marks or [" "])[0], skipinitialspace=True)
+                )
+            except csv.Error as error:
+                raise self._error(
+                    f"cannot be split into cells ({error}). Check its quotes."
+                ) from error
+        plain = not any(mark in text for mark in " '\t")
+        return cells if plain else [cell.strip().strip("'").strip() for cell in cells]
+
+    def _is_preamble(self, cells: list[str]) -> bool:
+        """Titles and headers. A row of data with a slip in it must not pass for one."""
+        named = cells[1:] if cells[0].lower() in _INDEX_NAMES else cells
+        numeric = [bool(_NUMBER.fullmatch(cell)) for cell in named]
+        words = sum(
+            not number and cell.lower() not in _MISSING and cell.lower() not in _TRUTH
+            for cell, number in zip(named, numeric, strict=True)
+        )
+        row_sized = self._width is None or len(cells) in (self._width, self._width + 1)
+        if words == 0 and all(numeric):
+            is_header = self._is_numbered_header(named, certain=len(named) < len(cells))
+        elif row_sized:
+            is_header = 2 * words > len(named) and not numeric[0]
+        else:
+            is_header = 3 * words >= len(named) or (
+                words > 0 and not numeric[0] and len(cells) < 16
+            )
+        if is_header:
+            self._header = cells if row_sized else None
+        return is_header
+
+    def _is_numbered_header(self, cells: list[str], certain: bool) -> bool:
+        """pandas heads its columns 0, 1, 2, ..., which looks like data."""
+        counts = any(cells == [str(i + first) for i in range(len(cells))] for first in (0, 1))
+        if not counts or self._width not in (None, len(cells)) or self._header_flag is False:
+            return False
+        if certain or self._header_flag or not self._could_be_data(np.array(cells, float)):
+            return True
+        if self._header is not None:
+            return False
+        raise self._error(
+            f"counts {cells[0]} to {cells[-1]}, so it may be a header or data. Say which with "
+            "--header or --no-header, or put a row of names above the data."
+        )
+
+    def _find_index(self, cells: list[str]) -> tuple[bool, float | None]:
+        """Whether the first column is an index, and its first value if only counting shows that."""
+        header = self._header
+        labelled = header is not None and header[0].lower() in _INDEX_NAMES
+        if self._width is None:
+            self._width = len(cells) - labelled
+        if labelled and header is not None and len(header) == self._width + 1:
+            return True, None
+        if len(cells) != self._width + 1:
+            return False, None
+        if not _NUMBER.fullmatch(cells[0]) or (first := self._number(cells[0], 0)) not in (0, 1):
+            raise self._extra_column()
+        return True, first
+
+    def _values(self, cells: list[str], first_column: int) -> Values:
+        joined = "".join(cells)
+        if joined.isascii() and "_" not in joined and (self._dim <= 1000 or "." not in joined):
+            try:
+                return np.array(cells, np.float64)
+            except ValueError:
+                pass
+        return np.array([self._number(cell, first_column + i) for i, cell in enumerate(cells)])
+
+    def _number(self, cell: str, column: int) -> float:
+        if cell.lower() in _TRUTH and self._dim == 2:
+            return _TRUTH[cell.lower()]
+        if not _NUMBER.fullmatch(cell):
+            found = repr(cell[:40]) if cell else "nothing"
+            raise self._error(f"has {found} in column {column + 1}. Write a whole number there.")
+        if _THOUSANDS.fullmatch(cell) and abs(int(re.sub("[.,]", "", cell))) < self._dim:
+            raise self._error(
+                f"has {cell} in column {column + 1}, whose mark may be for decimals or for "
+                "thousands. Save the numbers without it."
+            )
+        return float(cell.replace(",", "."))

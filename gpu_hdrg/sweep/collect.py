@@ -1,0 +1,102 @@
+"""The sweep's loop: hand out tasks, count what comes back, and save now and then."""
+
+import time
+from collections import Counter
+from collections.abc import Callable, Sequence
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
+from contextlib import closing
+
+import numpy as np
+
+from gpu_hdrg.backends.selection import open_device
+from gpu_hdrg.backends.workers import ATTEMPTS, workers_keep_dying
+from gpu_hdrg.decoders.anyon_graphs import check_lattice, dense_distances
+from gpu_hdrg.decoders.sampling import Sampler
+from gpu_hdrg.sweep.crew import Crew
+from gpu_hdrg.sweep.ledger import DenseShot, Ledger
+from gpu_hdrg.sweep.plan import Goal
+from gpu_hdrg.sweep.progress import Progress
+from gpu_hdrg.sweep.signals import deferred_signals
+from gpu_hdrg.sweep.task import Done, Task
+from gpu_hdrg.sweep.track import Track
+
+CHECKPOINT_SECONDS = 10.0
+_WRITING_SHARE = 0.05
+
+
+class Checkpoints:
+    def __init__(self, save: Callable[[], None]) -> None:
+        self._save = save
+        self._due = time.monotonic() + CHECKPOINT_SECONDS
+        self.unsaved = False
+
+    def tick(self) -> None:
+        if time.monotonic() >= self._due:
+            self.flush()
+
+    def flush(self) -> None:
+        if not self.unsaved:
+            return
+        self.unsaved = False
+        began = time.monotonic()
+        self._save()
+        self._due = began + max(CHECKPOINT_SECONDS, (time.monotonic() - began) / _WRITING_SHARE)
+
+
+def collect(
+    tracks: Sequence[Track], crew: Crew, checkpoints: Checkpoints, progress: bool | None
+) -> None:
+    """Runs every track to its end. If a signal stops it, what was counted is saved first."""
+    running: dict[Future[Done], tuple[Track, Task]] = {}
+    losses: Counter[Task] = Counter()
+    with deferred_signals() as stopping, closing(Progress(tracks, progress)) as bar:
+        try:
+            while (tracks := [t for t in tracks if not t.finished]) and not stopping():
+                size = crew.size()
+                # One task waits behind each that runs, so that no worker idles.
+                while len(running) < 2 * size and (ready := [t for t in tracks if t.ready()]):
+                    track = min(ready, key=lambda t: t.effort)
+                    task = track.issue()
+                    running[crew.submit(task)] = (track, task)
+                counted = 0
+                for future in wait(running, 0.2, FIRST_COMPLETED).done:
+                    track, task = running.pop(future)
+                    if not _lost(future):
+                        counted += track.receive(task, future.result())
+                    elif track.wants(task) and not stopping():
+                        losses[task] += 1
+                        if losses[task] >= ATTEMPTS:
+                            raise workers_keep_dying()
+                        running[crew.submit(task)] = (track, task)
+                    checkpoints.unsaved |= counted > 0
+                bar.update(counted, size)
+                checkpoints.tick()
+        finally:
+            if stopping():
+                checkpoints.flush()
+
+
+def _lost(future: Future[Done]) -> bool:
+    """Whether its worker died. Dask has an exception of its own for that."""
+    error = CancelledError() if future.cancelled() else future.exception()
+    return (
+        isinstance(error, BrokenExecutor | CancelledError) or type(error).__name__ == "KilledWorker"
+    )
+
+
+def add_dense_shots(goal: Goal, seed: int, ledger: Ledger, backend: str) -> bool:
+    """Stores the first shots' anyons and distance matrices. Returns whether any were missing."""
+    code, noise = goal.point.code, goal.point.noise
+    if all((code, noise, seed, shot) in ledger.dense for shot in range(goal.dense_shots)):
+        return False
+    lattice, device = check_lattice(code, "a distance matrix"), open_device(backend)
+    sampler = Sampler(code, noise, seed, device)
+    for shot in range(goal.dense_shots):
+        _, syndromes = sampler.draw(shot, 1)
+        checks = np.flatnonzero(syndromes)
+        (distances,) = dense_distances(code, syndromes, device)
+        positions = lattice._positions(checks).astype(np.int32)
+        ledger.dense[code, noise, seed, shot] = DenseShot(
+            positions, syndromes[0, checks], distances
+        )
+    return True

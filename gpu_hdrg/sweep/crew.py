@@ -1,0 +1,107 @@
+"""Who performs tasks: this machine's cores or GPUs, a Dask cluster, or the caller's executor."""
+
+import queue
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+
+from gpu_hdrg.arguments import one_of, whole_number
+from gpu_hdrg.backends.cuda import Cuda
+from gpu_hdrg.backends.selection import BACKENDS, count_gpus
+from gpu_hdrg.backends.workers import WorkerPool, usable_cores
+from gpu_hdrg.sweep.task import Done, Task, perform, perform_on
+
+_MOST_WORKERS = 4096
+_GPU_TASK_SHOTS = 512  # fewer would leave most of a card idle
+
+
+@dataclass(frozen=True)
+class Crew:
+    submit: Callable[[Task], Future[Done]]
+    size: Callable[[], int]  # tasks that can run at once
+    least_task: int = 1
+
+
+@dataclass(frozen=True)
+class CrewSettings:
+    workers: int | None = None
+    backend: str = "auto"
+    scheduler: str | None = None
+    executor: Executor | None = None
+
+    def __post_init__(self) -> None:
+        one_of("backend", self.backend, BACKENDS)
+        if self.workers is not None:
+            whole_number("workers", self.workers, 1, _MOST_WORKERS)
+        if self.executor is not None and not hasattr(self.executor, "submit"):
+            raise ValueError(
+                f"executor {self.executor!r} has no submit method. Give a concurrent.futures "
+                "executor, or a Dask client."
+            )
+        if self.scheduler is not None and self.executor is not None:
+            raise ValueError(f"scheduler {self.scheduler} comes with an executor. Give one.")
+
+    @contextmanager
+    def open(self) -> Iterator[Crew]:
+        workers = self.workers or usable_cores()
+        least = _GPU_TASK_SHOTS if self.backend == "cuda" else 1
+        with ExitStack() as stack:
+            executor = self.executor if self.scheduler is None else _connect(self.scheduler, stack)
+            size = lambda: workers  # noqa: E731
+            if hasattr(executor, "get_executor"):
+                if self.workers is None:
+                    size = _cluster_size(executor)
+                executor = executor.get_executor(pure=False)  # type: ignore[union-attr]
+            if executor is not None:
+                yield Crew(
+                    lambda task: executor.submit(perform_on, self.backend, task), size, least
+                )
+            elif gpus := count_gpus(self.backend):
+                yield _gpu_crew(gpus, stack.enter_context(WorkerPool(workers)), stack)
+            else:
+                pool = stack.enter_context(WorkerPool(workers))
+                yield Crew(lambda task: pool.submit(perform_on, "cpu", task), size)
+
+
+def _gpu_crew(gpus: int, matchers: WorkerPool, stack: ExitStack) -> Crew:
+    """A thread for each batch in flight. They share the matchers."""
+    seats: queue.SimpleQueue[Cuda] = queue.SimpleQueue()
+    for device in [Cuda(index, matchers) for index in range(gpus)] * Cuda.in_flight:
+        seats.put(device)
+
+    def work(task: Task) -> Done:
+        device = seats.get()
+        try:
+            return perform(device, task)
+        finally:
+            seats.put(device)
+
+    threads = ThreadPoolExecutor(gpus * Cuda.in_flight)
+    stack.callback(threads.shutdown, wait=False, cancel_futures=True)
+    return Crew(
+        lambda task: threads.submit(work, task), lambda: gpus * Cuda.in_flight, _GPU_TASK_SHOTS
+    )
+
+
+def _connect(address: str, stack: ExitStack) -> Executor:
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise ValueError(
+            f"scheduler {address} needs Dask, which is not installed. Install gpu-hdrg with its "
+            "extra dask."
+        ) from error
+    try:
+        client: Executor = stack.enter_context(Client(address, timeout=10, set_as_default=False))
+    except (OSError, ValueError, TypeError) as error:
+        raise ValueError(
+            f"scheduler {address} does not answer ({error}). Give the address that "
+            "`dask scheduler` prints, such as tcp://node1:8786."
+        ) from error
+    return client
+
+
+def _cluster_size(client: object) -> Callable[[], int]:
+    """A cluster grows and shrinks as its jobs start and end."""
+    return lambda: max(1, sum(client.nthreads().values()))  # type: ignore[attr-defined]

@@ -1,0 +1,85 @@
+"""Which shots have been counted, so that none counts twice.
+
+Shots are kept in segments of 2^k shots that start at a multiple of 2^k. Two such segments are
+either disjoint or one lies within the other, so any two ledgers have an exact union.
+"""
+
+from bisect import bisect_right
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from gpu_hdrg.codes.code import Code
+from gpu_hdrg.codes.graph import Integers
+from gpu_hdrg.codes.noise import Noise
+from gpu_hdrg.sweep.point import Point
+from gpu_hdrg.sweep.tally import Tally, total
+
+
+class Segment(NamedTuple):
+    start: int
+    tally: Tally
+
+    @property
+    def stop(self) -> int:
+        return self.start + self.tally.shots
+
+
+class DenseShot(NamedTuple):
+    positions: Integers
+    charges: Integers
+    distances: Integers
+
+
+def segment_length(start: int, most: int) -> int:
+    """The longest segment from `start` that has at most `most` shots."""
+    longest = 1 << (most.bit_length() - 1)
+    return min(longest, start & -start) if start else longest
+
+
+@dataclass
+class Ledger:
+    seed: int | None = None  # the one that a resumed sweep takes
+    segments: dict[Point, dict[int, list[Segment]]] = field(default_factory=dict)  # by seed
+    dense: dict[tuple[Code, Noise, int, int], DenseShot] = field(default_factory=dict)  # seed, shot
+
+    def of(self, point: Point, seed: int) -> list[Segment]:
+        return self.segments.get(point, {}).get(seed, [])
+
+    def add(self, point: Point, seed: int, new: Segment) -> None:
+        held = self.segments.setdefault(point, {}).setdefault(seed, [])
+        last = bisect_right(held, new.stop - 1, key=lambda segment: segment.start)
+        first = bisect_right(held, new.start, key=lambda segment: segment.stop)
+        if first < last and held[first].tally.shots >= new.tally.shots:
+            return
+        # Two halves of a larger segment become one, which keeps the list short.
+        while True:
+            size = new.tally.shots
+            index = first - 1 if new.start & size else last
+            if not 0 <= index < len(held):
+                break
+            other = held[index]
+            if (other.start, other.tally.shots) != (new.start ^ size, size):
+                break
+            new = Segment(min(new.start, other.start), total([new.tally, other.tally]))
+            first, last = min(first, index), max(last, index + 1)
+        held[first:last] = [new]
+
+    def absorb(self, other: "Ledger") -> None:
+        for point, seed, segment in other.entries():
+            self.add(point, seed, segment)
+        self.dense = other.dense | self.dense
+        self.seed = other.seed if self.seed is None else self.seed
+
+    def points(self) -> list[Point]:
+        return sorted(self.segments, key=Point.order)
+
+    def entries(self) -> Iterator[tuple[Point, int, Segment]]:
+        for point in self.points():
+            for seed, held in sorted(self.segments[point].items()):
+                yield from ((point, seed, segment) for segment in held)
+
+    def pooled(self, point: Point) -> Tally:
+        """Over all seeds."""
+        by_seed = self.segments.get(point, {})
+        return total(segment.tally for seed in sorted(by_seed) for segment in by_seed[seed])

@@ -1,0 +1,55 @@
+"""A point's results as the flat row that users see."""
+
+import math
+from typing import Any
+
+from gpu_hdrg.sweep.ledger import Ledger
+from gpu_hdrg.sweep.point import DECODING, Point
+
+Row = dict[str, Any]
+
+
+def binomial_interval(hits: int, shots: int, confidence: float = 0.95) -> tuple[float, float]:
+    """Clopper and Pearson's interval, which never covers less than it says."""
+    from scipy.special import betaincinv
+
+    tail = (1 - confidence) / 2
+    low = betaincinv(hits, shots - hits + 1, tail) if hits > 0 else 0.0
+    high = betaincinv(hits + 1, shots - hits, 1 - tail) if hits < shots else 1.0
+    return float(low), float(high)
+
+
+def hits_of(row: Row) -> int:
+    """The failed shots, or for percolation those that wrap."""
+    return int(row["errors" if row.get("kind", DECODING) == DECODING else "wraps"])
+
+
+def row_of(ledger: Ledger, point: Point) -> Row:
+    tally = ledger.pooled(point)
+    row = point.labels() | {"decoder": point.decoder or None, "shots": tally.shots}
+    if point.kind == DECODING:
+        iterations = tally.histograms.get("iterations", {})
+        row |= {
+            "errors": tally.count("errors"),
+            "mean_iterations": math.fsum(k * n for k, n in iterations.items()) / tally.shots,
+            "worker_share": tally.count("delegated") / max(tally.count("vertices"), 1),
+        }
+    else:
+        row |= {name: tally.count(name) for name in ("wraps", "wraps_x", "wraps_y", "wraps_both")}
+        row |= {
+            "mean_iterations": None,
+            "anyon_density": tally.count("anyons") / (tally.shots * point.code._checks),
+        }
+    low, high = binomial_interval(hits_of(row), tally.shots)
+    return row | {
+        "rate": hits_of(row) / tally.shots,
+        "rate_low": low,
+        "rate_high": high,
+        "seconds": tally.seconds,
+        "seeds": sorted(ledger.segments[point]),
+        "histograms": dict(sorted(tally.histograms.items())),
+    }
+
+
+def rows_of(ledger: Ledger, only: set[Point] | None = None) -> list[Row]:
+    return [row_of(ledger, point) for point in ledger.points() if only is None or point in only]

@@ -1,0 +1,134 @@
+"""One point's way to its goal: which shots come next, and when to stop."""
+
+import math
+from collections import deque
+from collections.abc import Iterator
+
+from gpu_hdrg.sweep.ledger import Ledger, Segment, segment_length
+from gpu_hdrg.sweep.plan import Goal
+from gpu_hdrg.sweep.shard import Shard
+from gpu_hdrg.sweep.task import Done, Task
+
+BLOCK = 256  # a limit on errors stops at the end of a block
+_TASK_SECONDS = 0.5
+_MOST_TASK_SHOTS = 1 << 20
+
+
+class Track:
+    """Results count in shot order, so the place where it stops does not depend on timing."""
+
+    def __init__(
+        self,
+        goal: Goal,
+        seed: int,
+        shard: Shard,
+        ledger: Ledger,
+        batch_size: int | None,
+        least_task: int,
+    ) -> None:
+        self._point, self._seed, self._ledger = goal.point, seed, ledger
+        self._batch_size, self._least_task = batch_size, least_task
+        self._max_errors = None if goal.max_errors is None else -(-goal.max_errors // shard.of)
+        held = ledger.of(goal.point, seed)
+        self._gaps = deque(_gaps(shard.stripes(goal.max_shots), held))
+        self._issued: dict[Task, Done | None] = {}  # in shot order
+        self._shots = sum(segment.tally.shots for segment in held)
+        self._errors = sum(segment.tally.count("errors") for segment in held)
+        self.seconds = sum(segment.tally.seconds for segment in held)
+        self._task_shots = max(least_task, (1 << 14) // goal.point.code._checks, 1)
+        self._pace = self.seconds / self._shots if self._shots else 0.0  # seconds a shot
+        if self._max_errors is not None and self._errors >= self._max_errors:
+            self._end_with_block_of(held[-1].stop - 1)
+
+    @property
+    def finished(self) -> bool:
+        return not self._gaps and not self._issued
+
+    @property
+    def effort(self) -> tuple[bool, float]:
+        """The track with the least goes next, so a half-done sweep has every point."""
+        return self._shots + self._in_flight() > 0, self.seconds + self._pace * self._in_flight()
+
+    def shots_left(self) -> int:
+        """An estimate, where errors set the limit."""
+        left = self._in_flight() + sum(stop - start for start, stop in self._gaps)
+        return min(left, self._shots_to_limit())
+
+    def seconds_left(self) -> float:
+        return self._pace * self.shots_left()
+
+    def ready(self) -> bool:
+        return bool(self._gaps) and self._in_flight() < self._shots_to_limit()
+
+    def issue(self) -> Task:
+        start, stop = self._gaps.popleft()
+        # Near the limit on errors, short tasks waste less.
+        most = min(self._task_shots, max(BLOCK, self._least_task, self._shots_to_limit() // 2))
+        shots = segment_length(start, min(most, stop - start))
+        if start + shots < stop:
+            self._gaps.appendleft((start + shots, stop))
+        task = Task(self._point, self._seed, start, shots, self._batch_size)
+        self._issued[task] = None
+        return task
+
+    def wants(self, task: Task) -> bool:
+        return task in self._issued
+
+    def receive(self, task: Task, done: Done) -> int:
+        """Returns how many shots entered the ledger."""
+        if not self.wants(task):
+            return 0
+        self._issued[task] = done
+        seconds = max(done.segment.tally.seconds, 1e-6)
+        if task.shots * 2 > self._task_shots or seconds > _TASK_SECONDS:
+            self._pace = seconds / task.shots
+            fitting = min(int(_TASK_SECONDS / self._pace), 16 * task.shots, _MOST_TASK_SHOTS)
+            self._task_shots = max(fitting, self._least_task)
+        before = self._shots
+        while self._issued and (oldest := next(iter(self._issued.values()))) is not None:
+            self._count(oldest)
+        return self._shots - before
+
+    def _count(self, done: Done) -> None:
+        segment, failures = done
+        missing = math.inf if self._max_errors is None else self._max_errors - self._errors
+        if 0 < missing <= len(failures):
+            end = self._end_with_block_of(int(failures[int(missing) - 1]))
+            if segment.stop > end:  # it ran past the end, so do its first part again
+                self._gaps = deque([(segment.start, end)])
+                return
+        del self._issued[next(iter(self._issued))]
+        self._ledger.add(self._point, self._seed, segment)
+        self._shots += segment.tally.shots
+        self._errors += len(failures)
+        self.seconds += segment.tally.seconds
+
+    def _end_with_block_of(self, shot: int) -> int:
+        end = (shot // BLOCK + 1) * BLOCK
+        self._gaps = deque((start, min(stop, end)) for start, stop in self._gaps if start < end)
+        self._issued = {t: done for t, done in self._issued.items() if t.start + t.shots <= end}
+        return end
+
+    def _in_flight(self) -> int:
+        return sum(task.shots for task in self._issued)
+
+    def _shots_to_limit(self) -> int:
+        if self._max_errors is None:
+            return 1 << 62
+        return BLOCK + max(0, self._max_errors - self._errors) * (self._shots + 1) // (
+            self._errors + 1
+        )
+
+
+def _gaps(stripes: Iterator[tuple[int, int]], held: list[Segment]) -> Iterator[tuple[int, int]]:
+    """The parts of the stripes that no segment covers."""
+    ahead = deque(held)
+    for start, stop in stripes:
+        while ahead and start < stop and ahead[0].start < stop:
+            if ahead[0].start > start:
+                yield start, ahead[0].start
+            start = max(start, ahead[0].stop)
+            if ahead[0].stop <= stop:
+                ahead.popleft()
+        if start < stop:
+            yield start, stop

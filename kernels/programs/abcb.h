@@ -1,0 +1,23 @@
+// Anwar, Brown, Campbell and Browne: link at Chebyshev distance r and Manhattan distance r + s,
+// for (r, s) = (1, 0), (1, 1), (2, 0), (2, 1), ...
+#pragma once
+#include "programs/hdrg.h"
+#include "steps/span.h"
+#include "steps/within.h"
+
+namespace hdrg {
+
+struct Abcb : Hdrg<Abcb> {
+    static constexpr bool kNeedsLattice = true;
+
+    template <class Graph> static DEVICE void cluster(Shot<Graph>& shot) {
+        const i64 other_axes = shot.graph.timed() ? 2 : 1;
+        next_stage<Chebyshev, false>(shot, [=](i64 length) {
+            const i64 r = steps_of(length);
+            return (length & kAnyExcess) <= other_axes * r ? length : make_length(r + 1, 0);
+        });
+        span_links<Chebyshev>(shot, shot.stage);
+    }
+};
+
+}  // namespace hdrg

@@ -1,0 +1,100 @@
+// ABCB, after a first step that removes anyons whose charges cancel along one short path: a
+// shortest path with the offset (1, 0), (1, 1), (2, 0) or (2, 1), in any two axes.
+#pragma once
+#include "programs/abcb.h"
+#include "steps/greedy.h"
+
+namespace hdrg {
+
+struct AbcbEnhanced : Hdrg<AbcbEnhanced> {
+    static constexpr bool kNeedsLattice = true;
+    static constexpr bool kReadsCharges = true;
+    static DEVICE Needs needs(const Job& /*job*/) { return {true, false, true, 0}; }
+
+    template <class Graph> static DEVICE void cluster(Shot<Graph>& shot) {
+        if (shot.iterations == 1) remove_short_paths(shot);
+        const bool removed_some = shot.iterations == 1 && shot.fusions > 0;
+        if (!removed_some && !shot.overflow) Abcb::cluster(shot);
+    }
+
+  private:
+    // A route has three bits for each step's direction, with the first step highest.
+    static DEVICE i32 direction_at(i32 route, i32 length, i32 step) {
+        return route >> 3 * (length - 1 - step) & 7;
+    }
+
+    template <class Graph> static STEP void remove_short_paths(Shot<Graph>& shot) {
+        release_all(shot);
+        Epoch<Manhattan, Graph> epoch(shot);
+        for (i32 length = 1; length <= 3; ++length) {
+            Pile<Candidate> found(shot.space.candidates[0]);
+            team::each(shot.anyons, [&](i32 anyon) INLINE {
+                if (shot.space.vertices[anyon].taken != 0) return;
+                const Cluster& start = shot.space.clusters[anyon];
+                extend<0>(shot, found, {{anyon, kBoundary, kBoundary, kBoundary}, length, 0},
+                          start.check, start.charge);
+            });
+            take_greedily(shot, shot.size(found),
+                          [&](const Candidate& path) INLINE { fuse_path(shot, epoch, path); });
+        }
+        epoch.close();
+    }
+
+    // A candidate's rank is its length. Its members are the two ends, then the anyons between.
+    template <i32 kSteps, class Graph>
+    static DEVICE void extend(const Shot<Graph>& shot, Pile<Candidate>& found,
+                              const Candidate& path, i32 node, i32 charge) {
+        const Place at = shot.graph.place(node);
+        for (i32 direction = 0; direction < (shot.graph.timed() ? 6 : 4); ++direction) {
+            const i32 next = shot.graph.hop(node, at, direction).node;
+            if (next == kNoNode || next == shot.checks) continue;
+            const Site& site = shot.space.sites[next];
+            const i32 sum = sum_mod(charge, site.charge, shot.dim);
+            const bool last = kSteps + 1 == path.rank;
+            if (last && sum != 0) continue;
+            const i32 anyon = site.charge == 0 ? kBoundary : site.cell >> 1;
+            if (anyon != kBoundary && shot.space.vertices[anyon].taken != 0) continue;
+            if (!may_follow<kSteps>(shot, path.route, direction)) continue;
+            Candidate longer = path;
+            longer.route = 8 * path.route + direction;
+            if (last) {
+                longer.members[1] = anyon;
+                if (anyon > path.members[0]) found.push(longer);  // each path once
+            } else if constexpr (kSteps < 2) {
+                longer.members[2 + kSteps] = anyon;
+                extend<kSteps + 1>(shot, found, longer, next, sum);
+            }
+        }
+    }
+
+    template <i32 kSteps, class Graph>
+    static DEVICE bool may_follow(const Shot<Graph>& shot, i32 route, i32 direction) {
+        i32 repeats = 0;
+        for (i32 step = 0; step < kSteps; ++step) {
+            const i32 earlier = direction_at(route, kSteps, step);
+            if (earlier == (direction ^ 1)) return false;
+            repeats += i32(earlier == direction);
+        }
+        // Two steps along one axis are not a shortest path round a torus below L = 4.
+        if (repeats > 0 && direction < 4 && shot.graph.periodic() && shot.graph.width() < 4)
+            return false;
+        return kSteps < 2 || repeats + i32(route >> 3 == (route & 7)) == 1;
+    }
+
+    template <class Graph>
+    static DEVICE void fuse_path(const Shot<Graph>& shot, Epoch<Manhattan, Graph>& epoch,
+                                 const Candidate& path) {
+        i32 edges[3] = {};
+        i32 node = shot.check_of(path.members[0]);
+        for (i32 step = 0; step < path.rank; ++step) {
+            const Hop hop = shot.graph.hop(node, shot.graph.place(node),
+                                           direction_at(path.route, i32(path.rank), step));
+            edges[step] = hop.edge;
+            node = hop.node;
+            const i32 anyon = path.members[step + 1 == path.rank ? 1 : 2 + step];
+            if (anyon != kBoundary) epoch.fuse(anyon, path.members[0], edges, step + 1);
+        }
+    }
+};
+
+}  // namespace hdrg

@@ -1,0 +1,80 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+import gpu_hdrg as hdrg
+from gpu_hdrg.analysis.figure import plan_figure
+from gpu_hdrg.analysis.plot import PLOT_KINDS
+from gpu_hdrg.analysis.replay import rerun
+from gpu_hdrg.store.results import read_file
+from tests.reference.shots import syndromes_of
+
+RUNS = sorted((Path(__file__).parents[2] / "runs").glob("*.toml"))
+
+
+@pytest.mark.parametrize("kind", PLOT_KINDS)
+def test_each_kind_draws_labelled_data(kind, z3_file, tmp_path):
+    figure = hdrg.plot(z3_file, kind=kind, out=tmp_path / "a.png")
+    assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
+    assert all(ax.get_xlabel() and ax.get_ylabel() and ax.lines for ax in figure.axes)
+
+
+def test_the_callers_axes_get_the_stored_rates(z3_file):
+    ax = Figure().subplots()
+    assert hdrg.plot(z3_file, ax=ax, where={"kind": "decoding", "L": 10}) is ax.figure
+    rows = [row for row in hdrg.load(z3_file) if row["kind"] == "decoding" and row["L"] == 10]
+    np.testing.assert_allclose(ax.lines[0].get_xydata(), [[row["p"], row["rate"]] for row in rows])
+
+
+@pytest.mark.parametrize(("name", "start"), [("a.pdf", b"%PDF"), ("a.svg", b"<?xml")])
+def test_vector_formats(name, start, z3_file, tmp_path):
+    hdrg.plot(z3_file, kind="iterations", out=tmp_path / name)
+    assert (tmp_path / name).read_bytes().startswith(start)
+
+
+@pytest.mark.parametrize(
+    "sweep",
+    [
+        {"dim": 3},
+        {"dim": 5, "code": "planar", "decoder": "abcb"},
+        {"dim": 3, "rounds": 3},
+        {"model": "phi-lambda"},
+        {"dim": 3, "decoder": "bp"},
+    ],
+)
+def test_a_replay_shows_a_failed_shot_and_a_closed_loop_that_explains_it(sweep, here, tmp_path):
+    hdrg.run(L=7, p=0.14, max_shots=60, seed=1, out=tmp_path / "a.h5", **sweep, **here)
+    ledger = read_file(tmp_path / "a.h5")
+    (point,) = ledger.points()
+    replayed = rerun(point, 1, ledger.pooled(point).failures[0])
+    loop = np.where(np.isin(np.arange(len(replayed.left)), replayed.loop), replayed.left, 0)
+    code = point.code
+    assert not syndromes_of(code, loop).any() and (code.logicals @ loop % code.dim).any()
+    assert not (code.logicals @ (loop - replayed.left) % code.dim).any()
+    figure = hdrg.replay(tmp_path / "a.h5", out=tmp_path / "a.png")
+    assert (
+        len(figure.axes) == len(replayed.iterations) + 2
+        and "failure" in figure.axes[-1].get_title()
+    )
+
+
+def test_a_figure_writes_its_counts_and_its_picture(here, tmp_path):
+    text = 'dim = 3\np = 0.06\nmax_shots = 3000\n[[sweep]]\nmax_L = 9\n[[sweep]]\nL = 12\n[figure]\npanels = [{kind = "useful-size"}, {kind = "size"}]'
+    (tmp_path / "f.toml").write_text(text)
+    rows = hdrg.figure(tmp_path / "f.toml", out=tmp_path / "new", seed=1, **here)
+    assert sorted(path.name for path in (tmp_path / "new").iterdir()) == ["f.csv", "f.h5", "f.png"]
+    assert len((tmp_path / "new/f.csv").read_text().splitlines()) == len(rows) + 1 == 5
+
+
+@pytest.mark.parametrize("file", RUNS, ids=lambda file: file.stem)
+def test_each_run_file_is_valid_and_has_a_cheaper_quick_setting(file):
+    full, quick = (plan_figure(file, quick, {}) for quick in (False, True))
+
+    def cost(plan):
+        goals = plan.goals + [goal for search in plan.searches for goal in search]
+        return sum(goal.max_shots * goal.point.code._checks for goal in goals)
+
+    assert 0 < cost(quick) < cost(full)
+    assert file.with_suffix(".csv").exists() and file.with_suffix(".png").exists()

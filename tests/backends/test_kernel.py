@@ -1,0 +1,95 @@
+import ctypes
+import math
+
+import numpy as np
+import pytest
+
+import gpu_hdrg as hdrg
+from gpu_hdrg.backends.cpu import CPU
+from gpu_hdrg.backends.job import pack
+from tests.emulator.build import library
+
+PROBES = """
+#include "programs/registry.h"
+extern "C" double probe_logarithm(double x) { return hdrg::logarithm(x); }
+extern "C" void probe_philox(hdrg::u64* words) {
+    const hdrg::Bits128 bits = hdrg::philox(words[0], {words[1], words[2]});
+    words[1] = bits.low, words[2] = bits.high;
+}
+extern "C" int probe_divide(int value, int divisor) { return hdrg::Divisor(divisor)(value); }
+"""
+
+
+@pytest.fixture(scope="module")
+def probes():
+    return ctypes.CDLL(str(library("plain", [], "#define HDRG_BLOCK_TEAM" + PROBES)))
+
+
+def test_our_logarithm_is_the_librarys(probes):
+    probes.probe_logarithm.restype = ctypes.c_double
+    for x in [*np.geomspace(1e-300, 1e300, 2001), *np.linspace(0.5, 2, 2001), 1 - 2**-53]:
+        assert probes.probe_logarithm(ctypes.c_double(x)) == pytest.approx(
+            math.log(x), rel=1e-14, abs=0
+        )
+
+
+def test_philox_gives_the_known_answer_of_its_authors(probes):
+    words = (ctypes.c_uint64 * 3)(0, 0, 0)
+    probes.probe_philox(words)
+    assert words[1:] == [0xE169C58D_6627E8D5, 0x9B00DBD8_BC57AC4C]
+
+
+def test_division_by_multiplication_is_exact_up_to_the_largest_code(probes):
+    for divisor in (1, 2, 3, 7, 8191, 8192, 2**26, 2 * 8191**2):
+        top = (2**29 - 1) // divisor * divisor
+        for value in (0, divisor - 1, divisor, top - 1, top, 2**29 - 1):
+            assert probes.probe_divide(value, divisor) == value // divisor
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        {"syndromes": np.zeros(4, np.int64)},
+        {"syndromes": np.zeros(4, np.int32)[::2]},
+        {"shots": 1.5},
+    ],
+)
+def test_an_argument_of_the_wrong_type_or_layout_never_reaches_a_kernel(values):
+    with pytest.raises(TypeError):
+        pack(values, CPU.address)
+
+
+@pytest.mark.parametrize("name", ["mwm", "abcb", "diamonds", "bp"])
+def test_a_correction_that_leaves_charge_stops_loudly(name):
+    engine = hdrg.Decoder(hdrg.ToricCode(4, 3), name, p=0.1)._engine
+    impossible = np.eye(1, 16, dtype=np.int32)  # which the public calls refuse earlier
+    with pytest.raises(RuntimeError, match="did not clear its syndrome"):
+        engine.predict(impossible)
+    assert not engine.predict(0 * impossible).any()
+
+
+def test_an_interrupted_batch_leaves_the_decoder_sound(monkeypatch):
+    code = hdrg.ToricCode(16, 7919)
+    _, syndromes = hdrg.sample(code, 0.24, 10, seed=1)
+    decoder = hdrg.Decoder(code, p=0.24)
+    expected = decoder.decode_batch(syndromes)
+    with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
+        patch.setattr(CPU, "match", lambda rows: 1 / 0)
+        decoder.decode_batch(syndromes)
+    np.testing.assert_array_equal(decoder.decode_batch(syndromes), expected)
+
+
+@pytest.mark.parametrize(
+    ("name", "dim"), [("mwm", 3), ("mwm", 7919), ("abcb", 3), ("diamonds", 3), ("bp", 3)]
+)
+def test_2000_shots_at_L128_fit_on_a_16_GB_card(name, dim):
+    kernel = hdrg.Decoder(hdrg.ToricCode(128, dim), name, p=0.1)._engine.kernel
+    assert 2000 * kernel.team_bytes() < 0.9 * 16 * 2**30
+
+
+def test_the_memory_of_bp_stops_growing_with_dim():
+    sizes = [
+        hdrg.Decoder(hdrg.ToricCode(16, dim), "bp", p=0.1)._engine.kernel.team_bytes()
+        for dim in (3, 17, 32767)
+    ]
+    assert sizes[0] < sizes[1] == sizes[2]

@@ -1,0 +1,57 @@
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import gpu_hdrg as hdrg
+from gpu_hdrg.cli.main import main
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def here():
+    """Settings that run a sweep in this process, which spares starting workers."""
+    with ThreadPoolExecutor(1) as executor:
+        yield {"executor": executor, "workers": 1, "backend": "cpu"}
+
+
+@pytest.fixture
+def cli(capsys, tmp_path, monkeypatch):
+    """Runs a command in an empty folder, and returns its exit code, output and errors."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("GPU_HDRG_TRACEBACK", raising=False)
+
+    def call(line):
+        code = main(line.split())
+        return code, *capsys.readouterr()
+
+    return call
+
+
+@pytest.fixture(scope="session")
+def z3_file(tmp_path_factory):
+    """Decoding and percolation curves that cross. Tests only read it."""
+    path = tmp_path_factory.mktemp("z3") / "z3.h5"
+    shared = {"dim": 3, "L": [6, 10, 16], "seed": 1, "out": path, "workers": 1, "backend": "cpu"}
+    with ThreadPoolExecutor(1) as executor:
+        hdrg.run(p="0.09:0.15:0.01", max_shots=1500, executor=executor, **shared)
+        hdrg.percolation(p="0.14:0.26:0.03", max_shots=600, executor=executor, **shared)
+    return path
+
+
+def pytest_terminal_summary(terminalreporter):
+    reports = terminalreporter.getreports("passed") + terminalreporter.getreports("failed")
+    found = [value for report in reports for key, value in report.user_properties if key == "nvrtc"]
+    if found:
+        terminalreporter.section("NVRTC: registers / stack bytes / spilled bytes")
+    for kernel in sorted({name for name, *_ in found}):
+        cells = sorted((sm, text) for name, text, sm in found if name == kernel)
+        terminalreporter.line(f"{kernel:22}" + "".join(f"sm_{sm} {text:13}" for sm, text in cells))

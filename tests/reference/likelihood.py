@@ -1,0 +1,38 @@
+"""Exact answers by listing every error."""
+
+import itertools
+
+import numpy as np
+
+from tests.reference.shots import syndromes_of
+
+
+def marginals(code, p, syndrome):
+    """Faults × values."""
+    errors = np.array(list(itertools.product(range(code.dim), repeat=len(p))))
+    errors = errors[(syndromes_of(code, errors) == syndrome).all(axis=1)]
+    weights = np.where(errors == 0, 1 - p, p / (code.dim - 1)).prod(axis=1)
+    return np.array([np.bincount(column, weights, code.dim) for column in errors.T]) / weights.sum()
+
+
+def class_probabilities(code, p):
+    """Syndromes × logical classes, both numbered in base dim: a convolution, fault by fault."""
+    columns = np.vstack([code.check_matrix.toarray(), code.logicals.toarray()]).T
+    table = np.zeros((code.dim,) * columns.shape[1])
+    table.flat[0] = 1
+    axes = tuple(range(table.ndim))
+    for column in columns:
+        moved = sum(np.roll(table, tuple(value * column), axes) for value in range(1, code.dim))
+        table = (1 - p) * table + p / (code.dim - 1) * moved
+    return table.reshape(-1, code.dim ** code.logicals.shape[0])
+
+
+def exact_failure_rates(code, p, decoder):
+    """That of maximum-likelihood decoding, and that of the decoder."""
+    table = class_probabilities(code, p)
+    possible = np.flatnonzero(table.sum(axis=1))
+    syndromes = np.transpose(np.unravel_index(possible, (code.dim,) * code.check_matrix.shape[0]))
+    classes = np.ravel_multi_index(
+        decoder.predict_batch(syndromes).T, (code.dim,) * code.logicals.shape[0]
+    )
+    return 1 - table.max(axis=1).sum(), 1 - table[possible, classes].sum()

@@ -1,0 +1,36 @@
+from hypothesis import given
+from hypothesis import strategies as st
+
+from gpu_hdrg.sweep.ledger import Ledger, Segment
+from gpu_hdrg.sweep.plan import plan
+from gpu_hdrg.sweep.shard import Shard
+from gpu_hdrg.sweep.tally import Tally
+
+POINT = plan({"dim": 3, "L": 4, "p": 0.1, "max_shots": 1})[0].point
+
+
+@given(st.lists(st.tuples(st.integers(0, 63), st.integers(0, 5)), max_size=40))
+def test_a_ledger_holds_the_union_of_its_shots_once_each(pieces):
+    ledger, union = Ledger(), set()
+    for shot, level in pieces:
+        shots = range(shot >> level << level, (shot >> level) + 1 << level)
+        tally = Tally(len(shots), histograms={"which": dict.fromkeys(shots, 1)})
+        ledger.add(POINT, 1, Segment(shots.start, tally))
+        union.update(shots)
+        assert ledger.pooled(POINT).histograms["which"] == dict.fromkeys(union, 1)
+        assert ledger.pooled(POINT).shots == len(union)
+
+
+def test_consecutive_shots_take_few_segments():
+    ledger = Ledger()
+    for shot in range(1000):
+        ledger.add(POINT, 1, Segment(shot, Tally(1)))
+    assert [s.tally.shots for s in ledger.of(POINT, 1)] == [512, 256, 128, 64, 32, 8]
+
+
+@given(st.integers(1, 40), st.integers(1, 10**12))
+def test_shards_split_the_shots_without_gap_or_overlap_and_about_evenly(count, limit):
+    shares = [list(Shard(i, count).stripes(limit)) for i in range(count)]
+    stripes = sorted(stripe for share in shares for stripe in share)
+    assert [start for start, _ in stripes] + [limit] == [0] + [stop for _, stop in stripes]
+    assert max(sum(b - a for a, b in share) for share in shares) <= 1.25 * limit / count + 8

@@ -1,0 +1,81 @@
+import ast
+import os
+import re
+import shlex
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import gpu_hdrg as hdrg
+
+ROOT = Path(__file__).parents[1]
+LAYERS = ["codes", "backends", "decoders", "sweep", "store", "analysis", "bench", "cli"]
+
+
+def test_imports_point_one_way():
+    for rank, layer in enumerate(LAYERS):
+        for file in (ROOT / "gpu_hdrg" / layer).glob("*.py"):
+            modules = [
+                n.module
+                for n in ast.walk(ast.parse(file.read_text("utf-8")))
+                if isinstance(n, ast.ImportFrom)
+            ]
+            used = {module.split(".")[1] for module in modules if module.startswith("gpu_hdrg.")}
+            assert not used & set(LAYERS[rank + 1 :]), file
+
+
+def test_every_public_name_loads_and_is_in_the_manual():
+    manual = (ROOT / "docs/python.md").read_text("utf-8")
+    assert sorted(hdrg.__all__) == sorted([*hdrg._HOMES, "__version__"])
+    assert all(getattr(hdrg, name).__doc__ and f"`{name}" in manual for name in hdrg._HOMES)
+
+
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/tutorial.md", "docs/python.md", "docs/files.md"]
+)
+def test_the_examples_of_a_page_run(page, tmp_path):
+    """Its Python blocks share one script, and its gpu-hdrg commands run in their place."""
+    script = "import subprocess, sys\n"
+    for language, block in re.findall(
+        r"```(python|sh)\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL
+    ):
+        lines = [
+            shlex.split(line, comments=True)
+            for line in block.replace("\\\n", "").splitlines()
+            if line.startswith("gpu-hdrg")
+        ]
+        commands = [
+            f"subprocess.run([sys.executable, '-m', 'gpu_hdrg', *{line[1:]}], check=True)\n"
+            for line in lines
+        ]
+        script += block if language == "python" else "".join(commands)
+    done = subprocess.run(
+        [sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert done.returncode == 0 and done.stdout, done.stderr
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("source", ["wheel from the sdist", "git URL"])
+def test_an_install_runs_a_sweep_outside_the_checkout_without_cupy(source, tmp_path):
+    def call(*command):
+        clean = {k: v for k, v in os.environ.items() if k != "PYTHONPATH"}
+        return subprocess.run(
+            command, cwd=tmp_path, env=clean, check=True, stdout=subprocess.PIPE, text=True
+        ).stdout
+
+    target = f"git+{ROOT.as_uri()}"
+    if source != "git URL":
+        call(sys.executable, "-m", "build", "--outdir", "dist", ROOT)
+        (target,) = (tmp_path / "dist").glob("*.whl")
+    call(sys.executable, "-m", "venv", "env")
+    call("env/bin/pip", "install", "--quiet", "--no-compile", target)
+    assert "cupy" not in call("env/bin/pip", "list")
+    assert "mwm" in call(
+        "env/bin/gpu-hdrg", *shlex.split("run --dim 7919 --L 16 --p 0.2 --max-shots 99 --out a.h5")
+    )
+    assert "__global__" in call(
+        "env/bin/python", "-c", "from gpu_hdrg.backends.sources import *; print(cuda_source())"
+    )
