@@ -20,7 +20,7 @@ def fraction(name: str, value: object, noun: str = "a probability") -> float:
     """Returns `value` as a float, if it is one from 0 to 1."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise ValueError(f"{name} {value!r} is not {noun}. Give a number such as 0.1.")
-    number = float(value) if abs(value) < 1e300 or value != value else math.inf
+    number = math.inf if isinstance(value, int) and value.bit_length() > 999 else float(value)
     if 1 < number <= 100:
         raise ValueError(
             f"{name} {number:g} is not {noun}. For {number:g}%, write {number / 100:g}."

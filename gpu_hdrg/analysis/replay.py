@@ -119,5 +119,5 @@ def _loop(graph: Graph, left: Integers, dim: int) -> Integers:
     )
     values = np.zeros((graph.checks + 1, graph.logicals.shape[0]), np.int64)
     np.add.at(values, labels[inner], (graph.logicals[:, faults].toarray() * left[faults]).T)
-    loop: Integers = faults[(values % dim).any(axis=1)[labels[inner]]]
+    loop: Integers = faults[(values % dim)[labels[inner]].any(axis=1)]
     return loop

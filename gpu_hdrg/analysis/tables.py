@@ -103,11 +103,12 @@ def format_thresholds(fits: Sequence[Row]) -> str:
 def _threshold(fit: Row) -> str:
     if fit["p_c"] is None:
         return f"  no threshold: {fit['warnings'][0]}\n"
+    low, high = fit["window"]
     quality = "" if fit["quality"] is None else f", quality {fit['quality']:.2g}"
     lines = [
         f"p_c = {fit['p_c']:.5f}, 95% interval [{fit['low']:.5f}, {fit['high']:.5f}]",
-        f"nu = {fit['nu']:.2f}, chi2 = {fit['chi2']:.1f} for {fit['dof']} degrees of freedom{quality}",
-        f"fitted L = {', '.join(map(str, fit['sizes']))} and p = {fit['window'][0]:g} to {fit['window'][1]:g}",
+        f"nu = {fit['nu']:.2f}, chi2/dof = {fit['chi2']:.1f}/{fit['dof']}{quality}",
+        f"fitted L = {', '.join(map(str, fit['sizes']))} and p = {low:g} to {high:g}",
     ]
     for crossing in fit["crossings"]:
         p, sigma, (small, large) = crossing["p"], crossing["sigma"], crossing["sizes"]

@@ -7,6 +7,7 @@ from gpu_hdrg.analysis.families import Family, families
 from gpu_hdrg.arguments import whole_number
 from gpu_hdrg.store.campaign import CAMPAIGN_SETTINGS, Campaign, open_campaign
 from gpu_hdrg.sweep.plan import Goal, plan
+from gpu_hdrg.sweep.point import Point
 from gpu_hdrg.sweep.rows import Row, binomial_interval
 
 # Each look at the counts is another chance to be misled, so each must be this sure.
@@ -50,11 +51,11 @@ def plan_searches(settings: Mapping[str, Any]) -> list[list[Goal]]:
 
 def search(campaign: Campaign, searches: list[list[Goal]]) -> list[Row]:
     """Returns the rows of all points that it looked at."""
-    seen = {}
+    seen: dict[Point, Row] = {}
     looks = [(goals, _FIRST_LOOK) for goals in searches]
     while looks:
         now = [Goal(goals[0].point, min(shots, goals[0].max_shots)) for goals, shots in looks]
-        ordered = sorted({goal.point for goal in now}, key=lambda point: point.order())
+        ordered = sorted({goal.point for goal in now}, key=Point.order)
         seen.update(zip(ordered, campaign.pursue(now), strict=True))
         following = []
         for goals, shots in looks:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -40,7 +41,7 @@ class Kernel:
         graph = next(name for name in graph_types if name in traits["graphs"])
         self.device = device
         self._name = f"{traits['type']}_{graph}"
-        self._on_cpu = lambda: Kernel(CPU, program, graph_types, constants)
+        self._on_cpu = partial(Kernel, CPU, program, graph_types, constants)
         self._scalars = {k: v for k, v in constants.items() if not fields()[k].is_array}
         with device.active():
             self._constants = self._uploaded(constants)
@@ -112,7 +113,7 @@ class Kernel:
                 return None
             if status[_OUTBOX_FILL] == 0:
                 break
-            rows = device.download(job["outbox"][: 3 * int(status[_OUTBOX_FILL])])
+            rows = device.download(workspace.fields["outbox"][: 3 * int(status[_OUTBOX_FILL])])
             job["answers"] = device.upload(device.match(rows.reshape(-1, 3)))
             arrays["status"][_OUTBOX_FILL] = 0
         if status[_UNCLEARED]:

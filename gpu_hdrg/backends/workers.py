@@ -5,7 +5,7 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterable
-from concurrent.futures import BrokenExecutor, Executor, Future
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -34,10 +34,13 @@ class WorkerPool(Executor):
     def __init__(self, workers: int) -> None:
         self._workers = workers
         self._pool: Any = None
+        self._closed = False
         self._lock = threading.Lock()
 
     def submit(self, fn: Callable[..., T], /, *args: Any, **kwargs: Any) -> Future[T]:
         with self._lock:
+            if self._closed:
+                raise CancelledError
             try:
                 return self._submit(fn, args, kwargs)
             except BrokenExecutor:
@@ -57,6 +60,7 @@ class WorkerPool(Executor):
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
         """Abandons what is still running."""
         with self._lock:
+            self._closed = True
             self._stop()
 
     def _stop(self) -> None:

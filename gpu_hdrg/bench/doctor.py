@@ -67,9 +67,7 @@ def examine(full: bool, say: Callable[[str], None]) -> bool:
     for package in (*_PACKAGES, *_CUPY):
         with suppress(metadata.PackageNotFoundError):
             say(f"  {package} {metadata.version(package)}")
-    say(
-        f"CPU: {usable_cores()} of {os.cpu_count()} cores usable, AVX2 {'on' if _native.avx2 else 'off'}"
-    )
+    say(f"CPU: {usable_cores()} of {os.cpu_count()} cores usable, AVX2: {_native.avx2}")
     points = list(battery(full))
     expected = [fingerprint(CPU, point, 64) for point in points]
     say(f"CPU: ran {len(points)} test point(s), and every correction cleared its syndrome")

@@ -34,7 +34,8 @@ print(time.perf_counter() - began)
 """
 _IN_PROCESS = """
 from concurrent.futures import ThreadPoolExecutor
-hdrg.run(dim=3, L=12, p=0.05, max_shots={shots}, backend="cpu", executor=ThreadPoolExecutor(1), progress=False)
+here = dict(backend="cpu", executor=ThreadPoolExecutor(1), progress=False)
+hdrg.run(dim=3, L=12, p=0.05, max_shots={shots}, **here)
 """
 
 

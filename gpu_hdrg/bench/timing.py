@@ -53,7 +53,7 @@ def race(*loads: Load, laps: int = 7) -> list[float]:
 def predicting(code: Code, p: float, shots: int, name: str = "mwm", per: str = "anyon") -> Load:
     _, syndromes = sample(code, p, shots, seed=SEED, backend="cpu")
     decoder = Decoder(code, name, p=p, backend="cpu")
-    units = {"anyon": np.count_nonzero(syndromes), "shot": shots, "check": syndromes.size}[per]
+    units = {"anyon": int(np.count_nonzero(syndromes)), "shot": shots, "check": syndromes.size}[per]
     return Load(lambda: decoder.predict_batch(syndromes), float(units))
 
 

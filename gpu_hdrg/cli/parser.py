@@ -12,7 +12,7 @@ from gpu_hdrg.version import VERSION
 class Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
         # An abbreviation that works today would break when a later flag shares its start.
-        super().__init__(**options | {"allow_abbrev": False})
+        super().__init__(allow_abbrev=False, **options)
 
     def error(self, message: str) -> NoReturn:
         raise ValueError(f"{message}. See `{self.prog} --help`.")
@@ -31,7 +31,7 @@ def build_parser() -> Parser:
     parser = Parser(
         prog="gpu-hdrg",
         description="Batched HDRG decoders for qudit and non-Abelian quantum error correction.",
-        epilog="Try: gpu-hdrg run --dim 3 --L 10 20 --p 0.11:0.13:0.005 --max-shots 2000 --out z3.h5",
+        epilog="Try: gpu-hdrg run --dim 3 --L 10 20 --p 0.11:0.14:0.01 --max-shots 2000 --out z.h5",
     )
     parser.add_argument("--version", action="version", version=f"gpu-hdrg {VERSION}")
     group = parser.add_subparsers(metavar="COMMAND", required=True)
@@ -101,7 +101,8 @@ def _decoding(parser: Parser) -> None:
     _list(
         parser,
         "--decoder",
-        "mwm (default), bp, bravyi-haah, abcb, abcb-enhanced, diamonds or mwpm; options follow a colon, as in abcb:shortcuts=true",
+        "mwm (default), bp, bravyi-haah, abcb, abcb-enhanced, diamonds or mwpm; "
+        "options follow a colon, as in abcb:shortcuts=true",
     )
     parser.add_argument("--model", help="qudit (default) or phi-lambda, which needs no --dim")
 
@@ -155,7 +156,8 @@ def _plot(parser: Parser) -> None:
     parser.add_argument(
         "--kind",
         default="rate",
-        help="rate (default), size, collapse, iterations, histograms, threshold, decoders, time or useful-size",
+        help="rate (default), size, collapse, iterations, histograms, threshold, "
+        "decoders, time or useful-size",
     )
     parser.add_argument("--histogram", metavar="NAME", help="with --kind histograms, just this one")
 
@@ -241,7 +243,8 @@ def _bench(parser: Parser) -> None:
     _list(
         parser,
         "--only",
-        "run these groups alone: pymatching, scaling, memory, percolation, decoders, bp, matrix, stream, sweep, gpu",
+        "run these groups alone: pymatching, scaling, memory, percolation, decoders, "
+        "bp, matrix, stream, sweep, gpu",
         metavar="GROUP",
     )
 

@@ -75,7 +75,7 @@ def _gap(p: float) -> float:
 
 
 def _check_rate(name: str, value: object, dim: int) -> float:
-    p = fraction(name, value)
+    p = float(f"{fraction(name, value):.14g}")  # 0.1 + 0.02 is the point 0.12
     if p >= (dim - 1) / dim:
         raise ValueError(
             f"{name} {p:g} is too high: at dim {dim}, a rate of {(dim - 1) / dim:.6g} already "

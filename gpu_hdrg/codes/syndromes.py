@@ -42,7 +42,8 @@ def reduced(rows: Any, dim: int, locate: Locate) -> Integers:
 
     def refuse(bad: Any, cause: str) -> ValueError:
         row, check = np.argwhere(bad)[0]
-        return ValueError(f"{locate(int(row))} has {rows[row, check]} at check {check}, {cause}")
+        value = str(rows[row, check]).removesuffix(".0")
+        return ValueError(f"{locate(int(row))} has {value} at check {check}, {cause}")
 
     if rows.dtype.kind == "f" and (fractions := rows != np.round(rows)).any():
         raise refuse(fractions, "which is not a whole number. Charges are integers.")

@@ -20,13 +20,12 @@ _LEAST_ODDS = 1e-12  # a fault that cannot happen must still be able to explain 
 def belief_engine(code: Code, spec: DecoderSpec, noise: Noise, device: Device) -> KernelEngine:
     p = noise.probabilities(code)
     odds = np.maximum(p / (code.dim - 1) / (1 - p), _LEAST_ODDS)
-    # Two equal errors on one plaquette are a tie, which only the full run settles. At large dim a
-    # glance is so much cheaper that it is always worth a try.
-    ties = 2 * float(np.square(p).sum()) / (code.dim - 1)
+    # At small dim a glance saves little unless errors are rare, and its clusters prove less.
+    glance = 16 if code.dim > _LARGEST_DENSE_DIM else 4 if p.max() < 0.02 else 0
     fields = _schedule(code) | {
         "modulus": code.dim,
         "ensemble": spec.options["ensemble"],
-        "glance": int(ties < 1 or code.dim > _LARGEST_DENSE_DIM),
+        "glance": min(glance, code.L - 1),
         "odds": odds.astype(np.float32),
     }
     return KernelEngine(code, noise, device, "bp", fields)

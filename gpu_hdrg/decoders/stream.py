@@ -38,7 +38,7 @@ class StreamDecoder:
             raise ValueError(
                 f"the code has {code.rounds} rounds, but a stream adds its own. Give rounds=1."
             )
-        if np.ndim(options.get("p")) > 0:
+        if np.ndim(options.get("p", 0)) > 0:
             raise ValueError("a stream cannot use a probability for each fault. Give one p.")
         self._code = code
         self._window = whole_number("window", 2 * code.L if window is None else window, 2)
@@ -76,7 +76,8 @@ class StreamDecoder:
         shots, rounds, _ = self._pending.shape
         data: Integers = np.zeros((shots, 0, self._code._faults), self._code._shot_type)
         if rounds > 0:
-            options = self._options | ({"p_measure": None} if rounds == 1 else {})
+            # One round has no measurement fault for p_measure to weigh.
+            options = {k: v for k, v in self._options.items() if rounds > 1 or k != "p_measure"}
             closed = Decoder(self._code._with_rounds(rounds), self._name, **options)
             try:
                 data, _ = self._decode(closed, self._pending)

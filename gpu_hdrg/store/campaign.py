@@ -31,6 +31,8 @@ class Campaign:
         self.ledger = ledger = results.ledger
         seed = settings.get("seed", ledger.seed)
         self.seed = fresh_seed() if seed is None else seed
+        if seed is None:
+            _log.info("drew the seed %d", self.seed)
         if ledger.seed not in (None, self.seed):
             _log.info("seed %d adds new shots to the file's, which have seed %d", seed, ledger.seed)
         self.checkpoints.unsaved = ledger.seed != self.seed

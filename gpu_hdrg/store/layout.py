@@ -75,7 +75,8 @@ def read_ledger(file: Any, dense: bool) -> Ledger:
     codes: dict[tuple[Any, ...], Code] = {}
 
     def code_and_noise(row: Mapping[str, Any]) -> tuple[Code, Noise]:
-        key = (row["code"], row.get("code_id"), *(int(row[k]) for k in ("L", "dim", "rounds")))
+        size = (int(row["L"]), int(row["dim"]), int(row["rounds"]))
+        key = (row["code"], row.get("code_id", ""), *size)
         if key not in codes:
             codes[key] = _read_code(file, *key)
         return codes[key], Noise(row["model"], float(row["p"]), float(row["p_measure"]))
@@ -117,7 +118,7 @@ def _write_table(
     for name, kind in columns.items():
         values = [_ABSENT[kind] if row.get(name) is None else row[name] for row in rows]
         if kind is str:
-            text = np.array([value.encode() for value in values], "S")
+            text = np.array([str(value).encode() for value in values], "S")
             _write_array(group, name, text.astype(h5py.string_dtype("utf-8", text.itemsize)))
         else:
             _write_array(group, name, np.array(values, kind))

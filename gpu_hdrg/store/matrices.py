@@ -6,7 +6,6 @@ import zipfile
 from collections.abc import Mapping
 from typing import Any, BinaryIO
 
-import numpy as np
 import scipy.io
 import scipy.sparse
 
@@ -82,7 +81,7 @@ def with_matrix_codes(settings: Mapping[str, Any]) -> dict[str, Any]:
     for name, values in (("logicals", files["logicals"]), ("L", sizes)):
         if len(values) != count:
             raise ValueError(
-                f"{name} has {len(values)} values for {count} check matrices. Give one each."
+                f"{name} has {len(values)} values for {count} matrices. Give one each."
             )
     codes = [
         read_code(matrix, logicals, dim, L=L)

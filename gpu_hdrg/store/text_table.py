@@ -116,7 +116,8 @@ class TextTable:
 
     def _is_preamble(self, cells: list[str]) -> bool:
         """Titles and headers. A row of data with a slip in it must not pass for one."""
-        named = cells[1:] if cells[0].lower() in _INDEX_NAMES else cells
+        heads_index = len(cells) - 1 == self._width and not _NUMBER.fullmatch(cells[0])
+        named = cells[1:] if heads_index or cells[0].lower() in _INDEX_NAMES else cells
         numeric = [bool(_NUMBER.fullmatch(cell)) for cell in named]
         words = sum(
             not number and cell.lower() not in _MISSING and cell.lower() not in _TRUTH

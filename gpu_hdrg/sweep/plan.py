@@ -98,8 +98,6 @@ def numbers(name: str, value: Any, kind: type[int] | type[float]) -> list[Any]:
         if isinstance(item, str):
             exact = _expand(name, item)
             found += [int(x) if kind is int and x == int(x) else float(x) for x in exact]
-        elif isinstance(item, float) and kind is float:
-            found.append(float(f"{item:.14g}"))  # 0.1 + 0.02 is the point 0.12
         elif np.ndim(item) > 0:
             raise ValueError(f"{name} {item!r} is a nested list. Give a flat list of numbers.")
         else:

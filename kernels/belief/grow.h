@@ -10,13 +10,15 @@ namespace hdrg {
 constexpr i32 kLeastGrowth = kDoubtUnit / 6;  // finer steps take longer, and gain nothing
 
 // Every check is a cluster here, numbered as itself. Its vertex holds its radius in `nearest`,
-// and in `mark` whether it has joined the list of checks that can grow.
-template <class Graph> STEP void grow_until_neutral(Shot<Graph>& shot) {
+// and in `mark` whether it has joined the list of checks that can grow. A cluster stops,
+// still charged, once it has more than `largest` checks.
+template <class Graph> STEP void grow_until_neutral(Shot<Graph>& shot, i32 largest) {
     const Space& space = shot.space;
     Vertex* vertices = space.vertices;
     const Site* sites = space.sites;
-    const auto charged = [&](i32 cluster) INLINE {
-        return cluster != kBoundary && space.clusters[cluster].charge != 0;
+    const auto growing_on = [&](i32 cluster) INLINE {
+        return cluster != kBoundary && space.clusters[cluster].charge != 0 &&
+               space.clusters[cluster].size <= largest;
     };
     Pile<i32> seeds(space.shortlist);
     team::each(shot.checks, [&](i32 check) INLINE {
@@ -31,7 +33,7 @@ template <class Graph> STEP void grow_until_neutral(Shot<Graph>& shot) {
         const i32* border = flipped ? space.chosen.items : space.shortlist.items;
         Pile<i32> next(flipped ? space.shortlist : space.chosen), growing(space.active);
         team::each(count, [&](i32 i) INLINE {
-            const bool grows = charged(sites[border[i]].cell >> 1);
+            const bool grows = growing_on(sites[border[i]].cell >> 1);
             vertices[border[i]].nearest += choose(grows, growth, 0);
             growing.push_if(grows, border[i]);
             next.push_if(!grows, border[i]);

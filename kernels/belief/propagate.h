@@ -144,7 +144,7 @@ DEVICE i64 message_floats(i64 dim) {
 
 // A glance is a short, cheap run. Well below the threshold, it often explains the whole syndrome.
 STEP void propagate(const Job& job, const Space& space, bool glance, float* posteriors) {
-    const Schedule schedule = glance ? Schedule{4, 1} : Schedule{12, 8};
+    const Schedule schedule = glance ? Schedule{4, 2} : Schedule{12, 8};
     if (job.code.dim == 3) {
         Propagation<DenseAlgebra<3>>(job, space).run(schedule, posteriors);
     } else if (job.code.dim <= kLargestDenseDim) {

@@ -50,7 +50,7 @@ struct DecoderSpec {
 
 struct BeliefSpec {
     i64 ensemble;
-    i64 glance;  // whether a short run is worth trying first
+    i64 glance;  // try a short run first, and accept it if no cluster has more checks than this
     i64 colours;
     i64 ports;                // in units of kLanes
     const i32* colour_start;  // by colour: its first group

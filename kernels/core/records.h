@@ -51,6 +51,11 @@ struct Entry {
     u64 paths;   // their Count, or their least excess
 };
 
+// A step out of a search, as a lone thread lists them.
+struct Stride {
+    i32 near, edge, target;
+};
+
 // A step from one search into another.
 struct Contact {
     i32 other, near, far, step, next;

@@ -65,6 +65,7 @@ struct Space {
     Buffer<i32> active, shortlist, chosen, paths;
     Buffer<Entry> entries;
     Buffer<Contact> contacts;
+    Buffer<Stride> strides;
     Buffer<Link> links;
     Buffer<Gain> gains[2];
     Buffer<Fold> folds;
@@ -97,10 +98,14 @@ struct Space {
         take(links, links_held);
         take(gains[0], links_held);
         take(gains[1], links_held);
+        // The floods are done before the gains are listed, so the two share their room.
+        static_assert(sizeof(Gain) == 2 * sizeof(Stride));
+        strides = {reinterpret_cast<Stride*>(gains[1].items), nullptr,
+                   2 * lesser(gains[1].capacity, kNever / 2)};
         take(folds, needs.matching ? 2 * checks : 0);
         take(swept, needs.matching ? edges / 2 : 0);
-        take(candidates[0], needs.candidates ? edges : 0);
-        take(candidates[1], needs.candidates ? edges : 0);
+        take(candidates[0], needs.candidates ? edges / 2 : 0);
+        take(candidates[1], needs.candidates ? edges / 2 : 0);
         take(fusions, checks);
         take(epoch_ends, checks + 2);
         take(messages, needs.message_floats * kLanes * (job.belief.ports + 1));

@@ -50,20 +50,33 @@ struct Bp : Traits {
         propagate(job, space, run == kGlance,
                   shot.row(job.belief.posteriors, job.code.faults * message_floats(job.code.dim)));
         apply(shot, space.guess, nullptr);
-        if (run != kGlance) grow_until_neutral(shot);
+        grow_until_neutral(shot, run == kGlance ? i32(job.belief.glance) : kNever);
         if (shot.overflow) return 0;
         push_charges(shot, space.guess, nullptr);
+        const bool unsettled = run == kGlance && !only_small_clusters(shot);
         const bool uncleared = clear_sites(shot);
         load_charges(shot, space.syndrome);
         shot.anyons = shot.fusions = shot.path_edges = shot.epochs = 0;
         ++shot.iterations;
-        if (run == kGlance) return uncleared ? kInfinite : kSettled;
+        if (run == kGlance) return unsettled || uncleared ? kInfinite : kSettled;
         if (job.belief.ensemble == 1) return 0;
         i64 weight = 0;
         team::each(i32(job.code.faults), [&](i32 fault) INLINE {
             if (space.guess[fault] != 0) weight -= i64(kUnit * logarithm(job.belief.odds[fault]));
         });
         return team::total(weight);
+    }
+
+    // A small cluster is seldom neutral by chance, and is too small to wind. But any cluster can
+    // end on the boundary.
+    template <class Graph> static DEVICE bool only_small_clusters(const Shot<Graph>& shot) {
+        bool doubtful = false;
+        team::each(shot.fusions, [&](i32 f) INLINE {
+            const i32 survivor = shot.space.fusions[f].survivor;
+            doubtful |= survivor == kBoundary ||
+                        shot.space.clusters[survivor].size > shot.job.belief.glance;
+        });
+        return !team::any(doubtful);
     }
 
     template <class Graph>

@@ -5,7 +5,7 @@
 // in k's, so the steps between floods count every path once. The boundary is a neighbour when it
 // is no further than d_j, and d_j is at most twice its distance.
 #pragma once
-#include "steps/flood.h"
+#include "cpu/solo_nearest.h"
 #include "steps/weights.h"
 
 namespace hdrg {
@@ -65,126 +65,57 @@ template <class Graph> STEP i32 link_adjacent(Shot<Graph>& shot) {
     return shot.size(lonely);
 }
 
-// Counts the paths into an entry, in a fixed order, and notes what it touches.
-template <class Graph>
-DEVICE void survey(const Shot<Graph>& shot, Pile<Contact>& contacts, i32 index) {
-    const Site* sites = shot.space.sites;
-    Entry* entries = shot.space.entries.items;
-    const i32 source = entries[index].source, node = entries[index].node;
-    const i32 level = entries[index].level;
-    const bool shortcut = shot.job.decoder.shortcuts != 0 && sites[node].next != 0;
-    Count paths = 0, most = 0;
-    i32 parent = 0, step = 0, nearest = kNever;
-    for_each_step_from<Manhattan>(shot, node, shortcut, [&](i32 other, i32 edge) INLINE {
-        const i32 cell = sites[other].cell;
-        if (is_active(cell)) {
-            if (cell >> 1 == source) {
-                ++paths;
-                if (most == 0) most = 1, step = edge;
-                return;
-            }
-            nearest = lesser(nearest, cell >> 1 == kBoundary ? 2 * (level + 1) : level + 1);
-            note_contact(shot, contacts, source, {cell >> 1, index, 0, edge, 0});
-            return;
-        }
-        const i32 target = other + (cell >> 1);
-        if (target == node) return;
-        for (i32 e = sites[target].flood; e != 0; e = entries[e].next) {
-            if (entries[e].source != source) {
-                note_contact(shot, contacts, source, {entries[e].source, index, e, edge, 0});
-            } else if (entries[e].level < level) {
-                paths = count_sum(paths, entries[e].paths);
-                if (entries[e].paths > most) most = entries[e].paths, parent = e, step = edge;
-            }
-        }
-    });
-    entries[index].parent = parent;
-    entries[index].step = step;
-    entries[index].paths =
-        shortcut ? count_product(paths, Count(shot.job.decoder.modulus - 1)) : paths;
-    atomic::lower(shot.space.vertices[source].nearest, nearest);
-}
-
-template <class Graph> STEP void flood_to_nearest(Shot<Graph>& shot, i32 lonely) {
-    const Space& space = shot.space;
-    const bool shortcuts = shot.job.decoder.shortcuts != 0;
-    Pile<Entry> entries(space.entries, 1);
-    Pile<Contact> contacts(space.contacts, 1);
-    const auto spread = [&](i32 source, i32 node, bool whole_cluster, i32 level) INLINE {
-        for_each_step_from<Manhattan>(shot, node, whole_cluster, [&](i32 other, i32) INLINE {
-            const i32 cell = space.sites[other].cell;
-            if (!is_active(cell)) enter(shot, entries, source, other + (cell >> 1), level);
-        });
-    };
-    team::each(lonely, [&](i32 i) INLINE {
-        spread(space.shortlist[i], space.clusters[space.shortlist[i]].check, true, 1);
-    });
-    shot.entries = 1;
-    for (i32 level = 1, end = shot.size(entries); shot.entries < end; ++level) {
-        team::each(shot.entries, end, [&](i32 e) INLINE {
-            if (team::kSolo || space.entries[e].source != kNoSource) survey(shot, contacts, e);
-        });
-        team::each(shot.entries, end, [&](i32 e) INLINE {
-            const i32 source = space.entries[e].source;
-            if (!team::kSolo && source == kNoSource) return;
-            if (space.vertices[source].nearest == level + 1) return;
-            spread(source, space.entries[e].node, shortcuts, level + 1);
-        });
-        shot.entries = end;
-        end = shot.size(entries);
-    }
-    shot.size(contacts);
-}
-
-// Turns one cluster's contacts into links. They come in any order, so first find each link's
-// largest count, and then sum in its units.
+// Turns one cluster's contacts into links. They come in any order, so counts with an exponent are
+// summed in a second pass, in the units of each link's largest.
 template <class Graph> DEVICE void join(const Shot<Graph>& shot, Pile<Link>& links, i32 j) {
     const Space& space = shot.space;
     const Entry* entries = space.entries.items;
-    const i32 nearest = space.vertices[j].nearest;
+    Vertex& vertex = space.vertices[j];
     LinkRow row(space.links, links, j);
-    // Of two clusters, the one with the larger flood holds their link.
     const auto for_each_contact = [&](auto to_nearest, auto to_link) INLINE {
-        for (i32 c = space.vertices[j].chain; c != 0; c = space.contacts[c].next) {
+        for (i32 c = vertex.chain; c != 0; c = space.contacts[c].next) {
             const Contact& contact = space.contacts[c];
-            const i32 k = contact.other, level = entries[contact.near].level;
-            if (k != kBoundary && level != nearest - 1) continue;
-            const Count paths =
-                count_product(entries[contact.near].paths, entries[contact.far].paths);
-            if (k != kBoundary) {
-                if (contact.far == 0) to_nearest(paths);
-                const i32 theirs = space.vertices[k].nearest;
-                if (theirs > nearest || (theirs == nearest && k > j)) continue;
-            } else if (space.vertices[j].mark != 0) {
-                continue;  // it touches the boundary, and has that link already
-            }
-            to_link(contact, row.find(k), level + entries[contact.far].level + 1, paths);
+            const Entry &near = entries[contact.near], &far = entries[contact.far];
+            const Count paths = count_product(near.paths, far.paths);
+            const i32 k = contact.other;
+            if (k != kBoundary) to_nearest(choose<Count>(contact.far == 0, paths, 0));
+            // A cluster that touches the boundary has that link already.
+            if (k == kBoundary ? vertex.mark != 0 : !holds_link(space.vertices, j, k)) continue;
+            to_link(contact, row.find(k), near.level + far.level + 1, paths);
         }
     };
-    Count most = 0;
-    for_each_contact([&](Count paths) INLINE { most = greater(most, paths); },
-                     [&](const Contact& contact, Link* link, i32 distance, Count paths) INLINE {
-                         if (link == nullptr) return row.add(contact, paths, 0);
-                         const i32 known = shot.length(*link);
-                         if (distance > known || (distance == known && paths < link->paths)) return;
-                         if (distance == known && paths == link->paths && contact.step > link->step)
-                             return;
-                         reroute(*link, contact);
-                         link->paths = paths;
-                     });
+    Count most = 0, largest = 0;
     u64 sum = 0;
-    for_each_contact([&](Count paths) INLINE { sum += in_units_of(most, paths); },
-                     [&](const Contact&, Link* link, i32 distance, Count paths) INLINE {
-                         if (link == nullptr || distance != shot.length(*link)) return;
-                         link->weight += Weight(in_units_of(link->paths, paths));
+    for_each_contact([&](Count paths) INLINE { most = greater(most, paths), sum += u32(paths); },
+                     [&](const Contact& contact, Link* link, i32 distance, Count paths) INLINE {
+                         largest = greater(largest, paths);
+                         if (link == nullptr) return row.add(contact, paths, u32(paths));
+                         const i32 known = shot.length(*link);
+                         if (distance > known) return;
+                         link->weight =
+                             choose<Weight>(distance == known, link->weight, 0) + u32(paths);
+                         if ((distance < known) | (paths > link->paths) |
+                             ((paths == link->paths) & (contact.step < link->step))) {
+                             reroute(*link, contact);
+                             link->paths = paths;
+                         }
                      });
+    if (exponent_of(greater(most, largest)) != 0) {
+        sum = 0;
+        row.for_each([](Link& link) INLINE { link.weight = 0; });
+        for_each_contact([&](Count paths) INLINE { sum += in_units_of(most, paths); },
+                         [&](const Contact&, Link* link, i32 distance, Count paths) INLINE {
+                             if (link == nullptr || distance != shot.length(*link)) return;
+                             link->weight += Weight(in_units_of(link->paths, paths));
+                         });
+    }
     row.for_each([&](Link& link) INLINE {
         link.paths = make_count(u64(link.weight), exponent_of(link.paths));
         link.weight = path_weight(shot, shot.length(link), link.paths);
     });
     if (sum != 0)
-        space.vertices[j].weight = path_weight(shot, nearest, make_count(sum, exponent_of(most)));
-    space.vertices[j].chain = 0;
+        vertex.weight = path_weight(shot, vertex.nearest, make_count(sum, exponent_of(most)));
+    vertex.chain = 0;
 }
 
 template <class Graph> STEP void join_floods(Shot<Graph>& shot, i32 lonely) {

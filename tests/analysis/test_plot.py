@@ -61,7 +61,8 @@ def test_a_replay_shows_a_failed_shot_and_a_closed_loop_that_explains_it(sweep, 
 
 
 def test_a_figure_writes_its_counts_and_its_picture(here, tmp_path):
-    text = 'dim = 3\np = 0.06\nmax_shots = 3000\n[[sweep]]\nmax_L = 9\n[[sweep]]\nL = 12\n[figure]\npanels = [{kind = "useful-size"}, {kind = "size"}]'
+    text = "dim = 3\np = 0.06\nmax_shots = 3000\n[[sweep]]\nmax_L = 9\n[[sweep]]\nL = 12\n"
+    text += '[figure]\npanels = [{kind = "useful-size"}, {kind = "size"}]'
     (tmp_path / "f.toml").write_text(text)
     rows = hdrg.figure(tmp_path / "f.toml", out=tmp_path / "new", seed=1, **here)
     assert sorted(path.name for path in (tmp_path / "new").iterdir()) == ["f.csv", "f.h5", "f.png"]

@@ -19,6 +19,13 @@ from tests.emulator.nvrtc import compile_kernel
 from tests.reference.shots import counts
 
 CODE = hdrg.ToricCode(16, 7919)
+PROBE = """
+extern "C" __global__ void probe_{field}(const hdrg::Job job, decltype(job.{part}.{field})* out) {{
+    using Element = decltype(+{star}job.{part}.{field});
+    static_assert(sizeof(Element) == {size} && (Element(0.5) > 0) == {real});
+    *out = job.{part}.{field};
+}}
+"""
 
 
 @pytest.fixture
@@ -119,12 +126,13 @@ def test_each_launch_passes_what_the_ptx_takes(install):
     probes = ""
     for field in job.dtype.names:
         (part,) = [part for kind, part in parts if re.search(rf"\b{field};", bodies[kind])]
-        value = f"job.{part}.{field}"
-        probes += f'extern "C" __global__ void probe_{field}(const hdrg::Job job, decltype({"hdrg::Job{}" + value[3:]})* out) {{ *out = {value}; }}\n'
-        element, dtype = (f"*{value}" if fields()[field].is_array else value), fields()[field].dtype
-        kind = f"sizeof({element}) == {dtype.itemsize} && (decltype(+{element})(0.5) > 0) == {int(dtype.kind == 'f')}"
-        probes += f"void check_{field}(const hdrg::Job job) {{ static_assert({kind}); }}\n".replace(
-            "void", "__device__ void"
+        dtype, is_array = fields()[field]
+        probes += PROBE.format(
+            field=field,
+            part=part,
+            star="*" * is_array,
+            size=dtype.itemsize,
+            real=int(dtype.kind == "f"),
         )
     ptx = compile_kernel(name, 75, probes, assemble=False).ptx
     (parameters,) = re.findall(rf"\.entry {name}\((.*?)\)", ptx, re.DOTALL)

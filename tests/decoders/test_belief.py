@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 from hypothesis import given
-from hypothesis import strategies as st
 
 import gpu_hdrg as hdrg
 from gpu_hdrg.decoders.belief import colour_checks
@@ -75,12 +74,14 @@ def failed(code, name, errors, syndromes, **rates):
     return failures(code, errors, hdrg.Decoder(code, name, **rates).predict_batch(syndromes))
 
 
-@pytest.mark.parametrize(("name", "dim"), [("bp", 3), ("bp", 101), ("mwpm", 2)])
-def test_true_priors_beat_flat_ones(name, dim):
+@pytest.mark.parametrize(
+    ("name", "dim", "mean"), [("bp", 3, 0.12), ("bp", 101, 0.25), ("mwpm", 2, 0.12)]
+)
+def test_true_priors_beat_flat_ones(name, dim, mean):
     code = hdrg.ToricCode(8, dim)
-    p = np.random.default_rng(1).choice([0, 0.24], 128)
+    p = np.random.default_rng(1).choice([0, 2 * mean], 128)
     shots = hdrg.sample(code, p, 1500, seed=1)
-    assert failed(code, name, *shots, p=p).sum() < failed(code, name, *shots, p=0.12).sum() / 2
+    assert failed(code, name, *shots, p=p).sum() < failed(code, name, *shots, p=mean).sum() / 2
 
 
 def test_bp_uses_p_measure():

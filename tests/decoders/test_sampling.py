@@ -55,6 +55,11 @@ def test_a_shot_depends_on_its_number_and_seed_alone():
         assert_rate(np.count_nonzero(other * errors), errors.size, 0.01)
 
 
+def test_rounding_in_p_does_not_change_the_shots():
+    drawn = [hdrg.sample(hdrg.ToricCode(6, 3), p, 5, seed=1)[0] for p in (0.12, 0.1 + 0.02)]
+    np.testing.assert_array_equal(*drawn)
+
+
 def test_seeds_keep_their_shots_from_release_to_release():
     """Stored files name shots by seed and number, so these bytes must never change."""
     errors, _ = hdrg.sample(hdrg.ToricCode(12, 7, 2), 0.1, 10, seed=1, p_measure=0.05)

@@ -29,7 +29,12 @@ struct Counters {
 inline Counters counters;
 inline long long work_of[1024];
 inline thread_local long long own_work;
-inline pthread_barrier_t barrier;
+inline pthread_barrier_t barriers[2];
+inline thread_local unsigned waits;
+
+// Two barriers take turns. With one, ThreadSanitizer would order a thread that leaves it late after
+// one that has already come round to it again, and miss their race.
+UNCOUNTED inline void wait_for_all() { pthread_barrier_wait(&barriers[waits++ % 2]); }
 
 // A step is serial when one thread does more than half of it.
 UNCOUNTED inline void end_step() {
@@ -50,22 +55,22 @@ void launch(Kernel kernel, const Job& job, unsigned grid, unsigned block) {
     static std::mutex one_at_a_time;
     const std::lock_guard<std::mutex> lock(one_at_a_time);
     blockDim.x = block;
-    pthread_barrier_init(&barrier, nullptr, block);
+    for (pthread_barrier_t& barrier : barriers) pthread_barrier_init(&barrier, nullptr, block);
     std::vector<std::thread> threads;
     for (unsigned rank = 0; rank < block; ++rank) {
         threads.emplace_back([=, &job] {
             threadIdx.x = rank;
             for (unsigned index = 0; index < grid; ++index) {
                 if (rank == 0) blockIdx.x = index;
-                pthread_barrier_wait(&barrier);
+                wait_for_all();
                 own_work = 0;
                 kernel(job);
-                pthread_barrier_wait(&barrier);
+                wait_for_all();
             }
         });
     }
     for (std::thread& thread : threads) thread.join();
-    pthread_barrier_destroy(&barrier);
+    for (pthread_barrier_t& barrier : barriers) pthread_barrier_destroy(&barrier);
 }
 
 }  // namespace emulator
@@ -74,10 +79,10 @@ UNCOUNTED inline void __syncthreads() {
 #ifdef COUNT_WORK
     emulator::work_of[threadIdx.x] = emulator::own_work;
     emulator::own_work = 0;
-    pthread_barrier_wait(&emulator::barrier);
+    emulator::wait_for_all();
     if (threadIdx.x == 0) emulator::end_step();
 #endif
-    pthread_barrier_wait(&emulator::barrier);
+    emulator::wait_for_all();
 }
 
 // ThreadSanitizer knows no fences. Ours stand only before a compare-and-swap, which releases here.

@@ -20,10 +20,12 @@ FORMAT_1 = Path(__file__).with_name("format-1.h5")
 
 def test_a_file_of_format_1_opens_whole_and_resumes(tmp_path, here):
     rows = hdrg.load(FORMAT_1)
-    assert [
-        (r["kind"], r["code"], r["shots"], r.get("errors", r.get("wraps"))) for r in rows
-    ] == PIN2
-    assert rows[-1]["histograms"]["nearest_distance"] == PIN3
+    assert [(r["kind"], r["code"], r["shots"], r.get("errors", r.get("wraps"))) for r in rows] == [
+        ("decoding", "custom", 50, 11),
+        ("decoding", "toric", 100, 14),
+        ("subgraph", "toric", 70, 47),
+    ]
+    assert rows[-1]["histograms"]["nearest_distance"] == {1: 1254, 2: 38, 3: 1}
     assert len(read_file(FORMAT_1).dense) == 2
     copy = shutil.copy(FORMAT_1, tmp_path / "copy.h5")
     assert hdrg.merge(FORMAT_1, out=copy) == rows
