@@ -4,6 +4,7 @@ The names in `__all__` are the public interface. All subpackages are private.
 """
 
 from importlib import import_module
+from pkgutil import extend_path
 from typing import TYPE_CHECKING, Any
 
 from gpu_hdrg.version import VERSION as __version__
@@ -26,6 +27,9 @@ if TYPE_CHECKING:
     from gpu_hdrg.store.decode_file import decode_file
     from gpu_hdrg.store.results import load, merge
     from gpu_hdrg.store.run import percolation, run
+
+# From a checkout's root this folder hides the installed one, which has the compiled extension.
+__path__ = extend_path(__path__, __name__)
 
 # Each loads on first use, so that a worker imports only what it runs.
 _HOMES = {

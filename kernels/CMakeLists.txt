@@ -11,6 +11,7 @@ find_package(nanobind CONFIG REQUIRED)
 
 include_directories(.)
 nanobind_add_module(_native NB_SUPPRESS_WARNINGS cpu/module.cpp)
+target_compile_options(_native PRIVATE -Wall -Wextra)
 
 function(add_program type vectors)
   set(build ${type}_${vectors})

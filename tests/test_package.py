@@ -76,6 +76,8 @@ def test_an_install_runs_a_sweep_outside_the_checkout_without_cupy(source, tmp_p
     assert "mwm" in call(
         "env/bin/gpu-hdrg", *shlex.split("run --dim 7919 --L 16 --p 0.2 --max-shots 99 --out a.h5")
     )
+    shadowed = f"import os; os.chdir({str(ROOT)!r}); from gpu_hdrg import Decoder; print(Decoder)"
+    assert "Decoder" in call("env/bin/python", "-c", shadowed)
     assert "__global__" in call(
         "env/bin/python", "-c", "from gpu_hdrg.backends.sources import *; print(cuda_source())"
     )

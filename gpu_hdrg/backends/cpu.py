@@ -1,7 +1,8 @@
 """The compiled extension. A team is the calling thread, and it matches its own hard subgraphs."""
 
 import mmap
-from contextlib import AbstractContextManager, nullcontext
+import sys
+from contextlib import AbstractContextManager, nullcontext, suppress
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,8 @@ from numpy.typing import NDArray
 
 from gpu_hdrg import _native
 from gpu_hdrg.backends.matcher import match_rows
+
+_NO_RESERVE = 0x4000 if sys.platform == "linux" else 0  # Python names it only from 3.13
 
 
 class Cpu:
@@ -21,16 +24,19 @@ class Cpu:
         return nullcontext()
 
     def workspace_bytes(self) -> int:
-        return 1 << 27
+        return 1 << 26
 
     def zeros(self, count: int, dtype: np.dtype[Any]) -> Any:
         if count * dtype.itemsize <= self.batch_bytes:
             return np.zeros(count, dtype)
         # Most of a workspace is never touched, and fresh pages cost nothing until they are.
         try:
-            pages = mmap.mmap(-1, count * dtype.itemsize, flags=mmap.MAP_PRIVATE)
+            pages = mmap.mmap(-1, count * dtype.itemsize, flags=mmap.MAP_PRIVATE | _NO_RESERVE)
         except OSError as error:
             raise MemoryError(str(error)) from error
+        if len(pages) > self.workspace_bytes():  # one large shot, whose reads are far apart
+            with suppress(AttributeError, OSError):
+                pages.madvise(mmap.MADV_HUGEPAGE)
         return np.frombuffer(pages, dtype)
 
     def upload(self, array: NDArray[Any]) -> Any:

@@ -24,7 +24,7 @@ def probe_gpus() -> tuple[int, str]:
         return 0, f"CuPy does not load ({' '.join(str(error).split())[:200]})"
     try:
         count = int(cupy.cuda.runtime.getDeviceCount())
-    except RuntimeError as error:
+    except (RuntimeError, AttributeError) as error:  # the second, for a half-removed CuPy
         return 0, f"CuPy finds no GPU ({error})"
     return count, f"CuPy finds {count} GPU(s)"
 

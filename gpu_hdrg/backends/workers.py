@@ -65,8 +65,11 @@ class WorkerPool(Executor):
 
     def _stop(self) -> None:
         if self._pool is not None:
+            feeder = getattr(getattr(self._pool, "_call_queue", None), "_thread", None)
             self._pool.shutdown(kill_workers=True)
             self._pool = None
+            if feeder is not None:  # it frees a semaphore, and loky warns if we exit meanwhile
+                feeder.join(0.5)
 
     def _submit(self, function: Callable[..., T], args: Any, kwargs: Any) -> Future[T]:
         import loky

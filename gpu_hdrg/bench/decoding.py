@@ -10,7 +10,7 @@ from gpu_hdrg.backends.selection import open_device, probe_gpus
 from gpu_hdrg.bench.timing import SEED, Load, Ratio, predicting, race, sweeping
 from gpu_hdrg.codes.lattice import ToricCode
 from gpu_hdrg.codes.noise import QUDIT, Noise
-from gpu_hdrg.decoders.anyon_graphs import percolate
+from gpu_hdrg.decoders.anyon_graphs import Percolator
 from gpu_hdrg.decoders.decoder import Decoder
 from gpu_hdrg.decoders.sampling import sample
 
@@ -65,8 +65,9 @@ def percolation() -> Iterator[Ratio]:
     def percolating(L: int, shots: int) -> tuple[Load, float]:
         code = ToricCode(L, 3)
         noise = Noise.on(code, 0.12, None, QUDIT).sampling_fields(code, SEED)
-        load = Load(lambda: percolate(code, "subgraph", CPU, shots, noise), shots)
-        return load, float(percolate(code, "subgraph", CPU, shots, noise).anyons.mean())
+        percolator = Percolator(code, "subgraph", CPU, noise)
+        load = Load(lambda: percolator.measure(shots), shots)
+        return load, float(percolator.measure(shots).anyons.mean())
 
     (small, few), (large, many) = percolating(64, 200), percolating(1024, 2)
     ours, decoded, big = race(small, sweeping(ToricCode(64, 3), 0.12, 200), large, laps=5)

@@ -41,22 +41,27 @@ def check_lattice(code: object, purpose: str) -> LatticeCode:
     return code
 
 
-def percolate(
-    code: Code, kind: str, device: Device, shots: int, noise: dict[str, Any], **inputs: Any
-) -> Percolation:
-    """The shots are either `syndromes`, or sampled by the `noise` fields from `first_shot`."""
-    bins = code._checks + 2
-    fields = {"modulus": code.dim, "adjacent_only": int(kind == "syndrome"), "bins": bins}
-    kernel = Kernel(device, "percolate", code._graph_types(), code._fields() | noise | fields)
-    shapes = {"outcomes": (shots, OUTCOME_WORDS), "histograms": (len(HISTOGRAMS), bins)}
-    results = kernel.run(shots, inputs, shapes)
-    verdicts = results["outcomes"][:, VERDICT]
-    return Percolation(
-        verdicts & _WRAPS_X != 0,
-        verdicts & _WRAPS_Y != 0,
-        results["outcomes"][:, VERTICES],
-        dict(zip(HISTOGRAMS, results["histograms"], strict=True)),
-    )
+class Percolator:
+    """`noise` has the sampling fields, where the shots are not given."""
+
+    def __init__(self, code: Code, kind: str, device: Device, noise: dict[str, Any]) -> None:
+        self._bins = code._checks + 2
+        fields = {"modulus": code.dim, "adjacent_only": int(kind == "syndrome"), "bins": self._bins}
+        self._kernel = Kernel(
+            device, "percolate", code._graph_types(), code._fields() | noise | fields
+        )
+
+    def measure(self, shots: int, **inputs: Any) -> Percolation:
+        """The input is either `syndromes` or `first_shot`."""
+        shapes = {"outcomes": (shots, OUTCOME_WORDS), "histograms": (len(HISTOGRAMS), self._bins)}
+        results = self._kernel.run(shots, inputs, shapes)
+        verdicts = results["outcomes"][:, VERDICT]
+        return Percolation(
+            verdicts & _WRAPS_X != 0,
+            verdicts & _WRAPS_Y != 0,
+            results["outcomes"][:, VERTICES],
+            dict(zip(HISTOGRAMS, results["histograms"], strict=True)),
+        )
 
 
 def distance_matrices(code: Code, syndromes: Any, *, backend: str = "auto") -> list[Integers]:

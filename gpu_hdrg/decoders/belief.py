@@ -8,6 +8,7 @@ import numpy as np
 from gpu_hdrg.backends.device import Device
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.graph import Graph, Integers
+from gpu_hdrg.codes.lattice import LatticeCode
 from gpu_hdrg.codes.noise import Noise
 from gpu_hdrg.decoders.engine import KernelEngine
 from gpu_hdrg.decoders.spec import DecoderSpec
@@ -25,7 +26,7 @@ def belief_engine(code: Code, spec: DecoderSpec, noise: Noise, device: Device) -
     fields = _schedule(code) | {
         "modulus": code.dim,
         "ensemble": spec.options["ensemble"],
-        "glance": min(glance, code.L - 1),
+        "glance": min(glance, code.L - 1 if isinstance(code, LatticeCode) else 4),
         "odds": odds.astype(np.float32),
     }
     return KernelEngine(code, noise, device, "bp", fields)

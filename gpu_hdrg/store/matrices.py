@@ -62,7 +62,7 @@ def read_code(check_matrix: PathLike, logicals: PathLike | None, dim: int, **opt
 
 
 def with_matrix_codes(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """Turns the files of `check_matrix` and `logicals` into codes. `L` then labels them in order."""
+    """Turns the files of `check_matrix` and `logicals` into codes, which `L` labels in order."""
     rest = {name: value for name, value in settings.items() if value is not None}
     if not rest.keys() & {"check_matrix", "logicals"}:
         return rest

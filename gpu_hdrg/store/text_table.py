@@ -4,6 +4,7 @@ What can be read in two ways is refused: a skipped or shifted row would be silen
 """
 
 import csv
+import itertools
 import re
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
@@ -13,6 +14,11 @@ from numpy.typing import NDArray
 
 _NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]+)?")
 _THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+# A spreadsheet's #DIV/0!, #N/A or ### is a bad cell, and no comment.
+_COMMENT = re.compile(
+    r"""^[\s"]*(?:%|//)|(?:^[\s"]*|\s)#(?![A-Z¡¿/0]+[!?]|N/?[ADV]\b|#+"?[,;\t])"""
+)
+_NUMBERED_NAME = re.compile(r"(\D*)([0-9]{1,9})(\D*)")
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "<na>", "null", "none", "inf", "-inf", "-", "?"}
 _TRUTH = {"true": 1.0, "false": 0.0}
 _INDEX_NAMES = {"", "unnamed: 0", "index", "shot", "id", "row"}
@@ -82,11 +88,8 @@ class TextTable:
 
     def _cells(self, text: str) -> list[str]:
         text = text if text.isascii() else text.translate(_LOOKALIKES)
-        if text.lstrip(' "').startswith(("#", "%", "//")) and not text.lstrip(' "').startswith(
-            "#N/A"
-        ):
-            return []
-        text = re.split(r"\s#(?!N/A)", text, maxsplit=1)[0] if "#" in text else text
+        if "#" in text or text.lstrip(' "').startswith(("%", "//")):
+            text = _COMMENT.split(text, maxsplit=1)[0]
         cells = self._split(text)
         while cells and not cells[-1]:
             cells.pop()
@@ -134,7 +137,20 @@ class TextTable:
             )
         if is_header:
             self._header = cells if row_sized else None
+            self._check_order(named if row_sized else [])
         return is_header
+
+    def _check_order(self, names: list[str]) -> None:
+        """Columns count by their place. Names such as c0, c1, c10, c2 say otherwise."""
+        parts = [match.groups() for name in names if (match := _NUMBERED_NAME.fullmatch(name))]
+        if len(parts) < len(names) or len({(before, after) for before, _, after in parts}) != 1:
+            return
+        for left, right in itertools.pairwise(range(len(parts))):
+            if int(parts[left][1]) > int(parts[right][1]):
+                raise self._error(
+                    f"has the column {names[left]} before {names[right]}, but columns count by "
+                    "their place. Put them in order, or remove the header."
+                )
 
     def _is_numbered_header(self, cells: list[str], certain: bool) -> bool:
         """pandas heads its columns 0, 1, 2, ..., which looks like data."""

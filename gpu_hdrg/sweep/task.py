@@ -10,7 +10,7 @@ import numpy as np
 from gpu_hdrg.backends.device import Device
 from gpu_hdrg.backends.selection import open_device
 from gpu_hdrg.codes.graph import Integers
-from gpu_hdrg.decoders.anyon_graphs import percolate
+from gpu_hdrg.decoders.anyon_graphs import Percolator
 from gpu_hdrg.decoders.decoder import build_engine
 from gpu_hdrg.decoders.engine import DELEGATED, ITERATIONS, VERDICT, VERTICES
 from gpu_hdrg.decoders.spec import DecoderSpec
@@ -81,11 +81,10 @@ def _decoding(device: Device, task: Task) -> Count:
 def _percolation(device: Device, task: Task) -> Count:
     point = task.point
     noise = point.noise.sampling_fields(point.code, task.seed)
+    percolator = Percolator(point.code, point.kind, device, noise)
 
     def count(first: int, shots: int) -> tuple[Tally, Integers]:
-        x, y, anyons, bins = percolate(
-            point.code, point.kind, device, shots, noise, first_shot=first
-        )
+        x, y, anyons, bins = percolator.measure(shots, first_shot=first)
         by_shot = {
             "wraps": x | y,
             "wraps_x": x,

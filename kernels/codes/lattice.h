@@ -25,8 +25,8 @@ constexpr i32 kNoNode = -1;
 class Divisor {
   public:
     DEVICE explicit Divisor(i64 divisor)
-        : shift_(29 + u32(bit_length(u64(divisor)))), factor_(u32((1ULL << shift_) / divisor + 1)) {
-    }
+        : shift_(29 + u32(bit_length(u64(divisor)))),
+          factor_(u32((1ULL << shift_) / greater(divisor, 1LL) + 1)) {}
     DEVICE i32 operator()(i32 value) const { return i32(u64(u32(value)) * factor_ >> shift_); }
 
   private:

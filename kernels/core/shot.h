@@ -28,14 +28,14 @@ struct Header {
     Weight discounts[kTabledCounts];
 };
 
-// Hands out the parts of a slot. With no slot, it only measures.
-class Carver {
+// Hands out the parts of a slot, or only measures them.
+template <bool kMeasuring> class Carver {
   public:
     DEVICE explicit Carver(u64* slot) : slot_(slot) {}
     DEVICE i64 words() const { return words_; }
 
     template <class T> DEVICE void operator()(T*& array, i64 count) {
-        array = slot_ == nullptr ? nullptr : reinterpret_cast<T*>(slot_ + words_);
+        array = kMeasuring ? nullptr : reinterpret_cast<T*>(slot_ + words_);
         words_ += (count * i64(sizeof(T)) + 63) / 64 * 8;
     }
 
@@ -78,12 +78,12 @@ struct Space {
     i32 *guess, *best_guess, *doubt, *syndrome;
 
     // Returns the words that it used.
-    DEVICE i64 carve(u64* slot, const Job& job, Needs needs) {
+    template <bool kMeasuring = false> DEVICE i64 carve(u64* slot, const Job& job, Needs needs) {
         const i64 checks = job.code.checks, faults = job.code.faults, room = job.workspace.room;
         const i64 edges = room * (faults + 64), nodes = room * (checks + 64);
         const i64 believed = i64(needs.message_floats > 0);
         const i64 links_held = believed != 0 ? edges / 2 : edges;
-        Carver take(slot);
+        Carver<kMeasuring> take(slot);
         take(header, 1);
         take(sites, checks + 1);
         take(charged, checks / 64 + 1);

@@ -35,7 +35,7 @@ constexpr i64 kInfinite = 1LL << 60;
 
 template <class T> DEVICE T lesser(T a, T b) { return b < a ? b : a; }
 template <class T> DEVICE T greater(T a, T b) { return a < b ? b : a; }
-template <class T> DEVICE void swap(T& a, T& b) {
+template <class T> DEVICE void swap(T& a, T& b) noexcept {
     const T kept = a;
     a = b;
     b = kept;

@@ -32,7 +32,7 @@ template <bool kWanted, class Graph> constexpr native::Program::Run runner() noe
 
 i64 slot_words(const void* bytes) {
     const Job job = unpack(bytes);
-    return Space{}.carve(nullptr, job, Program::needs(job));
+    return Space{}.carve<true>(nullptr, job, Program::needs(job));
 }
 
 }  // namespace

@@ -14,16 +14,28 @@ template <class Graph> class SoloFloods {
           contacts_(shot.space.contacts, 1) {}
 
     DEVICE void run(i32 lonely) {
-        for (i32 i = 0; i < lonely && !shot_.overflow; ++i) flood(shot_.space.shortlist[i]);
+        each_cluster(shot_, shot_.space.shortlist.items, lonely, 4, [&](i32 source) INLINE {
+            if (!shot_.overflow) flood(source);
+        });
         shot_.entries = end_;
         if (shot_.overflow) return;
         i32 kept = 0;
-        for (i32 s = 0; s < count_; ++s) {
+        const auto warm_target = [&](Ahead ahead)
+                                     INLINE { warm(sites_[strides_[ahead.last].target]); };
+        each_warmed(shot_, 0, count_, warm_target, [&](i32 s) INLINE {
             strides_[kept] = strides_[s];
             kept += i32(sites_[strides_[s].target].flood != 0);
-        }
-        for (i32 s = 0; s < kept; ++s)
+        });
+        const auto warm_floods = [&](Ahead ahead) INLINE {
+            warm_target(ahead);
+            warm(entries_[strides_[ahead.late].near]);
+            warm(entries_[sites_[strides_[ahead.late].target].flood]);
+            warm(shot_.space.vertices[entries_[strides_[ahead.soon].near].source]);
+            warm(shot_.space.vertices[entries_[sites_[strides_[ahead.soon].target].flood].source]);
+        };
+        each_warmed(shot_, 0, kept, warm_floods, [&](i32 s) INLINE {
             meet(shot_, contacts_, strides_[s].near, strides_[s].edge, strides_[s].target);
+        });
         shot_.size(contacts_);
     }
 

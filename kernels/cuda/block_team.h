@@ -32,6 +32,7 @@ DEVICE i64 total(i64 mine) {
     return reduce(mine, 0, [&](i64* cell) { atomicAdd(reinterpret_cast<u64*>(cell), u64(mine)); });
 }
 
+// NOLINTBEGIN(clang-analyzer-security.ArrayBound): the launch bounds keep size() within kLargest
 // Calls `place(i, sum of width(j) for j < i)` for each i, and returns the whole sum.
 template <class Width, class Place> DEVICE i32 scan(i32 count, Width width, Place place) {
     __shared__ i32 sums[kLargest];
@@ -54,6 +55,7 @@ template <class Width, class Place> DEVICE i32 scan(i32 count, Width width, Plac
     }
     return before;
 }
+// NOLINTEND(clang-analyzer-security.ArrayBound)
 
 }  // namespace hdrg::team
 

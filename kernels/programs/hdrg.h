@@ -40,6 +40,10 @@ template <class Rule> struct Hdrg : Traits {
         mark_crossed(shot);
         conclude(shot);
     }
+
+  private:
+    Hdrg() = default;
+    friend Rule;
 };
 
 }  // namespace hdrg

@@ -46,7 +46,7 @@ struct Percolate : Traits {
             vertices[j].mark = 0;
         });
         bool x = false, y = false;
-        team::each(shot.links, [&](i32 i) INLINE {
+        each_edge(shot, shot.space.links.items, shot.links, [&](i32 i) INLINE {
             const Link& link = shot.space.links[i];
             if (link.b == kBoundary) return;
             const i32 distance = shot.length(link);

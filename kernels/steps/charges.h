@@ -1,7 +1,7 @@
 // Moves charge between sites, and keeps the logical values in step.
 #pragma once
 #include "codes/lattice.h"
-#include "core/shot.h"
+#include "core/warm.h"
 
 namespace hdrg {
 

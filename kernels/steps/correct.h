@@ -13,9 +13,11 @@ STEP void push_charges(const Shot<Graph>& shot, i32* correction, i32* logical_va
     const Space& space = shot.space;
     const Site* sites = space.sites;
     const i32 dim = shot.dim;
+    const auto warm_root = [&](Ahead ahead)
+                               INLINE { warm_around(shot, space.fusions[ahead.late].last, 1); };
     for (i32 epoch = shot.epochs; epoch > 0; --epoch) {
         const i32 begin = space.epoch_ends[epoch - 1], end = space.epoch_ends[epoch];
-        team::each(begin, end, [&](i32 f) INLINE {
+        each_warmed(shot, begin, end, warm_root, [&](i32 f) INLINE {
             Fusion& fusion = space.fusions[f];
             i32 amount = sites[fusion.last].charge;
             for (i32 check = fusion.first; check != fusion.last; check += sites[check].next) {
@@ -23,7 +25,7 @@ STEP void push_charges(const Shot<Graph>& shot, i32* correction, i32* logical_va
             }
             fusion.amount = amount;
         });
-        team::each(begin, end, [&](i32 f) INLINE {
+        each_warmed(shot, begin, end, warm_root, [&](i32 f) INLINE {
             const Fusion fusion = space.fusions[f];
             for (i32 i = fusion.begin; i < fusion.end; ++i) {
                 const i32 edge = space.paths[i];

@@ -5,7 +5,7 @@
 // search keeps the whole team busy.
 #pragma once
 #include "codes/metric.h"
-#include "core/shot.h"
+#include "core/warm.h"
 
 namespace hdrg {
 
@@ -43,7 +43,8 @@ DEVICE void enter(const Shot<Graph>& shot, Pile<Entry>& pile, i32 source, i32 no
 template <class Graph> STEP void drain_floods(const Shot<Graph>& shot) {
     Site* sites = shot.space.sites;
     const Entry* entries = shot.space.entries.items;
-    team::each(1, shot.entries, [&](i32 e) INLINE {
+    const auto warm_site = [&](Ahead ahead) INLINE { warm(sites[entries[ahead.last].node]); };
+    each_warmed(shot, 1, shot.entries, warm_site, [&](i32 e) INLINE {
         if (team::kSolo || entries[e].source != kNoSource) {
             atomic::exchange(sites[entries[e].node].flood, 0);
         }

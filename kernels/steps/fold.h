@@ -4,7 +4,7 @@
 // lowers the gain of all its other edges. In the end the leaf gets the stem, if that is still free.
 #pragma once
 #include "core/random.h"
-#include "core/shot.h"
+#include "core/warm.h"
 
 namespace hdrg {
 
@@ -23,7 +23,7 @@ template <class Graph> STEP i32 list_gains(Shot<Graph>& shot) {
     const Link* links = space.links.items;
     Pile<Gain> gains(space.gains[0]);
     Pile<Fold> folds(space.folds);
-    team::each(shot.links, [&](i32 i) INLINE {
+    each_edge(shot, links, shot.links, [&](i32 i) INLINE {
         const i32 a = links[i].a, b = links[i].b;
         const Weight gain = lesser(kLargestGain, vertices[a].weight - links[i].weight +
                                                      (b == kBoundary ? 0 : vertices[b].weight));
@@ -48,7 +48,7 @@ template <class Graph> DEVICE i32 prune(Shot<Graph>& shot, i32 side, i32 count) 
     Vertex* vertices = shot.space.vertices;
     const Gain* gains = shot.space.gains[side].items;
     Pile<Gain> kept(shot.space.gains[1 - side]);
-    team::each(count, [&](i32 i) INLINE {
+    each_edge(shot, gains, count, [&](i32 i) INLINE {
         const Gain edge = gains[i];
         const bool gone =
             edge.gain <= amount_of(vertices[edge.a].price) + amount_of(vertices[edge.b].price);
@@ -73,7 +73,7 @@ template <class Graph> STEP Core fold_leaves(Shot<Graph>& shot, i32 count) {
     Pile<Fold> folds(space.folds, folded);
     while (count > 0 && shot.fold_rounds <= kFoldRounds) {
         const Gain* gains = space.gains[side].items;
-        team::each(count, [&](i32 i) INLINE {
+        each_edge(shot, gains, count, [&](i32 i) INLINE {
             const Gain edge = gains[i];
             const bool from_a = vertices[edge.a].degree == 1;
             const i32 leaf = choose(from_a, edge.a, edge.b), stem = edge.a ^ edge.b ^ leaf;

@@ -1,7 +1,7 @@
 // Fuses clusters along links, and retires those that come out neutral.
 #pragma once
 #include "codes/metric.h"
-#include "core/shot.h"
+#include "core/warm.h"
 
 namespace hdrg {
 
@@ -103,7 +103,17 @@ template <class Metric, class Graph> class Epoch {
 // Fuses the chosen links, which share no cluster.
 template <class Metric, class Graph> STEP void fuse_pairs(Shot<Graph>& shot) {
     Epoch<Metric, Graph> epoch(shot);
-    team::each(shot.chosen, [&](i32 i) INLINE {
+    const Space& space = shot.space;
+    const auto warm_ends = [&](Ahead ahead) INLINE {
+        const Link &late = space.links[space.chosen[ahead.late]],
+                   &soon = space.links[space.chosen[ahead.soon]];
+        warm(space.links[space.chosen[ahead.last]]);
+        warm(space.clusters[late.a]);
+        warm(space.clusters[greater(late.b, 0)]);
+        warm(space.sites[shot.check_of(soon.a)]);
+        warm(space.sites[shot.check_of(soon.b)]);
+    };
+    each_warmed(shot, 0, shot.chosen, warm_ends, [&](i32 i) INLINE {
         const Link& link = shot.space.links[shot.space.chosen[i]];
         const bool forward = yields(shot, link.a, link.b);
         epoch.fuse(choose(forward, link.a, link.b), choose(forward, link.b, link.a), link, forward);
@@ -130,7 +140,9 @@ template <class Graph> STEP void retire_neutral(Shot<Graph>& shot) {
                             ((cluster.size == kOnBoundary) & !shortcuts),
                         cluster.check);
     });
-    team::each(shot.size(leaving), [&](i32 i) INLINE {
+    const auto warm_root = [&](Ahead ahead)
+                               INLINE { warm_around(shot, space.shortlist[ahead.late], 1); };
+    each_warmed(shot, 0, shot.size(leaving), warm_root, [&](i32 i) INLINE {
         const i32 root = space.shortlist[i];
         shot.for_each_member(root, [&](i32 check) INLINE {
             space.sites[check].cell = shortcuts ? 2 * (root - check) : 0;

@@ -26,7 +26,7 @@ template <class Graph> STEP i32 link_adjacent(Shot<Graph>& shot) {
     const CodeSpec& code = shot.job.code;
     if (shot.fusions == 0 && code.parallel_edges == 0 && code.has_boundary == 0) {
         const Weight one_step = path_weight(shot, 1, 1);
-        team::each(shot.anyons, [&](i32 j) INLINE {
+        each_cluster(shot, space.active.items, shot.anyons, 1, [&](i32 j) INLINE {
             i32 touching = 0;
             graph.for_each_edge(space.clusters[j].check, [&](i32 node, i32 edge) INLINE {
                 const i32 cell = sites[node].cell;
@@ -37,8 +37,7 @@ template <class Graph> STEP i32 link_adjacent(Shot<Graph>& shot) {
             finish(j, touching);
         });
     } else {
-        team::each(shot.active, [&](i32 i) INLINE {
-            const i32 j = space.active[i];
+        each_cluster(shot, space.active.items, shot.active, 1, [&](i32 j) INLINE {
             LinkRow row(space.links, links, j);
             i32 touching = 0;
             for_each_step_from<Manhattan>(shot, space.clusters[j].check, true,
@@ -120,7 +119,16 @@ template <class Graph> DEVICE void join(const Shot<Graph>& shot, Pile<Link>& lin
 
 template <class Graph> STEP void join_floods(Shot<Graph>& shot, i32 lonely) {
     Pile<Link> links(shot.space.links, shot.links);
-    team::each(lonely, [&](i32 i) INLINE { join(shot, links, shot.space.shortlist[i]); });
+    const Space& space = shot.space;
+    each_warmed(
+        shot, 0, lonely,
+        [&](Ahead ahead) INLINE {
+            warm(space.vertices[space.shortlist[ahead.last]]);
+            warm(space.contacts[space.vertices[space.shortlist[ahead.late]].chain]);
+            warm(space.entries[space.contacts[space.vertices[space.shortlist[ahead.soon]].chain]
+                                   .near]);
+        },
+        [&](i32 i) INLINE { join(shot, links, space.shortlist[i]); });
     shot.links = shot.size(links);
 }
 

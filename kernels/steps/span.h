@@ -21,7 +21,7 @@ template <class Metric, class Graph> STEP void span_links(Shot<Graph>& shot, Wei
     Vertex* vertices = space.vertices;
     const Link* links = space.links.items;
     Pile<Gain> first(space.gains[0]);
-    team::each(shot.links, [&](i32 i) INLINE {
+    each_edge(shot, links, shot.links, [&](i32 i) INLINE {
         const Link& link = links[i];
         // Ties in lattice order would make long chains, which fuse one link an epoch.
         const Weight rank =
@@ -50,13 +50,13 @@ template <class Metric, class Graph> STEP void span_links(Shot<Graph>& shot, Wei
             if (mine.a != other.a) return mine.a < other.a;
             return mine.b != other.b ? mine.b < other.b : mine.step < other.step;
         };
-        team::each(count, [&](i32 i) INLINE {
+        each_edge(shot, edges, count, [&](i32 i) INLINE {
             prefer(vertices[edges[i].a].chain, i, better);
             if (edges[i].b != kBoundary) prefer(vertices[edges[i].b].chain, i, better);
         });
         // A cluster moves along its best link, unless the cluster there would move too.
         Epoch<Metric, Graph> epoch(shot);
-        team::each(count, [&](i32 i) INLINE {
+        each_edge(shot, edges, count, [&](i32 i) INLINE {
             const Gain& edge = edges[i];
             if (vertices[edge.a].chain != i) return;
             if (edge.b != kBoundary && edges[vertices[edge.b].chain].a == edge.b) return;

@@ -30,7 +30,7 @@ template <class Graph> STEP void match_subgraphs(Shot<Graph>& shot, Core core) {
     const Space& space = shot.space;
     Vertex* vertices = space.vertices;
     Gain* gains = space.gains[core.side].items;
-    team::each(core.count, [&](i32 i) INLINE {
+    each_edge(shot, gains, core.count, [&](i32 i) INLINE {
         gains[i].gain -=
             amount_of(vertices[gains[i].a].price) + amount_of(vertices[gains[i].b].price);
         unite(vertices, gains[i].a, gains[i].b);

@@ -1,6 +1,6 @@
 // The paper's pairing, tag-along, abstaining and vertex weights.
 #pragma once
-#include "core/shot.h"
+#include "core/warm.h"
 
 namespace hdrg {
 
@@ -32,7 +32,7 @@ template <class Graph> STEP void weigh_vertices(const Shot<Graph>& shot) {
     const Link* links = shot.space.links.items;
     const i32* active = shot.space.active.items;
     const double lam = shot.job.decoder.lam;
-    team::each(shot.links, [&](i32 i) INLINE {
+    each_edge(shot, links, shot.links, [&](i32 i) INLINE {
         const Link& link = links[i];
         if (link.b == kBoundary) {  // the cluster faces its mirror image
             atomic::lower(vertices[link.a].lightest, 2 * link.weight);

@@ -5,14 +5,14 @@ from hypothesis import strategies as st
 
 import gpu_hdrg as hdrg
 from gpu_hdrg.backends.cpu import CPU
-from gpu_hdrg.decoders.anyon_graphs import percolate
+from gpu_hdrg.decoders.anyon_graphs import Percolator
 from gpu_hdrg.sweep.tally import sparse_histogram
 from tests.reference.percolation import statistics
 from tests.reference.shots import lattices
 
 
 def checked_wraps(code, syndrome, kind):
-    ours = percolate(code, kind, CPU, 1, {}, syndromes=np.array([syndrome], np.int32))
+    ours = Percolator(code, kind, CPU, {}).measure(1, syndromes=np.array([syndrome], np.int32))
     expected = statistics(code, syndrome, kind)
     assert (ours.wraps_x[0], ours.wraps_y[0]) == expected["wraps"]
     assert ours.anyons[0] == np.count_nonzero(syndrome)

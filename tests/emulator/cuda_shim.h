@@ -36,18 +36,17 @@ inline thread_local unsigned waits;
 // one that has already come round to it again, and miss their race.
 UNCOUNTED inline void wait_for_all() { pthread_barrier_wait(&barriers[waits++ % 2]); }
 
-// A step is serial when one thread does more than half of it.
+// A step lasts as long as its busiest thread, which is alone once the second busiest is done.
 UNCOUNTED inline void end_step() {
-    long long total = 0, most = 0, least = work_of[0];
-    for (unsigned i = 0; i < blockDim.x; ++i) least = work_of[i] < least ? work_of[i] : least;
+    long long most = 0, second = 0;
     for (unsigned i = 0; i < blockDim.x; ++i) {
-        total += work_of[i] - least;  // all threads repeat the steps' own bookkeeping
-        most = work_of[i] - least > most ? work_of[i] - least : most;
+        counters.work += work_of[i];
+        if (work_of[i] > second) second = work_of[i] < most ? work_of[i] : most;
+        if (work_of[i] > most) most = work_of[i];
     }
     counters.barriers += 1;
-    counters.work += total;
     counters.critical += most;
-    counters.serial += 2 * most > total ? most : 0;
+    counters.serial += most - second;
 }
 
 template <class Kernel, class Job>

@@ -44,7 +44,8 @@ TEXTS = {
     "negative": table(rows=np.where(SYNDROMES == 2, -1, SYNDROMES)),
     "true minus": table(rows=np.where(SYNDROMES == 2, -1, SYNDROMES)).replace("-", "\u2212"),
     "trailing separators": table().replace("\n", ",\n"),
-    "blank rows and comments": "\n" + table().replace("\n", " # fine\n\n,,,\n# note\n"),
+    "blank rows and comments": "\n"
+    + table().replace("\n", " # fine\n\n,,,\n# note\n####\n#1,2\n% more\n"),
     "no last line end": table().strip(),
     "header": ",".join(NAMES) + "\n" + table(),
     "titles": "sep=;\nRun 7 of 2026, Zürich;;;\n2026-01-05\n\n"
@@ -87,6 +88,10 @@ GOOD = "1,2,0,0,0,0,0,0,0\n"
         (GOOD + "total\n", "line 2 has 1 values"),
         ("0," + GOOD + "0," + GOOD, "line 2 has one value more"),
         ("0," + GOOD, "line 1 has one value more"),
+        (GOOD + "#DIV/0!" + GOOD[1:], "line 2 has '#DIV/0!'"),
+        ("#N/A" + GOOD[1:] + GOOD, "line 1 has '#N/A'"),
+        (GOOD + "###" + GOOD[1:], "line 2 has '###'"),
+        (",".join(NAMES[::-1]) + "\n" + GOOD, "line 1 has the column check 8 before check 7"),
         ("just words\n", "no rows of numbers"),
         ("", "no rows of numbers"),
     ],
