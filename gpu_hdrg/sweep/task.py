@@ -32,6 +32,7 @@ class Task:
 class Done(NamedTuple):
     segment: Segment
     failures: Integers  # all of them, so that a limit on errors can find its shot
+    setup_seconds: float = 0.0  # the part of its time that more shots would not add to
 
 
 def perform_on(backend: str, task: Task) -> Done:
@@ -42,6 +43,7 @@ def perform_on(backend: str, task: Task) -> Done:
 def perform(device: Device, task: Task) -> Done:
     began = time.perf_counter()
     count = (_decoding if task.point.kind == DECODING else _percolation)(device, task)
+    setup_seconds = time.perf_counter() - began
     stop, size = task.start + task.shots, task.batch_size or task.shots
     parts = [count(first, min(size, stop - first)) for first in range(task.start, stop, size)]
     failures = np.concatenate([failed for _, failed in parts])
@@ -50,7 +52,9 @@ def perform(device: Device, task: Task) -> Done:
         failures=tuple(failures[:KEPT_FAILURES].tolist()),
         made_by=frozenset([f"{VERSION}/{device.backend}"]),
     )
-    return Done(Segment(task.start, total([stamp, *(tally for tally, _ in parts)])), failures)
+    return Done(
+        Segment(task.start, total([stamp, *(tally for tally, _ in parts)])), failures, setup_seconds
+    )
 
 
 Count = Callable[[int, int], tuple[Tally, Integers]]

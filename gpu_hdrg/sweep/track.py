@@ -10,7 +10,7 @@ from gpu_hdrg.sweep.shard import Shard
 from gpu_hdrg.sweep.task import Done, Task
 
 BLOCK = 256  # a limit on errors stops at the end of a block
-_TASK_SECONDS = 0.5
+_TASK_SECONDS, _LONGEST_TASK_SECONDS, _SETUPS_A_TASK = 0.5, 10.0, 20
 _MOST_TASK_SHOTS = 1 << 20
 
 
@@ -79,18 +79,23 @@ class Track:
         if not self.wants(task):
             return 0
         self._issued[task] = done
-        seconds = max(done.segment.tally.seconds, 1e-6)
-        if task.shots * 2 > self._task_shots or seconds > _TASK_SECONDS:
-            self._pace = seconds / task.shots
-            fitting = min(int(_TASK_SECONDS / self._pace), 16 * task.shots, _MOST_TASK_SHOTS)
-            self._task_shots = max(fitting, self._least_task)
+        self._resize(task, done)
         before = self._shots
         while self._issued and (oldest := next(iter(self._issued.values()))) is not None:
             self._count(oldest)
         return self._shots - before
 
+    def _resize(self, task: Task, done: Done) -> None:
+        """Tasks are short, so that little is lost, but long beside the time to set one up."""
+        seconds = max(done.segment.tally.seconds - done.setup_seconds, 1e-6)
+        aim = max(_TASK_SECONDS, min(_SETUPS_A_TASK * done.setup_seconds, _LONGEST_TASK_SECONDS))
+        if task.shots * 2 > self._task_shots or seconds > aim:
+            self._pace = seconds / task.shots
+            fitting = min(int(aim / self._pace), 16 * task.shots, _MOST_TASK_SHOTS)
+            self._task_shots = max(fitting, self._least_task)
+
     def _count(self, done: Done) -> None:
-        segment, failures = done
+        segment, failures = done.segment, done.failures
         missing = math.inf if self._max_errors is None else self._max_errors - self._errors
         if 0 < missing <= len(failures):
             end = self._end_with_block_of(int(failures[int(missing) - 1]))

@@ -5,6 +5,8 @@ from gpu_hdrg.sweep.ledger import Ledger, Segment
 from gpu_hdrg.sweep.plan import plan
 from gpu_hdrg.sweep.shard import Shard
 from gpu_hdrg.sweep.tally import Tally
+from gpu_hdrg.sweep.task import Done
+from gpu_hdrg.sweep.track import Track
 
 POINT = plan({"dim": 3, "L": 4, "p": 0.1, "max_shots": 1})[0].point
 
@@ -34,3 +36,13 @@ def test_shards_split_the_shots_without_gap_or_overlap_and_about_evenly(count, l
     stripes = sorted(stripe for share in shares for stripe in share)
     assert [start for start, _ in stripes] + [limit] == [0] + [stop for _, stop in stripes]
     assert max(sum(b - a for a, b in share) for share in shares) <= 1.25 * limit / count + 8
+
+
+def test_tasks_grow_even_where_setting_one_up_is_slow():
+    (goal,) = plan({"dim": 3, "L": 512, "p": 0.1, "max_shots": 10**6})
+    track = Track(goal, 1, Shard(), Ledger(), None, 1)
+    for _ in range(30):
+        task = track.issue()
+        tally = Tally(task.shots, seconds=1 + 0.01 * task.shots)
+        track.receive(task, Done(Segment(task.start, tally), [], setup_seconds=1))
+    assert task.shots == 512
