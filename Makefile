@@ -33,15 +33,16 @@ lint-python: .venv/libraries .venv/extra-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-# clang-tidy sees a template only where it is used. These builds use every one between them.
+# clang-tidy sees a template only where it is used, and these builds use every one between them.
+# Its path analysis is slow, so that runs on the first alone: mwm as a block of threads.
 TIDY_CPU := Mwm Bp AbcbEnhanced BravyiHaah Diamonds Percolate Distances Draw
 lint-kernels: .venv/libraries .venv/extra-lint
-	$(BIN)/clang-format --dry-run --Werror $(CXX_FILES)
-	printf '%s\n' $(TIDY_CPU) | xargs -P 2 -I {} $(BIN)/clang-tidy --quiet kernels/cpu/program.cpp -- \
-	    $(CXX_CHECKS) -DHDRG_PROGRAM={} -DHDRG_SYMBOL=program
+	@$(BIN)/clang-format --dry-run --Werror $(CXX_FILES)
 	$(BIN)/clang-tidy --quiet kernels/cuda/entry.cu -- -x c++ $(CXX_CHECKS) \
 	    -include tests/emulator/cuda_shim.h -DHDRG_ENTRY=entry -DHDRG_PROGRAM=Mwm -DHDRG_GRAPH=Lattice
-	$(BIN)/clang-tidy --quiet kernels/cpu/module.cpp -- $(CXX_CHECKS) \
+	printf '%s\n' $(TIDY_CPU) | xargs -P 2 -I {} $(BIN)/clang-tidy --quiet '--checks=-clang-analyzer-*' \
+	    kernels/cpu/program.cpp -- $(CXX_CHECKS) -DHDRG_PROGRAM={} -DHDRG_SYMBOL=program
+	$(BIN)/clang-tidy --quiet '--checks=-clang-analyzer-*' kernels/cpu/module.cpp -- $(CXX_CHECKS) \
 	    -isystem "$$($(BIN)/python -m nanobind --include_dir)" \
 	    -isystem "$$($(BIN)/python -c 'import sysconfig; print(sysconfig.get_path("include"))')"
 

@@ -25,6 +25,15 @@ template <class Lane> DEVICE Floats gather(Lane lane) {
 }
 #endif
 
+// With all of it inlined and unrolled, NVRTC takes minutes for sm_100 and later.
+#ifdef __CUDACC__
+#define CALLED_ON_GPU SHARED_CODE
+#define UNROLL_ON_CPU _Pragma("unroll 1")
+#else
+#define CALLED_ON_GPU DEVICE
+#define UNROLL_ON_CPU UNROLL
+#endif
+
 DEVICE Floats splat(float value) { return Floats{} + value; }
 
 DEVICE Floats load(const float* from) {

@@ -57,7 +57,7 @@ template <class Algebra> class Propagation {
         for (i32 i = 0; i < algebra_.floats(); ++i) message.at[i] = load(from + i64(i) * kLanes);
     }
 
-    DEVICE void fetch(const i32* places, Message& message) const {
+    CALLED_ON_GPU void fetch(const i32* places, Message& message) const {
         const float* from[kWidth];
         for (i32 lane = 0; lane < kWidth; ++lane)
             from[lane] = space_.messages + message_offset(places[lane], algebra_.floats());
@@ -73,7 +73,7 @@ template <class Algebra> class Propagation {
 
     // Each port gets the sum of all the others, minus the charge: the sum of those before it on
     // the way up, and of those after it on the way down. A check has at least two ports.
-    DEVICE void update_checks(i32 seat) const {
+    CALLED_ON_GPU void update_checks(i32 seat) const {
         const i32 group = seat / kLanes, lane = seat % kLanes;
         const i32 first = spec_.group_start[group], degree = spec_.group_start[group + 1] - first;
         const auto place = [&](i32 port) INLINE { return (first + port) * kLanes + lane; };
@@ -106,7 +106,7 @@ template <class Algebra> class Propagation {
         put(space_.messages, place(0), out);
     }
 
-    DEVICE void update_beliefs(i32 fault) const {
+    CALLED_ON_GPU void update_beliefs(i32 fault) const {
         const i32* tails = spec_.fault_ports + 2 * i64(fault & -kLanes) + fault % kLanes;
         Message from_head, from_tail, belief;
         fetch(tails, from_tail);

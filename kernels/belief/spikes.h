@@ -94,9 +94,9 @@ template <i32 kSpikes> class SpikeAlgebra {
         // Pools equal values. What is not kept joins the floor.
         DEVICE void keep_highest(Floats floor, Message& out) {
             Message kept{};
-            UNROLL for (i32 i = 0; i < kCount; ++i) {
+            UNROLL_ON_CPU for (i32 i = 0; i < kCount; ++i) {
                 Floats at = value[i], amount = mass[i];
-                UNROLL for (i32 j = i + 1; j < kCount; ++j) {
+                UNROLL_ON_CPU for (i32 j = i + 1; j < kCount; ++j) {
                     const auto same = value[j] == at;
                     amount += same ? mass[j] : splat(0);
                     mass[j] = same ? splat(0) : mass[j];

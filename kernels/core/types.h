@@ -7,7 +7,7 @@
 #define SHARED_CODE __device__ __noinline__
 #define INLINE
 #define UNROLL _Pragma("unroll")
-#elif defined(HDRG_BLOCK_TEAM)  // emulated in the tests, where a quick build matters most
+#elif defined(HDRG_BLOCK_TEAM) || defined(HDRG_QUICK_BUILD)  // seldom run, so quick to compile
 #define DEVICE inline
 #define STEP inline
 #define SHARED_CODE inline

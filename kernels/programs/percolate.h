@@ -11,7 +11,6 @@ constexpr i32 kWrapsX = 1, kWrapsY = 2;  // the bits of the verdict
 
 struct Percolate : Traits {
     static constexpr bool kNeedsLattice = true;
-    static constexpr bool kTunedForTorus = true;
 
     template <class Graph> static DEVICE void advance(Shot<Graph>& shot) {
         list_anyons(shot);

@@ -3,8 +3,12 @@ import pytest
 from tests.emulator.build import KERNELS
 from tests.emulator.nvrtc import ARCHITECTURES, compile_kernel
 
+oldest, *between, newest = ARCHITECTURES
 
-@pytest.mark.parametrize("architecture", ARCHITECTURES)
+
+@pytest.mark.parametrize(
+    "architecture", [oldest, *(pytest.param(a, marks=pytest.mark.slow) for a in between), newest]
+)
 @pytest.mark.parametrize("kernel", KERNELS)
 def test_every_kernel_compiles_and_nothing_spills(kernel, architecture, record_property):
     pytest.importorskip("cuda.bindings")
