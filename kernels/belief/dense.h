@@ -51,7 +51,8 @@ template <i32 kDim> class DenseAlgebra {
     // Adds a(v) * b(-v), normalised, to `belief`.
     DEVICE void add_posterior(const Message& a, const Message& b, Message& belief) const {
         Message product;
-        for (i32 v = 0; v < floats(); ++v) product.at[v] = a.at[v] * b.at[negate_mod(v, floats())];
+        product.at[0] = a.at[0] * b.at[0];
+        for (i32 v = 1; v < floats(); ++v) product.at[v] = a.at[v] * b.at[floats() - v];
         normalise(product);
         for (i32 v = 0; v < floats(); ++v) belief.at[v] += product.at[v];
     }
