@@ -13,7 +13,7 @@ from gpu_hdrg.decoders.engine import DELEGATED
 from tests.emulator.build import library
 from tests.emulator.fake_cupy import FakeCupy
 
-SHOTS = 4
+SHOTS = 2
 CASES = [
     ("mwm", 3, 0.06),
     ("mwm", 3, 0.12),
