@@ -17,6 +17,7 @@ from gpu_hdrg.decoders.anyon_graphs import check_lattice
 from gpu_hdrg.decoders.decoder import build_engine
 from gpu_hdrg.decoders.engine import hdrg_engine
 from gpu_hdrg.decoders.journal import Iteration, read_journal
+from gpu_hdrg.decoders.parity import phis_of
 from gpu_hdrg.decoders.sampling import Sampler
 from gpu_hdrg.decoders.spec import DecoderSpec
 from gpu_hdrg.store.output import PathLike
@@ -101,7 +102,7 @@ def rerun(point: Point, seed: int, shot: int) -> Replayed:
     left = (errors - build_engine(code, spec, noise, CPU).decode(syndromes)[0])[0] % code.dim
     charges = syndromes[0]
     if noise.model == PHI_LAMBDA:
-        charges = np.where(charges % 3, charges, 0).astype(np.int32)
+        charges = phis_of(charges)
     clusters = "shortcuts" in spec.options
     iterations = read_journal(hdrg_engine(code, spec, noise, CPU), charges) if clusters else []
     return Replayed(errors[0], charges, iterations, left, _loop(code._graph, left, code.dim))

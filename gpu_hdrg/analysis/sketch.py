@@ -44,7 +44,7 @@ class Sketch:
         self._faults(ax, self._earlier, "earlier path")
         self._faults(ax, faults, "fusion")
         hops = [
-            (self._end(a), self._end(b ^ 1))
+            (self._graph.end_of(a), self._graph.end_of(b ^ 1))
             for f in fusions
             for a, b in itertools.pairwise(f.edges)
         ]
@@ -74,9 +74,6 @@ class Sketch:
         figure.legend(
             handles=handles, loc="outside lower center", ncols=7, fontsize=8, frameon=False
         )
-
-    def _end(self, edge: int) -> int:
-        return int((self._graph.tails if edge % 2 else self._graph.heads)[edge // 2])
 
     def _frame(self, ax: "Axes", title: str) -> None:
         margin = 0.5 if self._code._periodic else 1.0

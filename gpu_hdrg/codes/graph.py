@@ -64,6 +64,10 @@ class Graph:
         edges = by_source.indices[: start[-1]]
         return start, targets[edges], edges
 
+    def end_of(self, edge: int) -> int:
+        """The node that an edge leads to."""
+        return int((self.tails if edge % 2 else self.heads)[edge // 2])
+
     def links(self) -> Sparse:
         """How many faults join each two nodes, in the upper triangle."""
         low, high = np.minimum(self.tails, self.heads), np.maximum(self.tails, self.heads)

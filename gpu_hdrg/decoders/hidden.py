@@ -98,17 +98,14 @@ class _Routes:
         edges: list[int] = []
         here = fusion.absorbed
         for edge in fusion.edges:
-            _extend(edges, [*self._within(here, self._end(edge ^ 1)), edge])
-            here = self._end(edge)
+            _extend(edges, [*self._within(here, self._graph.end_of(edge ^ 1)), edge])
+            here = self._graph.end_of(edge)
         _extend(edges, self._within(here, fusion.survivor))
         self._moved[fusion.absorbed] = (fusion.survivor, edges)
-        nodes = [fusion.absorbed, *map(self._end, edges)]
+        nodes = [fusion.absorbed, *map(self._graph.end_of, edges)]
         path = tuple(None if node == self._graph.checks else node for node in nodes)
         faults, signs = tuple(e // 2 for e in edges), tuple(1 - 2 * (e % 2) for e in edges)
         return Move(fusion.absorbed, path[-1], path, faults, signs)
-
-    def _end(self, edge: int) -> int:
-        return int((self._graph.tails if edge % 2 else self._graph.heads)[edge // 2])
 
     def _within(self, start: int, stop: int) -> list[int]:
         """Up to the root and down again. What the two ways share cancels."""

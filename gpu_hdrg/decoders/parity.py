@@ -50,6 +50,11 @@ class MwpmEngine(Engine):
         return self._matching.decode_batch(syndromes.astype(np.uint8)).astype(np.int32), outcomes
 
 
+def phis_of(syndromes: Integers) -> Integers:
+    """What the Φ stage sees: the syndromes without their Λs."""
+    return np.where(syndromes == _LAMBDA, 0, syndromes).astype(np.int32)
+
+
 class PhiLambdaEngine(Engine):
     """Fuses the Φs with an HDRG decoder, and then pairs the Λs."""
 
@@ -63,8 +68,7 @@ class PhiLambdaEngine(Engine):
             self._matching = _with_multiplicities(code, self._parity, noise.p / 2)
 
     def decode(self, syndromes: Integers) -> tuple[Integers, Integers]:
-        phis = np.where(syndromes == _LAMBDA, 0, syndromes).astype(np.int32)
-        stage = self.phi_stage.run(phis, "corrections", "crossed")
+        stage = self.phi_stage.run(phis_of(syndromes), "corrections", "crossed")
         left = (syndromes - (self._checks @ stage["corrections"].T).T) % self.code.dim
         lambdas = (left == _LAMBDA).astype(np.uint8)
         if self._history:
