@@ -25,6 +25,8 @@ if TYPE_CHECKING:
     from gpu_hdrg.formats.decode_file import decode_file
     from gpu_hdrg.results.file import load, merge
     from gpu_hdrg.search.figure import figure
+    from gpu_hdrg.search.find_threshold import find_threshold
+    from gpu_hdrg.search.rare_events import rare_events
     from gpu_hdrg.search.useful_size import useful_size
     from gpu_hdrg.sweep.run import percolation, run
 
@@ -43,11 +45,13 @@ _HOMES = {
     "decode_file": "formats.decode_file",
     "distance_matrices": "decoders.anyon_graphs",
     "figure": "search.figure",
+    "find_threshold": "search.find_threshold",
     "hashing_bound": "analysis.hashing",
     "load": "results.file",
     "merge": "results.file",
     "percolation": "sweep.run",
     "plot": "analysis.plot",
+    "rare_events": "search.rare_events",
     "replay": "analysis.replay",
     "run": "sweep.run",
     "sample": "decoders.sampling",
@@ -66,11 +70,13 @@ __all__ = [
     "decode_file",
     "distance_matrices",
     "figure",
+    "find_threshold",
     "hashing_bound",
     "load",
     "merge",
     "percolation",
     "plot",
+    "rare_events",
     "replay",
     "run",
     "sample",

@@ -1,24 +1,29 @@
 """Each kind of plot, drawn on given axes."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gpu_hdrg.analysis.drift import narrowest
 from gpu_hdrg.analysis.families import Family, caption, describe
 from gpu_hdrg.analysis.hashing import hashing_bound
 from gpu_hdrg.analysis.suppression import fit_suppression, per_round
-from gpu_hdrg.analysis.threshold import Fitting, fit_family
+from gpu_hdrg.analysis.threshold import Fitting, examine, fit_family
 from gpu_hdrg.analysis.useful_size import sizes_of
-from gpu_hdrg.results.point import DECODING
-from gpu_hdrg.results.rates import binomial_interval
-from gpu_hdrg.results.rows import Row, hits_of
+from gpu_hdrg.results.point import DECODING, RARE
+from gpu_hdrg.results.rows import Row, rates_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _P = "physical error rate $p$"
 _STYLE: dict[str, Any] = {"marker": "o", "markersize": 3.5, "linewidth": 1.1}
+_SERIES: dict[bool | None, tuple[str, dict[str, Any]]] = {  # by whether their chains have mixed
+    None: ("", {}),
+    True: (", rare", {"marker": "D", "linestyle": "--"}),
+    False: (", unmixed", {"marker": "D", "linestyle": "none", "fillstyle": "none"}),
+}
 _AXIS_NAMES = {
     "iterations": "iterations",
     "nearest_distance": "nearest-neighbour distance",
@@ -28,17 +33,29 @@ _AXIS_NAMES = {
 }
 
 
-def _rates(ax: "Axes", x: Sequence[float], rows: Sequence[Row], label: str, **style: Any) -> None:
-    """With 95% intervals. On a log axis, a point with no hit shows its upper bound."""
-    rates = [
-        (hits_of(row) / row["shots"], *binomial_interval(hits_of(row), row["shots"]))
-        for row in rows
-    ]
-    _bars(ax, x, rates, label, **style)
+def _rates(
+    ax: "Axes",
+    x: Sequence[float],
+    rows: Sequence[Row],
+    label: str,
+    rates: Callable[[Row], Any] = rates_of,
+    **style: Any,
+) -> Any:
+    """With 95% intervals. Rare points take the direct ones' colour, which it returns."""
+    for mixed, (words, marks) in _SERIES.items():
+        own = [
+            i
+            for i, row in enumerate(rows)
+            if (row["mixed"] if row["kind"] == RARE else None) is mixed
+        ]
+        if own:
+            at, shown = [x[i] for i in own], [rates(rows[i]) for i in own]
+            style["color"] = _bars(ax, at, shown, label + words, **marks | style)
+    return style.get("color")
 
 
 def _bars(ax: "Axes", x: Sequence[float], rates: Any, label: str, **style: Any) -> Any:
-    """Each of `rates` has its low and high end. Returns the colour."""
+    """On a log axis, a point with no hit shows its upper bound. Returns the colour."""
     rate, low, high = np.reshape(rates, (-1, 3)).T
     shown = (rate > 0) | (ax.get_yscale() != "log")
     at, bars = np.array(x), np.array([rate - low, high - rate])
@@ -49,7 +66,7 @@ def _bars(ax: "Axes", x: Sequence[float], rates: Any, label: str, **style: Any) 
 
 
 def _rate_axis(ax: "Axes", family: Family) -> None:
-    rates = [max(hits_of(row), 1) / row["shots"] for row in family.rows]
+    rates = [rates_of(row)[0] or 1 / row["shots"] for row in family.rows]
     decoding = family.labels["kind"] == DECODING
     if decoding and max(rates) > 30 * min(rates):
         ax.set_yscale("log")
@@ -91,25 +108,23 @@ def suppression(ax: "Axes", family: Family, prefix: str, fitting: Fitting) -> No
         label = f"{prefix}p = {p:g}"
         if fit is not None:
             label += rf": $\Lambda$ = {fit.factor:.4g} [{fit.low:.4g}, {fit.high:.4g}]"
-        points = [(row["L"], rates) for row in rows if (rates := per_round(row))]
-        sizes, shown = [L for L, _ in points], [rates for _, rates in points]
-        colour = _bars(ax, sizes, shown, label, linestyle="none")
+        shown = [row for row in rows if per_round(row)]
+        colour = _rates(ax, [row["L"] for row in shown], shown, label, per_round, linestyle="none")
         if fit is not None:
             ax.plot(fit.sizes, fit.rates, color=colour, linewidth=1)
     ax.locator_params(axis="x", integer=True)
 
 
 def collapse(ax: "Axes", family: Family, prefix: str, fitting: Fitting) -> None:
-    fit = fit_family(family, fitting)
+    fit, accounts = examine(family, fitting)
     if fit["p_c"] is None:
         raise ValueError(f"{describe(family.labels)} has no collapse: {fit['warnings'][0]}")
     _rate_axis(ax, family)
-    for L in fit["sizes"]:
-        rows = [
-            row for row in family.by("L")[L] if fit["window"][0] <= row["p"] <= fit["window"][1]
-        ]
+    fitted = narrowest(accounts).counts
+    for L in fitted.sizes.tolist():
+        rows = [row for row in family.by("L")[L] if row["p"] in fitted.p[fitted.L == L]]
         x = [(row["p"] - fit["p_c"]) * L ** (1 / fit["nu"]) for row in rows]
-        _rates(ax, x, rows, f"{prefix}L = {L}", linestyle="none")
+        _rates(ax, x, rows, f"{prefix}L = {L:g}", linestyle="none")
     ax.set_xlabel(
         rf"$(p - p_c)\,L^{{1/\nu}}$, with $p_c$ = {fit['p_c']:.4f} and $\nu$ = {fit['nu']:.2f}"
     )

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from gpu_hdrg.analysis.pooling import pooled
 from gpu_hdrg.codes.matrix import UNNAMED
-from gpu_hdrg.results.point import DECODING
+from gpu_hdrg.results.point import DECODING, RARE
 from gpu_hdrg.results.rows import Row
 
 _LABELS = ("kind", "code", "model", "dim", "decoder", "revision")
@@ -60,6 +60,7 @@ def families(rows: list[Row]) -> list[Family]:
 
 def _labels(row: Row) -> tuple[tuple[str, Any], ...]:
     named = row.get("code") == UNNAMED and "name" in row
+    row = row | {"kind": DECODING} if row.get("kind") == RARE else row  # they stand side by side
     return tuple((name, row.get(name)) for name in (*_LABELS, *["name"] * named))
 
 
@@ -70,7 +71,7 @@ def _pool(rows: list[Row]) -> tuple[list[Row], dict[int, str]]:
             # It has no effect, but to give the row a stream of shots of its own.
             streams = [(seed, row["p_measure"]) for seed in row.get("seeds") or ()]
             row = row | {"p_measure": row["p"], "seeds": streams}
-        fixed = (_labels(row), row.get("code_id") or "")
+        fixed = (_labels(row), row.get("kind"), row.get("code_id") or "")
         sizes = (row["L"], row.get("rounds", 1), row["p"], row.get("p_measure", row["p"]))
         by_point.setdefault((*fixed, *sizes), []).append(row)
     points: list[Row] = []

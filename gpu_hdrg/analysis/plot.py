@@ -14,7 +14,7 @@ from gpu_hdrg.arguments import one_of
 from gpu_hdrg.decoders.anyon_graphs import HISTOGRAMS
 from gpu_hdrg.formats.files import PathLike
 from gpu_hdrg.formats.inputs import Inputs
-from gpu_hdrg.results.point import DECODING
+from gpu_hdrg.results.point import DECODING, RARE
 from gpu_hdrg.results.rows import Row
 
 if TYPE_CHECKING:
@@ -35,6 +35,7 @@ _ALL_FAMILIES = {
     "useful-size": curves.useful_size_against_p,
 }
 _DECODING_ONLY = ("suppression", "iterations", "decoders", "time", "useful-size")
+_WITH_RARE = ("rate", "size", "suppression", "decoders")
 _NEEDS = {
     "iterations": "mean_iterations",
     "time": "seconds",
@@ -123,7 +124,11 @@ def plan_panels(rows: list[Row], drawing: Drawing, shared_axes: bool = False) ->
     kind, histogram, fitting = drawing.kind, drawing.histogram, drawing.fitting
     rows = select(rows, drawing.where)
     if kind in _DECODING_ONLY:
-        rows = select(rows, {"kind": DECODING})
+        rows = select(rows, {"kind": [DECODING, RARE]})
+    if kind not in _WITH_RARE and not (rows := [row for row in rows if row["kind"] != RARE]):
+        raise ValueError(
+            f"the plot {kind} has no use for rare points. Use: {', '.join(_WITH_RARE)}."
+        )
     if kind in _NEEDS:
         require_column(rows, _NEEDS[kind], f"the plot {kind}")
     group = families(rows)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from gpu_hdrg.results.layout import POINT_COLUMNS
-from gpu_hdrg.results.point import DECODING
+from gpu_hdrg.results.point import DECODING, RARE
 from gpu_hdrg.results.rates import binomial_interval
 from gpu_hdrg.results.rows import Row, hits_of
 from gpu_hdrg.results.tally import Tally
@@ -19,6 +19,8 @@ def pooled(rows: Sequence[Row]) -> tuple[list[Row], str | None]:
     """The rows agree in every label. Returns one row where it can, and a word of doubt."""
     if len(rows) == 1:
         return list(rows), None
+    if rows[0].get("kind") == RARE:  # a row does not say how its populations scatter
+        return [max(rows, key=lambda row: row["shots"])], None
     place = f"L = {rows[0]['L']} and p = {rows[0]['p']:g}"
     seeded = all(row.get("seeds") for row in rows)
     if not seeded and (reason := _difference(rows)):
@@ -63,6 +65,9 @@ def _total(rows: Sequence[Row]) -> Row:
     total |= {"shots": shots, "errors" if total["kind"] == DECODING else "wraps": hits}
     for name in ("rate_per_round", "errors_by_logical"):  # they were the first row's alone
         total.pop(name, None)
+    for name in ("wraps_x", "wraps_y", "wraps_both"):
+        if total.pop(name, None) is not None and all(name in row for row in rows):
+            total[name] = sum(row[name] for row in rows)
     total["rate"] = hits / shots
     total["rate_low"], total["rate_high"] = binomial_interval(hits, shots)
     if all(row.get("seconds") is not None for row in rows):

@@ -21,7 +21,7 @@ from gpu_hdrg.decoders.spec import DecoderSpec
 from gpu_hdrg.formats.files import PathLike
 from gpu_hdrg.formats.inputs import Inputs
 from gpu_hdrg.results.file import read_files
-from gpu_hdrg.results.point import Point
+from gpu_hdrg.results.point import DECODING, Point
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -81,7 +81,7 @@ def _find(file: PathLike, where: Mapping[str, Any], shot: int | None) -> tuple[P
     rows = select([point.labels() | {"point": point} for point in ledger.points()], where)
     kept = {row["point"] for row in rows}
     for point, seed, segment in ledger.entries():
-        if point not in kept or not point.decoder:
+        if point not in kept or point.kind != DECODING:
             continue
         if shot is None and segment.tally.failures:
             return point, seed, segment.tally.failures[0]

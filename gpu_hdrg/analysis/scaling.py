@@ -1,116 +1,172 @@
-"""The finite-size scaling fit: logit(rate) is a polynomial in x = (p - p_c) L^(1/nu)."""
+"""The finite-size scaling fit.
 
+    logit(rate) = a polynomial in x  +  b L^(-omega),    x = (p - p_c) L^(1/nu)
+
+The second term is the correction to scaling, which makes crossings drift.
+"""
+
+import math
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from gpu_hdrg.analysis.counts import Counts, Floats
+
+# On a square torus at the threshold, a cluster wraps either way and both ways with these chances
+# (Pinson, 1994). They give each series its value at x = 0.
+_EITHER_WAY, _BOTH_WAYS = 0.690473725, 0.351642855
+_UNIVERSAL_LOGITS = np.log(
+    [_EITHER_WAY / (1 - _EITHER_WAY), _BOTH_WAYS / (_EITHER_WAY - _BOTH_WAYS)]
+)
+P_C, INVERSE_NU = 0, 1  # the first two parameters
 
 
-@dataclass(frozen=True)
-class Counts:
-    """One entry a point."""
+class Anchor(NamedTuple):
+    """A guess at 1/nu, which counts as one more point. Few counts could else give it any value."""
 
-    L: Floats
-    p: Floats
-    shots: Floats
-    hits: Floats
+    inverse_nu: float = 0.8
+    sigma: float = 0.5
 
-    def __len__(self) -> int:
-        return len(self.p)
 
-    def where(self, keep: Any) -> "Counts":
-        return Counts(self.L[keep], self.p[keep], self.shots[keep], self.hits[keep])
+@dataclass(frozen=True, kw_only=True)
+class Law:
+    anchor: Anchor
+    omega: float | None  # None for no correction
+    universal: bool
+    terms: int
+    bends: bool  # whether the slope may stray from a power of L
+    series: int
+    largest: float
+    middle: float  # the size at which nu holds, if it does
+    width: float
 
-    def resampled(self, generator: np.random.Generator) -> "Counts":
-        hits = generator.binomial(self.shots.astype(np.int64), self.hits / self.shots)
-        return Counts(self.L, self.p, self.shots, np.asarray(hits, float))
+    @classmethod
+    def suiting(cls, counts: Counts, anchor: Anchor, universal: bool) -> "Law":
+        series = int(counts.series.max()) + 1
+        points = len(counts) / series
+        # Curvature that no one curve shows would be free to stand in for the threshold itself.
+        longest = int(np.unique(counts.L[counts.series == 0], return_counts=True)[1].max())
+        return cls(
+            anchor=anchor,
+            omega=None,
+            universal=universal,
+            terms=max(2, min(longest, 2 if points < 8 else 3 if points < 14 else 4)),
+            bends=len(counts.sizes) > 3 and points >= 10,
+            series=series,
+            largest=counts.L.max(),
+            middle=math.sqrt(counts.L.min() * counts.L.max()),
+            width=float(np.ptp(counts.p)),
+        )
 
-    @property
-    def logits(self) -> Floats:
-        """The halves make the estimate unbiased to first order, and finite."""
-        return np.log((self.hits + 0.5) / (self.shots - self.hits + 0.5))
+    def columns(self, at: Counts, p_c: float, inverse_nu: float) -> Floats:
+        sizes = at.L / self.largest
+        x = (at.p - p_c) / self.width * sizes ** min(max(inverse_nu, -5), 5)
+        own = [x**power for power in range(self.universal, self.terms)]
+        own += [x * np.log(at.L / self.middle) ** 2] if self.bends else []
+        own += [] if self.omega is None else [sizes**-self.omega]
+        return np.column_stack([c * (at.series == s) for s in range(self.series) for c in own])
 
-    @property
-    def sigmas(self) -> Floats:
-        return np.sqrt(1 / (self.hits + 0.5) + 1 / (self.shots - self.hits + 0.5))
+    def pull(self, inverse_nu: float) -> float:
+        """The anchor's residual."""
+        return (self.anchor.inverse_nu - inverse_nu) / self.anchor.sigma
+
+    def constants(self, at: Counts) -> Floats:
+        logits: Floats = _UNIVERSAL_LOGITS[at.series.astype(int)] * self.universal
+        return logits
 
 
 @dataclass(frozen=True)
 class Fit:
+    counts: Counts
+    law: Law
     p_c: float
     inverse_nu: float
-    chi2: float
-    dof: int
+    coefficients: Floats
+
+    def logits(self, at: Counts, shift: float = 0.0, steepen: float = 0.0) -> Floats:
+        columns = self.law.columns(at, self.p_c + shift, self.inverse_nu + steepen)
+        return columns @ self.coefficients + self.law.constants(at)
+
+    def gradients(self, at: Counts) -> Floats:
+        """Points × parameters."""
+        shift, steepen = 1e-4 * self.law.width, 1e-4
+        by_p_c = (self.logits(at, shift) - self.logits(at, -shift)) / (2 * shift)
+        by_nu = (self.logits(at, 0, steepen) - self.logits(at, 0, -steepen)) / (2 * steepen)
+        return np.column_stack([by_p_c, by_nu, self.law.columns(at, self.p_c, self.inverse_nu)])
+
+    def slope(self, L: Any) -> Any:
+        """Roughly that of the logit against p, at the threshold."""
+        steepest = abs(self.gradients(Counts.at(self.law.largest, [self.p_c]))[0, P_C])
+        return steepest * (L / self.law.largest) ** np.clip(self.inverse_nu, 0.3, 1.5)
+
+    @cached_property
+    def jacobian(self) -> Floats:
+        """Of the residuals."""
+        rows = self.gradients(self.counts) / self.counts.sigmas[:, None]
+        return np.vstack([rows, (np.arange(rows.shape[1]) == INVERSE_NU) / self.law.anchor.sigma])
+
+    @cached_property
+    def residuals(self) -> Floats:
+        own = (self.counts.logits - self.logits(self.counts)) / self.counts.sigmas
+        return np.append(own, self.law.pull(self.inverse_nu))
 
     @property
-    def reduced_chi2(self) -> float:
-        return self.chi2 / self.dof if self.dof > 0 else 0.0
+    def chi2(self) -> float:
+        return float(self.residuals @ self.residuals)
 
     @property
-    def quality(self) -> float:
-        """The chance of a chi² this large, were the model true."""
-        from scipy.special import chdtrc
+    def dof(self) -> int:
+        return len(self.residuals) - 2 - len(self.coefficients)
 
-        return float(chdtrc(self.dof, self.chi2)) if self.dof > 0 else 1.0
+    def sigma(self, parameter: int) -> float:
+        return sigma_of(self.jacobian, parameter)
+
+    def with_free_sizes(self) -> tuple[float, int]:
+        """The chi² and its dof, if each size may lie as high as it likes. No drift is in that."""
+        groups = np.column_stack([self.counts.L, self.counts.series])
+        members = (groups[:, None] == np.unique(groups, axis=0)).all(axis=2)
+        # With such offsets p_c means nothing, so its column stays out.
+        offsets = np.pad(members / self.counts.sigmas[:, None], ((0, 1), (0, 0)))
+        design = np.hstack([self.jacobian[:, 1:], offsets])
+        left, rank = _unexplained(design, self.residuals)
+        return float(left @ left), len(left) - rank
 
 
-def fit_scaling(counts: Counts, p_c: float, inverse_nu: float = 0.7) -> Fit:
-    """Starts from the given values. For each trial, the polynomial is a linear fit."""
+def fit_scaling(counts: Counts, law: Law, p_c: float, inverse_nu: float) -> Fit:
+    """Starts from the given values. For each trial of those two, the rest is a linear fit."""
     from scipy.optimize import leastsq
 
-    terms = 2 if len(counts) < 8 else 3 if len(counts) < 14 else 4
-    width, sizes = np.ptp(counts.p), counts.L / counts.L.max()
     weights = 1 / counts.sigmas
-    targets = counts.logits * weights
+    targets = (counts.logits - law.constants(counts)) * weights
 
-    def residuals(trial: Floats) -> Floats:
-        x = (counts.p - trial[0]) / width * sizes ** min(max(trial[1], -5), 5)
-        design = np.vander(x, terms) * weights[:, None]
-        left: Floats = design @ np.linalg.lstsq(design, targets, rcond=None)[0] - targets
-        return left
+    def solve(trial: Floats) -> tuple[Floats, Floats]:
+        design = law.columns(counts, trial[P_C], trial[INVERSE_NU]) * weights[:, None]
+        coefficients = np.linalg.lstsq(design, targets, rcond=None)[0].astype(float)
+        return coefficients, np.append(targets - design @ coefficients, law.pull(trial[INVERSE_NU]))
 
-    best = leastsq(residuals, [p_c, inverse_nu], xtol=1e-6, ftol=1e-6, full_output=True)[0]
-    chi2 = float(np.sum(residuals(best) ** 2))
-    return Fit(float(best[0]), float(best[1]), chi2, len(counts) - terms - 2)
-
-
-def gap(counts: Counts, small: float, large: float) -> tuple[Floats, Floats, Floats]:
-    """Where both sizes have data: p, the larger's logit minus the smaller's, and its sigma."""
-    curves = [counts.where(size == counts.L) for size in (small, large)]
-    p = np.union1d(curves[0].p, curves[1].p)
-    p = p[(p >= max(c.p[0] for c in curves)) & (p <= min(c.p[-1] for c in curves))]
-    logits = [np.interp(p, c.p, c.logits) for c in curves]
-    sigmas = [np.interp(p, c.p, c.sigmas) for c in curves]
-    return p, logits[1] - logits[0], np.hypot(sigmas[0], sigmas[1])
+    start = [p_c, inverse_nu]
+    best = leastsq(lambda t: solve(t)[1], start, xtol=1e-8, ftol=1e-8, full_output=True)[0]
+    return Fit(counts, law, float(best[P_C]), float(best[INVERSE_NU]), solve(best)[0])
 
 
-def first_crossing(counts: Counts, small: float, large: float) -> float | None:
-    """A rough p at which the larger size turns from clearly better to clearly worse."""
-    p, difference, sigma = gap(counts, small, large)
-    z = difference / sigma
-
-    def evidence(side: Floats) -> float:
-        """Of the points from some distance outwards, or inwards, pooled."""
-        pooled = np.sqrt(np.arange(1, len(side) + 1))
-        return float(max((np.cumsum(side) / pooled).max(), (np.cumsum(side[::-1]) / pooled).max()))
-
-    if len(p) < 2:
-        return None
-    split = int(np.argmin(np.cumsum(z)[:-1])) + 1
-    if min(evidence(-z[:split]), evidence(z[split:])) < 2:
-        return None
-    return float(p[split - 1] + p[split]) / 2
+def sigma_of(jacobian: Floats, parameter: int) -> float:
+    """Infinite where the other parameters can stand in for this one."""
+    own = jacobian[:, parameter]
+    left = np.linalg.norm(_unexplained(np.delete(jacobian, parameter, axis=1), own)[0])
+    return float(1 / left) if left > 1e-7 * np.linalg.norm(own) else math.inf
 
 
-def pair_crossing(counts: Counts, small: float, large: float, near: float) -> float:
-    """Where a low-order fit of their gap rises through zero, or NaN."""
-    p, difference, sigma = gap(counts, small, large)
-    if len(p) < 2:
-        return np.nan
-    curve = np.polyfit(p - near, difference, 1 if len(p) < 5 else 2, w=1 / sigma)
-    roots = [r.real for r in np.roots(curve) if r.imag == 0]
-    rising = [near + r for r in roots if np.polyval(np.polyder(curve), r) > 0]
-    return float(rising[0]) if rising and p[0] <= rising[0] <= p[-1] else np.nan
+def quality(chi2: float, dof: int) -> float:
+    """The chance of a chi² this large, were the model true."""
+    from scipy.special import chdtrc
+
+    return float(chdtrc(dof, max(chi2, 0.0))) if dof > 0 else 1.0
+
+
+def _unexplained(design: Floats, targets: Floats) -> tuple[Floats, int]:
+    """What least squares leaves of the targets, and the design's rank."""
+    design = design / np.maximum(np.linalg.norm(design, axis=0), 1e-300)
+    solution, _, rank, _ = np.linalg.lstsq(design, targets, rcond=1e-9)
+    return targets - design @ solution, int(rank)

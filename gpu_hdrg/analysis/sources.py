@@ -12,14 +12,15 @@ import numpy as np
 
 from gpu_hdrg.formats.files import PathLike
 from gpu_hdrg.results.file import load
-from gpu_hdrg.results.point import DECODING
+from gpu_hdrg.results.point import DECODING, RARE
 from gpu_hdrg.results.rows import Row
 
 # The least value of each column that holds a count.
 _WHOLE = {"shots": 1, "rounds": 1, "dim": 2, "revision": 0, "logical_count": 0}
-_HITS = ("errors", "wraps")
+_HITS = ("errors", "wraps", "wraps_x", "wraps_y", "wraps_both")
 _REAL = ("L", "p", "p_measure", "seconds", "mean_iterations", *_HITS)
 _LABELS = ("rounds", "p_measure", "dim", "revision")  # which may be words, such as rounds "2L"
+_RATES = ("rate", "rate_low", "rate_high")
 _EMPTY = ("", "nan", "NaN", "NA", "None")
 _TEXT = ("kind", "code", "name", "code_id", "model", "decoder")
 
@@ -62,16 +63,34 @@ def _checked(item: Any) -> Row:
             f"{str(item)[:200]} is not a point. Give result files, or rows with L, p, shots and "
             "errors, as load returns them."
         )
-    cells = {str(name).strip(" \ufeff"): _plain(value) for name, value in item.items()}
+    written = {str(name).strip(" \ufeff"): value for name, value in item.items()}
+    cells = {name: _plain(name, value) for name, value in written.items()}
     parsed = {name: _parsed(name, value) for name, value in cells.items() if value is not None}
     row = {name: value for name, value in parsed.items() if value is not None}
     row.setdefault("kind", "subgraph" if "wraps" in row and "errors" not in row else DECODING)
+    if row["kind"] == RARE:
+        return _checked_rare(row)
     hits = "errors" if row["kind"] == DECODING else "wraps"
     for name in ("L", "p", "shots", hits):
         require_column([row], name, "a point")
     if row[hits] > row["shots"]:
         raise _bad(hits, row[hits], f"a count of up to its {row['shots']} shots")
+    if row.get("wraps_both", 0) > row[hits]:
+        raise _bad("wraps_both", row["wraps_both"], f"a count of up to its {row[hits]} {hits}")
     return row
+
+
+def _checked_rare(row: Row) -> Row:
+    for name in ("L", "p", "shots", *_RATES):
+        require_column([row], name, "a rare point")
+    try:
+        rate, low, high = (float(row[name]) for name in _RATES)
+    except (TypeError, ValueError):
+        rate = low = high = math.nan
+    if not 0 <= low <= rate <= high <= 1:
+        raise _bad("rate", row["rate"], "a probability, from its rate_low to its rate_high")
+    mixed = str(row.get("mixed", True)).lower() in ("true", "1", "1.0")
+    return row | {"rate": rate, "rate_low": low, "rate_high": high, "mixed": mixed}
 
 
 def require_column(rows: Iterable[Row], name: str, purpose: str) -> None:
@@ -84,12 +103,13 @@ def require_column(rows: Iterable[Row], name: str, purpose: str) -> None:
             )
 
 
-def _plain(value: Any) -> Any:
+def _plain(name: str, value: Any) -> Any:
     """A Python value, or None for a cell that is empty in any of the usual ways."""
     value = value.item() if isinstance(value, np.generic) else value
     value = value.decode(errors="replace") if isinstance(value, bytes) else value
     if isinstance(value, str):
-        return None if value.strip() in _EMPTY else value.strip()
+        empty = ("",) if name == "name" else _EMPTY  # a code may well be named NA
+        return None if value.strip() in empty else value.strip()
     missing = type(value).__name__ == "NAType" or (isinstance(value, float) and math.isnan(value))
     return None if missing else value
 

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from gpu_hdrg.analysis.sources import require_column
-from gpu_hdrg.results.rates import binomial_interval, rate_per_round
-from gpu_hdrg.results.rows import Row
+from gpu_hdrg.results.point import RARE
+from gpu_hdrg.results.rates import Z_95, rate_per_round
+from gpu_hdrg.results.rows import Row, rates_of
 
 _FEWEST_ERRORS = 5  # below that, a rate's logarithm is far from normal
-_Z = 1.959964  # of a 95% interval
 
 
 class PerRound(NamedTuple):
@@ -30,7 +30,7 @@ class Suppression(NamedTuple):
 
 def per_round(row: Row) -> PerRound | None:
     """With its 95% interval. None where that reaches the rate of random logicals."""
-    rates = (row["errors"] / row["shots"], *binomial_interval(row["errors"], row["shots"]))
+    rates = rates_of(row)
     if (rounds := row.get("rounds", 1)) == 1:
         return PerRound(*rates)
     row = {"logical_count": {"toric": 2, "planar": 1}.get(row.get("code", ""))} | row
@@ -46,23 +46,25 @@ def per_round(row: Row) -> PerRound | None:
     return PerRound(*known) if len(known) == len(found) else None
 
 
+def _is_firm(row: Row) -> bool:
+    if row.get("kind") == RARE:
+        return bool(row["mixed"] and 0 < row["rate_low"] < row["rate_high"])
+    return bool(row["errors"] >= _FEWEST_ERRORS)
+
+
 def fit_suppression(rows: Sequence[Row]) -> Suppression | None:
     """A weighted line through log(rate per round) against L. None with fewer than two sizes."""
-    points = [
-        (row["L"], found)
-        for row in rows
-        if row["errors"] >= _FEWEST_ERRORS and (found := per_round(row))
-    ]
+    points = [(row["L"], found) for row in rows if _is_firm(row) and (found := per_round(row))]
     sizes = [L for L, _ in points]
     if len(set(sizes)) < 2:
         return None
     rates, lows, highs = np.log([found for _, found in points]).T
-    weights = 2 * _Z / (highs - lows)
+    weights = 2 * Z_95 / (highs - lows)
     line, covariance = np.polyfit(sizes, rates, 1, w=weights, cov="unscaled")
     fitted = np.polyval(line, sizes)
     chi2, dof = np.sum(((rates - fitted) * weights) ** 2), len(sizes) - 2
     # Scatter beyond the shot noise, as between odd and even sizes, widens the interval.
-    half = _Z * math.sqrt(covariance[0, 0] * (max(1.0, chi2 / dof) if dof else 1.0))
+    half = Z_95 * math.sqrt(covariance[0, 0] * (max(1.0, chi2 / dof) if dof else 1.0))
     factors = (math.exp(-2 * (line[0] + side)) for side in (0, half, -half))
     factor, low, high = factors
     return Suppression(factor, low, high, sizes, np.exp(fitted).tolist())

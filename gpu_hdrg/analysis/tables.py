@@ -3,12 +3,15 @@
 import csv
 import hashlib
 import io
+import itertools
 import json
+import math
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
 from gpu_hdrg.analysis.families import describe
-from gpu_hdrg.results.point import DECODING
+from gpu_hdrg.results.point import DECODING, RARE
 from gpu_hdrg.results.rates import binomial_interval
 from gpu_hdrg.results.rows import Row, hits_of
 
@@ -34,35 +37,41 @@ def format_points(rows: Sequence[Row], style: str) -> str:
 
 def _table(rows: Sequence[Row]) -> str:
     decoding = [row for row in rows if row["kind"] == DECODING]
-    percolation = [row for row in rows if row["kind"] != DECODING]
+    rare = [row | {"mixed": "yes" if row["mixed"] else "NO"} for row in rows if row["kind"] == RARE]
+    percolation = [row for row in rows if row["kind"] not in (DECODING, RARE)]
     tables = [
-        _points(decoding, "decoder", "errors", "mean_iterations") if decoding else "",
-        _points(percolation, "kind", "wraps", "anyon_density") if percolation else "",
+        _points(decoding, ["decoder"], "errors", "mean_iterations") if decoding else "",
+        _points(rare, ["kind", "decoder"], "populations", "mixed") if rare else "",
+        _points(percolation, ["kind"], "wraps", "anyon_density") if percolation else "",
     ]
     return "\n".join(filter(None, tables)) or "no points yet\n"
 
 
-def _points(rows: Sequence[Row], first: str, hits: str, last: str) -> str:
+def _points(rows: Sequence[Row], firsts: list[str], hits: str, last: str) -> str:
     """Shows a column only where some row has an unusual value in it."""
     rows = [{"name": ""} | row for row in rows]
     usual = {"code": "toric", "name": "", "code_id": "", "model": "qudit"}
     usual["revision"] = rows[0]["revision"]
-    labels = [first, *(k for k, value in usual.items() if any(row[k] != value for row in rows))]
+    labels = [*firsts, *(k for k, value in usual.items() if any(row[k] != value for row in rows))]
     labels += ["dim", "L", *(["rounds"] if any(row["rounds"] != 1 for row in rows) else []), "p"]
     labels += ["p_measure"] if any(row["p_measure"] != row["p"] for row in rows) else []
-    lasts = [last, *["rate_per_round"] * ("rounds" in labels and hits == "errors")]
+    lasts = [last, *["rate_per_round"] * ("rounds" in labels and "decoder" in labels)]
     return aligned(
         [*labels, "shots", hits, "rate", "95% interval", *lasts],
         [
             [*(row[k] for k in labels), row["shots"], row[hits], *_rate(row)]
-            + ["unknown" if row[k] is None else f"{row[k]:.3g}" for k in lasts]
+            + [_cell(row[k]) for k in lasts]
             for row in rows
         ],
     )
 
 
+def _cell(value: float | str | None) -> str:
+    return "unknown" if value is None else value if isinstance(value, str) else f"{value:.3g}"
+
+
 def _rate(row: Row) -> tuple[str, str]:
-    if hits_of(row) == 0:
+    if row["kind"] != RARE and hits_of(row) == 0:
         return f"< {binomial_interval(0, row['shots'], 0.90)[1]:.3g}", "(upper bound)"  # one-sided
     return f"{row['rate']:.4g}", f"[{row['rate_low']:.4g}, {row['rate_high']:.4g}]"
 
@@ -86,7 +95,13 @@ def _sinter(rows: Sequence[Row]) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(_SINTER.split(","))
-    for row in rows:
+    direct = [row for row in rows if row["kind"] != RARE]
+    if len(direct) < len(rows):
+        warnings.warn(
+            "sinter's format holds counts alone, so rare points were left out. Use csv or json.",
+            stacklevel=2,
+        )
+    for row in direct:
         decoder = row["decoder"] or row["kind"]
         metadata = json.dumps(
             {k: row[k] for k in (*_PHYSICS, "revision") if k in row}, separators=(",", ":")
@@ -111,17 +126,28 @@ def format_thresholds(fits: Sequence[Row]) -> str:
     return "\n".join(f"{describe(fit, fits)}\n{_threshold(fit)}" for fit in fits)
 
 
+def threshold_text(fit: Row) -> str:
+    digits = max(5, 1 - math.floor(math.log10(max(fit["high"] - fit["low"], 1e-12))))
+    p_c, low, high = (f"{fit[name]:.{digits}f}" for name in ("p_c", "low", "high"))
+    return f"p_c = {p_c}, 95% interval [{low}, {high}]"
+
+
 def _threshold(fit: Row) -> str:
     if fit["p_c"] is None:
         return f"  no threshold: {fit['warnings'][0]}\n"
     low, high = fit["window"]
     quality = "" if fit["quality"] is None else f", quality {fit['quality']:.2g}"
     lines = [
-        f"p_c = {fit['p_c']:.5f}, 95% interval [{fit['low']:.5f}, {fit['high']:.5f}]",
+        threshold_text(fit),
         f"nu = {fit['nu']:.2f}, chi2/dof = {fit['chi2']:.1f}/{fit['dof']}{quality}",
         f"fitted L = {', '.join(map(str, fit['sizes']))} and p = {low:g} to {high:g}",
     ]
-    for crossing in fit["crossings"]:
+    if fit["universal"]:
+        lines.append("it uses the universal wrapping values, which the curves' crossing bears out")
+    if (plain := fit["plain"])["low"] != fit["low"]:
+        lines.append(f"a plain crossing, which ignores drift, gives {threshold_text(plain)}")
+    neighbours = [list(pair) for pair in itertools.pairwise(fit["sizes"])]
+    for crossing in (crossing for crossing in fit["crossings"] if crossing["sizes"] in neighbours):
         p, sigma, (small, large) = crossing["p"], crossing["sigma"], crossing["sizes"]
         where = "do not cross here" if p is None else f"cross at {p:.5f} (sigma {sigma:.5f})"
         lines.append(f"L = {small} and {large} {where}")

@@ -1,24 +1,29 @@
 """Thresholds with honest error bars, or the reason that there is none."""
 
 import itertools
-import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpu_hdrg.analysis.counts import Counts
+from gpu_hdrg.analysis.crossings import pair_crossing, rough_crossing
+from gpu_hdrg.analysis.drift import Account, accounts, can_fit, narrowest
 from gpu_hdrg.analysis.families import Family, families
 from gpu_hdrg.analysis.pooling import APART
-from gpu_hdrg.analysis.scaling import Counts, Fit, first_crossing, fit_scaling, pair_crossing
+from gpu_hdrg.analysis.scaling import INVERSE_NU, quality
 from gpu_hdrg.analysis.sources import gather
 from gpu_hdrg.arguments import fraction, whole_number
-from gpu_hdrg.results.rows import Row, hits_of
+from gpu_hdrg.decoders.anyon_graphs import GRAPH_KINDS
+from gpu_hdrg.results.point import RARE
+from gpu_hdrg.results.rows import Row
 
-_RESAMPLES = 400
-_FEWEST_HITS = 5  # below that, a logit is far from normal
-_POOR_FIT = 0.01
 _SMALL_L = 12  # at dim 3, L = 4 and 8 cross a whole point above the threshold
-_NO_NUMBER = ("p_c", "low", "high", "nu", "nu_low", "nu_high", "chi2", "dof", "quality", "window")
+_AGREEMENT = 1.5  # two estimates disagree when this many half widths of each leave a gap
+_NO_NUMBER = (
+    *("p_c", "low", "high", "nu", "nu_low", "nu_high", "chi2", "dof", "quality", "window"),
+    *("plain", "universal"),
+)
 
 Window = tuple[float, float]
 
@@ -42,13 +47,19 @@ class Fitting:
         )
 
 
+class Finding(NamedTuple):
+    row: Row  # as `threshold` returns it
+    accounts: list[Account]  # those that it chose from, by their smallest size
+
+
 def threshold(*sources: Any, window: Window | None = None, min_L: int | None = None) -> list[Row]:
     """Fits each family of curves in result files, or in rows from `run` or `load`.
 
-    Returns a dict for each family: its labels, `p_c` with its 95% interval from `low` to `high`,
-    `nu`, the fit's `chi2`, `dof` and `quality`, the `window` and `sizes` used, the `crossings` of
-    each two sizes, and `warnings`. Where there is no threshold to fit, `p_c` is None and the
-    warnings say why.
+    Returns a dict for each family: its labels, and `p_c` with its 95% interval from `low` to
+    `high`, which covers shot noise and, from three sizes up, drift. It also has `nu`, the fit's
+    `chi2`, `dof` and `quality`, the `window` and `sizes` used, the `crossings` of each two sizes,
+    the `plain` fit that ignores drift, whether `universal` wrapping values were used, and
+    `warnings`. Where there is no threshold to fit, `p_c` is None and the warnings say why.
 
     Args:
         window: The lowest and highest p to fit. By default, the widest range that fits well.
@@ -59,18 +70,35 @@ def threshold(*sources: Any, window: Window | None = None, min_L: int | None = N
 
 
 def fit_family(family: Family, fitting: Fitting) -> Row:
+    return examine(family, fitting).row
+
+
+def examine(family: Family, fitting: Fitting) -> Finding:
     low, high = fitting.window or (0.0, 1.0)
     rows = [row for row in family.rows if row["L"] >= fitting.min_L and low <= row["p"] <= high]
-    columns = [[row["L"], row["p"], row["shots"], hits_of(row)] for row in rows]
-    counts = Counts(*np.array(columns, float).reshape(-1, 4).T)
+    rows = [row for row in rows if row["kind"] != RARE]
     result = family.labels | dict.fromkeys(_NO_NUMBER)
     result |= {"sizes": sorted({int(row["L"]) for row in rows}), "crossings": []}
+    narrow = fitting.window is None
     try:
         _check_one_curve_a_size(rows, family.doubts)
-        fit = _estimate(counts, narrow=fitting.window is None)
+        found = _by_crossing(Counts.of(rows), narrow)
     except _NoThreshold as reason:
-        return result | {"warnings": [str(reason)]}
-    return result | fit | {"warnings": [*fit["warnings"], *family.doubts[:1]]}
+        return Finding(result | {"warnings": [str(reason)]}, [])
+    crossing, warnings = narrowest(found), []
+    if _has_universal_values(family.labels):
+        counts = Counts.of(rows, both_ways=all("wraps_both" in row for row in rows))
+        universal = accounts(counts.informative(), crossing.plain.p_c, narrow, universal=True)
+        if universal and _agree(narrowest(universal), crossing):
+            found = universal
+        else:
+            warnings.append(
+                "the curves do not cross at the universal wrapping values of a square torus, so "
+                "those were not used. Add larger sizes."
+            )
+    account = narrowest(found)
+    warnings = [*_warnings(account), *warnings, *family.doubts[:1]]
+    return Finding(result | _numbers(account, crossing) | {"warnings": warnings}, found)
 
 
 def _check_one_curve_a_size(rows: list[Row], doubts: tuple[str, ...]) -> None:
@@ -97,121 +125,88 @@ def _checked_window(window: Any) -> Window:
     return ends[0], ends[1]
 
 
-def _estimate(counts: Counts, narrow: bool) -> Row:
-    sizes = np.unique(counts.L)
-    if len(sizes) < 2:
-        found = f"only one size, L = {sizes[0]:.0f}" if len(sizes) else "no point to fit"
+def _by_crossing(counts: Counts, narrow: bool) -> list[Account]:
+    if len(counts.sizes) < 2:
+        found = f"only one size, L = {counts.L[0]:.0f}" if len(counts) else "no point to fit"
         raise _NoThreshold(f"there is {found}. A threshold needs two sizes or more.")
-    widest_first = sorted(itertools.combinations(sizes, 2), key=lambda pair: pair[0] / pair[1])
-    starts = (first_crossing(counts, *pair) for pair in widest_first if pair[1] == sizes[-1])
-    start = next((p for p in starts if p is not None), None)
-    if start is None:
+    if (start := rough_crossing(counts)) is None:
         raise _NoThreshold(
             f"the curves do not cross between p = {counts.p.min():g} and {counts.p.max():g}, as "
             "far as these shots can tell. Widen the range of p, or take more shots."
         )
-    counts = counts.where(np.minimum(counts.hits, counts.shots - counts.hits) >= _FEWEST_HITS)
-    if not _can_fit(counts, start):
+    if not can_fit(counts := counts.informative(), start):
         raise _NoThreshold(
             f"the curves cross near p = {start:g}, but too few points there have rates clear of "
             "0 and 1. Take finer steps of p, or more shots."
         )
-    counts, fit = _choose_window(counts, start) if narrow else (counts, fit_scaling(counts, start))
-    if not counts.p.min() <= fit.p_c <= counts.p.max() or fit.inverse_nu <= 0:
+    if not (found_accounts := accounts(counts, start, narrow, universal=False)):
         raise _NoThreshold(
             f"the curves cross near p = {start:g}, but do not follow one scaling law. Take finer "
             "steps of p there, or drop small sizes."
         )
-    return _bootstrap(counts, fit)
+    return found_accounts
 
 
-def _can_fit(counts: Counts, start: float) -> bool:
-    curves = np.count_nonzero(np.unique(counts.L, return_counts=True)[1] >= 2)
-    return bool(curves >= 2 and counts.p.min() < start < counts.p.max())
+def _has_universal_values(labels: Row) -> bool:
+    return labels["kind"] in GRAPH_KINDS and (labels["code"], labels["rounds"]) == ("toric", 1)
 
 
-def _choose_window(counts: Counts, start: float) -> tuple[Counts, Fit]:
-    """Drops the furthest p until the fit is good. If none is, takes the widest near the best."""
-    tried = []
-    while True:
-        fit = fit_scaling(counts, start)
-        if fit.quality >= _POOR_FIT and counts.p.min() <= fit.p_c <= counts.p.max():
-            return counts, fit
-        tried.append((counts, fit))
-        counts = counts.where(counts.p != counts.p[np.argmax(np.abs(counts.p - start))])
-        if len(np.unique(counts.p)) < 4 or not _can_fit(counts, start):
-            best = min(fit.reduced_chi2 for _, fit in tried)
-            return next(pair for pair in tried if pair[1].reduced_chi2 <= 1.5 * best)
+def _agree(universal: Account, crossing: Account) -> bool:
+    apart = abs(sum(universal.interval()) - sum(crossing.interval())) / 2
+    if universal.stretch > 1 and universal.half_width > crossing.half_width:
+        return False
+    return apart <= _AGREEMENT * (universal.half_width + crossing.half_width)
 
 
-def _bootstrap(counts: Counts, fit: Fit) -> Row:
-    generator = np.random.default_rng(0)  # the same counts always give the same interval
-    replicas = [counts.resampled(generator) for _ in range(_RESAMPLES)]
-    fits = [fit_scaling(replica, fit.p_c, fit.inverse_nu) for replica in replicas]
-    # Scatter beyond the shot noise widens the interval in proportion.
-    stretch = math.sqrt(max(1.0, fit.reduced_chi2))
-
-    def interval(centre: float, values: list[float]) -> list[float]:
-        spread = np.percentile(values, [2.5, 97.5]) - np.median(values)
-        return [float(centre + stretch * side) for side in spread]
-
-    low, high = interval(fit.p_c, [f.p_c for f in fits])
-    slowest, fastest = interval(fit.inverse_nu, [f.inverse_nu for f in fits])
-    crossings, warnings = _crossings(counts, replicas, fit.p_c)
-    if fit.quality < _POOR_FIT:
-        warnings.append(
-            f"the fit is poor (chi² = {fit.chi2:.0f} for {fit.dof} degrees of freedom), so the "
-            "interval was widened. Drop small sizes, or narrow the window."
-        )
-    if counts.L.max() < _SMALL_L:
-        warnings.append(
-            f"the largest size is L = {counts.L.max():.0f}. Codes so small often cross far from "
-            "the threshold, by more than the interval. Add larger ones."
-        )
-    if fit.dof < 1:
-        warnings.append("the fit has no point to spare, so its quality is unknown. Add some.")
-    return {
-        "p_c": fit.p_c,
-        "low": low,
-        "high": high,
-        "nu": 1 / fit.inverse_nu,
-        "nu_low": 1 / fastest,
+def _numbers(account: Account, crossing: Account) -> Row:
+    fit, counts, plain = account.best, account.counts, Account(crossing.plain, ())
+    slowest, fastest = account.interval(INVERSE_NU)
+    inverse_nu = account.estimate(INVERSE_NU)
+    return _threshold_of(account) | {
+        "nu": 1 / (inverse_nu if inverse_nu > 0 else account.plain.inverse_nu),
+        "nu_low": 1 / max(fastest, account.plain.inverse_nu),
         "nu_high": 1 / slowest if slowest > 0 else None,
         "chi2": fit.chi2,
         "dof": fit.dof,
-        "quality": fit.quality if fit.dof > 0 else None,
+        "quality": quality(fit.chi2, fit.dof) if fit.dof > 0 else None,
         "window": [float(counts.p.min()), float(counts.p.max())],
-        "sizes": [int(size) for size in np.unique(counts.L)],
-        "crossings": crossings,
-        "warnings": warnings,
+        "sizes": [int(size) for size in counts.sizes],
+        "crossings": _crossings(counts.where(counts.series == 0), account.plain.p_c),
+        "plain": _threshold_of(plain),
+        "universal": account.plain.law.universal,
     }
 
 
-def _crossings(counts: Counts, replicas: list[Counts], near: float) -> tuple[list[Row], list[str]]:
-    sizes = np.unique(counts.L).tolist()
-    found = {}
-    for pair in itertools.combinations(sizes, 2):
-        values = np.array([pair_crossing(c, *pair, near) for c in [counts, *replicas[:100]]])
-        found[pair] = values if np.isfinite(values[0]) and np.isfinite(values).sum() > 10 else None
-    rows = [
-        {
-            "sizes": [int(size) for size in pair],
-            "p": None if values is None else float(values[0]),
-            "sigma": None if values is None else float(np.nanstd(values[1:])),
-        }
-        for pair, values in found.items()
-    ]
-    neighbours = [found[pair] for pair in itertools.pairwise(sizes) if found[pair] is not None]
-    if len(neighbours) < 2:
-        return rows, [
-            "the interval covers shot noise alone, and one crossing cannot show how far it drifts "
-            "with size. " + ("Add a third size." if len(sizes) == 2 else "Take more shots.")
-        ]
-    first, last = np.array(neighbours[0]), np.array(neighbours[-1])
-    drift = (last - first)[np.isfinite(last - first)]
-    if abs(drift[0]) > 2.5 * drift.std():
-        return rows, [
-            f"the crossings drift with size, from {first[0]:.5f} to {last[0]:.5f}, which the "
-            "interval does not cover. Drop small sizes, or add larger ones."
-        ]
-    return rows, []
+def _threshold_of(account: Account) -> Row:
+    values = np.clip([account.estimate(), *account.interval()], 0, 1).tolist()
+    return dict(zip(("p_c", "low", "high"), values, strict=True))
+
+
+def _crossings(counts: Counts, near: float) -> list[Row]:
+    rows = []
+    for pair in itertools.combinations(counts.sizes.tolist(), 2):
+        p, sigma = pair_crossing(counts, *pair, near) or (None, None)
+        rows.append({"sizes": [int(size) for size in pair], "p": p, "sigma": sigma})
+    return rows
+
+
+def _warnings(account: Account) -> list[str]:
+    sizes, warnings = account.counts.sizes, []
+    if not account.corrected:
+        warnings.append(
+            "the interval covers shot noise alone, as these curves cannot show how far the "
+            "crossing drifts with size. "
+            + ("Add a third size." if len(sizes) == 2 else "Add larger sizes, of one parity.")
+        )
+    if account.stretch > 1:
+        warnings.append(
+            "the fit is poor: the counts scatter or drift more than its law allows, so the "
+            f"interval was made {account.stretch:.1f} times wider. Add larger sizes, of one "
+            "parity, or narrow the window."
+        )
+    if sizes[-1] < _SMALL_L:
+        warnings.append(
+            f"the largest size is L = {sizes[-1]:.0f}. Codes so small often cross far from "
+            "the threshold, by more than the interval. Add larger ones."
+        )
+    return warnings

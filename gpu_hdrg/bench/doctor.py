@@ -15,8 +15,10 @@ from gpu_hdrg.backends.workers import usable_cores
 from gpu_hdrg.bench.report import format_ratios, measure
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.lattice import PlanarCode
-from gpu_hdrg.results.point import Point
+from gpu_hdrg.formats.inputs import Inputs
+from gpu_hdrg.results.point import DECODING, Point
 from gpu_hdrg.results.tally import Tally
+from gpu_hdrg.sweep.aims import RareAim
 from gpu_hdrg.sweep.plan import plan
 from gpu_hdrg.sweep.settings import Sweep
 from gpu_hdrg.sweep.task import Task, perform
@@ -57,6 +59,12 @@ def battery(full: bool) -> Iterator[Point]:
     return (goal.point for goal in plan(Sweep.parse(s | {"max_shots": 1}) for s in sweeps))
 
 
+def rare_point() -> Point:
+    """Its ladder has a few rungs, and its "shots" are populations."""
+    (goal,) = plan([RareAim.parse({"dim": 3, "L": 3, "p": 0.05}, Inputs()).sweep])
+    return goal.point
+
+
 def fingerprint(device: Device, point: Point, shots: int) -> Tally:
     """All that must be the same on every device."""
     tally = perform(device, Task(point, 1, (range(shots),))).segments[0].tally
@@ -69,8 +77,8 @@ def examine(full: bool, say: Callable[[str], None]) -> bool:
         with suppress(metadata.PackageNotFoundError):
             say(f"  {package} {metadata.version(package)}")
     say(f"CPU: {usable_cores()} of {os.cpu_count()} cores usable, AVX2: {_native.avx2}")
-    points = list(battery(full))
-    expected = [fingerprint(CPU, point, 64) for point in points]
+    points = [(point, 64) for point in battery(full)] + [(rare_point(), 4)] * full
+    expected = [fingerprint(CPU, *point) for point in points]
     say(f"CPU: ran {len(points)} test point(s), and every correction cleared its syndrome")
     usable = list(gpus().usable())
     say(f"back end auto chooses {'cuda' if usable else 'cpu'}: {gpus().reason()}")
@@ -78,13 +86,14 @@ def examine(full: bool, say: Callable[[str], None]) -> bool:
     for gpu in usable:
         device = gpu.served_by(gpus().matchers)
         say(f"GPU {gpu.index}: {gpus().describe(gpu.index)}")
-        for point, wanted in zip(points, expected, strict=True):
+        for (point, shots), wanted in zip(points, expected, strict=True):
             try:
-                same = fingerprint(device, point, 64) == wanted
+                same = fingerprint(device, point, shots) == wanted
                 verdict = "agrees with the CPU" if same else "DIFFERS from the CPU"
             except Exception as error:  # the report is most needed when something breaks
                 same, verdict = False, f"FAILED: {error}"
-            say(f"  {point.decoder or point.kind} on {point.code!r}: {verdict}")
+            name = point.decoder if point.kind == DECODING else point.kind
+            say(f"  {name} on {point.code!r}: {verdict}")
             healthy &= same
     if full and healthy:
         say(format_ratios(measure()).rstrip())

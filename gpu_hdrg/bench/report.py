@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from gpu_hdrg.analysis.tables import aligned
 from gpu_hdrg.arguments import one_of
-from gpu_hdrg.bench import cards, decoding, pipeline
+from gpu_hdrg.bench import cards, decoding, pipeline, searches
 from gpu_hdrg.bench.timing import Ratio
 
 GROUPS = {
@@ -20,20 +20,22 @@ GROUPS = {
     "sweep": pipeline.sweep,
     "gpu": cards.gpu,
 }
+_ON_REQUEST = {"thresholds": searches.thresholds, "rare": searches.rare}  # they take minutes
 
 
 def measure(only: Sequence[str] | None = None) -> list[Ratio]:
     ratios: list[Ratio] = []
-    for name in [one_of("group", name, GROUPS) for name in only or GROUPS]:
+    groups = GROUPS | _ON_REQUEST
+    for name in [one_of("group", name, groups) for name in only or GROUPS]:
         logging.getLogger("gpu_hdrg").info("measuring: %s", name)
-        ratios += GROUPS[name]()
+        ratios += groups[name]()
     return ratios
 
 
 def format_ratios(ratios: Sequence[Ratio]) -> str:
     lines = []
     for row in (ratio.as_row() for ratio in ratios):
-        aim = f"<= {row['at_most']:g}" if row["at_most"] else f">= {row['at_least']}"
+        aim = f"<= {row['at_most']:.3g}" if row["at_most"] else f">= {row['at_least']}"
         verdict = {None: "", True: aim, False: f"{aim} MISSED"}[row["met"]]
         numbers = [f"{row[name]:.4g}" for name in ("ours", "peer")]
         lines.append([row["what"], *numbers, row["unit"], f"{row['ratio']:.2f}", verdict])

@@ -34,7 +34,20 @@ def show(files: list[str], style: str) -> None:
 
 def threshold(files: list[str], style: str, **options: Any) -> None:
     """Fit a threshold to each family of curves."""
-    fits = hdrg.threshold(files, **options)
+    _print_fits(hdrg.threshold(files, **options), style)
+
+
+def find_threshold(style: str, **options: Any) -> None:
+    """Find a threshold to a given precision, choosing p, L and shots."""
+    _print_fits(hdrg.find_threshold(**options), style)
+
+
+def rare_events(style: str, **options: Any) -> None:
+    """Estimate failure rates that are too low to sample, by splitting."""
+    sys.stdout.write(tables.format_points(hdrg.rare_events(**options), style))
+
+
+def _print_fits(fits: list[dict[str, Any]], style: str) -> None:
     sys.stdout.write(tables.as_json(fits) if style == "json" else tables.format_thresholds(fits))
     for warning in (w for fit in fits for w in fit["warnings"] if style == "json"):
         _log.warning("warning: %s", warning)

@@ -43,10 +43,13 @@ def build_parser() -> Parser:
         for add in flag_sets:
             add(sub)
 
-    command(commands.run, _run_file, _physics, _decoding, _sizes, _own_codes, _sweep, _crew)
+    model = (_run_file, _physics, _decoding, _sizes, _own_codes)
+    command(commands.run, *model, _max_errors, _sweep, _crew)
     command(commands.percolation, _kind, _physics, _sizes, _sweep, _crew)
     command(commands.show, _files, _format("table", "json", "csv", "sinter"))
     command(commands.threshold, _files, _fit, _format("table", "json"))
+    command(commands.find_threshold, _threshold_aim, *model, _out, _crew, _format("table", "json"))
+    command(commands.rare_events, _rare_aim, *model, _out, _crew, _format("table", "json", "csv"))
     command(commands.plot, _files, _plot, _where, _fit)
     command(commands.merge, _files, _merge)
     command(commands.decode, _decode)
@@ -78,6 +81,9 @@ def _run_file(parser: Parser) -> None:
         "file", nargs="?", metavar="FILE.toml", help="a run file; flags override it"
     )
     parser.add_argument("--quick", action="store_true", help="use the run file's quick settings")
+
+
+def _max_errors(parser: Parser) -> None:
     parser.add_argument(
         "--max-errors",
         metavar="N",
@@ -117,11 +123,34 @@ def _own_codes(parser: Parser) -> None:
     _list(parser, "--name", "their family in fits and plots: one for all, or one each")
 
 
-def _sweep(parser: Parser) -> None:
-    parser.add_argument("--max-shots", metavar="N", help="shots at each point")
+def _out(parser: Parser) -> None:
     parser.add_argument(
         "--out", metavar="FILE.h5", help="where to store the counts; resumed if it exists"
     )
+
+
+def _threshold_aim(parser: Parser) -> None:
+    parser.epilog = (
+        "--p is only a first guess, and --L the sizes to choose from. Neither is needed."
+    )
+    parser.add_argument("--precision", metavar="X", help="the 95%% interval's half width, in p")
+    _list(parser, "--kind", "decoding (default), or percolation: subgraph or syndrome")
+    parser.add_argument("--max-L", metavar="L", help="use no larger size")
+    parser.add_argument("--max-shots", metavar="N", help="take no more at any one point")
+
+
+def _rare_aim(parser: Parser) -> None:
+    parser.add_argument(
+        "--precision",
+        metavar="X",
+        help="the 95%% interval's half width over the rate (default 0.2)",
+    )
+    parser.add_argument("--max-shots", metavar="N", help="decode no more for any one point")
+
+
+def _sweep(parser: Parser) -> None:
+    parser.add_argument("--max-shots", metavar="N", help="shots at each point")
+    _out(parser)
     parser.add_argument(
         "--shard", metavar="I/N", help="do part I of N, counted from 0; needs --seed"
     )
@@ -223,9 +252,7 @@ def _search(parser: Parser) -> None:
         metavar="N",
         help="leave a size undecided after this many (default 1e6)",
     )
-    parser.add_argument(
-        "--out", metavar="FILE.h5", help="where to store the counts; resumed if it exists"
-    )
+    _out(parser)
 
 
 def _dims(parser: Parser) -> None:
@@ -245,7 +272,7 @@ def _bench(parser: Parser) -> None:
         parser,
         "--only",
         "run these groups alone: pymatching, scaling, memory, percolation, decoders, "
-        "bp, matrix, stream, sweep, gpu",
+        "bp, matrix, stream, sweep, gpu, or the long ones: thresholds, rare",
         metavar="GROUP",
     )
 

@@ -66,6 +66,10 @@ class Engine(ABC):
     @abstractmethod
     def predict(self, syndromes: Any) -> Any: ...
 
+    def judge(self, syndromes: Any) -> Any:
+        """As `predict`, but on the device, and with each correction checked."""
+        return self.predict(syndromes)
+
     @abstractmethod
     def trials(self, seed: int) -> Trials: ...
 

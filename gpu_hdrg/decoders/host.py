@@ -47,6 +47,12 @@ class Finisher(ABC):
             raise uncleared(f"shot {numbers[np.argmax(bad)]}")
         return self.logical_values(left) != 0
 
+    def checked_values(self, shots: Arrays) -> Integers:
+        corrections = self.correct(shots)
+        if (((self._checks @ corrections.T).T - shots["syndromes"]) % self.code.dim).any():
+            raise uncleared("a chain's shot")
+        return self.logical_values(corrections)
+
     def logical_values(self, rows: Integers) -> Integers:
         values: Integers = (self.code._graph.logicals @ rows.T).T % self.code.dim
         return values
@@ -77,6 +83,12 @@ class HostEngine(Engine):
 
     def predict(self, syndromes: Any) -> Any:
         return self._finisher.logical_values(self.correct(syndromes))
+
+    def judge(self, syndromes: Any) -> Any:
+        syndromes = self.device.download(syndromes)
+        shots = self._begin(syndromes)[0] | {"syndromes": syndromes}
+        values = self._spread(self._finisher.checked_values, shots)
+        return self.device.upload(np.ascontiguousarray(values, np.int32))
 
     def trials(self, seed: int) -> Trials:
         sampler = Sampler(self.code, self.noise, seed, self.device)

@@ -20,12 +20,14 @@ from gpu_hdrg.version import VERSION
 
 FORMAT, FORMAT_VERSION = "gpu-hdrg", 1
 _CODE_AND_NOISE = ("code", "model", "dim", "L", "rounds", "p", "p_measure")
+_RARE_COLUMNS = ("populations", "mixed", "lightest_failure")
 POINT_COLUMNS: dict[str, type] = {
     **dict.fromkeys(("kind", "code", "name", "code_id", "model", "decoder"), str),
     **dict.fromkeys(("dim", "L", "rounds", "revision", "shots", "logical_count"), int),
     **dict.fromkeys(("errors", "wraps", "wraps_x", "wraps_y", "wraps_both"), int),
     **dict.fromkeys(("p", "p_measure", "seconds", "rate", "rate_low", "rate_high"), float),
     **dict.fromkeys(("mean_iterations", "worker_share", "anyon_density", "rate_per_round"), float),
+    **dict.fromkeys(_RARE_COLUMNS, int),
 }
 _SEGMENT_COLUMNS: dict[str, type] = {
     **dict.fromkeys(("point", "start", "shots", *COUNTS), int),
@@ -35,7 +37,7 @@ _SEGMENT_COLUMNS: dict[str, type] = {
 }
 _SEGMENT_LOGICALS = "segment_errors_by_logical"
 # The oldest files lack these.
-_OPTIONAL_COLUMNS = ("name", "logical_count", "rate_per_round")
+_OPTIONAL_COLUMNS = ("name", "logical_count", "rate_per_round", *_RARE_COLUMNS)
 _ABSENT = {str: "", int: 0, float: np.nan}
 
 

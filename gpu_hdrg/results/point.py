@@ -6,13 +6,13 @@ from typing import Any
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.noise import Noise
 
-DECODING = "decoding"
+DECODING, RARE = "decoding", "rare"
 PERCOLATION_REVISION = 1
 
 
 @dataclass(frozen=True)
 class Point:
-    kind: str  # decoding, subgraph or syndrome
+    kind: str  # decoding, rare, subgraph or syndrome
     code: Code
     noise: Noise
     decoder: str  # empty for percolation

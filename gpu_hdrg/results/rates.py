@@ -2,6 +2,8 @@
 
 import math
 
+Z_95 = 1.959964  # sigmas to each side, in a normal 95% interval
+
 
 def binomial_interval(hits: int, shots: int, confidence: float = 0.95) -> tuple[float, float]:
     """Clopper and Pearson's interval, which never covers less than it says."""

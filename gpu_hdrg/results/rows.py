@@ -4,8 +4,10 @@ import math
 from typing import Any
 
 from gpu_hdrg.results.ledger import Ledger
-from gpu_hdrg.results.point import DECODING, Point
+from gpu_hdrg.results.point import DECODING, RARE, Point
+from gpu_hdrg.results.rare import DECODED, LIGHTEST, rare_rate
 from gpu_hdrg.results.rates import binomial_interval, rate_per_round
+from gpu_hdrg.results.tally import Tally
 
 Row = dict[str, Any]
 
@@ -15,40 +17,59 @@ def hits_of(row: Row) -> int:
     return int(row["errors" if row.get("kind", DECODING) == DECODING else "wraps"])
 
 
+def rates_of(row: Row) -> tuple[float, float, float]:
+    """The rate, and the ends of its 95% interval."""
+    if row.get("kind") == RARE:
+        return row["rate"], row["rate_low"], row["rate_high"]
+    return hits_of(row) / row["shots"], *binomial_interval(hits_of(row), row["shots"])
+
+
 def row_of(ledger: Ledger, point: Point) -> Row:
-    tally = ledger.pooled(point)
-    row = point.labels() | {"decoder": point.decoder or None, "shots": tally.shots}
-    if point.kind == DECODING:
-        iterations = tally.histograms.get("iterations", {})
+    tally, code = ledger.pooled(point), point.code
+    row: Row = point.labels() | {"decoder": point.decoder or None, "shots": tally.shots}
+    row |= {DECODING: _decoded, RARE: _split}.get(point.kind, _percolated)(point, tally)
+    row |= dict(zip(("rate", "rate_low", "rate_high"), rates_of(row), strict=True))
+    row["seconds"] = tally.seconds
+    if point.decoder:
+        by_logical, logicals = tally.errors_by_logical, code._logical_count
         row |= {
-            "errors": tally.count("errors"),
-            "mean_iterations": math.fsum(k * n for k, n in iterations.items()) / tally.shots,
-            "worker_share": tally.count("delegated") / max(tally.count("vertices"), 1),
-        }
-    else:
-        row |= {name: tally.count(name) for name in ("wraps", "wraps_x", "wraps_y", "wraps_both")}
-        row |= {
-            "mean_iterations": None,
-            "anyon_density": tally.count("anyons") / (tally.shots * point.code._checks),
-        }
-    low, high = binomial_interval(hits_of(row), tally.shots)
-    rate = hits_of(row) / tally.shots
-    row |= {
-        "rate": rate,
-        "rate_low": low,
-        "rate_high": high,
-        "seconds": tally.seconds,
-    }
-    if point.kind == DECODING:
-        code, by_logical = point.code, tally.errors_by_logical
-        row |= {
-            "rate_per_round": rate_per_round(rate, code.rounds, code.dim, code._logical_count),
-            "logical_count": code._logical_count,
+            "rate_per_round": rate_per_round(row["rate"], code.rounds, code.dim, logicals),
+            "logical_count": logicals,
             "errors_by_logical": None if by_logical is None else list(by_logical),
         }
     return row | {
         "seeds": sorted(ledger.segments[point]),
         "histograms": dict(sorted(tally.histograms.items())),
+    }
+
+
+def _decoded(_: Point, tally: Tally) -> Row:
+    iterations = tally.histograms.get("iterations", {})
+    return {
+        "errors": tally.count("errors"),
+        "mean_iterations": math.fsum(k * n for k, n in iterations.items()) / tally.shots,
+        "worker_share": tally.count("delegated") / max(tally.count("vertices"), 1),
+    }
+
+
+def _percolated(point: Point, tally: Tally) -> Row:
+    return {name: tally.count(name) for name in ("wraps", "wraps_x", "wraps_y", "wraps_both")} | {
+        "mean_iterations": None,
+        "anyon_density": tally.count("anyons") / (tally.shots * point.code._checks),
+    }
+
+
+def _split(point: Point, tally: Tally) -> Row:
+    """It has no `errors`, as their share of its shots would not be its rate."""
+    found = rare_rate(point, tally)
+    return {
+        "shots": sum(shots * n for shots, n in tally.histograms[DECODED].items()),
+        "populations": tally.shots,
+        "mixed": found.doubt is None,
+        "lightest_failure": min(tally.histograms.get(LIGHTEST, ()), default=None),
+        "rate": found.rate,
+        "rate_low": found.low,
+        "rate_high": found.high,
     }
 
 

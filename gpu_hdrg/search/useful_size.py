@@ -9,7 +9,7 @@ from gpu_hdrg.results.point import Point
 from gpu_hdrg.results.rows import Row
 from gpu_hdrg.sweep.campaign import Campaign, open_campaign
 from gpu_hdrg.sweep.plan import Goal, plan
-from gpu_hdrg.sweep.request import Ladder, read_request
+from gpu_hdrg.sweep.request import USEFUL_SIZE, Ladder, read_request
 from gpu_hdrg.sweep.settings import Limits
 
 _FIRST_LOOK = 1024
@@ -24,11 +24,8 @@ def useful_size(*, max_L: int = 64, max_shots: int = 1_000_000, **settings: Any)
     """
     if max_L is None:
         raise ValueError("max_L None sets no end to the search for L*. Give one, such as 64.")
-    if settings.get("shard") is not None:
-        raise ValueError(
-            "the search for L* chooses its own shots, so it has no shards. Drop shard."
-        )
-    request = read_request(None, False, settings | {"max_L": max_L, "max_shots": max_shots})
+    given = settings | {"max_L": max_L, "max_shots": max_shots}
+    request = read_request(None, False, given, USEFUL_SIZE)
     searches = plan_searches(request.ladders)
     with open_campaign(request.campaign) as campaign:
         rows = search(campaign, searches)

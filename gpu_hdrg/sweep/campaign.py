@@ -2,7 +2,7 @@
 
 import dataclasses
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 from gpu_hdrg.decoders.sampling import fresh_seed
@@ -34,7 +34,20 @@ class Campaign:
         ledger.seed = self.seed
         self.checkpoints.flush()  # so that a file that cannot be written shows before any work
 
-    def pursue(self, goals: Sequence[Goal]) -> list[Row]:
+    @property
+    def workers(self) -> int:
+        return self._crew.size()
+
+    def add(self, shots: Mapping[Point, int], caption: str = "") -> None:
+        """Runs that many more at each point. The caption stands beside the progress bar."""
+        goals = []
+        for goal in self._continued([Goal(p, Limits(max_shots=n)) for p, n in shots.items()]):
+            own = sum(segment.tally.shots for segment in self.ledger.of(goal.point, self.seed))
+            held = self.ledger.pooled(goal.point).shots if self._settings.seed is None else own
+            goals.append(Goal(goal.point, Limits(max_shots=held + goal.limits.max_shots)))
+        self.pursue(goals, caption)
+
+    def pursue(self, goals: Sequence[Goal], caption: str = "") -> list[Row]:
         """Tops the points up to their goals, and returns their rows."""
         settings, goals = self._settings, self._continued(goals)
         local = "cpu" if settings.crew.remote else settings.crew.backend
@@ -46,7 +59,7 @@ class Campaign:
             now: dict[Point, Goal] = {goal.point: goal for goal in waiting}
             waiting = [goal for goal in waiting if now[goal.point] is not goal]
             tracks = [self._track(goal) for goal in now.values()]
-            collect(tracks, self._crew, self.checkpoints, settings.progress)
+            collect(tracks, self._crew, self.checkpoints, settings.progress, caption)
         return rows_of(self.ledger, {goal.point for goal in goals})
 
     def _continued(self, goals: Sequence[Goal]) -> list[Goal]:

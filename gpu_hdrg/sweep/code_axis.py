@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from gpu_hdrg.arguments import whole_number
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.lattice import LATTICES
 from gpu_hdrg.codes.noise import PHI_LAMBDA, PHI_LAMBDA_DIM
@@ -20,14 +21,26 @@ from gpu_hdrg.sweep.values import check_point_count, choice, listed, numbers, re
 MATRIX_SETTINGS = ("check_matrix", "logicals")
 
 
-def parse_codes(
-    given: Mapping[str, Any], model: str, points_each: int, inputs: Inputs
-) -> list[Code]:
-    rounds: list[Any] = [
-        count
+def has_own_codes(given: Mapping[str, Any]) -> bool:
+    families = listed("code", given.get("code", "toric"))
+    return bool(given.keys() & set(MATRIX_SETTINGS)) or not all(
+        isinstance(f, str) for f in families
+    )
+
+
+def parse_rounds(given: Mapping[str, Any]) -> list[Any]:
+    """Each is a whole number, or L."""
+    return [
+        count if count == "L" else whole_number("rounds", count, 1)
         for item in listed("rounds", given.get("rounds", 1))
         for count in (["L"] if str(item).upper() == "L" else numbers("rounds", item, int))
     ]
+
+
+def parse_codes(
+    given: Mapping[str, Any], model: str, points_each: int, inputs: Inputs
+) -> list[Code]:
+    rounds = parse_rounds(given)
     families = listed("code", given.get("code", "toric"))
     if given.keys() & set(MATRIX_SETTINGS):
         codes = _from_files(given, inputs)
@@ -36,7 +49,7 @@ def parse_codes(
             f"name {given['name']!r} labels the codes of check_matrix, which is not given. A Code "
             "gets its name from Code.from_check_matrix."
         )
-    elif all(isinstance(family, str) for family in families):
+    elif not has_own_codes(given):
         return _lattices(families, given, model, rounds, points_each)
     else:
         codes = _from_objects(families, given)

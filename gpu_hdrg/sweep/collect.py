@@ -71,13 +71,17 @@ class _Turns:
 
 
 def collect(
-    tracks: Sequence[Track], crew: Crew, checkpoints: Checkpoints, progress: bool | None
+    tracks: Sequence[Track],
+    crew: Crew,
+    checkpoints: Checkpoints,
+    progress: bool | None,
+    caption: str,
 ) -> None:
     """Runs every track to its end. If a signal stops it, what was counted is saved first."""
     running: dict[Future[Done], tuple[Track, Task]] = {}
     losses: Counter[Task] = Counter()
     turns = _Turns(tracks)
-    with deferred_signals() as stopping, closing(Progress(tracks, progress)) as bar:
+    with deferred_signals() as stopping, closing(Progress(tracks, progress, caption)) as bar:
         try:
             while turns.unfinished and not stopping():
                 size = crew.size()

@@ -5,13 +5,16 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from gpu_hdrg.backends.memory import require_memory
+from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.noise import Noise
 from gpu_hdrg.decoders.anyon_graphs import check_lattice
-from gpu_hdrg.results.point import DECODING, PERCOLATION_REVISION, Point
+from gpu_hdrg.decoders.chains import MAX_FAULTS
+from gpu_hdrg.results.point import DECODING, PERCOLATION_REVISION, RARE, Point
 from gpu_hdrg.sweep.settings import Limits, Sweep
 from gpu_hdrg.sweep.values import check_point_count
 
 _MOST_DENSE_BYTES = 2 << 30  # each checkpoint writes them again
+_LEAST_RARE_P = 1e-15
 
 
 @dataclass(frozen=True)
@@ -33,12 +36,26 @@ def _points(sweep: Sweep) -> Iterable[Point]:
     for code, p, p_measure in itertools.product(sweep.codes, sweep.p, sweep.p_measure):
         noise = Noise.on(code, p, p_measure, sweep.model)
         for kind, spec in itertools.product(sweep.kinds, sweep.decoders):
-            if kind == DECODING:
+            if kind == RARE:
+                _check_rare(code, noise)
+            if kind in (DECODING, RARE):
                 spec.check(code, noise)
                 yield Point(kind, code, noise, spec.label, spec.revision(code))
             else:
                 check_lattice(code, "percolation")
                 yield Point(kind, code, noise, "", PERCOLATION_REVISION)
+
+
+def _check_rare(code: Code, noise: Noise) -> None:
+    if code._faults > MAX_FAULTS:
+        raise ValueError(
+            f"L {code.L} with {code.rounds} round(s) has {code._faults} faults, past the limit of "
+            f"{MAX_FAULTS} for rare events. Lower L or rounds."
+        )
+    if noise.p < _LEAST_RARE_P:
+        raise ValueError(
+            f"p {noise.p:g} is too low for rare events. Give {_LEAST_RARE_P:g} or more."
+        )
 
 
 def _check_dense_size(goals: list[Goal]) -> None:

@@ -11,11 +11,12 @@ from gpu_hdrg.sweep.track import Track
 class Progress:
     """With `shown` as None, it shows only on a terminal."""
 
-    def __init__(self, tracks: Sequence[Track], shown: bool | None) -> None:
+    def __init__(self, tracks: Sequence[Track], shown: bool | None, caption: str) -> None:
         self._tracks = tracks
         self._bar = tqdm(
             total=sum(track.shots_left() for track in tracks),
-            unit=" shots",
+            desc=caption,
+            unit=f" {tracks[0].unit}",
             unit_scale=True,
             disable=None if shown is None else not shown,
             leave=False,

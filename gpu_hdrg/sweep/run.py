@@ -8,7 +8,7 @@ from gpu_hdrg.formats.files import PathLike
 from gpu_hdrg.results.rows import Row
 from gpu_hdrg.sweep.campaign import open_campaign
 from gpu_hdrg.sweep.plan import plan
-from gpu_hdrg.sweep.request import Request, read_request
+from gpu_hdrg.sweep.request import SWEEP, Request, read_request
 from gpu_hdrg.sweep.values import choice, listed
 
 
@@ -52,7 +52,7 @@ def run(
     """
     settings = dict(locals())
     del settings["file"], settings["quick"]
-    return _perform(read_request(file, quick, settings))
+    return _perform(read_request(file, quick, settings, SWEEP))
 
 
 def percolation(*, kind: Any = "subgraph", **settings: Any) -> list[Row]:
@@ -63,12 +63,10 @@ def percolation(*, kind: Any = "subgraph", **settings: Any) -> list[Row]:
     of decoders and `max_errors`.
     """
     kinds = [choice("kind", name, GRAPH_KINDS) for name in listed("kind", kind)]
-    return _perform(read_request(None, False, settings | {"kind": kinds}))
+    return _perform(read_request(None, False, settings | {"kind": kinds}, SWEEP))
 
 
 def _perform(request: Request) -> list[Row]:
-    if request.ladders:
-        raise ValueError("max_L asks for a search for L*, not a sweep. Use figure or useful-size.")
     goals = plan(request.sweeps)
     with open_campaign(request.campaign) as campaign:
         return campaign.pursue(goals)

@@ -3,24 +3,22 @@
 import itertools
 import threading
 import time
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from gpu_hdrg.backends.cpu import CPU
 from gpu_hdrg.backends.device import Device
-from gpu_hdrg.backends.kernel import Kernel
 from gpu_hdrg.backends.selection import open_for_worker
 from gpu_hdrg.codes.graph import Integers
-from gpu_hdrg.decoders.anyon_graphs import Percolator
-from gpu_hdrg.decoders.engine import DELEGATED, ITERATIONS, VERDICT, VERTICES
-from gpu_hdrg.decoders.spec import DecoderSpec
+from gpu_hdrg.decoders.splitting import CHAINS
 from gpu_hdrg.results.ledger import Segment
-from gpu_hdrg.results.point import DECODING, Point
-from gpu_hdrg.results.tally import KEPT_FAILURES, Histogram, Tally, sparse_histogram, total
+from gpu_hdrg.results.point import RARE, Point
+from gpu_hdrg.results.tally import KEPT_FAILURES, Tally, total
 from gpu_hdrg.shelf import Shelf
+from gpu_hdrg.sweep.meters import Meter, meter_of
 from gpu_hdrg.version import VERSION
 
 _CPU_BATCH = 1 << 15  # its arrays stay in the cache
@@ -50,16 +48,13 @@ class Done(NamedTuple):
         return sum(segment.tally.seconds for segment in self.segments)
 
 
-class _Meter(NamedTuple):
-    """`measure` runs some shots together. It takes their numbers, and the rows of each group that
-    is to be counted apart, and returns those groups' tallies and the rows that failed.
-    """
-
-    kernel: Kernel
-    measure: Callable[[Integers, list[slice]], tuple[list[Tally], Integers]]
-
-
 _kept = threading.local()  # a worker's meters, and on the CPU its scratch, end with its thread
+
+
+def first_task(point: Point) -> int:
+    """Its shots, before any has been timed. Small populations share their calls of the kernels."""
+    checks = point.code._checks
+    return max(1, min((1 << 9) // checks, 8) if point.kind == RARE else (1 << 14) // checks)
 
 
 def perform_on(backend: str, task: Task) -> Done:
@@ -70,16 +65,17 @@ def perform_on(backend: str, task: Task) -> Done:
 def perform(device: Device, task: Task) -> Done:
     began = time.perf_counter()
     if not hasattr(_kept, "meters"):
-        _kept.meters = Shelf[_Meter]()
-    point, build = task.point, _decoding if task.point.kind == DECODING else _percolation
-    meter: _Meter = _kept.meters.get(
-        (device, point, task.seed), point.code._checks, lambda: build(device, point, task.seed)
+        _kept.meters = Shelf[Meter]()
+    point = task.point
+    meter: Meter = _kept.meters.get(
+        (device, point, task.seed), point.code._checks, lambda: meter_of(device, point, task.seed)
     )
     setup_seconds = time.perf_counter() - began
     parts: list[list[Tally]] = [[] for _ in task.segments]
     failed = []
     with device.seat(_kept.meters) as workspace:
-        size = task.batch_size or (_CPU_BATCH if device is CPU else task.shots)
+        each = CHAINS if point.kind == RARE else 1  # of its shots are in a batch at once
+        size = -(-(task.batch_size or (_CPU_BATCH if device is CPU else task.shots * each)) // each)
         for pieces in _batches(task.segments, size):
             numbers = np.concatenate([np.arange(p.start, p.stop) for p in pieces.values()])
             ends = list(itertools.accumulate(map(len, pieces.values()), initial=0))
@@ -87,7 +83,8 @@ def perform(device: Device, task: Task) -> Done:
             failed.append(numbers[rows])
             for segment, tally in zip(pieces, tallies, strict=True):
                 parts[segment].append(tally)
-        least = 1 if device is CPU else WAVES * workspace.capacity_for(meter.kernel.launcher)
+        teams = 0 if device is CPU else workspace.capacity_for(meter.kernel.launcher)
+        least = max(WAVES * teams // each, first_task(point) if point.kind == RARE else 1)
     failures, pace = np.concatenate(failed), (time.perf_counter() - began) / task.shots
     made_by, segments = frozenset([f"{VERSION}/{device.backend}"]), []
     for shots, tallies in zip(task.segments, parts, strict=True):
@@ -111,51 +108,3 @@ def _batches(segments: tuple[range, ...], size: int) -> Iterator[dict[int, range
                 pieces, room = {}, size
     if pieces:
         yield pieces
-
-
-def _tally(by_shot: Mapping[str, Any], rows: slice, histograms: Mapping[str, Histogram]) -> Tally:
-    counts = {name: int(values[rows].sum(dtype=np.int64)) for name, values in by_shot.items()}
-    return Tally(rows.stop - rows.start, counts=counts, histograms=histograms)
-
-
-def _decoding(device: Device, point: Point, seed: int) -> _Meter:
-    spec = DecoderSpec.parse(point.decoder)
-    if (revision := spec.revision(point.code)) != point.revision:
-        raise RuntimeError(
-            f"a worker has revision {revision} of {spec.name}, but the sweep needs "
-            f"{point.revision}. Install the same gpu-hdrg on every node."
-        )
-    trials = spec.engine(point.code, point.noise, device).trials(seed)
-
-    def measure(numbers: Integers, groups: list[slice]) -> tuple[list[Tally], Integers]:
-        by_row, wrong = trials(numbers)
-        outcomes = by_row.T
-        columns = {"errors": VERDICT, "vertices": VERTICES, "delegated": DELEGATED}
-        by_shot, tallies = {name: outcomes[i] for name, i in columns.items()}, []
-        for rows in groups:
-            iterations = sparse_histogram(np.bincount(outcomes[ITERATIONS, rows]))
-            by_logical = wrong[rows][outcomes[VERDICT, rows] != 0].sum(axis=0)
-            tally = _tally(by_shot, rows, {"iterations": iterations})
-            tallies.append(replace(tally, errors_by_logical=tuple(by_logical.tolist())))
-        return tallies, np.flatnonzero(outcomes[VERDICT])
-
-    return _Meter(trials.kernel, measure)
-
-
-def _percolation(device: Device, point: Point, seed: int) -> _Meter:
-    percolator = Percolator(point.code, point.kind, device, point.noise, seed)
-
-    def measure(numbers: Integers, groups: list[slice]) -> tuple[list[Tally], Integers]:
-        labels = np.repeat(np.arange(len(groups)), [rows.stop - rows.start for rows in groups])
-        x, y, anyons, histograms = percolator.measure(labels, numbers=numbers)
-        by_shot = {
-            "wraps": x | y,
-            "wraps_x": x,
-            "wraps_y": y,
-            "wraps_both": x & y,
-            "anyons": anyons,
-        }
-        tallies = [_tally(by_shot, *group) for group in zip(groups, histograms, strict=True)]
-        return tallies, np.zeros(0, np.int64)
-
-    return _Meter(percolator.kernel, measure)

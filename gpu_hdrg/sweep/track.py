@@ -7,9 +7,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from gpu_hdrg.results.ledger import Ledger, Segment, segment_length
+from gpu_hdrg.results.point import RARE
 from gpu_hdrg.sweep.plan import Goal
 from gpu_hdrg.sweep.shard import Shard
-from gpu_hdrg.sweep.task import Done, Task
+from gpu_hdrg.sweep.task import Done, Task, first_task
 
 BLOCK = 256  # a limit on errors stops at the end of a block
 _TASK_SECONDS, _LONGEST_TASK_SECONDS, _SETUPS_A_TASK = 0.5, 10.0, 20
@@ -39,10 +40,14 @@ class Track:
         self._shots = sum(segment.tally.shots for segment in held)
         self._errors = sum(segment.tally.count("errors") for segment in held)
         self.seconds = sum(segment.tally.seconds for segment in held)
-        self._task_shots = max(least_task, (1 << 14) // goal.point.code._checks, 1)
+        self._task_shots = max(least_task, first_task(goal.point))
         self._pace = self.seconds / self._shots if self._shots else 0.0  # seconds a shot
         if self._max_errors is not None and self._errors >= self._max_errors:
             self._end_with_block_of(held[-1].stop - 1)
+
+    @property
+    def unit(self) -> str:
+        return "populations" if self._point.kind == RARE else "shots"
 
     @property
     def finished(self) -> bool:

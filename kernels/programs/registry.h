@@ -11,6 +11,7 @@
 #include "programs/draw.h"
 #include "programs/mwm.h"
 #include "programs/percolate.h"
+#include "programs/walk.h"
 
 // clang-format off
 #define HDRG_PROGRAMS(DECODER, TOOL) \
@@ -21,6 +22,7 @@
     DECODER(AbcbEnhanced, "abcb-enhanced", PLAIN) \
     DECODER(Diamonds, "diamonds", PLAIN) \
     TOOL(Draw, "draw", PLAIN) \
+    TOOL(Walk, "walk", PLAIN) \
     TOOL(Percolate, "percolate", PLAIN) \
     TOOL(Distances, "distances", PLAIN)
 // clang-format on

@@ -111,6 +111,12 @@ def test_named_codes_stay_apart_and_their_names_stay_text(cli, here):
     assert len(hdrg.plot("a.h5", kind="decoders", out="b.png").axes[0].get_legend().texts) == 4
 
 
+@pytest.mark.parametrize("name", ["NA", "None", "nan"])
+def test_a_name_that_looks_like_an_empty_cell_is_a_name(name):
+    rows = curves(code="custom", name=name) + curves(code="custom", name="")
+    assert [fit.get("name") for fit in hdrg.threshold(rows)] == [name, None]
+
+
 def test_rows_from_elsewhere_give_the_fit_of_their_file(z3_file, cli):
     text = cli(f"show {z3_file} --format csv")[1]
     with h5py.File(z3_file) as file:

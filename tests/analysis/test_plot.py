@@ -81,7 +81,10 @@ def test_each_run_file_is_valid_and_has_a_cheaper_quick_setting(file):
     def cost(request):
         searches = plan_searches(request.ladders)
         goals = plan(request.sweeps) + [goal for search in searches for goal in search]
-        return sum(goal.limits.max_shots * goal.point.code._checks for goal in goals)
+        plan([aim.sweep for aim in (*request.thresholds, *request.rare)])
+        precisions = [aim.precision for aim in (*request.thresholds, *request.rare)]
+        shots = sum(goal.limits.max_shots * goal.point.code._checks for goal in goals)
+        return shots + sum(precision**-2 for precision in precisions)
 
     assert 0 < cost(quick) < cost(full)
     assert file.with_suffix(".csv").exists() and file.with_suffix(".png").exists()

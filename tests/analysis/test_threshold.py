@@ -1,16 +1,21 @@
+import itertools
+
 import numpy as np
 import pandas
 import pytest
+from scipy.special import expit, logit
 
 import gpu_hdrg as hdrg
 
 
-def synthetic(seed, sizes=(10, 20, 40), rates=None, shots=4000, drift=0.0):
+def synthetic(seed, sizes=(10, 20, 40), rates=None, shots=4000, drift=0.0, lift=0.0):
     """Curves that cross at 0.123, with nu = 1.5, in a shape that the fit does not assume."""
     generator, rows = np.random.default_rng(seed), []
     for L in sizes:
         for p in np.linspace(0.11, 0.135, 6) if rates is None else rates:
-            rate = 0.44 * (1 + np.tanh(3 * (p - 0.123 - drift / L) * L ** (1 / 1.5) - 0.45))
+            rate = 0.44 * (
+                1 + np.tanh(3 * (p - 0.123 - drift / L) * L ** (1 / 1.5) - 0.45 + lift / L**2)
+            )
             rows.append(
                 {
                     "L": L,
@@ -27,17 +32,35 @@ def test_a_known_threshold_and_exponent_are_found():
     assert fit["p_c"] == pytest.approx(0.123, abs=2e-4) and fit["nu"] == pytest.approx(
         1.5, abs=0.03
     )
-    assert fit["low"] < fit["p_c"] < fit["high"] < fit["low"] + 3e-4
+    plain = fit["plain"]
+    assert plain["low"] < plain["p_c"] < plain["high"] < plain["low"] + 3e-4
+    assert fit["low"] < fit["p_c"] < fit["high"] < fit["low"] + 6 * (plain["high"] - plain["low"])
     assert [c["p"] for c in fit["crossings"]] == pytest.approx([0.123] * 3, abs=4e-4)
     assert fit["warnings"] == []
 
 
 @pytest.mark.slow
-def test_the_interval_covers_the_truth_as_often_as_it_says():
-    fits = [hdrg.threshold(synthetic(seed))[0] for seed in range(200)]
-    covered = sum(fit["p_c"] is not None and fit["low"] <= 0.123 <= fit["high"] for fit in fits)
-    print(f"covered in {covered} of 200")
-    assert 180 <= covered <= 198
+@pytest.mark.parametrize(
+    "grid",
+    [
+        {},
+        {"sizes": (10, 20)},
+        {"drift": 0.01, "sizes": (8, 16, 32, 64), "shots": 10**6},
+        {"drift": 0.04, "shots": 10**5},
+        {"drift": 0.04, "sizes": (8, 12, 16, 24, 32, 48), "shots": 10**5},
+        {"lift": 4, "sizes": (8, 16, 32, 64), "shots": 10**5},
+    ],
+    ids=str,
+)
+def test_the_interval_covers_the_truth_as_often_as_it_says(grid):
+    """mwm's crossings from L = 8 up drift less than any of these."""
+    fits = [hdrg.threshold(synthetic(seed, **grid))[0] for seed in range(200)]
+    covered, plainly = (
+        sum(fit["p_c"] is not None and fit["low"] <= 0.123 <= fit["high"] for fit in some)
+        for some in (fits, [fit["plain"] or fit for fit in fits])
+    )
+    print(f"covered in {covered} of 200, and by the plain fit in {plainly}")
+    assert covered >= 180 and (plainly < 180 if "shots" in grid else 180 <= plainly <= 198)
 
 
 def test_a_wide_sweep_is_fitted_near_its_crossing_unless_the_user_says_otherwise():
@@ -48,9 +71,50 @@ def test_a_wide_sweep_is_fitted_near_its_crossing_unless_the_user_says_otherwise
     assert chosen["sizes"] == [20, 40] and chosen["window"] == pytest.approx([0.11, 0.14])
 
 
-def test_crossings_that_drift_give_a_warning():
+def test_drift_that_misleads_a_plain_fit_is_covered():
     (fit,) = hdrg.threshold(synthetic(1, sizes=(8, 16, 32, 64), shots=10**5, drift=0.04))
-    assert any("drift" in warning for warning in fit["warnings"])
+    assert fit["low"] < 0.123 < fit["high"] < fit["low"] + 0.002 and fit["warnings"] == []
+    assert fit["plain"]["high"] < 0.123
+
+
+def test_sizes_that_follow_no_one_law_widen_the_interval_and_warn():
+    rows = synthetic(1, sizes=(8, 12, 16, 24, 32), shots=10**5)
+    odd = synthetic(2, sizes=(21,), shots=10**5, lift=20)
+    (even,), (fit,) = hdrg.threshold(rows), hdrg.threshold(rows + odd)
+    assert "the fit is poor" in fit["warnings"][0] and fit["low"] < 0.123 < fit["high"]
+    assert fit["high"] - fit["low"] > 2 * (even["high"] - even["low"])
+
+
+def test_two_rates_a_size_cannot_bend_the_fit_to_a_false_threshold():
+    sizes = (8, 12, 16, 24, 32, 48, 64, 96)
+    for seed in range(5):
+        (fit,) = hdrg.threshold(synthetic(seed, sizes, [0.12, 0.125], 10**5))
+        assert fit["p_c"] == pytest.approx(0.123, abs=5e-4) and 1.3 < fit["nu"] < 1.7
+
+
+def wrapping(seed, at_threshold, **labels):
+    generator, rows = np.random.default_rng(seed), []
+    for L, p in itertools.product((16, 32, 64), np.linspace(0.19, 0.215, 6)):
+        x = 3.7 * (p - 0.2) * L**0.75
+        wraps = generator.binomial(20_000, expit(logit(at_threshold) + x))
+        both = generator.binomial(wraps, expit(logit(0.351642855 / 0.690473725) + 0.7 * x))
+        rows.append({"L": L, "p": p, "shots": 20_000, "wraps": wraps, "wraps_both": both})
+    return [row | {"code": "toric"} | labels for row in rows]
+
+
+def test_the_universal_values_serve_on_the_square_torus_alone():
+    (torus,) = hdrg.threshold(wrapping(1, 0.690473725))
+    assert torus["universal"] and torus["p_c"] == pytest.approx(0.2, abs=3e-4)
+    for labels in ({"code": "planar"}, {"rounds": 5}, {"code": None}):
+        (other,) = hdrg.threshold(wrapping(1, 0.690473725, **labels))
+        assert not other["universal"] and other["warnings"] == []
+        assert other["high"] - other["low"] > 2 * (torus["high"] - torus["low"])
+
+
+def test_curves_that_cross_elsewhere_do_not_use_the_universal_values():
+    (fit,) = hdrg.threshold(wrapping(1, 0.3))
+    assert not fit["universal"] and "universal" in fit["warnings"][0]
+    assert fit["p_c"] == pytest.approx(0.2, abs=0.002)
 
 
 @pytest.mark.parametrize(

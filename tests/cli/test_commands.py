@@ -134,7 +134,9 @@ def test_the_real_sinter_reads_the_export_and_plots_it(cli, z3_file, here):
 
 def test_threshold_fits_decoding_and_percolation(cli, z3_file):
     decoding, percolation = json.loads(cli(f"threshold {z3_file} --format json")[1])
-    assert 0.11 < decoding["low"] < decoding["p_c"] < decoding["high"] < 0.14
+    plain = decoding["plain"]
+    assert 0.11 < plain["low"] < plain["p_c"] < plain["high"] < 0.14
+    assert decoding["low"] < plain["p_c"] < decoding["high"] and 0.11 < decoding["p_c"] < 0.14
     assert percolation["kind"] == "subgraph" and 0.17 < percolation["p_c"] < 0.23
     assert "no threshold: there is only one size" in cli(f"threshold {z3_file} --min-L 16")[1]
 

@@ -4,19 +4,23 @@ Usage: python -m tests.emulator.compare KIND WARP THREADS
 """
 
 import sys
+from dataclasses import replace
 
 import numpy as np
 
+import gpu_hdrg as hdrg
 from gpu_hdrg.backends import cuda_kernels
 from gpu_hdrg.backends.cpu import CPU
 from gpu_hdrg.backends.cuda import Cuda
 from gpu_hdrg.backends.kernel import Kernel
-from gpu_hdrg.bench.doctor import battery, fingerprint
+from gpu_hdrg.bench.doctor import battery, fingerprint, rare_point
 from gpu_hdrg.decoders.anyon_graphs import dense_distances
+from gpu_hdrg.decoders.chains import Chains, Walk
 from gpu_hdrg.decoders.sampling import Sampler
 from gpu_hdrg.decoders.spec import DecoderSpec
 from tests.emulator.build import BUILDS
 from tests.emulator.fake_cupy import Card, FakeCupy
+from tests.reference.shots import as_matrix
 
 SHOTS = 3
 
@@ -27,6 +31,14 @@ def answers(device, point):
         return [*drawn, *dense_distances(point.code, drawn[1][:1], device)]
     engine = DecoderSpec.parse(point.decoder).engine(point.code, point.noise, device)
     return [*drawn, *engine.decode(drawn[1])]
+
+
+def walked(device, point):
+    engine = DecoderSpec.parse(point.decoder).engine(point.code, point.noise, device)
+    with device.seat(engine):
+        chains = Chains(Walk(engine, 1), np.array([0, 5]), 0.3)
+        chains.move(np.arange(64)[::-1], 0.2, 2)
+        return chains.weights()
 
 
 def main(kind, warp, threads):
@@ -47,6 +59,10 @@ def main(kind, warp, threads):
             assert fingerprint(device, point, SHOTS) == fingerprint(CPU, point, SHOTS), point
             for ours, expected in zip(answers(device, point), answers(CPU, point), strict=True):
                 np.testing.assert_array_equal(ours, expected, str(point))
+        plane = hdrg.PlanarCode(2, 3, 2)
+        for code in (plane, as_matrix(plane)) if shared > 1000 else ():
+            point = replace(rare_point(), code=code)
+            np.testing.assert_array_equal(walked(device, point), walked(CPU, point))
         launches += fake.launches
     ran = [build for build in BUILDS if build.entry in {launch.kernel for launch in launches}]
     assert {build[:2] for build in ran} == {build[:2] for build in BUILDS}

@@ -1,0 +1,64 @@
+"""Where the curves of two sizes cross, with no scaling law assumed."""
+
+import itertools
+
+import numpy as np
+
+from gpu_hdrg.analysis.counts import Counts, Floats
+
+CLEAR = 2.0  # sigmas between two curves, on each side of a crossing
+
+
+def gap(counts: Counts, small: float, large: float) -> tuple[Floats, Floats, Floats]:
+    """Where both sizes have data: p, the larger's logit minus the smaller's, and its sigma."""
+    curves = [counts.where(size == counts.L) for size in (small, large)]
+    p = np.union1d(curves[0].p, curves[1].p)
+    p = p[(p >= max(c.p[0] for c in curves)) & (p <= min(c.p[-1] for c in curves))]
+    logits = [np.interp(p, c.p, c.logits) for c in curves]
+    sigmas = [np.interp(p, c.p, c.sigmas) for c in curves]
+    return p, logits[1] - logits[0], np.hypot(sigmas[0], sigmas[1])
+
+
+def rough_crossing(counts: Counts) -> float | None:
+    """That of the largest size that clearly crosses another."""
+    pairs = sorted(itertools.combinations(counts.sizes, 2), key=lambda pair: (-pair[1], pair[0]))
+    return next((p for pair in pairs if (p := _turning_point(counts, *pair)) is not None), None)
+
+
+def _turning_point(counts: Counts, small: float, large: float) -> float | None:
+    """A p at which the larger size turns from clearly better to clearly worse."""
+    p, difference, sigma = gap(counts, small, large)
+    z = difference / sigma
+
+    def evidence(side: Floats) -> float:
+        """Of the points from some distance outwards, or inwards, pooled."""
+        pooled = np.sqrt(np.arange(1, len(side) + 1))
+        return float(max((np.cumsum(side) / pooled).max(), (np.cumsum(side[::-1]) / pooled).max()))
+
+    if len(p) < 2:
+        return None
+    split = int(np.argmin(np.cumsum(z)[:-1])) + 1
+    if min(evidence(-z[:split]), evidence(z[split:])) < CLEAR:
+        return None
+    return float(p[split - 1] + p[split]) / 2
+
+
+def pair_crossing(
+    counts: Counts, small: float, large: float, near: float
+) -> tuple[float, float] | None:
+    """Where low-order fits of the two curves meet, the larger being steeper, and its sigma."""
+    curves = [counts.where(size == counts.L) for size in (small, large)]
+    if min(map(len, curves)) < 2:
+        return None
+    degree, width = 1 if min(map(len, curves)) < 4 else 2, np.ptp(counts.p)
+    fits = [
+        np.polyfit((c.p - near) / width, c.logits, degree, w=1 / c.sigmas, cov="unscaled")
+        for c in curves
+    ]
+    difference, covariance = fits[1][0] - fits[0][0], fits[0][1] + fits[1][1]
+    for root in (root.real for root in np.roots(difference) if root.imag == 0):
+        p, slope = near + root * width, np.polyval(np.polyder(difference), root)
+        if slope > 0 and curves[0].p[0] <= p <= curves[0].p[-1]:
+            powers = np.vander([root], degree + 1)[0]
+            return float(p), float(width * np.sqrt(powers @ covariance @ powers) / slope)
+    return None

@@ -1,0 +1,99 @@
+"""Rare failure rates, by splitting.
+
+A *population* of chains starts from the failures of direct shots, at noise so strong that they are
+common. It then goes down a ladder of rates. On each rung its chains are weighed by how their
+errors' chance changes, resampled, and moved. The product of the mean weights estimates the rate
+with no bias, however badly the chains mix (Del Moral, 2004): poor mixing only spreads it.
+"""
+
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpu_hdrg.backends.batches import for_each_batch
+from gpu_hdrg.codes.graph import Integers
+from gpu_hdrg.decoders.chains import FLOCK, Chains, Walk
+from gpu_hdrg.decoders.engine import Engine
+
+# Few long chains find the rare light failures sooner than many short ones.
+CHAINS = 64  # in a population
+_STEPS_A_SPAN, _MOST_STEPS = 8, 256  # on each rung
+_TRIAL_SHOTS, _COMMON = 256, 0.2  # the top rung is the first on which that share of them fails
+_SPREAD = 0.5  # of the chains' log weights, from one rung to the next
+_CORE_VARIANCE = 2.0  # of the number of a failure's errors, where stray ones are rare
+
+
+class Estimates(NamedTuple):
+    """By population."""
+
+    logs: NDArray[np.float64]  # of the rate, or -inf if no first shot failed
+    lightest: Integers  # the fewest errors that a chain ended with
+
+
+class Splitting:
+    def __init__(self, engine: Engine, seed: int) -> None:
+        self.walk = Walk(engine, seed)
+        with engine.device.seat(self):
+            self._ladder = self._climb()[::-1]
+        self._steps = min(_STEPS_A_SPAN * self.walk.span, _MOST_STEPS)
+        # The last rung is only weighed.
+        self.shots = CHAINS * (1 + self._steps * max(0, len(self._ladder) - 2))
+
+    def __call__(self, numbers: Integers) -> Estimates:
+        engine = self.walk.engine
+        found = Estimates(np.empty(len(numbers)), np.empty(len(numbers), np.int64))
+
+        def work(batch: slice) -> None:
+            with engine.device.seat(self):
+                found.logs[batch], found.lightest[batch] = self._descend(numbers[batch])
+
+        values = CHAINS * (engine.code._checks + 4 * self.walk.capacity(self._ladder[0]))
+        for_each_batch(engine.device, len(numbers), values, work)
+        return found
+
+    def _climb(self) -> list[float]:
+        """The odds of each rung, from the noise's own up. Its shots serve nothing else."""
+        walk, ladder = self.walk, [self.walk.own_odds]
+        most = walk.engine.code.dim - 1  # which randomises a qudit
+        trial = -1 - np.arange(_TRIAL_SHOTS // FLOCK)
+        while (
+            ladder[-1] < most and (Chains(walk, trial, ladder[-1]).weights() > 0).mean() < _COMMON
+        ):
+            variance = walk.mean_weight(ladder[-1]) / (1 + ladder[-1]) + _CORE_VARIANCE
+            ladder.append(min(ladder[-1] * (1 + _SPREAD / math.sqrt(variance)), most))
+        return ladder
+
+    def _descend(self, numbers: Integers) -> Estimates:
+        ladder, each = self._ladder, CHAINS // FLOCK
+        chains = Chains(self.walk, (numbers[:, None] * each + np.arange(each)).ravel(), ladder[0])
+        streams = [np.random.Philox(key=self.walk.key | int(n) << 64) for n in numbers]
+        logs = np.full(len(numbers), self._log_normaliser())
+        for higher, lower in itertools.pairwise(ladder if len(ladder) > 1 else 2 * ladder):
+            errors = chains.weights().reshape(-1, CHAINS)
+            lightest = np.where(errors > 0, errors, errors.max(axis=1, keepdims=True)).min(axis=1)
+            # Powers by multiplication, so that every machine resamples alike.
+            powers = np.cumprod([1.0, *[lower / higher] * int(errors.max())])
+            sums = np.cumsum(powers[errors - lightest[:, None]] * (errors > 0), axis=1)
+            with np.errstate(divide="ignore"):
+                logs += np.log(sums[:, -1] / CHAINS) + lightest * math.log(lower / higher)
+            if lower != ladder[-1]:
+                parents = np.array(list(map(_resample, sums, streams)), np.int64)
+                parents += CHAINS * np.arange(len(sums))[:, None]
+                chains.move(parents.ravel(), lower, self._steps)
+        return Estimates(logs, lightest)
+
+    def _log_normaliser(self) -> float:
+        """The chance of no error at all: at the foot of the ladder, over that at its top."""
+        top, foot = (np.log1p(self._ladder[i] * self.walk.relative_odds) for i in (0, -1))
+        return math.fsum(top - foot)
+
+
+def _resample(sums: NDArray[np.float64], stream: np.random.Philox) -> Integers:
+    """Systematically: each chain has as many children as its weight, to within one."""
+    offset = (int(stream.random_raw()) >> 32) / 2**32
+    marks = (np.arange(CHAINS) + offset) / CHAINS * sums[-1]
+    parents: Integers = np.minimum(np.searchsorted(sums, marks, side="right"), CHAINS - 1)
+    return parents

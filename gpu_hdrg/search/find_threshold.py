@@ -1,0 +1,55 @@
+"""The search for thresholds. All families go stage by stage together, to keep the workers busy."""
+
+import logging
+from collections.abc import Sequence
+from typing import Any
+
+from gpu_hdrg.formats.files import PathLike
+from gpu_hdrg.results.rows import Row, rows_of
+from gpu_hdrg.search.hunt import Hunt
+from gpu_hdrg.sweep.campaign import Campaign, open_campaign
+from gpu_hdrg.sweep.request import THRESHOLD, read_request
+
+_log = logging.getLogger("gpu_hdrg")
+
+
+def find_threshold(
+    file: PathLike | None = None,
+    *,
+    precision: float | None = None,
+    max_L: int | None = None,
+    quick: bool = False,
+    **settings: Any,
+) -> list[Row]:
+    """Finds each family's threshold, choosing the rates, sizes and shots itself.
+
+    Returns what `threshold` does. The other arguments are as for `run`, with `kind` for
+    percolation. `p`, if given, is only a first guess, and `L` the sizes to choose from. Where the
+    search stops short of the precision, the fit's first warning says why.
+
+    Args:
+        precision: The half width, in p, of the 95% interval. It covers shot noise and drift.
+        max_L: Use no larger size. `max_shots` bounds each point in the same way.
+    """
+    given = settings | {"precision": precision, "max_L": max_L}
+    request = read_request(file, quick, given, THRESHOLD)
+    hunts = list(map(Hunt, request.thresholds))
+    with open_campaign(request.campaign) as campaign:
+        pursue_thresholds(campaign, hunts)
+    fits = [hunt.result() for hunt in hunts]
+    return [fit for i, fit in enumerate(fits) if fit not in fits[:i]]
+
+
+def pursue_thresholds(campaign: Campaign, hunts: Sequence[Hunt]) -> None:
+    told: set[tuple[str, str]] = set()
+    while hunts:
+        rows = rows_of(campaign.ledger)
+        stages = {hunt: hunt.advance(rows, campaign.workers) for hunt in hunts}
+        hunts = [hunt for hunt in hunts if stages[hunt]]
+        statuses = [hunt.status() for hunt in hunts]
+        for status in statuses:
+            if status[0] and status not in told:
+                _log.info("%s: %s", *status)
+        told = set(statuses)
+        caption = statuses[0][1] if len(hunts) == 1 else f"{len(hunts)} searches"
+        campaign.add({p: n for stage in stages.values() for p, n in stage.items()}, caption)

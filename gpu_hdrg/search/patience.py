@@ -1,0 +1,40 @@
+"""Tells of a search that would take days, and ends one that would take months."""
+
+import warnings
+
+_DAY, _YEAR = 86_400.0, 365.25 * 86_400
+_MOST_DAYS = 30
+# A search's first shots come in small batches, so until then its pace says little.
+_WARM_SECONDS, _COLD_ERROR = 8.0, 1000.0
+
+
+class GiveUp(Exception):
+    """A search ends short of its aim. The message says why, and what would help."""
+
+
+class Patience:
+    def __init__(self, aim: str, bounded: bool) -> None:
+        self._aim, self._bounded, self._told = aim, bounded, False
+
+    def weigh(self, spent: float, needed: float, workers: int) -> None:
+        """Both are seconds, summed over the workers."""
+        left = needed / workers
+        days = left / _DAY / (1 if spent >= _WARM_SECONDS else _COLD_ERROR)
+        estimate = f"{self._aim} would take about {_duration(left)} on {workers} worker(s)"
+        if days > _MOST_DAYS and not self._bounded:
+            raise GiveUp(
+                f"{estimate}, past the limit of {_MOST_DAYS} days. Ask for less, add workers, or "
+                "give max_shots to go on until then."
+            )
+        if days >= 1 and not self._told:
+            self._told = True
+            warnings.warn(
+                f"{estimate}{', unless max_shots stops it' * self._bounded}. You can interrupt it, "
+                "and resume from its file.",
+                stacklevel=2,
+            )
+
+
+def _duration(seconds: float) -> str:
+    days, years = (float(f"{seconds / unit:.2g}") for unit in (_DAY, _YEAR))
+    return f"{days:,.10g} days" + (f" ({years:,.10g} years)" if years >= 2 else "")

@@ -1,0 +1,98 @@
+// Proposals for a Metropolis chain over errors. Each is reversible under the noise itself, so a
+// chain that takes just those on which the decoder fails samples the failing errors.
+#pragma once
+#include "steps/sample.h"
+
+namespace hdrg {
+
+// An error as a list, in no order: its weight, then each (fault, value).
+template <class Word> struct ErrorList {
+    Word* words;
+
+    DEVICE Word& weight() const { return words[0]; }
+    DEVICE Word& fault(i32 i) const { return words[2 * i + 1]; }
+    DEVICE Word& value(i32 i) const { return words[2 * i + 2]; }
+
+    DEVICE void append(i32 at, i32 amount) const {
+        fault(weight()) = at;
+        value(weight()++) = amount;
+    }
+
+    DEVICE void copy(ErrorList<const i32> other) const {
+        const i32 count = 2 * other.weight() + 1;
+        ROLLED for (i32 i = 0; i < count; ++i) words[i] = other.words[i];
+    }
+};
+
+class Dice {
+  public:
+    DEVICE Dice(u64 key, u64 chain, u64 step) : key_(key), chain_(chain), draw_(step << 32) {}
+    DEVICE Bits128 roll() { return philox(key_, {chain_, draw_++}); }
+
+  private:
+    u64 key_, chain_, draw_;
+};
+
+// Draws every `stride`th fault anew. Returns whether there is anything to offer.
+template <class Shot>
+DEVICE bool redraw(const Shot& shot, Dice& dice, i32 stride, ErrorList<const i32> held,
+                   ErrorList<i32> offer) {
+    const auto& walk = shot.arguments;
+    const i32 faults = i32(shot.job.code.faults), first = below(dice.roll().low, stride);
+    ROLLED for (i32 i = 0; i < held.weight(); ++i) {
+        if (held.fault(i) % stride != first) offer.append(held.fault(i), held.value(i));
+    }
+    bool changed = offer.weight() < held.weight();
+    for (i64 fault = first - stride;;) {
+        const Bits128 bits = dice.roll();
+        const double skip = -logarithm(unit_interval(bits.low)) * walk.gap;
+        fault += i64(stride) * (1 + (skip < faults ? i32(skip) : faults));
+        if (fault >= faults) return changed;
+        const double odds = walk.scale * walk.relative_odds[fault];
+        const double kept = odds / (1 + odds) / (walk.scale / (1 + walk.scale));
+        if (kept < 1 && unit_interval(dice.roll().low) > kept) continue;
+        if (offer.weight() == walk.capacity) return false;
+        offer.append(i32(fault), error_value(shot, bits.high));
+        changed = true;
+    }
+}
+
+// Another fault at one of this one's checks, as likely as the way back. Or else the same fault.
+template <class Shot> DEVICE i32 neighbour_of(const Shot& shot, i32 fault, u64 bits) {
+    const i32 check = end_of(shot.graph, 2 * fault + i32(bits & 1));
+    if (check == shot.checks) return fault;
+    i32 others = 0, chosen = fault;
+    shot.graph.for_each_edge(check, [&](i32, i32 edge) INLINE { others += edge >> 1 != fault; });
+    i32 turn = below(bits, others);
+    shot.graph.for_each_edge(check, [&](i32, i32 edge) INLINE {
+        if (edge >> 1 != fault && turn-- == 0) chosen = edge >> 1;
+    });
+    return chosen;
+}
+
+// Moves one error a few faults along, and may change its value. At low p, where an added error is
+// rare, this is what reshapes a failing string.
+template <class Shot>
+DEVICE bool shift(const Shot& shot, Dice& dice, ErrorList<const i32> held, ErrorList<i32> offer) {
+    const Bits128 bits = dice.roll(), more = dice.roll();
+    const i32 i = below(bits.low, held.weight()), from = held.fault(i), before = held.value(i);
+    i32 to = from;
+    ROLLED for (i32 hop = 1 + below(bits.high, 3); hop > 0; --hop) {
+        to = neighbour_of(shot, to, dice.roll().low);
+    }
+    const double* odds = shot.arguments.relative_odds;
+    if (unit_interval(more.low) * odds[from] > odds[to]) return false;
+    const i32 way = i32(bits.high & 3);
+    const i32 value = way == 0   ? error_value(shot, more.high)
+                      : way == 1 ? shot.dim - before
+                                 : before;
+    ROLLED for (i32 j = 0; j < held.weight(); ++j) {
+        if (held.fault(j) == to && (j != i || value == before)) return false;
+    }
+    offer.copy(held);
+    offer.fault(i) = to;
+    offer.value(i) = value;
+    return true;
+}
+
+}  // namespace hdrg

@@ -1,0 +1,31 @@
+"""Runs a threshold search on a formula, in place of a decoder."""
+
+import numpy as np
+
+from gpu_hdrg.formats.inputs import Inputs
+from gpu_hdrg.search.hunt import Hunt
+from gpu_hdrg.sweep.aims import ThresholdAim
+
+P_C = 0.123
+
+
+def rate(L, p, shift=0.0, lift=0.0):
+    """Like mwm's, in a shape that the fit does not assume. Crossings drift by about shift / L."""
+    x = 3.7 * (p - P_C - shift / L) * L ** (1 / 1.5)
+    return 0.44 * (1 + np.tanh(x - 0.4 + lift / L**2))
+
+
+def search(seed, model, rows=None, seconds_a_check=1e-9, **settings):
+    """Returns the fit, and the rows by point, which a later call can take up."""
+    generator, rows = np.random.default_rng(seed), dict(rows or {})
+    (aim,) = ThresholdAim.parse({"dim": 3} | settings, Inputs())
+    hunt = Hunt(aim)
+    while stage := hunt.advance(list(rows.values()), 1):
+        for point, shots in stage.items():
+            row = rows.get(point, point.labels() | {"shots": 0, "errors": 0, "seconds": 0.0})
+            rows[point] = row | {
+                "shots": row["shots"] + shots,
+                "errors": row["errors"] + int(generator.binomial(shots, model(row["L"], row["p"]))),
+                "seconds": row["seconds"] + seconds_a_check * shots * point.code._checks,
+            }
+    return hunt.result(), rows

@@ -1,0 +1,212 @@
+import json
+import logging
+import os
+import warnings
+from functools import partial
+
+import numpy as np
+import pytest
+
+import gpu_hdrg as hdrg
+from gpu_hdrg.sweep.campaign import Campaign
+from tests.reference.shots import counts
+from tests.search.simulated import P_C, rate, search
+
+ROUGH = {"dim": 3, "precision": 0.01, "seed": 1}
+
+
+def half_width(fit):
+    return (fit["high"] - fit["low"]) / 2
+
+
+def work(rows):
+    return sum(row["shots"] * row["L"] ** 2 for row in rows.values())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("precision", "drift"), [(0.0005, {"shift": 0.01}), (0.002, {"shift": 0.04, "lift": -2})]
+)
+def test_the_search_covers_the_truth_though_the_crossings_drift(precision, drift):
+    fits = [search(seed, partial(rate, **drift), precision=precision)[0] for seed in range(200)]
+    covered = sum(fit["low"] <= P_C <= fit["high"] for fit in fits)
+    print(f"covered in {covered} of 200")
+    assert covered >= 180 and max(map(half_width, fits)) <= precision
+
+
+def test_a_crossing_that_later_points_blur_is_not_given_up():
+    fits = [search(seed, partial(rate, shift=0.01), precision=0.01)[0] for seed in (44, 117)]
+    assert all(fit["p_c"] and fit["warnings"] == [] for fit in fits)
+
+
+def test_more_drift_takes_larger_sizes():
+    steady, _ = search(1, rate, precision=0.0005)
+    drifting, _ = search(1, partial(rate, shift=0.1, lift=-5), precision=0.0005)
+    assert drifting["sizes"][0] > steady["sizes"][0] and half_width(drifting) <= 0.0005
+    assert abs(drifting["p_c"] - P_C) < 0.001 and drifting["warnings"] == []
+
+
+@pytest.mark.parametrize("scale", [0.02, 0.3, 4])
+def test_it_finds_a_threshold_far_from_its_first_guess(scale):
+    fit, _ = search(1, lambda L, p: rate(L, p / scale), precision=0.002 * scale)
+    assert fit["p_c"] == pytest.approx(P_C * scale, rel=0.03) and fit["warnings"] == []
+
+
+def test_a_finer_precision_builds_on_the_shots_that_are_there():
+    _, coarse = search(1, rate, precision=0.001)
+    assert search(2, rate, coarse, precision=0.001)[1] == coarse
+    fit, fine = search(2, rate, coarse, precision=0.0005)
+    assert half_width(fit) <= 0.0005 and 1.5 < work(fine) / work(coarse) < 10
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        lambda L, p: 0.75 * (1 - (1 - p) ** L),
+        lambda L, p: p ** (L / 4),
+        lambda L, p: 0.0,
+        lambda L, p: 0.5,
+    ],
+    ids=["always worse", "always better", "never fails", "all alike"],
+)
+def test_without_a_crossing_it_says_so(model):
+    fit, _ = search(1, model, precision=0.001)
+    assert fit["p_c"] is None and "If you expect a threshold" in fit["warnings"][0]
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        ({"max_L": 16}, "max_L is 16"),
+        ({"L": [8, 10, 12]}, "end at L = 12"),
+        ({"max_shots": 3000}, "max_shots 3000"),
+    ],
+)
+def test_a_limit_that_stops_it_is_named_beside_the_interval_so_far(settings, words):
+    fit, rows = search(1, rate, precision=1e-4, **settings)
+    assert words in fit["warnings"][0] and f"{half_width(fit):.2g}" in fit["warnings"][0]
+    assert fit["low"] < fit["p_c"] < fit["high"] and half_width(fit) > 1e-4
+    assert max(row["shots"] for row in rows.values()) <= settings.get("max_shots", np.inf)
+    assert max(row["L"] for row in rows.values()) <= settings.get("max_L", 128)
+
+
+def test_days_of_work_are_told_early_and_months_are_not_begun():
+    with pytest.warns(UserWarning, match=r"about [\d.]+ days on 1 worker") as told:
+        fit, rows = search(1, rate, seconds_a_check=1e-4, precision=1e-4)
+    days = float(str(told[0].message).split("about ")[1].split()[0])
+    assert half_width(fit) <= 1e-4 and 1 / 5 < work(rows) * 1e-4 / 86_400 / days < 5
+    with warnings.catch_warnings(action="ignore"):
+        fit, rows = search(1, rate, seconds_a_check=1e-7, precision=1e-8)
+    assert "years" in fit["warnings"][0] and work(rows) * 1e-7 < 30
+
+
+def test_the_command_prints_what_threshold_does_and_shows_its_intervals(cli):
+    line = "find-threshold --dim 3 --precision 0.01 --seed 1 --workers 2 --out t.h5"
+    code, output, errors = cli(line)
+    assert code == 0 and output == cli("threshold t.h5")[1] and "95% interval" in errors
+    rows = counts(hdrg.load("t.h5"))
+    (fit,) = json.loads(cli(f"{line} --format json")[1])
+    assert counts(hdrg.load("t.h5")) == rows  # it had nothing left to do
+    assert abs(fit["p_c"] - 0.1246) < 0.01 and half_width(fit) <= 0.01
+    assert cli("plot t.h5 --out t.png")[0] == cli("plot t.h5 --kind collapse --out c.png")[0] == 0
+
+
+def test_its_counts_depend_on_the_seed_alone(here, gpu, tmp_path):
+    gpu()
+    settings = ROUGH | {"kind": "subgraph", "max_L": 12, "max_shots": 256}
+    first = hdrg.find_threshold(**settings, **here, out=tmp_path / "a.h5")
+    assert hdrg.find_threshold(**settings, batch_size=100, out=tmp_path / "b.h5") == first
+    assert counts(hdrg.load(tmp_path / "a.h5")) == counts(hdrg.load(tmp_path / "b.h5"))
+
+
+def test_an_interrupted_search_goes_on_from_its_file(here, tmp_path, monkeypatch, caplog):
+    add, stages, out = Campaign.add, [], tmp_path / "t.h5"
+
+    def interrupted(campaign, shots, caption):
+        stages.append(caption)
+        if "interval" in caption:
+            raise KeyboardInterrupt
+        add(campaign, shots, caption)
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Campaign, "add", interrupted)
+        hdrg.find_threshold(**ROUGH, **here, out=out)
+    caplog.clear()
+    with caplog.at_level(logging.INFO, "gpu_hdrg"):
+        resumed = hdrg.find_threshold(dim=3, precision=0.01, **here, out=out)
+    assert len(stages) > 2 and "looking" not in caplog.text
+    assert resumed == hdrg.find_threshold(**ROUGH, **here)
+
+
+def test_a_grid_in_the_file_is_used_and_other_families_are_left_alone(here, tmp_path):
+    out, grid = tmp_path / "t.h5", {"L": [10, 20, 40], "p": "0.1:0.15:0.01", "max_shots": 300}
+    hdrg.run(dim=3, decoder=["mwm", "abcb"], seed=7, out=out, **grid, **here)
+    (fit,) = hdrg.find_threshold(**ROUGH | {"precision": 0.005}, **here, out=out)
+    assert fit == hdrg.threshold(out)[1] and 40 in fit["sizes"] and half_width(fit) <= 0.005
+    assert {row["shots"] for row in hdrg.load(out) if row["decoder"] == "abcb"} == {300}
+
+
+def own_codes():
+    return [
+        hdrg.Code.from_check_matrix(c.check_matrix, 3, logicals=c.logicals, L=c.L, name="mine")
+        for c in (hdrg.PlanarCode(L, 3) for L in (6, 10, 16, 24))
+    ]
+
+
+@pytest.mark.parametrize(
+    ("settings", "known"),
+    [
+        ({"kind": "syndrome", "dim": 7919}, [0.1795]),
+        ({"kind": "subgraph", "code": "planar"}, [0.2027]),
+        pytest.param({"decoder": ["abcb", "bravyi-haah"]}, [0.111, 0.101], marks=pytest.mark.slow),
+        ({"code": own_codes(), "precision": 0.02}, [0.1246]),
+        ({"rounds": "L", "precision": 0.008}, [0.0327]),
+        pytest.param({"kind": "subgraph", "rounds": "L"}, [0.041], marks=pytest.mark.slow),
+        pytest.param({"decoder": "bp"}, [0.143], marks=pytest.mark.slow),
+        pytest.param({"dim": None, "model": "phi-lambda"}, [0.162], marks=pytest.mark.slow),
+    ],
+)
+def test_every_kind_of_family_has_its_threshold_found(settings, known, here):
+    settings = ROUGH | settings
+    fits = hdrg.find_threshold(**settings, **here)
+    assert [fit["p_c"] for fit in fits] == pytest.approx(known, abs=1.5 * settings["precision"])
+    assert all(half_width(fit) <= settings["precision"] for fit in fits)
+    assert fits[0]["universal"] == (settings.get("kind") == "syndrome")
+
+
+@pytest.mark.slow
+def test_mwpm_has_its_published_threshold():
+    """10.31%, from Wang, Harrington and Preskill (2003)."""
+    (fit,) = hdrg.find_threshold(dim=2, decoder="mwpm", precision=0.0007, seed=1)
+    print(fit["p_c"], fit["low"], fit["high"])
+    assert fit["p_c"] == pytest.approx(0.103, abs=0.001)
+
+
+@pytest.mark.parametrize(
+    ("flags", "words"),
+    [
+        ("", "precision is missing"),
+        ("--precision 0", "precision 0 is out of range"),
+        ("--precision 5", "precision 5"),
+        ("--precision 1%", "Write 0.01"),
+        ("--precision nan", "precision nan"),
+        ("--precision 0.01 --max-L 3", "max_L 3"),
+        ("--precision 0.01 --L 8", "two sizes"),
+        ("--precision 0.01 --L 8 16 --max-L 9", "up to max_L 9"),
+        ("--precision 0.01 --p 0", "p 0"),
+        ("--precision 0.01 --decoder mwpm", "dim 2 alone"),
+        ("--precision 0.01 --kind rare", "unknown kind"),
+        ("--precision 0.01 --kind subgraph --decoder bp", "does not apply"),
+    ],
+)
+def test_bad_settings_are_refused_before_any_work(flags, words, cli):
+    code, _, errors = cli(f"find-threshold --dim 3 --out t.h5 {flags}")
+    assert code == 2 and words in errors and not os.listdir()
+
+
+def test_a_search_takes_no_shard_and_a_sweep_takes_no_search(tmp_path):
+    with pytest.raises(ValueError, match="Drop shard"):
+        hdrg.find_threshold(**ROUGH, shard="0/2")
+    (tmp_path / "t.toml").write_text("dim = 3\nprecision = 0.01")
+    with pytest.raises(ValueError, match="Use figure or find-threshold"):
+        hdrg.run(tmp_path / "t.toml")
