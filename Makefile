@@ -12,8 +12,7 @@ PYTEST := $(BIN)/pytest -n auto --dist worksteal
 
 demo: install
 	mkdir -p demo
-	$(BIN)/gpu-hdrg run --dim 3 --L 10 20 40 --p 0.11:0.135:0.005 --max-shots 2000 --out demo/z3.h5
-	$(BIN)/gpu-hdrg threshold demo/z3.h5
+	$(BIN)/gpu-hdrg find-threshold --dim 3 --precision 0.002 --out demo/z3.h5
 	$(BIN)/gpu-hdrg plot demo/z3.h5 --out demo/z3.png
 
 # The kernels compile while the libraries download.

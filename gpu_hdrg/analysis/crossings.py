@@ -7,6 +7,8 @@ import numpy as np
 from gpu_hdrg.analysis.counts import Counts, Floats
 
 CLEAR = 2.0  # sigmas between two curves, on each side of a crossing
+_USUAL_INVERSE_NU = 0.7
+_NEARBY = 1.5  # a factor in p
 
 
 def gap(counts: Counts, small: float, large: float) -> tuple[Floats, Floats, Floats]:
@@ -40,7 +42,32 @@ def _turning_point(counts: Counts, small: float, large: float) -> float | None:
     split = int(np.argmin(np.cumsum(z)[:-1])) + 1
     if min(evidence(-z[:split]), evidence(z[split:])) < CLEAR:
         return None
-    return float(p[split - 1] + p[split]) / 2
+    middle = float(p[split - 1] + p[split]) / 2
+    # Where nearly all shots fail, flat curves cross by chance.
+    curve = counts.where(large == counts.L)
+    first, last = curve.p[curve.p < middle][-1], curve.p[curve.p > middle][0]
+    curve = curve.where((curve.p >= first / _NEARBY) & (curve.p <= last * _NEARBY))
+    sides = [curve.where(curve.p < middle), curve.where(curve.p > middle)]
+    below, above = (np.average(side.logits, weights=side.sigmas**-2) for side in sides)
+    noise = np.sqrt(sum(1 / np.sum(side.sigmas**-2) for side in sides))
+    return middle if above - below > 2 * CLEAR * noise else None
+
+
+def rough_slopes(counts: Counts, centre: float, sizes: Floats) -> Floats:
+    """Of these sizes' logits against p, from the curves that pass the centre."""
+    scaled = []
+    for L in counts.sizes:
+        curve = counts.where((counts.L == L) & (counts.series == 0))
+        if not 0 < (above := int(np.searchsorted(curve.p, centre))) < len(curve):
+            continue
+        below, logits = above - 1, curve.logits
+        # Close points differ by little more than noise, so the span grows until the rise is clear.
+        while logits[above] - logits[below] < 1 and above - below < len(curve) - 1:
+            below, above = max(below - 1, 0), min(above + 1, len(curve) - 1)
+        rise = max(logits[above] - logits[below], 0.1)
+        scaled.append(rise / (curve.p[above] - curve.p[below]) / L**_USUAL_INVERSE_NU)
+    slopes: Floats = np.median(scaled or [0.0]) * sizes**_USUAL_INVERSE_NU
+    return slopes
 
 
 def pair_crossing(

@@ -11,12 +11,15 @@ from functools import cached_property
 import numpy as np
 
 from gpu_hdrg.analysis.counts import Counts
+from gpu_hdrg.analysis.crossings import rough_slopes
 from gpu_hdrg.analysis.scaling import INVERSE_NU, P_C, Anchor, Fit, Law, fit_scaling, quality
 from gpu_hdrg.results.rates import Z_95
 
 POOR_FIT = 0.01
 # At nu = 1.5 the slowest moves a crossing as 1/L. The middle one only judges the fit.
 _OMEGAS = (1 / 3, 1.0, 3.0)
+# For percolation on a torus, theory has no correction slower than 3/2 (Ziff, 2011).
+_UNIVERSAL_OMEGAS = (1.0, 1.5, 3.0)
 # Tiny codes stray by more than any such power. A size below the first is left out if as many as
 # the second remain.
 _TINY = ((6, 3), (8, 4))
@@ -42,12 +45,13 @@ class Account:
         return self.plain.counts
 
     @property
-    def slowest(self) -> Fit:
-        return self.corrected[0] if self.corrected else self.plain
+    def bounds(self) -> tuple[Fit, ...]:
+        """The fits whose intervals it spans, the least sure first."""
+        return self.corrected or (self.plain,)
 
     @property
     def best(self) -> Fit:
-        return min(self.corrected or [self.plain], key=lambda fit: fit.chi2)
+        return min(self.bounds, key=lambda fit: fit.chi2)
 
     @cached_property
     def _misfits(self) -> tuple[tuple[float, int], tuple[float, int]]:
@@ -68,11 +72,15 @@ class Account:
         ]
         return max([self.inherited, *poor])
 
+    @property
+    def reach(self) -> float:
+        """In sigmas, to each side of a fit."""
+        return (_Z_CHOSEN if self.corrected else Z_95) * self.stretch
+
     def interval(self, parameter: int = P_C) -> tuple[float, float]:
-        reach = (_Z_CHOSEN if self.corrected else Z_95) * self.stretch
         ends = [
-            (fit.p_c, fit.inverse_nu)[parameter] + side * reach * fit.sigma(parameter)
-            for fit in self.corrected or [self.plain]
+            (fit.p_c, fit.inverse_nu)[parameter] + side * self.reach * fit.sigma(parameter)
+            for fit in self.bounds
             for side in (-1, 1)
         ]
         return min(ends), max(ends)
@@ -105,6 +113,9 @@ class Account:
 
 def accounts(counts: Counts, start: float, narrow: bool, universal: bool) -> list[Account]:
     """One for each choice of the smallest size, from the least up, that gives a threshold."""
+    if narrow:  # a fit through flat stretches far away could land anywhere
+        near = np.abs(counts.p - start) * rough_slopes(counts, start, counts.L) <= 1.5 * _WIDEST
+        counts = counts.where(near) if can_fit(counts.where(near), start) else counts
     sizes = counts.sizes
     for least, enough in _TINY:
         sizes = sizes[sizes >= least] if np.count_nonzero(sizes >= least) >= enough else sizes
@@ -146,7 +157,7 @@ def _corrected(plain: Fit) -> tuple[Fit, ...]:
         return ()
     fits = tuple(
         fit_scaling(plain.counts, replace(plain.law, omega=omega), plain.p_c, plain.inverse_nu)
-        for omega in _OMEGAS
+        for omega in (_UNIVERSAL_OMEGAS if plain.law.universal else _OMEGAS)
     )
     if not all(fit.dof > 0 and math.isfinite(fit.sigma(P_C)) for fit in fits):
         return ()

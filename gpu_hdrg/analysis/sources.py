@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from gpu_hdrg.codes.noise import rounded_rate
 from gpu_hdrg.formats.files import PathLike
 from gpu_hdrg.results.file import load
 from gpu_hdrg.results.point import DECODING, RARE
@@ -143,7 +144,7 @@ def _parsed(name: str, value: Any) -> Any:
     if name in ("p", "p_measure"):
         if number is None or not 0 <= number <= 1:
             raise _bad(name, value, "a probability from 0 to 1, such as 0.12 for 12%")
-        return float(f"{number:.14g}")
+        return rounded_rate(number)
     return number if number is not None and math.isfinite(number) else None  # few uses need it
 
 

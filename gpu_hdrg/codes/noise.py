@@ -94,8 +94,13 @@ def _gap(p: float) -> float:
     return -1 / math.log1p(-p) if p > 0 else 0.0
 
 
+def rounded_rate(p: float) -> float:
+    """So that 0.1 + 0.02 is the point 0.12."""
+    return float(f"{p:.14g}")
+
+
 def _check_rate(name: str, value: object, dim: int) -> float:
-    p = float(f"{fraction(name, value):.14g}")  # 0.1 + 0.02 is the point 0.12
+    p = rounded_rate(fraction(name, value))
     if p >= (dim - 1) / dim:
         raise ValueError(
             f"{name} {p:g} is too high: at dim {dim}, a rate of {(dim - 1) / dim:.6g} already "

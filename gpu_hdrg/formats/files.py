@@ -12,10 +12,12 @@ import time
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
 PathLike = str | os.PathLike[str]
+Stamp = tuple[int, int, int]  # changes whenever a file does
 _PATIENCE_SECONDS = 5.0  # for a turn that lasts one rename
 _log = logging.getLogger("gpu_hdrg")
 
@@ -106,15 +108,26 @@ def _turn(path: Path) -> Iterator[None]:
             turn.rmdir()
 
 
+def stamp_of(status: os.stat_result) -> Stamp:
+    return status.st_ino, status.st_size, status.st_mtime_ns
+
+
+@dataclass
+class Draft:
+    stream: BinaryIO
+    stamp: Stamp | None = None  # once it is written
+
+
 @contextmanager
-def replacing(path: Path, unchanged: Callable[[], bool] = lambda: True) -> Iterator[BinaryIO]:
+def replacing(path: Path, unchanged: Callable[[], bool] = lambda: True) -> Iterator[Draft]:
     """Writes beside `path`, syncs, and renames over it if that is `unchanged`."""
     draft = _new_draft(path)
     try:
         with draft.open("x+b") as stream:
-            yield stream
+            yield (written := Draft(stream))
             stream.flush()
-            os.fsync(stream.fileno())
+            os.fsync(stream.fileno())  # over NFS, this also settles its time
+            written.stamp = stamp_of(os.fstat(stream.fileno()))
         with suppress(FileNotFoundError):
             shutil.copymode(path, draft)
         with _turn(path):
@@ -134,8 +147,8 @@ def replacing(path: Path, unchanged: Callable[[], bool] = lambda: True) -> Itera
 @contextmanager
 def whole_file(name: PathLike) -> Iterator[BinaryIO]:
     path = writable(name)
-    with sole_writer(path), replacing(path) as stream:
-        yield stream
+    with sole_writer(path), replacing(path) as draft:
+        yield draft.stream
 
 
 def readable(name: PathLike) -> BinaryIO:

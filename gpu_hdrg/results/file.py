@@ -6,41 +6,52 @@ import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import h5py
 
 from gpu_hdrg.formats.additions import additions, grafted
-from gpu_hdrg.formats.files import Overtaken, PathLike, readable, replacing, sole_writer, writable
+from gpu_hdrg.formats.files import (
+    Overtaken,
+    PathLike,
+    Stamp,
+    readable,
+    replacing,
+    sole_writer,
+    stamp_of,
+    writable,
+)
 from gpu_hdrg.formats.sniffing import HEAD_BYTES, compression_of
 from gpu_hdrg.results.layout import FORMAT, FORMAT_VERSION, read_ledger, write_ledger
 from gpu_hdrg.results.ledger import Ledger
 from gpu_hdrg.results.point import Point
 from gpu_hdrg.results.rows import Row, rows_of
 
-Stamp = tuple[int, int, int]  # changes whenever a file does
 _OTHER_SUFFIXES = (".csv", ".tsv", ".txt", ".json", ".xlsx", ".npy", ".npz", ".pkl", ".png", ".pdf")
 
 
 def read_file(name: PathLike, dense: bool = True) -> Ledger:
-    """Reads through a plain file object, so that HDF5's own locks never come into it."""
     with readable(name) as opened:
-        stream = opened if opened.seekable() else io.BytesIO(opened.read())
-        try:
-            with h5py.File(stream, "r") as file:
-                refusal = _refusal(file)
-                if refusal is None:
-                    return read_ledger(file, dense)
-        except (OSError, KeyError, ValueError, IndexError, RuntimeError, TypeError) as error:
-            stream.seek(0)
-            head = stream.read(HEAD_BYTES)
-            if b"\x89HDF".startswith(head[:4]):
-                cause = error if head else "it is empty"
-                refusal = f"is truncated or damaged ({cause}). Restore a copy, or use another name"
-            elif packer := compression_of(head):
-                refusal = f"is compressed with {packer}. Unpack it"
-            else:
-                refusal = "is not an HDF5 file. Give a result file of gpu-hdrg, or a new name"
+        return _read(opened if opened.seekable() else io.BytesIO(opened.read()), name, dense)
+
+
+def _read(stream: BinaryIO, name: PathLike, dense: bool) -> Ledger:
+    """Through a plain file object, so that HDF5's own locks never come into it."""
+    try:
+        with h5py.File(stream, "r") as file:
+            refusal = _refusal(file)
+            if refusal is None:
+                return read_ledger(file, dense)
+    except (OSError, KeyError, ValueError, IndexError, RuntimeError, TypeError) as error:
+        stream.seek(0)
+        head = stream.read(HEAD_BYTES)
+        if b"\x89HDF".startswith(head[:4]):
+            cause = error if head else "it is empty"
+            refusal = f"is truncated or damaged ({cause}). Restore a copy, or use another name"
+        elif packer := compression_of(head):
+            refusal = f"is compressed with {packer}. Unpack it"
+        else:
+            refusal = "is not an HDF5 file. Give a result file of gpu-hdrg, or a new name"
     raise ValueError(f"{name} {refusal}. It was left as it is.")
 
 
@@ -71,12 +82,9 @@ class ResultFile:
             self._catch_up()
             image = self._image()
             with suppress(Overtaken):
-                with replacing(self._path, lambda: self._stamp() in (None, self._seen)) as stream:
-                    stream.write(image.getbuffer())
-                    stream.flush()
-                    os.fsync(stream.fileno())  # over NFS, this settles its time
-                    written = _stamp_of(os.fstat(stream.fileno()))
-                self._seen = written
+                with replacing(self._path, lambda: self._stamp() in (None, self._seen)) as draft:
+                    draft.stream.write(image.getbuffer())
+                self._seen = draft.stamp
                 return
 
     def _image(self) -> io.BytesIO:
@@ -106,19 +114,17 @@ class ResultFile:
     def _stamp(self) -> Stamp | None:
         if self._path is None or not self._path.exists():
             return None
-        return _stamp_of(self._path.stat())
+        return stamp_of(self._path.stat())
 
     def _catch_up(self) -> None:
         """Where locks do not reach, as between nodes, another writer's shots are kept too."""
         if self._path is not None and (stamp := self._stamp()) not in (None, self._seen):
-            theirs = read_file(self._path)
+            with readable(self._path) as opened:
+                theirs = _read(opened, self._path, dense=True)  # first, as it may be anything
+                opened.seek(0)
+                self._theirs, self._their_points = opened.read(), theirs.points()
             self.ledger.absorb(theirs)
-            self._theirs, self._their_points = self._path.read_bytes(), theirs.points()
             self._seen = stamp
-
-
-def _stamp_of(status: os.stat_result) -> Stamp:
-    return status.st_ino, status.st_size, status.st_mtime_ns
 
 
 @contextmanager

@@ -5,7 +5,7 @@ import warnings
 _DAY, _YEAR = 86_400.0, 365.25 * 86_400
 _MOST_DAYS = 30
 # A search's first shots come in small batches, so until then its pace says little.
-_WARM_SECONDS, _COLD_ERROR = 8.0, 1000.0
+_WARM_SECONDS, _COLD_ERROR = 8.0, 1e4
 
 
 class GiveUp(Exception):
@@ -16,10 +16,10 @@ class Patience:
     def __init__(self, aim: str, bounded: bool) -> None:
         self._aim, self._bounded, self._told = aim, bounded, False
 
-    def weigh(self, spent: float, needed: float, workers: int) -> None:
-        """Both are seconds, summed over the workers."""
+    def weigh(self, spent: float, needed: float, workers: int, rough: bool = False) -> None:
+        """Both are seconds, summed over the workers. A `rough` need may be far too high."""
         left = needed / workers
-        days = left / _DAY / (1 if spent >= _WARM_SECONDS else _COLD_ERROR)
+        days = left / _DAY / (_COLD_ERROR if rough or spent < _WARM_SECONDS else 1)
         estimate = f"{self._aim} would take about {_duration(left)} on {workers} worker(s)"
         if days > _MOST_DAYS and not self._bounded:
             raise GiveUp(

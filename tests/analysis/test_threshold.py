@@ -71,6 +71,15 @@ def test_a_wide_sweep_is_fitted_near_its_crossing_unless_the_user_says_otherwise
     assert chosen["sizes"] == [20, 40] and chosen["window"] == pytest.approx([0.11, 0.14])
 
 
+def test_a_plateau_far_above_the_crossing_does_not_mislead_the_fit():
+    rates = [*np.linspace(0.1, 0.15, 6), *np.linspace(0.2, 0.6, 21)]
+    for seed in range(5):
+        (fit,) = hdrg.threshold(synthetic(seed, rates=rates, shots=20_000))
+        assert fit["p_c"] == pytest.approx(0.123, abs=0.003) and fit["window"][1] < 0.25
+    flat = [hdrg.threshold(synthetic(seed, rates=rates[12:]))[0]["p_c"] for seed in range(50)]
+    assert flat == [None] * 50
+
+
 def test_drift_that_misleads_a_plain_fit_is_covered():
     (fit,) = hdrg.threshold(synthetic(1, sizes=(8, 16, 32, 64), shots=10**5, drift=0.04))
     assert fit["low"] < 0.123 < fit["high"] < fit["low"] + 0.002 and fit["warnings"] == []

@@ -6,6 +6,8 @@ from functools import partial
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import gpu_hdrg as hdrg
 from gpu_hdrg.sweep.campaign import Campaign
@@ -50,6 +52,18 @@ def test_more_drift_takes_larger_sizes():
 def test_it_finds_a_threshold_far_from_its_first_guess(scale):
     fit, _ = search(1, lambda L, p: rate(L, p / scale), precision=0.002 * scale)
     assert fit["p_c"] == pytest.approx(P_C * scale, rel=0.03) and fit["warnings"] == []
+
+
+@pytest.mark.slow
+@given(st.floats(-2.7, -0.3), st.floats(0.3, 1.5), st.floats(0.6, 1.1), st.floats(-1.3, 0.5))
+def test_it_finds_the_threshold_of_any_scaling_law(exponent, steepness, inverse_nu, height):
+    p_c = 10**exponent
+
+    def model(L, p):
+        return 0.33 * (1 + np.tanh(steepness * np.log(p / p_c) * L**inverse_nu + height))
+
+    fit, _ = search(1, model, precision=0.02 * p_c)
+    assert fit["p_c"] == pytest.approx(p_c, rel=0.05) and half_width(fit) <= 0.02 * p_c
 
 
 def test_a_finer_precision_builds_on_the_shots_that_are_there():

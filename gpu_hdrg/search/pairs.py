@@ -1,0 +1,68 @@
+"""The points that a threshold search can run next, and what they cost.
+
+Cost is *work*, which follows from the shots and the checks. Seconds would make the counts depend
+on the machine.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from gpu_hdrg.analysis.counts import Counts
+from gpu_hdrg.analysis.scaling import Fit
+from gpu_hdrg.codes.code import Code
+from gpu_hdrg.codes.noise import rounded_rate
+
+_NEAR, _FAR = 0.25, 0.8  # from the threshold, in logits. The far points measure the curvature.
+_FEWEST_HITS = 20
+
+
+class Pair(NamedTuple):
+    """Two points of one size, on either side of the threshold, that get the same shots."""
+
+    L: int
+    rates: tuple[float, ...]
+    work: float  # of one shot at each
+    near: bool
+
+
+def work_of(code: Code) -> float:
+    """Of one shot. A check costs a little more in a larger code."""
+    return math.pow(code._checks, 1.1)
+
+
+def fewest_shots(fit: Fit) -> float:
+    """For a new point, so that its logit is close to normal."""
+    logit = np.clip(fit.logits(Counts.at(fit.law.largest, [fit.p_c]))[0], -4, 4)
+    return _FEWEST_HITS * (1 + math.exp(abs(logit)))
+
+
+def round_step(most: float) -> float:
+    """The largest of 1, 2 and 5 times a power of ten, so that points fall on round rates."""
+    power = 10.0 ** math.floor(math.log10(most))
+    return max(factor * power for factor in (0.5, 1, 2, 5) if factor * power <= most)
+
+
+def on_grid(p: float, step: float) -> float:
+    return rounded_rate(round(p / step) * step)
+
+
+def pairs_for(fit: Fit, centre: float, costs: Mapping[int, float], limit: float) -> list[Pair]:
+    """A near and a far one for each size, near ones first. They use points that exist."""
+    pairs = []
+    for reach in (_NEAR, _FAR):
+        for L, cost in costs.items():
+            distance = min(reach / fit.slope(L), centre / 2, (limit - centre) / 2)
+            rates = tuple(_rate_near(fit.counts, L, centre, side * distance) for side in (-1, 1))
+            pairs.append(Pair(L, rates, 2 * cost, reach == _NEAR))
+    return pairs
+
+
+def _rate_near(counts: Counts, L: int, centre: float, distance: float) -> float:
+    share = (counts.p - centre) / distance
+    held = counts.where((counts.L == L) & (share > 0.3) & (share < 1.7))
+    if len(held):
+        return float(held.p[np.argmax(held.shots)])
+    return on_grid(centre + distance, round_step(abs(distance) * 0.8))
