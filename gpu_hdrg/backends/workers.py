@@ -14,6 +14,8 @@ T = TypeVar("T")
 
 ATTEMPTS = 6  # before work that keeps killing its worker is given up
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# Else loky takes the scratch of a large code for a leak, and restarts its worker with a warning.
+_NO_LEAK_CHECK = {"LOKY_MAX_MEMORY_LEAK_SIZE": "1e18"}
 # Else a new Python imports from the working folder, where a queue.py would kill it.
 _SAFE_PATH = "PYTHONSAFEPATH"
 _starting = threading.Lock()
@@ -24,7 +26,7 @@ def _environment() -> dict[str, str]:
     hand, it takes a fifth less time. The user's own settings come last, and so prevail.
     """
     tunables = ["glibc.malloc.tcache_count=32768", *filter(None, [os.getenv("GLIBC_TUNABLES")])]
-    return _ONE_THREAD | {_SAFE_PATH: "1", "GLIBC_TUNABLES": ":".join(tunables)}
+    return _ONE_THREAD | _NO_LEAK_CHECK | {_SAFE_PATH: "1", "GLIBC_TUNABLES": ":".join(tunables)}
 
 
 def usable_cores() -> int:

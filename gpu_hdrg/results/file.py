@@ -58,9 +58,9 @@ def _read(stream: BinaryIO, name: PathLike, dense: bool) -> Ledger:
 def _refusal(file: Any) -> str | None:
     if str(file.attrs.get("format")) != FORMAT:
         return "is an HDF5 file, but not one of gpu-hdrg's results. Give another name"
-    if (version := int(file.attrs["format_version"])) != FORMAT_VERSION:
+    if not 1 <= (version := int(file.attrs["format_version"])) <= FORMAT_VERSION:
         return (
-            f"has format version {version}, and this release reads version {FORMAT_VERSION}. "
+            f"has format version {version}, and this release reads up to {FORMAT_VERSION}. "
             "Upgrade gpu-hdrg to a newer one"
         )
     return None

@@ -13,12 +13,12 @@ from gpu_hdrg.codes.lattice import LATTICES
 from gpu_hdrg.codes.matrix import MatrixCode
 from gpu_hdrg.codes.noise import Noise
 from gpu_hdrg.results.ledger import DenseShot, Ledger, Segment, segment_length
-from gpu_hdrg.results.point import Point
+from gpu_hdrg.results.point import RARE, Point
 from gpu_hdrg.results.rows import row_of
 from gpu_hdrg.results.tally import COUNTS, Tally
 from gpu_hdrg.version import VERSION
 
-FORMAT, FORMAT_VERSION = "gpu-hdrg", 1
+FORMAT, FORMAT_VERSION = "gpu-hdrg", 2
 _CODE_AND_NOISE = ("code", "model", "dim", "L", "rounds", "p", "p_measure")
 _RARE_COLUMNS = ("populations", "mixed", "lightest_failure")
 POINT_COLUMNS: dict[str, type] = {
@@ -42,7 +42,9 @@ _ABSENT = {str: "", int: 0, float: np.nan}
 
 
 def write_ledger(file: Any, ledger: Ledger) -> None:
-    file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, package_version=VERSION)
+    # The lowest that will do. A reader of format 1 would take a rare point's rate for 0.
+    version = 2 if any(point.kind == RARE for point in ledger.segments) else 1
+    file.attrs.update(format=FORMAT, format_version=version, package_version=VERSION)
     if ledger.seed is not None:
         file.attrs["seed"] = str(ledger.seed)
     index = {point: i for i, point in enumerate(ledger.points())}

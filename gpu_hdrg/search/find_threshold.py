@@ -43,8 +43,10 @@ def find_threshold(
 def pursue_thresholds(campaign: Campaign, hunts: Sequence[Hunt]) -> None:
     told: set[tuple[str, str]] = set()
     while hunts:
-        rows = rows_of(campaign.ledger)
-        stages = {hunt: hunt.advance(rows, campaign.workers) for hunt in hunts}
+        rows, stages = rows_of(campaign.ledger), {}
+        for hunt in hunts:
+            with campaign.interlude():
+                stages[hunt] = hunt.advance(rows, campaign.workers)
         hunts = [hunt for hunt in hunts if stages[hunt]]
         statuses = [hunt.status() for hunt in hunts]
         for status in statuses:

@@ -8,6 +8,7 @@ import numpy as np
 
 from gpu_hdrg.analysis.counts import Floats
 from gpu_hdrg.analysis.drift import Account, narrowest
+from gpu_hdrg.results.point import RARE
 from gpu_hdrg.search.forecast import Forecast
 from gpu_hdrg.search.pairs import fewest_shots, pairs_for, work_of
 from gpu_hdrg.search.patience import GiveUp, Patience
@@ -35,8 +36,14 @@ class Refinement:
         self._rough = best.half_width > _ROUGH * self._centre
         self._costs = {L: work_of(code) for L, code in survey.codes.items()}
         self._fewest = min(fewest_shots(best.plain), survey.most_shots)
-        spent = sum(shots * self._costs[L] for (L, _), shots in survey.held.items())
-        self._spent = max(spent, 2 * self._fewest * self._costs[next(iter(survey.codes))])
+        rows = survey.family.rows if survey.family else []  # some may be of other sizes
+        rows = [row for row in rows if row["kind"] != RARE]
+        self._spent = sum(row["shots"] * self._cost_at(row["L"]) for row in rows)
+        self._seconds = sum(row["seconds"] for row in rows)
+
+    def _cost_at(self, L: int) -> float:
+        (below, low), (top, high) = list(self._costs.items())[-2:]
+        return self._costs.get(L, high * math.pow(L / top, math.log(high / low, top / below)))
 
     @cached_property
     def _choice(self) -> tuple[Account, float]:
@@ -58,13 +65,10 @@ class Refinement:
         # A forecast from few shots can see a drift that is not there.
         work = min(work, 2 * self._work(self._survey.accounts[0], self._costs, steady=True))
         work = min(work, _WASTE * self._spent * self._shortfall**2)
-        seconds = sum(row["seconds"] for row in self._survey.rows)
-        patience.weigh(seconds, work * seconds / self._spent, workers, self._rough)
+        patience.weigh(self._seconds, work * self._seconds / self._spent, workers, self._rough)
         if not costly or work < _WASTE * self._spent:
             return
-        (below, low), (top, high) = list(self._costs.items())[-2:]
-        power = math.log(high / low) / math.log(top / below)
-        larger = {top * k: high * k**power for k in (2, 4)}
+        larger = {L: self._cost_at(L) for L in (2 * max(self._costs), 4 * max(self._costs))}
         if not self._unused and work > _WASTE * self._work(account, self._costs | larger):
             raise GiveUp(
                 f"larger codes would get there for far less, but {aim.size_limit}, or give "
@@ -79,7 +83,8 @@ class Refinement:
         pairs, newest = forecast.pairs, len(forecast.pairs) // 2 - 1
         costs = np.array([pair.work for pair in pairs])
         taken = np.array([min(held.get((pair.L, p), 0) for p in pair.rates) for pair in pairs])
-        room, budget = np.maximum(self._survey.most_shots - taken, 0.0), _GROWTH * self._spent
+        room = np.maximum(self._survey.most_shots - taken, 0.0)
+        budget = max(_GROWTH * self._spent, 2 * self._fewest * costs.min())
         capped = self._aim.max_shots is not None and not self._young
         if unused and capped and self._cap_binds(forecast, room):  # or L would rise for ever
             room[[unused[0] == pair.L for pair in pairs]] = 0

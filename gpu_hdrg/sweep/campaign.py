@@ -38,6 +38,14 @@ class Campaign:
     def workers(self) -> int:
         return self._crew.size()
 
+    @contextmanager
+    def interlude(self) -> Iterator[None]:
+        """For a search's thinking between its stages. A signal waits, and the counts are saved."""
+        with deferred_signals() as stopping:
+            yield
+            if stopping():
+                self.checkpoints.flush()
+
     def add(self, shots: Mapping[Point, int], caption: str = "") -> None:
         """Runs that many more at each point. The caption stands beside the progress bar."""
         goals = []

@@ -1,14 +1,30 @@
 import os
 import subprocess
 import sys
+import time
+
+import pytest
 
 import gpu_hdrg as hdrg
+from gpu_hdrg.backends.workers import WorkerPool
 
 SWEEP = "run --dim 3 --L 4 --p 0.1 --max-shots 50 --seed 1 --workers 1 --backend cpu"
 
 
 def errors_at(p):
     return hdrg.run(dim=3, L=4, p=p, max_shots=500, seed=1, workers=1, backend="cpu")[0]["errors"]
+
+
+def grow(megabytes):
+    sys.hoard = b"x" * (megabytes << 20)
+    time.sleep(1.1)  # loky looks once a second
+    return os.getpid()
+
+
+@pytest.mark.slow
+def test_a_worker_that_needs_much_memory_is_not_taken_to_leak():
+    with WorkerPool(1) as pool:
+        assert len(set(pool.apply(grow, [0, 400, 400]))) == 1
 
 
 def test_workers_import_nothing_from_the_working_folder(tmp_path):

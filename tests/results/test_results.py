@@ -37,6 +37,18 @@ def test_a_file_of_format_1_opens_whole_and_resumes(tmp_path, here):
     assert len(read_file(copy).dense) == 2
 
 
+def test_a_file_of_format_2_opens_whole_and_tops_up_with_the_same_populations(tmp_path, here):
+    copy = shutil.copy(FORMAT_1.with_name("format-2.h5"), tmp_path / "copy.h5")
+    with h5py.File(copy) as file:
+        assert file.attrs["format_version"] == 2
+        stored = file["points/rate"][()].tolist()
+    direct, rare = hdrg.load(copy)
+    assert [direct["rate"], rare["rate"]] == pytest.approx(stored) and rare["populations"] == 32
+    point = {"dim": 3, "L": 3, "p": 0.01, "seed": 1, **here}
+    assert hdrg.rare_events(**point)[0]["histograms"] == rare["histograms"]
+    assert hdrg.rare_events(**point, precision=0.05, out=copy)[0]["populations"] > 32
+
+
 def test_plain_h5py_reads_points_histograms_and_distance_matrices(tmp_path, here):
     (row,) = hdrg.percolation(
         **SMALL, max_shots=40, distance_matrices=3, out=tmp_path / "a.h5", **here
@@ -74,7 +86,7 @@ def make_foreign(path):
 
 def make_newer(path):
     with h5py.File(path, "a") as file:
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] = 99
 
 
 def flip_a_count(path):
@@ -94,7 +106,7 @@ def flip_a_count(path):
         (lambda path: path.write_text("my thesis"), "not an HDF5 file"),
         (lambda path: path.write_bytes(gzip.compress(path.read_bytes())), "compressed with gzip"),
         (make_foreign, "not one of gpu-hdrg's"),
-        (make_newer, "format version 2"),
+        (make_newer, "format version 99"),
     ],
 )
 def test_a_file_that_is_not_a_sound_one_of_ours_is_left_untouched(spoil, message, cli, tmp_path):

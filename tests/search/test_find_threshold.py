@@ -1,6 +1,7 @@
 import json
 import logging
 import os
+import signal
 import warnings
 from functools import partial
 
@@ -10,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gpu_hdrg as hdrg
-from gpu_hdrg.sweep.campaign import Campaign
+from gpu_hdrg.search.refine import Refinement
 from tests.reference.shots import counts
 from tests.search.simulated import P_C, rate, search
 
@@ -133,27 +134,27 @@ def test_its_counts_depend_on_the_seed_alone(here, gpu, tmp_path):
     assert counts(hdrg.load(tmp_path / "a.h5")) == counts(hdrg.load(tmp_path / "b.h5"))
 
 
-def test_an_interrupted_search_goes_on_from_its_file(here, tmp_path, monkeypatch, caplog):
-    add, stages, out = Campaign.add, [], tmp_path / "t.h5"
+def test_a_search_that_a_signal_ends_between_stages_goes_on_from_its_file(
+    here, tmp_path, monkeypatch, caplog
+):
+    stage, out = Refinement.stage, tmp_path / "t.h5"
 
-    def interrupted(campaign, shots, caption):
-        stages.append(caption)
-        if "interval" in caption:
-            raise KeyboardInterrupt
-        add(campaign, shots, caption)
+    def signalled(refinement):
+        signal.raise_signal(signal.SIGTERM)
+        return stage(refinement)
 
-    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(Campaign, "add", interrupted)
+    with monkeypatch.context() as patch, pytest.raises(SystemExit):
+        patch.setattr(Refinement, "stage", signalled)
         hdrg.find_threshold(**ROUGH, **here, out=out)
     caplog.clear()
     with caplog.at_level(logging.INFO, "gpu_hdrg"):
         resumed = hdrg.find_threshold(dim=3, precision=0.01, **here, out=out)
-    assert len(stages) > 2 and "looking" not in caplog.text
+    assert "interval" in caplog.text and "looking" not in caplog.text
     assert resumed == hdrg.find_threshold(**ROUGH, **here)
 
 
 def test_a_grid_in_the_file_is_used_and_other_families_are_left_alone(here, tmp_path):
-    out, grid = tmp_path / "t.h5", {"L": [10, 20, 40], "p": "0.1:0.15:0.01", "max_shots": 300}
+    out, grid = tmp_path / "t.h5", {"L": [10, 15, 20, 40], "p": "0.1:0.15:0.01", "max_shots": 300}
     hdrg.run(dim=3, decoder=["mwm", "abcb"], seed=7, out=out, **grid, **here)
     (fit,) = hdrg.find_threshold(**ROUGH | {"precision": 0.005}, **here, out=out)
     assert fit == hdrg.threshold(out)[1] and 40 in fit["sizes"] and half_width(fit) <= 0.005
