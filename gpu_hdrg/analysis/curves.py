@@ -1,6 +1,7 @@
 """Each kind of plot, drawn on given axes."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _P = "physical error rate $p$"
+_SCOUT_SHOTS = 256
 _STYLE: dict[str, Any] = {"marker": "o", "markersize": 3.5, "linewidth": 1.1}
 _SERIES: dict[bool | None, tuple[str, dict[str, Any]]] = {  # by whether their chains have mixed
     None: ("", {}),
@@ -79,14 +81,24 @@ def _log_x(ax: "Axes", ticks: Sequence[float]) -> None:
     ax.set_xticks([], minor=True)
 
 
+def _without_scouts(family: Family) -> Family:
+    """A search begins with a few shots at rates far and wide, on its two smallest sizes."""
+    larger = list(family.by("L"))[2:]
+    firm = [row["p"] for row in family.rows if row["L"] in larger or row["shots"] > _SCOUT_SHOTS]
+    if not larger or max(row["shots"] for row in family.rows) <= _SCOUT_SHOTS:
+        return family
+    return replace(family, rows=[r for r in family.rows if min(firm) <= r["p"] <= max(firm)])
+
+
 def rate_against_p(ax: "Axes", family: Family, prefix: str, fitting: Fitting) -> None:
+    fit = fit_family(family, fitting)
+    family = family if fit["p_c"] is None else _without_scouts(family)
     _rate_axis(ax, family)
     rates = list(family.by("p"))
     if rates[0] > 0 and rates[-1] >= 8 * rates[0]:
         ax.set_xscale("log")
     for L, rows in family.by("L").items():
         _rates(ax, [row["p"] for row in rows], rows, f"{prefix}L = {L}")
-    fit = fit_family(family, fitting)
     if fit["p_c"] is not None:
         label = f"{prefix}$p_c$ = {fit['p_c']:.4f} [{fit['low']:.4f}, {fit['high']:.4f}]"
         ax.axvspan(fit["low"], fit["high"], color="0.5", alpha=0.25, linewidth=0, label=label)

@@ -36,7 +36,7 @@ class Law:
     omega: float | None  # None for no correction
     universal: bool
     terms: int
-    bends: bool  # whether the slope may stray from a power of L
+    bends: bool  # whether the slope may stray from a power of L, and small sizes curve otherwise
     series: int
     largest: float
     middle: float  # the size at which nu holds, if it does
@@ -65,6 +65,7 @@ class Law:
         x = (at.p - p_c) / self.width * sizes ** min(max(inverse_nu, -5), 5)
         own = [x**power for power in range(self.universal, self.terms)]
         own += [x * np.log(at.L / self.middle) ** 2] if self.bends else []
+        own += [x**2 / sizes] if self.bends and self.terms > 2 else []
         own += [] if self.omega is None else [sizes**-self.omega]
         return np.column_stack([c * (at.series == s) for s in range(self.series) for c in own])
 

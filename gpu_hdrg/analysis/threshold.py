@@ -19,6 +19,7 @@ from gpu_hdrg.results.point import RARE
 from gpu_hdrg.results.rows import Row
 
 _SMALL_L = 12  # at dim 3, L = 4 and 8 cross a whole point above the threshold
+_STRAIGHT = 0.4  # logits to each side of the crossing, within which a line will do
 _AGREEMENT = 1.5  # two estimates disagree when this many half widths of each leave a gap
 _NO_NUMBER = (
     *("p_c", "low", "high", "nu", "nu_low", "nu_high", "chi2", "dof", "quality", "window"),
@@ -203,6 +204,15 @@ def _warnings(account: Account) -> list[str]:
             "the fit is poor: the counts scatter or drift more than its law allows, so the "
             f"interval was made {account.stretch:.1f} times wider. Add larger sizes, of one "
             "parity, or narrow the window."
+        )
+    plain, counts = account.plain, account.counts
+    if (
+        plain.law.terms == 2
+        and (abs(counts.p - plain.p_c) * plain.slope(counts.L)).max() > _STRAIGHT
+    ):
+        warnings.append(
+            "there are too few points to show how the curves bend, so they were taken as straight. "
+            "Add rates near the crossing."
         )
     if sizes[-1] < _SMALL_L:
         warnings.append(

@@ -99,6 +99,8 @@ def test_two_rates_a_size_cannot_bend_the_fit_to_a_false_threshold():
     for seed in range(5):
         (fit,) = hdrg.threshold(synthetic(seed, sizes, [0.12, 0.125], 10**5))
         assert fit["p_c"] == pytest.approx(0.123, abs=5e-4) and 1.3 < fit["nu"] < 1.7
+    (wide,) = hdrg.threshold(synthetic(1, sizes, [0.118, 0.128], 10**4))
+    assert any("taken as straight" in warning for warning in wide["warnings"])
 
 
 def wrapping(seed, at_threshold, **labels):
@@ -118,6 +120,18 @@ def test_the_universal_values_serve_on_the_square_torus_alone():
         (other,) = hdrg.threshold(wrapping(1, 0.690473725, **labels))
         assert not other["universal"] and other["warnings"] == []
         assert other["high"] - other["low"] > 2 * (torus["high"] - torus["low"])
+
+
+def test_the_curvature_of_a_small_size_does_not_shift_the_threshold():
+    """Only the smallest size has points far out, as after a search."""
+    rows = []
+    for L, reaches in {8: (0.3, 1), 16: (0.3, 1), 32: (0.3,), 64: (0.3,)}.items():
+        for x in (side * reach for reach in reaches for side in (-1, 1)):
+            share = expit(logit(0.690473725) + x - 1.3 / L * x * x)
+            p = 0.2 + x / 3.7 / L**0.75
+            rows.append({"L": L, "p": p, "shots": 10**6, "wraps": round(10**6 * share)})
+    (fit,) = hdrg.threshold([row | {"code": "toric"} for row in rows])
+    assert fit["universal"] and fit["p_c"] == pytest.approx(0.2, abs=1e-5)
 
 
 def test_curves_that_cross_elsewhere_do_not_use_the_universal_values():

@@ -122,8 +122,11 @@ def test_the_command_prints_what_threshold_does_and_shows_its_intervals(cli):
     rows = counts(hdrg.load("t.h5"))
     (fit,) = json.loads(cli(f"{line} --format json")[1])
     assert counts(hdrg.load("t.h5")) == rows  # it had nothing left to do
-    assert abs(fit["p_c"] - 0.1246) < 0.01 and half_width(fit) <= 0.01
-    assert cli("plot t.h5 --out t.png")[0] == cli("plot t.h5 --kind collapse --out c.png")[0] == 0
+    assert abs(fit["p_c"] - 0.1244) < 0.01 and half_width(fit) <= 0.01
+    assert cli("plot t.h5 --kind collapse --out c.png")[0] == 0
+    (ax,) = hdrg.plot("t.h5", out="t.png").axes
+    shown = {p for bars in ax.containers for p in bars[0].get_xdata()}
+    assert {row["p"] for row in rows if row["shots"] > 256} <= shown < {row["p"] for row in rows}
 
 
 def test_its_counts_depend_on_the_seed_alone(here, gpu, tmp_path):
@@ -174,7 +177,7 @@ def own_codes():
         ({"kind": "syndrome", "dim": 7919}, [0.1795]),
         ({"kind": "subgraph", "code": "planar"}, [0.2027]),
         pytest.param({"decoder": ["abcb", "bravyi-haah"]}, [0.111, 0.101], marks=pytest.mark.slow),
-        ({"code": own_codes(), "precision": 0.02}, [0.1246]),
+        ({"code": own_codes(), "precision": 0.02}, [0.1244]),
         ({"rounds": "L", "precision": 0.008}, [0.0327]),
         pytest.param({"kind": "subgraph", "rounds": "L"}, [0.041], marks=pytest.mark.slow),
         pytest.param({"decoder": "bp"}, [0.143], marks=pytest.mark.slow),
@@ -192,7 +195,7 @@ def test_every_kind_of_family_has_its_threshold_found(settings, known, here):
 @pytest.mark.slow
 def test_mwpm_has_its_published_threshold():
     """10.31%, from Wang, Harrington and Preskill (2003)."""
-    (fit,) = hdrg.find_threshold(dim=2, decoder="mwpm", precision=0.0007, seed=1)
+    (fit,) = hdrg.find_threshold(dim=2, decoder="mwpm", precision=0.001, seed=1)
     print(fit["p_c"], fit["low"], fit["high"])
     assert fit["p_c"] == pytest.approx(0.103, abs=0.001)
 
