@@ -39,6 +39,7 @@ class Account:
     plain: Fit  # with no correction
     corrected: tuple[Fit, ...]  # from slow to fast, or none if the sizes cannot show the drift
     inherited: float = 1.0  # the stretch that a misfit of more sizes has shown to be needed
+    caution: float = 1.0  # what brings its sigma up to that of more sizes
 
     @property
     def counts(self) -> Counts:
@@ -75,7 +76,7 @@ class Account:
     @property
     def reach(self) -> float:
         """In sigmas, to each side of a fit."""
-        return (_Z_CHOSEN if self.corrected else Z_95) * self.stretch
+        return (_Z_CHOSEN if self.corrected else Z_95) * self.stretch * self.caution
 
     def interval(self, parameter: int = P_C) -> tuple[float, float]:
         ends = [
@@ -133,8 +134,15 @@ def accounts(counts: Counts, start: float, narrow: bool, universal: bool) -> lis
         if found and not account.tested:  # it fits whatever the counts are
             account = Account(plain, account.corrected, found[-1].stretch)
         if math.isfinite(account.half_width) and math.isfinite(plain.sigma(INVERSE_NU)):
-            found.append(account)
+            found.append(replace(account, caution=_caution(account, found)))
     return found
+
+
+def _caution(account: Account, fuller: list[Account]) -> float:
+    """Fewer points cannot know more. A fit that says so has found a false minimum."""
+    alike = [a for a in fuller if a.stretch == 1 and len(a.bounds) == len(account.bounds)]
+    sigma = account.bounds[0].sigma(P_C)
+    return max([sigma, *(a.bounds[0].sigma(P_C) for a in alike)]) / sigma
 
 
 def narrowest(found: list[Account]) -> Account:

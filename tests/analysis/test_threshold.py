@@ -1,4 +1,5 @@
 import itertools
+from pathlib import Path
 
 import numpy as np
 import pandas
@@ -101,6 +102,12 @@ def test_two_rates_a_size_cannot_bend_the_fit_to_a_false_threshold():
         assert fit["p_c"] == pytest.approx(0.123, abs=5e-4) and 1.3 < fit["nu"] < 1.7
     (wide,) = hdrg.threshold(synthetic(1, sizes, [0.118, 0.128], 10**4))
     assert any("taken as straight" in warning for warning in wide["warnings"])
+
+
+def test_a_few_large_sizes_cannot_claim_to_know_more_than_all():
+    """Counts of abcb at dim 5. From L = 64 up, they fit a sharp and false threshold of 0.1321."""
+    (fit,) = hdrg.threshold(pandas.read_csv(Path(__file__).with_name("false-minimum.csv")))
+    assert fit["low"] < 0.1305 < fit["high"] and fit["sizes"][0] < 64
 
 
 def wrapping(seed, at_threshold, **labels):
