@@ -28,7 +28,7 @@ _WIDEST, _NARROWEST, _NARROWING = 1.6, 0.6, 0.8
 # The narrowest of several intervals is chosen, and a search stops when that is narrow. With the
 # usual 1.96 sigmas, a search then covers 92% of the time.
 _Z_CHOSEN = 2.17
-_MOST_DRIFT = 0.3  # of the threshold. L = 4 and 8 are off by a tenth.
+_USUAL_DRIFT, _MOST_DRIFT = 0.03, 0.3  # of the threshold. L = 4 and 8 are off by a tenth.
 _NU_DRIFT = 0.12  # how far 1/nu is expected to move when small sizes are left out
 
 
@@ -92,14 +92,14 @@ class Account:
         return (high - low) / 2
 
     def estimate(self, parameter: int = P_C) -> float:
-        """The fits' mean by Akaike's weights. Drift that the counts do not show adds no noise."""
+        """The fits' mean by Akaike's weights. One too vague to see a usual drift adds little."""
         fits = [self.plain, *self.corrected]
         scores = np.array([fit.chi2 - 2 * fit.dof for fit in fits])
         weights = np.exp((scores.min() - scores) / 2)
         weights[1:] /= max(1, len(self.corrected))
-        mean = np.average([(fit.p_c, fit.inverse_nu)[parameter] for fit in fits], weights=weights)
-        if parameter == P_C:
-            mean = np.clip(mean, self.counts.p.min(), self.counts.p.max())
+        values = np.array([(fit.p_c, fit.inverse_nu)[parameter] for fit in fits])
+        doubts = np.array([fit.sigma(parameter) for fit in fits]) / (_USUAL_DRIFT * values[0])
+        mean = values[0] + np.average((values - values[0]) / (1 + doubts**2), weights=weights)
         return float(np.clip(mean, *self.interval(parameter)))
 
     @property
