@@ -101,7 +101,8 @@ def rate_against_p(ax: "Axes", family: Family, prefix: str, fitting: Fitting) ->
         _rates(ax, [row["p"] for row in rows], rows, f"{prefix}L = {L}")
     if fit["p_c"] is not None:
         label = f"{prefix}$p_c$ = {fit['p_c']:.4f} [{fit['low']:.4f}, {fit['high']:.4f}]"
-        ax.axvspan(fit["low"], fit["high"], color="0.5", alpha=0.25, linewidth=0, label=label)
+        band = np.clip([fit["low"], fit["high"]], *np.quantile([*rates, fit["p_c"]], [0, 1]))
+        ax.axvspan(*band, color="0.5", alpha=0.25, linewidth=0, label=label)
         ax.axvline(fit["p_c"], color="0.4", linewidth=0.7)
     ax.set_xlabel(_P)
 

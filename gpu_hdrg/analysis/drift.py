@@ -18,7 +18,7 @@ from gpu_hdrg.results.rates import Z_95
 POOR_FIT = 0.01
 # At nu = 1.5 the slowest moves a crossing as 1/L. The middle one only judges the fit.
 _OMEGAS = (1 / 3, 1.0, 3.0)
-# For percolation on a torus, theory has no correction slower than 3/2 (Ziff, 2011).
+# In two dimensions, percolation's leading correction is most likely 3/2 (Ziff, 2011).
 _UNIVERSAL_OMEGAS = (1.0, 1.5, 3.0)
 # Tiny codes stray by more than any such power. A size below the first is left out if as many as
 # the second remain.

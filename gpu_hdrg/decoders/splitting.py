@@ -3,7 +3,7 @@
 A *population* of chains starts from the failures of direct shots, at noise so strong that they are
 common. It then goes down a ladder of rates. On each rung its chains are weighed by how their
 errors' chance changes, resampled, and moved. The product of the mean weights estimates the rate
-with no bias, however badly the chains mix (Del Moral, 2004): poor mixing only spreads it.
+with no bias, however badly the chains mix: poor mixing only spreads it.
 """
 
 import itertools

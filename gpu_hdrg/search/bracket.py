@@ -11,7 +11,7 @@ from gpu_hdrg.search.patience import GiveUp
 from gpu_hdrg.search.survey import Shots, Survey
 
 _RATIO = 1.25  # between neighbouring rates
-_LEAP = 0.2  # in the failure rate, from one p to the next
+_LEAP = 0.2  # in the failure rate, from one p to the next. With more shots, less counts.
 _LEAST_P = 1e-4
 _SCANNING_SHOTS = (256, 1024, 4096, 16384)
 _SETTLING_SHOTS = (256, 256, 512, 1024, 2048, 4096, 8192, 16384)
@@ -54,10 +54,12 @@ def _bracketed(survey: Survey, large: int) -> bool:
     return not _in_leaps(survey.counts, large) and rough_crossing(survey.counts) is not None
 
 
-def _in_leaps(counts: Counts, L: int) -> list[float]:
+def _in_leaps(counts: Counts, L: int, leap: float = _LEAP) -> list[float]:
     """Rates half way up each steep step of a curve, where a crossing could hide."""
     curve = counts.where(counts.L == L)
-    leaps = (np.diff(curve.hits / curve.shots) > _LEAP) & (np.diff(curve.p) > 0.02 * curve.p[1:])
+    clear = np.diff(curve.logits) > CLEAR * np.hypot(curve.sigmas[1:], curve.sigmas[:-1])
+    apart = np.diff(curve.p) > 0.02 * curve.p[1:]
+    leaps = (np.diff(curve.hits / curve.shots) > leap) & clear & apart
     return [_rounded(p) for p in ((curve.p[1:] + curve.p[:-1]) / 2)[leaps]]
 
 
@@ -67,7 +69,7 @@ def _scan(look: Callable[[], Survey], small: int, large: int) -> Iterator[Shots]
     first = min(look().aim.sweep.p[0], 0.9 * limit)
     rates = [_rounded(first / _RATIO), _rounded(first)]
     above, below = 0.0, limit  # the rates that are still in question lie between these
-    for shots in _SCANNING_SHOTS:
+    for level, shots in enumerate(_SCANNING_SHOTS):
         while True:
             yield {
                 (L, p): shots if above <= p <= below else _SCANNING_SHOTS[0]
@@ -87,7 +89,8 @@ def _scan(look: Callable[[], Survey], small: int, large: int) -> Iterator[Shots]
             saturated = shares[counts.p == rates[-1]].min() >= _SATURATED * ceiling
             down = above == 0 and not silent and lower >= _LEAST_P
             up = below == limit and z[-1] < CLEAR and not saturated and higher < 0.98 * limit
-            new = {*[lower] * bool(down), *[higher] * bool(up), *_in_leaps(look().counts, large)}
+            between = _in_leaps(look().counts, large, _LEAP / 2**level)
+            new = {*[lower] * bool(down), *[higher] * bool(up), *between}
             if new <= set(rates):
                 break
             rates = sorted({*rates, *new})

@@ -8,7 +8,9 @@ import numpy as np
 
 from gpu_hdrg.analysis.counts import Floats
 from gpu_hdrg.analysis.drift import Account, narrowest
+from gpu_hdrg.analysis.scaling import P_C
 from gpu_hdrg.results.point import RARE
+from gpu_hdrg.results.rates import Z_95
 from gpu_hdrg.search.forecast import Forecast
 from gpu_hdrg.search.pairs import fewest_shots, pairs_for, work_of
 from gpu_hdrg.search.patience import GiveUp, Patience
@@ -22,6 +24,15 @@ _SPAN = 32  # of the sizes that an estimate of the work counts on
 _WASTE, _TRIFLE = 4.0, 1 << 27
 
 
+def _centre(accounts: list[Account]) -> float:
+    """Where the largest curves clearly cross. An extrapolation could lead ever further off."""
+    centre = accounts[0].plain.p_c
+    for fit in (account.plain for account in accounts[1:]):
+        if abs(fit.p_c - centre) > Z_95 * fit.sigma(P_C):
+            centre = fit.p_c
+    return centre
+
+
 class Refinement:
     def __init__(self, survey: Survey) -> None:
         self._survey, self._aim, best = survey, survey.aim, narrowest(survey.accounts)
@@ -31,8 +42,7 @@ class Refinement:
         self.done = best.half_width <= self._aim.precision and not self._young
         self._shortfall = best.half_width / self._aim.precision
         self._target = min(0.98 * self._aim.precision, 0.95 * best.half_width)
-        # Points go where curves cross. Following the extrapolation could lead it ever further off.
-        self._centre = best.plain.p_c
+        self._centre = _centre(survey.accounts)
         self._rough = best.half_width > _ROUGH * self._centre
         self._costs = {L: work_of(code) for L, code in survey.codes.items()}
         self._fewest = min(fewest_shots(best.plain), survey.most_shots)

@@ -129,6 +129,7 @@ def test_the_command_prints_what_threshold_does_and_shows_its_intervals(cli):
     assert {row["p"] for row in rows if row["shots"] > 256} <= shown < {row["p"] for row in rows}
 
 
+@pytest.mark.slow
 def test_its_counts_depend_on_the_seed_alone(here, gpu, tmp_path):
     gpu()
     settings = ROUGH | {"kind": "subgraph", "max_L": 12, "max_shots": 256}
@@ -156,6 +157,7 @@ def test_a_search_that_a_signal_ends_between_stages_goes_on_from_its_file(
     assert resumed == hdrg.find_threshold(**ROUGH, **here)
 
 
+@pytest.mark.slow
 def test_a_grid_in_the_file_is_used_and_other_families_are_left_alone(here, tmp_path):
     out, grid = tmp_path / "t.h5", {"L": [10, 15, 20, 40], "p": "0.1:0.15:0.01", "max_shots": 300}
     hdrg.run(dim=3, decoder=["mwm", "abcb"], seed=7, out=out, **grid, **here)
@@ -178,7 +180,7 @@ def own_codes():
         ({"kind": "subgraph", "code": "planar"}, [0.2027]),
         pytest.param({"decoder": ["abcb", "bravyi-haah"]}, [0.111, 0.101], marks=pytest.mark.slow),
         ({"code": own_codes(), "precision": 0.02}, [0.1244]),
-        ({"rounds": "L", "precision": 0.008}, [0.0327]),
+        pytest.param({"rounds": "L", "precision": 0.008}, [0.0327], marks=pytest.mark.slow),
         pytest.param({"kind": "subgraph", "rounds": "L"}, [0.041], marks=pytest.mark.slow),
         pytest.param({"decoder": "bp"}, [0.143], marks=pytest.mark.slow),
         pytest.param({"dim": None, "model": "phi-lambda"}, [0.162], marks=pytest.mark.slow),
@@ -194,7 +196,6 @@ def test_every_kind_of_family_has_its_threshold_found(settings, known, here):
 
 @pytest.mark.slow
 def test_mwpm_has_its_published_threshold():
-    """10.31%, from Wang, Harrington and Preskill (2003)."""
     (fit,) = hdrg.find_threshold(dim=2, decoder="mwpm", precision=0.001, seed=1)
     print(fit["p_c"], fit["low"], fit["high"])
     assert fit["p_c"] == pytest.approx(0.103, abs=0.001)
