@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gpu_hdrg.analysis.crossings import SCOUT_SHOTS
 from gpu_hdrg.analysis.drift import narrowest
 from gpu_hdrg.analysis.families import Family, caption, describe
 from gpu_hdrg.analysis.hashing import hashing_bound
@@ -19,7 +20,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _P = "physical error rate $p$"
-_SCOUT_SHOTS = 256
 _STYLE: dict[str, Any] = {"marker": "o", "markersize": 3.5, "linewidth": 1.1}
 _SERIES: dict[bool | None, tuple[str, dict[str, Any]]] = {  # by whether their chains have mixed
     None: ("", {}),
@@ -84,8 +84,8 @@ def _log_x(ax: "Axes", ticks: Sequence[float]) -> None:
 def _without_scouts(family: Family) -> Family:
     """A search begins with a few shots at rates far and wide, on its two smallest sizes."""
     larger = list(family.by("L"))[2:]
-    firm = [row["p"] for row in family.rows if row["L"] in larger or row["shots"] > _SCOUT_SHOTS]
-    if not larger or max(row["shots"] for row in family.rows) <= _SCOUT_SHOTS:
+    firm = [row["p"] for row in family.rows if row["L"] in larger or row["shots"] > SCOUT_SHOTS]
+    if not larger or max(row["shots"] for row in family.rows) <= SCOUT_SHOTS:
         return family
     return replace(family, rows=[r for r in family.rows if min(firm) <= r["p"] <= max(firm)])
 
@@ -101,7 +101,7 @@ def rate_against_p(ax: "Axes", family: Family, prefix: str, fitting: Fitting) ->
         _rates(ax, [row["p"] for row in rows], rows, f"{prefix}L = {L}")
     if fit["p_c"] is not None:
         label = f"{prefix}$p_c$ = {fit['p_c']:.4f} [{fit['low']:.4f}, {fit['high']:.4f}]"
-        band = np.clip([fit["low"], fit["high"]], *np.quantile([*rates, fit["p_c"]], [0, 1]))
+        band = np.clip([fit["low"], fit["high"]], min(*rates, fit["p_c"]), max(*rates, fit["p_c"]))
         ax.axvspan(*band, color="0.5", alpha=0.25, linewidth=0, label=label)
         ax.axvline(fit["p_c"], color="0.4", linewidth=0.7)
     ax.set_xlabel(_P)

@@ -122,7 +122,10 @@ class Fit:
         return len(self.residuals) - 2 - len(self.coefficients)
 
     def sigma(self, parameter: int) -> float:
-        return sigma_of(self.jacobian, parameter)
+        """Infinite where the other parameters can stand in for this one."""
+        own, others = self.jacobian[:, parameter], np.delete(self.jacobian, parameter, axis=1)
+        left = np.linalg.norm(_unexplained(others, own)[0])
+        return float(1 / left) if left > 1e-7 * np.linalg.norm(own) else math.inf
 
     def with_free_sizes(self) -> tuple[float, int]:
         """The chi² and its dof, if each size may lie as high as it likes. No drift is in that."""
@@ -150,13 +153,6 @@ def fit_scaling(counts: Counts, law: Law, p_c: float, inverse_nu: float) -> Fit:
     start = [p_c, inverse_nu]
     best = leastsq(lambda t: solve(t)[1], start, xtol=1e-8, ftol=1e-8, full_output=True)[0]
     return Fit(counts, law, float(best[P_C]), float(best[INVERSE_NU]), solve(best)[0])
-
-
-def sigma_of(jacobian: Floats, parameter: int) -> float:
-    """Infinite where the other parameters can stand in for this one."""
-    own = jacobian[:, parameter]
-    left = np.linalg.norm(_unexplained(np.delete(jacobian, parameter, axis=1), own)[0])
-    return float(1 / left) if left > 1e-7 * np.linalg.norm(own) else math.inf
 
 
 def quality(chi2: float, dof: int) -> float:

@@ -28,9 +28,7 @@ class Walk:
         self.span = max(code._distance_bound() or 0, 2)  # a failure hangs on fewer errors
         sampling = noise.sampling_fields(code, seed)
         self.key: int = sampling["key"] ^ 1  # apart from the point's direct shots
-        stride = min(
-            self.span + self.span // 2, MAX_FAULTS
-        )  # so that half of all redraws spare them
+        stride = min(self.span + self.span // 2, MAX_FAULTS)  # half of all redraws spare those
         fields = {"key": self.key, "phi_lambda": sampling["phi_lambda"], "stride": stride}
         fields |= code._fields() | {"relative_odds": self.relative_odds}
         self.kernel = Kernel(engine.device, "walk", code._graph_types(), fields)

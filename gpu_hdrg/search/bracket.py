@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from gpu_hdrg.analysis.counts import Counts
-from gpu_hdrg.analysis.crossings import CLEAR, gap, rough_crossing, rough_slopes
+from gpu_hdrg.analysis.crossings import CLEAR, SCOUT_SHOTS, gap, rough_crossing, rough_slopes
 from gpu_hdrg.search.pairs import on_grid, round_step
 from gpu_hdrg.search.patience import GiveUp
 from gpu_hdrg.search.survey import Shots, Survey
@@ -13,8 +13,8 @@ from gpu_hdrg.search.survey import Shots, Survey
 _RATIO = 1.25  # between neighbouring rates
 _LEAP = 0.2  # in the failure rate, from one p to the next. With more shots, less counts.
 _LEAST_P = 1e-4
-_SCANNING_SHOTS = (256, 1024, 4096, 16384)
-_SETTLING_SHOTS = (256, 256, 512, 1024, 2048, 4096, 8192, 16384)
+_SCANNING_SHOTS = (SCOUT_SHOTS, 1024, 4096, 16384)
+_SETTLING_SHOTS = (SCOUT_SHOTS, SCOUT_SHOTS, 512, 1024, 2048, 4096, 8192, 16384)
 _SATURATED = 0.95  # of the highest rate. Above it, and at 0, no size can differ from another.
 
 
@@ -38,7 +38,7 @@ def bracket(look: Callable[[], Survey]) -> Iterator[Shots]:
         for rank, L in enumerate([small, large, *larger[: min((attempt + 1) // 2, 3)]]):
             step = round_step(0.7 / rough_slopes(survey.counts, centre, np.array([L]))[0])
             rates = (on_grid(centre + k * step, step) for k in range(-2, 3))
-            own = max(shots >> 2 * max(rank - 2, 0), _SETTLING_SHOTS[0])
+            own = max(shots >> 2 * max(rank - 2, 0), SCOUT_SHOTS)
             wanted |= {(L, p): own for p in rates if 0 < p < survey.limit}
         yield wanted
     counts, capped = look().counts, look().most_shots < _SETTLING_SHOTS[-1]
@@ -72,7 +72,7 @@ def _scan(look: Callable[[], Survey], small: int, large: int) -> Iterator[Shots]
     for level, shots in enumerate(_SCANNING_SHOTS):
         while True:
             yield {
-                (L, p): shots if above <= p <= below else _SCANNING_SHOTS[0]
+                (L, p): shots if above <= p <= below else SCOUT_SHOTS
                 for L in (small, large)
                 for p in rates
             }
