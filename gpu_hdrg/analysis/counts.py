@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from gpu_hdrg.results.point import P
 from gpu_hdrg.results.rows import Row, hits_of
 
 Floats = NDArray[np.float64]
@@ -16,7 +17,7 @@ _FEWEST_HITS = 5  # below that, a logit is far from normal
 
 @dataclass(frozen=True)
 class Counts:
-    """One entry a point and series.
+    """One entry a point and series. `p` is the rate along the family's axis.
 
     Series 0 is the shots that fail or wrap. Series 1 is those that wrap both ways, out of those
     that wrap at all, which makes it independent of series 0.
@@ -29,10 +30,10 @@ class Counts:
     series: Floats
 
     @classmethod
-    def of(cls, rows: Sequence[Row], both_ways: bool = False) -> "Counts":
-        entries = [[row["L"], row["p"], row["shots"], hits_of(row), 0] for row in rows]
+    def of(cls, rows: Sequence[Row], axis: str = P, both_ways: bool = False) -> "Counts":
+        entries = [[row["L"], row[axis], row["shots"], hits_of(row), 0] for row in rows]
         if both_ways:
-            entries += [[row["L"], row["p"], row["wraps"], row["wraps_both"], 1] for row in rows]
+            entries += [[row["L"], row[axis], row["wraps"], row["wraps_both"], 1] for row in rows]
         return cls(*np.array(entries, float).reshape(-1, 5).T)
 
     @classmethod

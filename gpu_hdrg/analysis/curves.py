@@ -13,13 +13,13 @@ from gpu_hdrg.analysis.hashing import hashing_bound
 from gpu_hdrg.analysis.suppression import fit_suppression, per_round
 from gpu_hdrg.analysis.threshold import Fitting, examine, fit_family
 from gpu_hdrg.analysis.useful_size import sizes_of
-from gpu_hdrg.results.point import DECODING, RARE
+from gpu_hdrg.results.point import DECODING, P_ERASE, RARE, P
 from gpu_hdrg.results.rows import Row, rates_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_P = "physical error rate $p$"
+_RATE_NAMES = {P: "physical error rate $p$", P_ERASE: r"erasure rate $p_\mathrm{erase}$"}
 _STYLE: dict[str, Any] = {"marker": "o", "markersize": 3.5, "linewidth": 1.1}
 _SERIES: dict[bool | None, tuple[str, dict[str, Any]]] = {  # by whether their chains have mixed
     None: ("", {}),
@@ -84,41 +84,45 @@ def _log_x(ax: "Axes", ticks: Sequence[float]) -> None:
 def _without_scouts(family: Family) -> Family:
     """A search begins with a few shots at rates far and wide, on its two smallest sizes."""
     larger = list(family.by("L"))[2:]
-    firm = [row["p"] for row in family.rows if row["L"] in larger or row["shots"] > SCOUT_SHOTS]
+    firm = [
+        row[family.axis] for row in family.rows if row["L"] in larger or row["shots"] > SCOUT_SHOTS
+    ]
     if not larger or max(row["shots"] for row in family.rows) <= SCOUT_SHOTS:
         return family
-    return replace(family, rows=[r for r in family.rows if min(firm) <= r["p"] <= max(firm)])
+    return replace(
+        family, rows=[r for r in family.rows if min(firm) <= r[family.axis] <= max(firm)]
+    )
 
 
 def rate_against_p(ax: "Axes", family: Family, prefix: str, fitting: Fitting) -> None:
     fit = fit_family(family, fitting)
     family = family if fit["p_c"] is None else _without_scouts(family)
     _rate_axis(ax, family)
-    rates = list(family.by("p"))
+    rates = list(family.by(family.axis))
     if rates[0] > 0 and rates[-1] >= 8 * rates[0]:
         ax.set_xscale("log")
     for L, rows in family.by("L").items():
-        _rates(ax, [row["p"] for row in rows], rows, f"{prefix}L = {L}")
+        _rates(ax, [row[family.axis] for row in rows], rows, f"{prefix}L = {L}")
     if fit["p_c"] is not None:
         label = f"{prefix}$p_c$ = {fit['p_c']:.4f} [{fit['low']:.4f}, {fit['high']:.4f}]"
         band = np.clip([fit["low"], fit["high"]], min(*rates, fit["p_c"]), max(*rates, fit["p_c"]))
         ax.axvspan(*band, color="0.5", alpha=0.25, linewidth=0, label=label)
         ax.axvline(fit["p_c"], color="0.4", linewidth=0.7)
-    ax.set_xlabel(_P)
+    ax.set_xlabel(_RATE_NAMES[family.axis])
 
 
 def rate_against_size(ax: "Axes", family: Family, prefix: str, _: Fitting) -> None:
     _rate_axis(ax, family)
-    for p, rows in family.by("p").items():
-        _rates(ax, [row["L"] for row in rows], rows, f"{prefix}p = {p:g}")
+    for p, rows in family.by(family.axis).items():
+        _rates(ax, [row["L"] for row in rows], rows, f"{prefix}{family.axis} = {p:g}")
     ax.set_xlabel("size $L$")
 
 
 def suppression(ax: "Axes", family: Family, prefix: str, fitting: Fitting) -> None:
     ax.set(xlabel="size $L$", ylabel="logical error rate per round", yscale="log")
-    for p, rows in family.by("p").items():
+    for p, rows in family.by(family.axis).items():
         fit = fit_suppression([row for row in rows if row["L"] >= fitting.min_L])
-        label = f"{prefix}p = {p:g}"
+        label = f"{prefix}{family.axis} = {p:g}"
         if fit is not None:
             label += rf": $\Lambda$ = {fit.factor:.4g} [{fit.low:.4g}, {fit.high:.4g}]"
         shown = [row for row in rows if per_round(row)]
@@ -135,8 +139,8 @@ def collapse(ax: "Axes", family: Family, prefix: str, fitting: Fitting) -> None:
     _rate_axis(ax, family)
     fitted = narrowest(accounts).counts
     for L in fitted.sizes.tolist():
-        rows = [row for row in family.by("L")[L] if row["p"] in fitted.p[fitted.L == L]]
-        x = [(row["p"] - fit["p_c"]) * L ** (1 / fit["nu"]) for row in rows]
+        rows = [row for row in family.by("L")[L] if row[family.axis] in fitted.p[fitted.L == L]]
+        x = [(row[family.axis] - fit["p_c"]) * L ** (1 / fit["nu"]) for row in rows]
         _rates(ax, x, rows, f"{prefix}L = {L:g}", linestyle="none")
     ax.set_xlabel(
         rf"$(p - p_c)\,L^{{1/\nu}}$, with $p_c$ = {fit['p_c']:.4f} and $\nu$ = {fit['nu']:.2f}"
@@ -144,9 +148,9 @@ def collapse(ax: "Axes", family: Family, prefix: str, fitting: Fitting) -> None:
 
 
 def iterations_against_size(ax: "Axes", family: Family, prefix: str, _: Fitting) -> None:
-    for p, rows in family.by("p").items():
+    for p, rows in family.by(family.axis).items():
         means = [row["mean_iterations"] for row in rows]
-        ax.plot([row["L"] for row in rows], means, label=f"{prefix}p = {p:g}", **_STYLE)
+        ax.plot([row["L"] for row in rows], means, label=f"{prefix}{family.axis} = {p:g}", **_STYLE)
     _log_x(ax, list(family.by("L")))
     ax.set(xlabel="size $L$", ylabel="mean iterations")
 
@@ -159,7 +163,7 @@ def histogram(ax: "Axes", family: Family, prefix: str, name: str) -> None:
         values, counts = np.array(list(bins)), np.array(list(bins.values()), float)
         if not bins:
             continue
-        label = f"{prefix}L = {L}, p = {row['p']:g}"
+        label = f"{prefix}L = {L}, {family.axis} = {row[family.axis]:g}"
         if "subgraph" in name and values.max() > 30:
             edges = np.unique(np.geomspace(max(values.min(), 1), values.max() + 1, 25).round())
             heights = np.histogram(values, edges, weights=counts)[0] / np.diff(edges)
@@ -173,11 +177,35 @@ def histogram(ax: "Axes", family: Family, prefix: str, name: str) -> None:
     ax.set(xlabel=_AXIS_NAMES.get(name, name), ylabel="share", yscale="log")
 
 
-def threshold_against_dim(ax: "Axes", group: Sequence[Family], fitting: Fitting) -> None:
+def _thresholds(group: Sequence[Family], fitting: Fitting) -> list[Row]:
     every = [fit_family(family, fitting) for family in group]
     fits = [fit for fit in every if fit["p_c"] is not None]
     if not fits:
         raise ValueError(f"there is no threshold to draw: {every[0]['warnings'][0]}")
+    return fits
+
+
+def threshold_against_erasure(ax: "Axes", group: Sequence[Family], fitting: Fitting) -> None:
+    """The threshold's line in the plane of both rates. Each bar lies along its family's axis."""
+    fits = _thresholds(group, fitting)
+    lines: dict[str, list[list[float]]] = {}
+    for fit in fits:
+        at, bar = (
+            fit | {fit["axis"]: fit["p_c"]},
+            [fit["p_c"] - fit["low"], fit["high"] - fit["p_c"]],
+        )
+        bars = [*bar, 0, 0] if fit["axis"] == P_ERASE else [0, 0, *bar]
+        label = caption(fit | dict.fromkeys(("axis", P_ERASE, "p_measure")), fits)
+        label += f", p_measure = {fit['p_measure']}" * (fit["p_measure"] not in ("p", at[P]))
+        lines.setdefault(label, []).append([at[P_ERASE], at[P], *bars])
+    for label, line in lines.items():
+        x, y, *errors = np.array(sorted(line)).T
+        ax.errorbar(x, y, errors[2:], errors[:2], label=label, clip_on=False, **_STYLE)
+    ax.set(xlabel=_RATE_NAMES[P_ERASE], ylabel=_RATE_NAMES[P], xlim=(0, None), ylim=(0, None))
+
+
+def threshold_against_dim(ax: "Axes", group: Sequence[Family], fitting: Fitting) -> None:
+    fits = _thresholds(group, fitting)
     dims = sorted({fit["dim"] for fit in fits})
     lines: dict[str, list[Row]] = {}
     for fit in sorted(fits, key=lambda fit: fit["dim"]):
@@ -186,7 +214,8 @@ def threshold_against_dim(ax: "Axes", group: Sequence[Family], fitting: Fitting)
         p_c, low, high = np.array([[fit[k] for fit in line] for k in ("p_c", "low", "high")])
         at = [dims.index(fit["dim"]) for fit in line]
         ax.errorbar(at, p_c, [p_c - low, high - p_c], label=label, **_STYLE)
-    if any((fit["kind"], fit["model"], fit["rounds"]) == (DECODING, "qudit", 1) for fit in fits):
+    plain = {"kind": DECODING, "model": "qudit", "rounds": 1, P_ERASE: 0}
+    if any(plain.items() <= fit.items() for fit in fits):
         ax.plot([hashing_bound(dim) for dim in dims], "k_--", linewidth=1, label="hashing bound")
     ax.set_xticks(range(len(dims)), [str(dim) for dim in dims])
     ax.set(xlabel="dim (not to scale)", ylabel="threshold $p_c$")
@@ -201,21 +230,22 @@ def useful_size_against_p(ax: "Axes", group: Sequence[Family], _: Fitting) -> No
         label = caption(family.labels, [other.labels for other in group])
         ax.errorbar([size["p"] for size in sizes], most, bars, label=label, **_STYLE)
     ax.locator_params(axis="y", integer=True)
-    ax.set(xlabel=_P, ylabel="smallest useful size $L^*$")
+    ax.set(xlabel=_RATE_NAMES[P], ylabel="smallest useful size $L^*$")
 
 
 def rate_against_time(ax: "Axes", group: Sequence[Family], _: Fitting) -> None:
     ax.set(xscale="log", yscale="log", xlabel="milliseconds a shot", ylabel="logical error rate")
     for family in group:
         name = caption(family.labels, [other.labels for other in group])
-        for p, rows in family.by("p").items():
+        for p, rows in family.by(family.axis).items():
             times = [1000 * row["seconds"] / row["shots"] for row in rows]
-            _rates(ax, times, rows, f"{name}, p = {p:g}")
+            _rates(ax, times, rows, f"{name}, {family.axis} = {p:g}")
 
 
 def decoders_against_p(ax: "Axes", group: Sequence[Family], _: Fitting) -> None:
-    ax.set(yscale="log", xlabel=_P, ylabel="logical error rate")
+    names = " or ".join(dict.fromkeys(_RATE_NAMES[family.axis] for family in group))
+    ax.set(yscale="log", xlabel=names, ylabel="logical error rate")
     for family in group:
         L, rows = list(family.by("L").items())[-1]
         name = caption(family.labels, [other.labels for other in group])
-        _rates(ax, [row["p"] for row in rows], rows, f"{name}, L = {L}")
+        _rates(ax, [row[family.axis] for row in rows], rows, f"{name}, L = {L}")

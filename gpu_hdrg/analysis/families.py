@@ -1,22 +1,31 @@
-"""Groups rows into families of curves: rows that differ in L and p, and in what follows those."""
+"""Groups rows into families of curves: rows that differ in L, one rate, and what follows those."""
 
 import itertools
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 from gpu_hdrg.analysis.pooling import pooled
 from gpu_hdrg.codes.matrix import UNNAMED
-from gpu_hdrg.results.point import DECODING, RARE
+from gpu_hdrg.decoders.registry import DECODERS
+from gpu_hdrg.results.point import DECODING, P_ERASE, RARE, P
 from gpu_hdrg.results.rows import Row
 
 _LABELS = ("kind", "code", "model", "dim", "decoder", "revision")
-_PLAIN = {"kind": DECODING, "code": "toric", "model": "qudit", "rounds": 1, "p_measure": "p"}
+_PLAIN = {
+    "kind": DECODING,
+    "code": "toric",
+    "model": "qudit",
+    "rounds": 1,
+    "p_measure": "p",
+    P_ERASE: 0,
+}
 
 
 class _Rule(NamedTuple):
-    """How `rounds` follows L, or `p_measure` follows p."""
+    """How `rounds` follows L, or `p_measure` follows p, or which rate is the axis."""
 
     label: Any  # a number if it is fixed, or else text such as "L", "3L", "L+1", "p" or "0.5p"
     plain: bool  # fixed or equal, which needs no evidence
@@ -26,6 +35,8 @@ class _Key(NamedTuple):
     labels: tuple[tuple[str, Any], ...]
     rounds: _Rule
     p_measure: _Rule
+    axis: _Rule
+    fixed: float  # the other of p and p_erase
 
 
 @dataclass(frozen=True)
@@ -34,28 +45,56 @@ class Family:
     rows: list[Row]
     doubts: tuple[str, ...]  # from the pooling of its rows
 
+    @property
+    def axis(self) -> str:
+        return str(self.labels["axis"])
+
     def by(self, key: str) -> dict[Any, list[Row]]:
         """The rows, split by one column."""
         values = sorted({row[key] for row in self.rows})
         return {value: [row for row in self.rows if row[key] == value] for value in values}
 
 
-def families(rows: list[Row]) -> list[Family]:
-    """A row can be in several: rounds = 6 at L = 6 is both fixed, and equal to L."""
+def families(rows: list[Row], along: str | None = None) -> list[Family]:
+    """A row can be in several: rounds = 6 at L = 6 is both fixed, and equal to L.
+
+    Without `along`, a family lies along whichever of p and p_erase gives it more points.
+    """
     points, doubts = _pool(rows)
+    axes = [_Rule(along, True)] if along else [_Rule(P, True), _Rule(P_ERASE, False)]
     members: dict[_Key, set[int]] = {}
     for i, row in enumerate(points):
-        for rules in itertools.product(_rounds_rules(row), _measurement_rules(row)):
-            members.setdefault(_Key(_labels(row), *rules), set()).add(i)
+        for rounds, p_measure, axis in itertools.product(
+            _rounds_rules(row), _measurement_rules(row), axes
+        ):
+            for revision in _revisions(row, p_measure):
+                labels = _labels(row | {"revision": revision})
+                key = _Key(labels, rounds, p_measure, axis, row[_other(axis.label)])
+                members.setdefault(key, set()).add(i)
     kept = _cover(members, points)
     return [
         Family(
-            dict(key.labels) | {"rounds": key.rounds.label, "p_measure": key.p_measure.label},
-            sorted((points[i] for i in kept[key]), key=lambda row: (row["L"], row["p"])),
+            dict(key.labels)
+            | {"rounds": key.rounds.label, "p_measure": key.p_measure.label}
+            | {"axis": key.axis.label, _other(key.axis.label): key.fixed},
+            sorted((points[i] for i in kept[key]), key=itemgetter("L", key.axis.label)),
             tuple(dict.fromkeys(doubts[i] for i in sorted(kept[key] & doubts.keys()))),
         )
         for key in sorted(kept, key=lambda key: min(kept[key]))
     ]
+
+
+def _other(axis: str) -> str:
+    return P_ERASE if axis == P else P
+
+
+def _revisions(row: Row, p_measure: _Rule) -> list[Any]:
+    """Where p passes a fixed p_measure, a decoder that has since come to weigh by that answers as
+    before. So the point is on the curves of both revisions.
+    """
+    revision, kind = row.get("revision"), DECODERS.get(str(row.get("decoder")).partition(":")[0])
+    both = kind is not None and kind.revised_by_p_measure and revision == kind.revision
+    return [revision, row["revision"] + 1] if both and p_measure.label == row[P] else [revision]
 
 
 def _labels(row: Row) -> tuple[tuple[str, Any], ...]:
@@ -67,12 +106,19 @@ def _labels(row: Row) -> tuple[tuple[str, Any], ...]:
 def _pool(rows: list[Row]) -> tuple[list[Row], dict[int, str]]:
     by_point: dict[tuple[Any, ...], list[Row]] = {}
     for row in rows:
+        row = row if P_ERASE in row else row | {P_ERASE: 0.0}
         if row.get("rounds") == 1 and row.get("p_measure", row["p"]) != row["p"]:
             # It has no effect, but to give the row a stream of shots of its own.
             streams = [(seed, row["p_measure"]) for seed in row.get("seeds") or ()]
             row = row | {"p_measure": row["p"], "seeds": streams}
         fixed = (_labels(row), row.get("kind"), row.get("code_id") or "")
-        sizes = (row["L"], row.get("rounds", 1), row["p"], row.get("p_measure", row["p"]))
+        sizes = (
+            row["L"],
+            row.get("rounds", 1),
+            row["p"],
+            row.get("p_measure", row["p"]),
+            row[P_ERASE],
+        )
         by_point.setdefault((*fixed, *sizes), []).append(row)
     points: list[Row] = []
     doubts = {}
@@ -114,14 +160,14 @@ def _cover(members: dict[_Key, set[int]], points: list[Row]) -> dict[_Key, set[i
     homes: dict[int, list[set[int]]] = {}
 
     def unusual(key: _Key) -> int:
-        return 2 - key.rounds.plain - key.p_measure.plain
+        return 3 - key.rounds.plain - key.p_measure.plain - key.axis.plain
 
     for key in sorted(members, key=lambda key: (-len(members[key]), unusual(key))):
         own = members[key]
         if unusual(key):
             shown = all(
                 rule.plain or len({points[i][axis] for i in own}) > 1
-                for rule, axis in ((key.rounds, "L"), (key.p_measure, "p"))
+                for rule, axis in ((key.rounds, "L"), (key.p_measure, P), (key.axis, P_ERASE))
             )
             wanted = shown and not own <= homes.keys()
         else:
@@ -138,7 +184,17 @@ def describe(labels: Mapping[str, Any], among: Iterable[Mapping[str, Any]] = ())
     """Leaves out what is usual, unless it tells this family from another."""
     others = list(among)
     words = []
-    for name in ("decoder", "kind", "code", "model", "dim", "rounds", "p_measure", "revision"):
+    for name in (
+        "decoder",
+        "kind",
+        "code",
+        "model",
+        "dim",
+        "rounds",
+        "p_measure",
+        P_ERASE,
+        "revision",
+    ):
         value = labels.get(name)
         differs = any(other.get(name) not in (value, None) for other in others)
         usual = name == "revision" or value == _PLAIN.get(name)
@@ -148,6 +204,8 @@ def describe(labels: Mapping[str, Any], among: Iterable[Mapping[str, Any]] = ())
         words.append(
             str(value) if name in ("decoder", "kind", "code", "model") else f"{name} = {value}"
         )
+    if labels.get("axis") == P_ERASE:
+        words += [f"p = {labels[P]:g}", f"along {P_ERASE}"]
     return ", ".join(words)
 
 

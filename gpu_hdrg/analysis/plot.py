@@ -14,7 +14,7 @@ from gpu_hdrg.arguments import one_of
 from gpu_hdrg.decoders.anyon_graphs import HISTOGRAMS
 from gpu_hdrg.formats.files import PathLike
 from gpu_hdrg.formats.inputs import Inputs
-from gpu_hdrg.results.point import DECODING, RARE
+from gpu_hdrg.results.point import DECODING, RARE, P
 from gpu_hdrg.results.rows import Row
 
 if TYPE_CHECKING:
@@ -30,6 +30,7 @@ _BY_FAMILY = {
 }
 _ALL_FAMILIES = {
     "threshold": curves.threshold_against_dim,
+    "erasure": curves.threshold_against_erasure,
     "decoders": curves.decoders_against_p,
     "time": curves.rate_against_time,
     "useful-size": curves.useful_size_against_p,
@@ -78,23 +79,24 @@ def plot(
     histogram: str | None = None,
     window: Window | None = None,
     min_L: int | None = None,
+    along: str | None = None,
 ) -> "Figure":
     """Draws result files, or rows from `run` or `load`, and returns the figure.
 
     Args:
         kind: `rate` (against p), `size` (rate against L), `suppression` (rate per round against
             L, with Λ), `collapse`, `iterations` (against L), `histograms`, `threshold` (against
-            dim), `decoders` (their rates side by side), `time` (rate against time a shot) or
-            `useful-size`.
+            dim), `erasure` (the threshold in the plane of p_erase and p), `decoders` (their rates
+            side by side), `time` (rate against time a shot) or `useful-size`.
         out: A PNG, PDF or SVG file to write.
         ax: Draw everything here. Otherwise a new figure has as many panels as it needs.
         where: Keep the points with these values, as in `{"dim": 3, "L": [20, 40]}`.
         histogram: With `histograms`, draw this one alone.
-        window, min_L: As for `threshold`.
+        window, min_L, along: As for `threshold`.
     """
     if out is not None:
         picture_format(out)
-    fitting = Fitting.parse(window, min_L)
+    fitting = Fitting.parse(window, min_L, along)
     drawing = Drawing(kind=kind, where=where or {}, histogram=histogram, fitting=fitting)
     rows, files = gather(sources)
     if out is not None:
@@ -131,7 +133,7 @@ def plan_panels(rows: list[Row], drawing: Drawing, shared_axes: bool = False) ->
         )
     if kind in _NEEDS:
         require_column(rows, _NEEDS[kind], f"the plot {kind}")
-    group = families(rows)
+    group = families(rows, P if kind == "useful-size" else fitting.along)
     if kind in _ALL_FAMILIES:
         return [Panel("", lambda ax: _ALL_FAMILIES[kind](ax, group, fitting))]
     panels = []

@@ -58,7 +58,9 @@ def replay(
     replayed = rerun(point, seed, shot)
     steps = [[iteration] for iteration in replayed.iterations[: _MOST_ITERATIONS - 1]]
     steps += [rest] if (rest := replayed.iterations[_MOST_ITERATIONS - 1 :]) else []
-    figure, axes = new_panels(len(steps) + 2, out is None, (3.8, 4.0), across=4)
+    figure, axes = new_panels(
+        len(steps) + 2, out is None, (3.8 * code._halves, 4.0), across=4 // code._halves
+    )
     modulus = PHI_MODULUS if point.noise.model == PHI_LAMBDA else code.dim
     sketch = Sketch(code, replayed.charges, modulus, spec.options.get("shortcuts", False))
     sketch.errors(axes[0], replayed.error)
@@ -93,19 +95,21 @@ def _find(file: PathLike, where: Mapping[str, Any], shot: int | None) -> tuple[P
 
 def rerun(point: Point, seed: int, shot: int) -> Replayed:
     code, noise, spec = point.code, point.noise, DecoderSpec.parse(point.decoder)
-    if spec.revision(code) != point.revision:
+    if (revision := spec.revision(code, noise)) != point.revision:
         raise ValueError(
             f"the shot was decoded by revision {point.revision} of {spec.name}, and this is "
-            f"{spec.revision(code)}, which may answer otherwise. Run the point again, and "
-            f"choose it with where: revision={spec.revision(code)}."
+            f"{revision}, which may answer otherwise. Run the point again, and "
+            f"choose it with where: revision={revision}."
         )
-    errors, syndromes = Sampler(code, noise, seed, CPU).draw([shot])
-    left = (errors - spec.engine(code, noise, CPU).decode(syndromes)[0])[0] % code.dim
+    errors, syndromes, priors = Sampler(code, noise, seed, CPU).draw_with_priors([shot])
+    left = (errors - spec.engine(code, noise, CPU).decode(syndromes, priors)[0])[0] % code.dim
     charges = syndromes[0]
     if noise.model == PHI_LAMBDA:
         charges = phis_of(charges)
     clustering = spec.clustering(code, noise, CPU)
-    iterations = [] if clustering is None else read_journal(clustering, charges)
+    iterations = (
+        [] if clustering is None else read_journal(clustering, charges, **priors.kernel_inputs())
+    )
     return Replayed(errors[0], charges, iterations, left, _loop(code._graph, left, code.dim))
 
 

@@ -32,6 +32,7 @@ class Sketch:
         self._members = {check: [check] for check in self._anyons.tolist()}  # of active clusters
         self._charges = {check: int(charges[check]) for check in self._members}
         self._earlier: list[int] = []
+        self._stride = code._width + 3  # from one half to the other, which stands beside it
 
     def errors(self, ax: "Axes", error: Integers) -> None:
         self._frame(ax, f"{np.count_nonzero(error)} errors, {len(self._anyons)} anyons")
@@ -39,7 +40,8 @@ class Sketch:
         self._dots(ax)
 
     def fusions(self, ax: "Axes", fusions: Sequence[Fusion], title: str) -> None:
-        self._frame(ax, f"{title}: {len(fusions)} of {len(self._members)} clusters move")
+        clusters = {*self._members, *(fusion.absorbed for fusion in fusions)}
+        self._frame(ax, f"{title}: {len(fusions)} of {len(clusters)} clusters move")
         faults = [edge // 2 for fusion in fusions for edge in fusion.edges]
         self._faults(ax, self._earlier, "earlier path")
         self._faults(ax, faults, "fusion")
@@ -54,10 +56,14 @@ class Sketch:
         self._dots(ax)
         self._earlier += faults
         for fusion in fusions:
-            members, charge = self._members.pop(fusion.absorbed), self._charges[fusion.absorbed]
-            if fusion.survivor in self._members:
-                self._members[fusion.survivor] += members
-                self._charges[fusion.survivor] += charge
+            # The ends of an erased fault fuse whether they hold an anyon or not.
+            members, charge = (
+                self._members.pop(fusion.absorbed, []),
+                self._charges.get(fusion.absorbed, 0),
+            )
+            if fusion.survivor != self._code._checks:
+                self._members.setdefault(fusion.survivor, []).extend(members)
+                self._charges[fusion.survivor] = self._charges.get(fusion.survivor, 0) + charge
         self._members = {j: m for j, m in self._members.items() if self._charges[j] % self._modulus}
 
     def outcome(self, ax: "Axes", left: Integers, loop: Integers) -> None:
@@ -77,14 +83,24 @@ class Sketch:
 
     def _frame(self, ax: "Axes", title: str) -> None:
         margin = 0.5 if self._code._periodic else 1.0
-        ax.set(xlim=(-margin, self._code._width - 1 + margin), ylim=(self._code.L - 0.5, -0.5))
+        ax.set(
+            xlim=(
+                -margin,
+                self._stride * (self._code._halves - 1) + self._code._width - 1 + margin,
+            ),
+            ylim=(self._code.L - 0.5, -0.5),
+        )
         ax.set(xticks=[], yticks=[], aspect="equal")
         ax.set_title(title, fontsize=9)
+
+    def _places(self, checks: Integers) -> Any:
+        x, y, layer = np.moveaxis(self._code._positions(checks), -1, 0)
+        return np.stack([x + self._stride * (layer % self._code._halves), y], axis=-1).astype(float)
 
     def _dots(self, ax: "Axes") -> None:
         active = np.isin(self._anyons, [m for members in self._members.values() for m in members])
         for shown, colour in zip((active, ~active), _DOTS.values(), strict=True):
-            x, y, _ = self._code._positions(self._anyons[shown]).T
+            x, y = self._places(self._anyons[shown]).T
             ax.scatter(
                 x, y, s=min(40, 7000 / self._code.L**2 + 2), color=colour, zorder=3, linewidths=0
             )
@@ -102,7 +118,7 @@ class Sketch:
 
         code = self._code
         outside = ends == code._checks
-        places = code._positions(np.where(outside, ends[:, ::-1], ends))[..., :2].astype(float)
+        places = self._places(np.where(outside, ends[:, ::-1], ends))
         places[..., 0] += outside * np.array([-1, 1])
         offset = places[:, 1] - places[:, 0]
         wrapped = (offset + code.L // 2) % code.L - code.L // 2 if code._periodic else offset

@@ -19,7 +19,7 @@ from gpu_hdrg.results.rows import Row
 # The least value of each column that holds a count.
 _WHOLE = {"shots": 1, "rounds": 1, "dim": 2, "revision": 0, "logical_count": 0}
 _HITS = ("errors", "wraps", "wraps_x", "wraps_y", "wraps_both")
-_REAL = ("L", "p", "p_measure", "seconds", "mean_iterations", *_HITS)
+_REAL = ("L", "p", "p_measure", "p_erase", "seconds", "mean_iterations", *_HITS)
 _LABELS = ("rounds", "p_measure", "dim", "revision")  # which may be words, such as rounds "2L"
 _RATES = ("rate", "rate_low", "rate_high")
 _EMPTY = ("", "nan", "NaN", "NA", "None")
@@ -68,6 +68,8 @@ def _checked(item: Any) -> Row:
     cells = {name: _plain(name, value) for name, value in written.items()}
     parsed = {name: _parsed(name, value) for name, value in cells.items() if value is not None}
     row = {name: value for name, value in parsed.items() if value is not None}
+    if "p_erase" in row:
+        row.setdefault("p", 0.0)
     row.setdefault("kind", "subgraph" if "wraps" in row and "errors" not in row else DECODING)
     if row["kind"] == RARE:
         return _checked_rare(row)
@@ -141,7 +143,7 @@ def _parsed(name: str, value: Any) -> Any:
         if number is None or not number.is_integer() or number < _WHOLE[name]:
             raise _bad(name, value, f"a whole number of at least {_WHOLE[name]}")
         return int(number)
-    if name in ("p", "p_measure"):
+    if name in ("p", "p_measure", "p_erase"):
         if number is None or not 0 <= number <= 1:
             raise _bad(name, value, "a probability from 0 to 1, such as 0.12 for 12%")
         return rounded_rate(number)

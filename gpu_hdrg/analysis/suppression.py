@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpu_hdrg.analysis.sources import require_column
+from gpu_hdrg.codes.noise import DEPOLARIZING
 from gpu_hdrg.results.point import RARE
 from gpu_hdrg.results.rates import Z_95, rate_per_round
 from gpu_hdrg.results.rows import Row, rates_of
@@ -33,7 +34,8 @@ def per_round(row: Row) -> PerRound | None:
     rates = rates_of(row)
     if (rounds := row.get("rounds", 1)) == 1:
         return PerRound(*rates)
-    row = {"logical_count": {"toric": 2, "planar": 1}.get(row.get("code", ""))} | row
+    halves = 2 if row.get("model") == DEPOLARIZING else 1
+    row = {"logical_count": {"toric": 2 * halves, "planar": halves}.get(row.get("code", ""))} | row
     for name in ("dim", "logical_count"):
         require_column([row], name, "a rate per round")
     for name in ("rounds", "dim"):

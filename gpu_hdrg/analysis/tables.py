@@ -55,6 +55,7 @@ def _points(rows: Sequence[Row], firsts: list[str], hits: str, last: str) -> str
     labels = [*firsts, *(k for k, value in usual.items() if any(row[k] != value for row in rows))]
     labels += ["dim", "L", *(["rounds"] if any(row["rounds"] != 1 for row in rows) else []), "p"]
     labels += ["p_measure"] if any(row["p_measure"] != row["p"] for row in rows) else []
+    labels += ["p_erase"] if any(row["p_erase"] for row in rows) else []
     lasts = [last, *["rate_per_round"] * ("rounds" in labels and "decoder" in labels)]
     return aligned(
         [*labels, "shots", hits, "rate", "95% interval", *lasts],
@@ -103,9 +104,8 @@ def _sinter(rows: Sequence[Row]) -> str:
         )
     for row in direct:
         decoder = row["decoder"] or row["kind"]
-        metadata = json.dumps(
-            {k: row[k] for k in (*_PHYSICS, "revision") if k in row}, separators=(",", ":")
-        )
+        keys = (*_PHYSICS, "revision", *["p_erase"] * (row["p_erase"] > 0))
+        metadata = json.dumps({k: row[k] for k in keys if k in row}, separators=(",", ":"))
         strong_id = hashlib.sha256(f"{decoder} {metadata}".encode()).hexdigest()
         writer.writerow(
             [
@@ -140,7 +140,7 @@ def _threshold(fit: Row) -> str:
     lines = [
         threshold_text(fit),
         f"nu = {fit['nu']:.2f}, chi2/dof = {fit['chi2']:.1f}/{fit['dof']}{quality}",
-        f"fitted L = {', '.join(map(str, fit['sizes']))} and p = {low:g} to {high:g}",
+        f"fitted L = {', '.join(map(str, fit['sizes']))} and {fit['axis']} = {low:g} to {high:g}",
     ]
     if fit["universal"]:
         lines.append("it uses the universal wrapping values, which the curves' crossing bears out")

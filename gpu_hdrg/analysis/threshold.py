@@ -13,9 +13,9 @@ from gpu_hdrg.analysis.families import Family, families
 from gpu_hdrg.analysis.pooling import APART
 from gpu_hdrg.analysis.scaling import INVERSE_NU, quality
 from gpu_hdrg.analysis.sources import gather
-from gpu_hdrg.arguments import fraction, whole_number
+from gpu_hdrg.arguments import fraction, one_of, whole_number
 from gpu_hdrg.decoders.anyon_graphs import GRAPH_KINDS
-from gpu_hdrg.results.point import RARE
+from gpu_hdrg.results.point import AXES, RARE
 from gpu_hdrg.results.rows import Row
 
 _SMALL_L = 12  # at dim 3, L = 4 and 8 cross a whole point above the threshold
@@ -39,12 +39,14 @@ class Fitting:
 
     window: Window | None = None
     min_L: int = 1
+    along: str | None = None
 
     @classmethod
-    def parse(cls, window: Any, min_L: Any) -> "Fitting":
+    def parse(cls, window: Any, min_L: Any, along: Any = None) -> "Fitting":
         return cls(
             window=None if window is None else _checked_window(window),
             min_L=1 if min_L is None else whole_number("min_L", min_L, 1),
+            along=None if along is None else one_of("axis", along, AXES),
         )
 
 
@@ -53,21 +55,24 @@ class Finding(NamedTuple):
     accounts: list[Account]  # those that it chose from, by their smallest size
 
 
-def threshold(*sources: Any, window: Window | None = None, min_L: int | None = None) -> list[Row]:
+def threshold(
+    *sources: Any, window: Window | None = None, min_L: int | None = None, along: str | None = None
+) -> list[Row]:
     """Fits each family of curves in result files, or in rows from `run` or `load`.
 
-    Returns a dict for each family: its labels, and `p_c` with its 95% interval from `low` to
-    `high`, which covers shot noise and, from three sizes up, drift. It also has `nu`, the fit's
-    `chi2`, `dof` and `quality`, the `window` and `sizes` used, the `crossings` of each two sizes,
-    the `plain` fit that ignores drift, whether `universal` wrapping values were used, and
+    Returns a dict for each family: its labels, and `p_c` along its `axis`, with a 95% interval from
+    `low` to `high`. That covers shot noise and, from three sizes up, drift. It also has `nu`, the
+    fit's `chi2`, `dof` and `quality`, the `window` and `sizes` used, the `crossings` of each two
+    sizes, the `plain` fit that ignores drift, whether `universal` wrapping values were used, and
     `warnings`. Where there is no threshold to fit, `p_c` is None and the warnings say why.
 
     Args:
         window: The lowest and highest p to fit. By default, the widest range that fits well.
         min_L: Leave out smaller sizes.
+        along: `p` or `p_erase`. By default, the one that gives a family more points.
     """
-    fitting = Fitting.parse(window, min_L)
-    return [fit_family(family, fitting) for family in families(gather(sources)[0])]
+    fitting = Fitting.parse(window, min_L, along)
+    return [fit_family(family, fitting) for family in families(gather(sources)[0], fitting.along)]
 
 
 def fit_family(family: Family, fitting: Fitting) -> Row:
@@ -75,15 +80,15 @@ def fit_family(family: Family, fitting: Fitting) -> Row:
 
 
 def examine(family: Family, fitting: Fitting) -> Finding:
-    low, high = fitting.window or (0.0, 1.0)
-    rows = [row for row in family.rows if row["L"] >= fitting.min_L and low <= row["p"] <= high]
+    (low, high), axis = fitting.window or (0.0, 1.0), family.axis
+    rows = [row for row in family.rows if row["L"] >= fitting.min_L and low <= row[axis] <= high]
     rows = [row for row in rows if row["kind"] != RARE]
     result = family.labels | dict.fromkeys(_NO_NUMBER)
     result |= {"sizes": sorted({int(row["L"]) for row in rows}), "crossings": []}
     narrow = fitting.window is None
     try:
-        _check_one_curve_a_size(rows, family.doubts)
-        found = _by_crossing(Counts.of(rows), narrow)
+        _check_one_curve_a_size(rows, axis, family.doubts)
+        found = _by_crossing(Counts.of(rows, axis), axis, narrow)
     except _NoThreshold as reason:
         return Finding(result | {"warnings": [str(reason)]}, [])
     crossing, warnings = narrowest(found), []
@@ -102,7 +107,7 @@ def examine(family: Family, fitting: Fitting) -> Finding:
     return Finding(result | _numbers(account, crossing) | {"warnings": warnings}, found)
 
 
-def _check_one_curve_a_size(rows: list[Row], doubts: tuple[str, ...]) -> None:
+def _check_one_curve_a_size(rows: list[Row], axis: str, doubts: tuple[str, ...]) -> None:
     codes = {(row["L"], row["code_id"]) for row in rows if row.get("code_id")}
     for (L, code), (other_L, other) in itertools.combinations(sorted(codes), 2):
         if other_L == L:
@@ -114,7 +119,7 @@ def _check_one_curve_a_size(rows: list[Row], doubts: tuple[str, ...]) -> None:
             raise _NoThreshold(
                 f"the code {code} stands as both L = {L} and L = {other_L}. Keep the rows of one."
             )
-    if len({(row["L"], row["p"]) for row in rows}) < len(rows):
+    if len({(row["L"], row[axis]) for row in rows}) < len(rows):
         apart = [doubt for doubt in doubts if doubt.startswith(APART)]
         raise _NoThreshold(apart[0] if apart else f"{APART}. Keep one of them.")
 
@@ -126,24 +131,24 @@ def _checked_window(window: Any) -> Window:
     return ends[0], ends[1]
 
 
-def _by_crossing(counts: Counts, narrow: bool) -> list[Account]:
+def _by_crossing(counts: Counts, axis: str, narrow: bool) -> list[Account]:
     if len(counts.sizes) < 2:
         found = f"only one size, L = {counts.L[0]:.0f}" if len(counts) else "no point to fit"
         raise _NoThreshold(f"there is {found}. A threshold needs two sizes or more.")
     if (start := rough_crossing(counts)) is None:
         raise _NoThreshold(
-            f"the curves do not cross between p = {counts.p.min():g} and {counts.p.max():g}, as "
-            "far as these shots can tell. Widen the range of p, or take more shots."
+            f"the curves do not cross between {axis} = {counts.p.min():g} and {counts.p.max():g}, "
+            f"as far as these shots can tell. Widen the range of {axis}, or take more shots."
         )
     if not can_fit(counts := counts.informative(), start):
         raise _NoThreshold(
-            f"the curves cross near p = {start:g}, but too few points there have rates clear of "
-            "0 and 1. Take finer steps of p, or more shots."
+            f"the curves cross near {axis} = {start:g}, but too few points there have rates clear "
+            f"of 0 and 1. Take finer steps of {axis}, or more shots."
         )
     if not (found_accounts := accounts(counts, start, narrow, universal=False)):
         raise _NoThreshold(
-            f"the curves cross near p = {start:g}, but do not follow one scaling law. Take finer "
-            "steps of p there, or drop small sizes."
+            f"the curves cross near {axis} = {start:g}, but do not follow one scaling law. Take "
+            f"finer steps of {axis} there, or drop small sizes."
         )
     return found_accounts
 

@@ -28,7 +28,8 @@ JOURNAL_FILL = constant("kJournalFill")
 _PAUSED, _NEXT_SHOT = constant("kPausedTeams"), constant("kNextShot")
 _OUTBOX_FILL, _OUTBOX_WANTED = constant("kOutboxFill"), constant("kOutboxWanted")
 _OUTGROWN, _UNCLEARED = constant("kOutgrownFill"), constant("kUncleared")
-_STATUS_WORDS = constant("kStatusWords")
+_STATUS_WORDS, _NEVER = constant("kStatusWords"), constant("kNever")
+_BY_SHOT_INPUTS = ("syndromes", "numbers", "single_priors", "double_priors", "erased")
 _CHARGES = ("syndromes", "sampled_syndromes", "errors", "corrections", "crossed")
 _MOST_ROOM = 1 << 16
 # The share of checks with an anyon up to which a room of 1, 2, 3 and 4 holds nearly every shot.
@@ -114,9 +115,9 @@ class Kernel:
             values["outgrown"] = device.zeros(values["shots"], np.int32)
             status = self._launch_until_done(workspace, self._launcher(room), values)
             if status[_UNCLEARED]:
-                row = int(status[_UNCLEARED]) - 1
+                row = _NEVER - int(status[_UNCLEARED])
                 shot = inputs["numbers"][row] if "numbers" in inputs else row
-                raise uncleared(f"shot {shot} in {self._program} on {device.backend}")
+                raise Uncleared(f"shot {shot} in {self._program} on {device.backend}", row)
             outgrown = int(status[_OUTGROWN])
             self._learn(room, values["shots"], outgrown)
             values |= {"shots": outgrown, "picks": values["outgrown"]}
@@ -175,7 +176,7 @@ class Kernel:
 
     def _compare_with_cpu(self, shots: int, inputs: Mapping[str, Any], outputs: Shapes) -> None:
         few = min(shots, self._proof_shots)
-        inputs = {k: v[:few] if k in ("syndromes", "numbers") else v for k, v in inputs.items()}
+        inputs = {k: v[:few] if k in _BY_SHOT_INPUTS else v for k, v in inputs.items()}
         ours, reference = self._run(few, inputs, outputs), self._on_cpu().run(few, inputs, outputs)
         for name in outputs.keys() - {"journal"}:  # whose rows come in any order
             if not np.array_equal(to_host(ours[name]), reference[name]):
@@ -187,8 +188,15 @@ class Kernel:
         self.device.compared[self._setting] += few
 
 
-def uncleared(where: str) -> RuntimeError:
-    return RuntimeError(
-        f"a correction did not clear its syndrome ({where}). This is a fault in gpu-hdrg: "
-        "please report it, with the command and the seed."
-    )
+class Uncleared(RuntimeError):
+    """A fault of ours, unless the shot's priors forbid every correction."""
+
+    def __init__(self, where: str, row: int = 0) -> None:
+        super().__init__(where, row)
+        self.row = row  # of the batch: the shot is that one, or a later one
+
+    def __str__(self) -> str:
+        return (
+            f"a correction did not clear its syndrome ({self.args[0]}). This is a fault in "
+            "gpu-hdrg: please report it, with the command and the seed."
+        )

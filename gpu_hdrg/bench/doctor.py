@@ -7,6 +7,8 @@ from contextlib import suppress
 from dataclasses import replace
 from importlib import metadata
 
+import numpy as np
+
 from gpu_hdrg import _native
 from gpu_hdrg.backends.cpu import CPU
 from gpu_hdrg.backends.device import Device
@@ -34,6 +36,10 @@ def battery(full: bool) -> Iterator[Point]:
     if full:
         plane = PlanarCode(7, 5)
         own = Code.from_check_matrix(plane.check_matrix, 5, logicals=plane.logicals, rounds=2)
+        rates = np.geomspace(0.01, 4, 85)[np.arange(85) * 32 % 85]
+        weighed = Code.from_check_matrix(
+            plane.check_matrix, 5, logicals=plane.logicals, L=7, rates=rates
+        )
         earlier = ["bravyi-haah", "abcb:shortcuts=true", "abcb-enhanced", "diamonds"]
         sweeps += [
             {"dim": 3, "L": 20, "p": 0.4},
@@ -47,6 +53,22 @@ def battery(full: bool) -> Iterator[Point]:
                 "decoder": ["mwm", "bp", *earlier],
             },
             {"code": own, "p": 0.08, "decoder": ["mwm", "bp", "diamonds:shortcuts=true"]},
+            {"dim": [2, 7919], "L": 12, "p": 0.08, "p_erase": 0.2, "decoder": ["mwm", "bp"]},
+            {
+                "code": weighed,
+                "p": 0.1,
+                "p_erase": [0, 0.1],
+                "decoder": ["mwm", "mwm:shortcuts=false"],
+            },
+            {
+                "model": "depolarizing",
+                "code": "planar",
+                "dim": 3,
+                "L": 5,
+                "rounds": 3,
+                "p": 0.06,
+                "decoder": ["mwm", "bp:ensemble=2"],
+            },
             {"model": "phi-lambda", "L": 8, "p": 0.14},
             {
                 "kind": ["subgraph", "syndrome"],

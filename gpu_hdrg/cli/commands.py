@@ -68,12 +68,15 @@ def merge(files: list[str], out: str) -> None:
 def decode(source: str, out: str, decoder: str, model: str, backend: str, **options: Any) -> None:
     """Decode your own syndromes."""
     rates = {name: _one_rate(name, options[name]) for name in ("p", "p_measure")}
+    if options["priors"] is not None and rates["p"] is None:
+        rates["p"] = 0.0  # it is never used
     inputs = Inputs()
     code = _code(model, options, inputs)
     if out != "-":
         inputs.spare(out)
     built = hdrg.Decoder(code, decoder, model=model, backend=backend, **rates)
-    reading = {name: options[name] for name in ("predict", "raw", "dataset", "header")}
+    names = ("predict", "raw", "dataset", "header", "priors", "erased")
+    reading = {name: options[name] for name in names}
     _log.info("decoded %d shot(s)", hdrg.decode_file(built, source, out, **reading))
 
 
@@ -147,9 +150,15 @@ def _code(model: str, options: dict[str, Any], inputs: Inputs) -> hdrg.Code:
         if options["code"] is not None:
             raise ValueError(f"--code {options['code']} comes with --check-matrix. Give one.")
         return read_code(
-            options["check_matrix"], options["logicals"], dim, inputs, rounds=rounds, L=options["L"]
+            options["check_matrix"],
+            options["logicals"],
+            dim,
+            inputs,
+            rounds=rounds,
+            L=options["L"],
+            rates=options["rates"],
         )
-    if options["logicals"] is not None:
-        raise ValueError(f"--logicals {options['logicals']} needs its code. Give --check-matrix.")
+    for name in filter(options.get, ("logicals", "rates")):
+        raise ValueError(f"--{name} {options[name]} needs its code. Give --check-matrix.")
     lattice = LATTICES[choice("code", options["code"] or "toric", LATTICES)]
     return lattice(required(options, "L", "10"), dim, rounds)

@@ -43,14 +43,22 @@ def build_parser() -> Parser:
         for add in flag_sets:
             add(sub)
 
-    model = (_run_file, _physics, _decoding, _sizes, _own_codes)
+    model = (_run_file, _physics, _erasure, _decoding, _sizes, _own_codes)
     command(commands.run, *model, _max_errors, _sweep, _crew)
     command(commands.percolation, _kind, _physics, _sizes, _sweep, _crew)
     command(commands.show, _files, _format("table", "json", "csv", "sinter"))
-    command(commands.threshold, _files, _fit, _format("table", "json"))
-    command(commands.find_threshold, _threshold_aim, *model, _out, _crew, _format("table", "json"))
+    command(commands.threshold, _files, _fit, _along, _format("table", "json"))
+    command(
+        commands.find_threshold,
+        _threshold_aim,
+        _along,
+        *model,
+        _out,
+        _crew,
+        _format("table", "json"),
+    )
     command(commands.rare_events, _rare_aim, *model, _out, _crew, _format("table", "json", "csv"))
-    command(commands.plot, _files, _plot, _where, _fit)
+    command(commands.plot, _files, _plot, _where, _fit, _along)
     command(commands.merge, _files, _merge)
     command(commands.decode, _decode)
     command(commands.replay, _replay, _where)
@@ -103,6 +111,14 @@ def _physics(parser: Parser) -> None:
     _list(parser, "--code", "toric (default) or planar")
 
 
+def _erasure(parser: Parser) -> None:
+    _list(parser, "--p-erase", "chance that a data fault is erased (default 0)", metavar="E")
+
+
+def _along(parser: Parser) -> None:
+    parser.add_argument("--along", metavar="RATE", help="the axis of the threshold: p or p_erase")
+
+
 def _decoding(parser: Parser) -> None:
     _list(
         parser,
@@ -110,7 +126,9 @@ def _decoding(parser: Parser) -> None:
         "mwm (default), bp, bravyi-haah, abcb, abcb-enhanced, diamonds or mwpm; "
         "options follow a colon, as in abcb:shortcuts=true",
     )
-    parser.add_argument("--model", help="qudit (default) or phi-lambda, which needs no --dim")
+    parser.add_argument(
+        "--model", help="qudit (default), depolarizing, or phi-lambda, which needs no --dim"
+    )
 
 
 def _sizes(parser: Parser) -> None:
@@ -120,6 +138,12 @@ def _sizes(parser: Parser) -> None:
 def _own_codes(parser: Parser) -> None:
     _list(parser, "--check-matrix", "your own codes; --L then gives their sizes", metavar="FILE")
     _list(parser, "--logicals", "one for each check matrix", metavar="FILE")
+    _list(
+        parser,
+        "--rates",
+        "one for each, with a number for each fault that --p multiplies",
+        metavar="FILE",
+    )
     _list(parser, "--name", "their family in fits and plots: one for all, or one each")
 
 
@@ -187,7 +211,7 @@ def _plot(parser: Parser) -> None:
         "--kind",
         default="rate",
         help="rate (default), size, suppression, collapse, iterations, histograms, threshold, "
-        "decoders, time or useful-size",
+        "erasure, decoders, time or useful-size",
     )
     parser.add_argument("--histogram", metavar="NAME", help="with --kind histograms, just this one")
 
@@ -218,11 +242,14 @@ def _decode(parser: Parser) -> None:
     add("--code", help="toric (default) or planar")
     add("--check-matrix", metavar="FILE", help="your own code, in place of --L")
     add("--logicals", metavar="FILE", help="its logicals, for --predict")
+    add("--rates", metavar="FILE", help="its number for each fault, which --p multiplies")
     add("--rounds", default="1", metavar="N|L", help="layers of checks in a row (default 1)")
     add("--p", help="the error rate that sets the weights")
     add("--p-measure", metavar="Q", help="chance of a wrong measurement (default: p)")
+    add("--priors", metavar="FILE", help="in place of --p: a row for each shot, or one for all")
+    add("--erased", metavar="FILE", help="a row for each shot, with 1 at each erased fault")
     add("--decoder", default="mwm", help="as for run")
-    add("--model", default="qudit", help="qudit (default) or phi-lambda")
+    add("--model", default="qudit", help="qudit (default), depolarizing, or phi-lambda")
     add("--backend", default="auto", help="auto (default), cpu or cuda")
     add("--predict", action="store_true", help="write the logical values alone")
     add("--raw", action="store_true", help="the rows are measurement outcomes, not their changes")
@@ -272,7 +299,7 @@ def _bench(parser: Parser) -> None:
         parser,
         "--only",
         "run these groups alone: pymatching, scaling, memory, percolation, decoders, "
-        "bp, matrix, stream, sweep, gpu, or the long ones: thresholds, rare",
+        "bp, weights, matrix, stream, sweep, gpu, or the long ones: thresholds, rare",
         metavar="GROUP",
     )
 

@@ -18,7 +18,7 @@ def check_axes(name: str, shape: tuple[int, ...], code: Code) -> None:
     rounds_last = code.rounds > 1 and given[-1] == code.rounds != given[0]
     if in_order and not rounds_last:
         return
-    axes = "(rounds, checks)" if len(code._axes) == 2 else "(rounds, y, x)"
+    axes = ("(rounds, checks)", "(rounds, y, x)", "(rounds, half, y, x)")[len(code._axes) - 2]
     found = f"{name} has shots of shape {shape}, but the code's axes are {axes} = {code._axes}"
     if not in_order and (rounds_last or sorted(given) == sorted(own)):
         raise ValueError(f"{found}. Put the axes in that order, as with numpy.moveaxis.")

@@ -6,9 +6,12 @@ from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gpu_hdrg.arguments import whole_number
 from gpu_hdrg.codes.graph import Graph, Integers, Sparse
+
+Floats = NDArray[np.float64]
 
 MAX_DIM = 32767
 MAX_CHECKS = 2**26
@@ -56,15 +59,17 @@ class Code(ABC):
         rounds: int = 1,
         L: int | None = None,
         name: str | None = None,
+        rates: Any = None,
     ) -> "Code":
         """A code from a checks × faults matrix with at most two non-zero entries in a column.
 
         The matrices may be dense, SciPy sparse or `galois` arrays; only the last can do without
         `dim`. Shots and corrections stay in the matrix's own convention. `L` is the size that
         threshold fits use, and defaults to the square root of the number of checks. Codes with
-        one `name` are one family in fits and plots.
+        one `name` are one family in fits and plots. With `rates`, which has a number for each
+        column, a fault errs with chance `p` times its own.
         """
-        return Code._build_from_matrix(check_matrix, dim, logicals, rounds, L, name)
+        return Code._build_from_matrix(check_matrix, dim, logicals, rounds, L, name, rates)
 
     @property
     def L(self) -> int:
@@ -112,8 +117,8 @@ class Code(ABC):
         return {k: v for k, v in vars(self).items() if not hasattr(kind, k)}  # drops the caches
 
     @property
-    def _identity(self) -> tuple[str, str, int, int, int, bool]:
-        return self.name, self._digest, self.dim, self.L, self.rounds, self._open_end
+    def _identity(self) -> tuple[Any, ...]:
+        return self.name, self._digest, self.dim, self.L, self._checks, self.rounds, self._open_end
 
     @property
     def _digest(self) -> str:
@@ -133,6 +138,38 @@ class Code(ABC):
     def _axes(self) -> tuple[int, ...]:
         """Of a shot's checks."""
         return self.rounds, self._layer_checks
+
+    @property
+    def _measures(self) -> int:
+        """How many measurement faults it has."""
+        return int(self._faults - self._data_faults)
+
+    @property
+    def _rates(self) -> Floats | None:
+        """By fault: what p, or for a measurement p_measure, is multiplied by."""
+        return None
+
+    # A code may hold both halves of another, the X and the Z. Users give rates for the one half.
+
+    @property
+    def _half(self) -> "Code":
+        return self
+
+    @property
+    def _partners(self) -> Integers | None:
+        """By fault: the other one on its qudit, or itself."""
+        return None
+
+    @property
+    def _share_in_half(self) -> float:
+        """Of a qudit's errors, those that each of its faults has a part in."""
+        return 1.0
+
+    def _in_both_halves(self, rows: Any) -> Any:
+        return rows
+
+    def _priors_from(self, rates: Any) -> Any:
+        return rates
 
     @property
     def _twins(self) -> list[list[int]]:

@@ -38,6 +38,15 @@ class Graph:
             scipy.sparse.csr_array(data, dtype=np.int64),
         )
 
+    def doubled(self) -> "Graph":
+        """Two copies side by side, each with logicals of its own. They share the boundary."""
+        tails, heads = (
+            np.where(ends == self.checks, 2 * self.checks, [ends, ends + self.checks]).ravel()
+            for ends in (self.tails, self.heads)
+        )
+        logicals = scipy.sparse.csr_array(scipy.sparse.block_diag([self.logicals] * 2))
+        return Graph(2 * self.checks, tails, heads, logicals)
+
     def incidence(self, dim: int) -> Sparse:
         """The check matrix, with entries in 0..dim-1."""
         faults = len(self.tails)

@@ -15,9 +15,13 @@
 
 Logical 0 sums the last column of horizontal faults. On the torus, logical 1 sums the last row of
 vertical ones. kernels/codes/lattice.h computes the same by arithmetic.
+
+With both halves, each round has a second layer: the dual lattice, reflected in its diagonal so that
+it is numbered as the first.
 """
 
 import copy
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -37,10 +41,12 @@ class LatticeCode(Code):
     def __init__(self, L: int, dim: int, rounds: int = 1) -> None:
         self._set_up(whole_number("L", L, 2), dim, rounds, open_end=False)
 
-    def _set_up(self, L: int, dim: int, rounds: int, open_end: bool) -> None:
+    def _set_up(self, L: int, dim: int, rounds: int, open_end: bool, halves: int = 1) -> None:
         self._width = width = L if self._periodic else L - 1
-        layer = (L * width, L * L + width * width, 2 if self._periodic else 1)
-        super().__init__(L, dim, rounds, layer, open_end)
+        checks, faults, logicals = L * width, L * L + width * width, 1 + self._periodic
+        super().__init__(
+            L, dim, rounds, (halves * checks, halves * faults, halves * logicals), open_end
+        )
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}(L={self.L}, dim={self.dim}, rounds={self.rounds})"
@@ -51,19 +57,74 @@ class LatticeCode(Code):
 
     @property
     def _axes(self) -> tuple[int, ...]:
-        return self.rounds, self.L, self._width
+        return self.rounds, *[2] * (self._halves - 1), self.L, self._width
 
     def _with_rounds(self, rounds: int, open_end: bool = False) -> Code:
+        return self._changed(rounds, open_end, self._halves)
+
+    def _with_both_halves(self) -> Code:
+        return self._changed(self.rounds, self._open_end, 2)
+
+    def _changed(self, rounds: int, open_end: bool, halves: int) -> "LatticeCode":
         other = copy.copy(self)
-        other._set_up(self.L, self.dim, rounds, open_end)
+        other._set_up(self.L, self.dim, rounds, open_end, halves)
         return other
 
+    @property
+    def _halves(self) -> int:
+        return int(self._logical_count // (1 + self._periodic))
+
+    @property
+    def _half(self) -> Code:
+        return self if self._halves == 1 else self._changed(self.rounds, self._open_end, 1)
+
+    @property
+    def _share_in_half(self) -> float:
+        return 1.0 if self._halves == 1 else self.dim / (self.dim + 1)
+
+    def _crossing_faults(self) -> Integers:
+        """By fault of one layer: the one in the other half that is on the same qudit."""
+        L, width = self.L, self._width
+        along = np.arange(width * width).reshape(width, width).T
+        along = np.roll(along, (-1, 1), axis=(0, 1)) if self._periodic else along
+        return np.append(np.arange(L * L).reshape(L, L).T, L * L + along)
+
+    @cached_property
+    def _partners(self) -> Integers | None:
+        if self._halves == 1:
+            return None
+        crossing = self._crossing_faults()
+        data = np.arange(self._data_faults).reshape(self.rounds, 2, -1)[:, ::-1, crossing]
+        return np.append(data, np.arange(self._data_faults, self._faults)).astype(np.int32)
+
+    @cached_property
+    def _faults_in_half(self) -> Integers:
+        """By fault: that of the first half on the same qudit, or for the same check."""
+        half = self._half
+        data = np.arange(half._data_faults).reshape(self.rounds, -1)
+        measured = np.arange(half._data_faults, half._faults).reshape(-1, half._layer_checks)
+        return np.append(np.hstack([data, data[:, self._crossing_faults()]]), np.tile(measured, 2))
+
+    def _in_both_halves(self, rows: Any) -> Any:
+        xp = library_of(rows)
+        return (
+            rows if self._halves == 1 else xp.take(rows, xp.asarray(self._faults_in_half), axis=-1)
+        )
+
+    def _priors_from(self, rates: Any) -> Any:
+        if self._halves == 1:
+            return rates
+        shares = np.repeat([self._share_in_half, 1.0], [self._data_faults, self._measures])
+        return self._in_both_halves(rates) * library_of(rates).asarray(shares)
+
     def _positions(self, checks: Integers) -> Integers:
-        """Rows of (x, y, t)."""
-        t, y, x = np.unravel_index(checks, self._axes)
+        """Rows of (x, y, t), where t counts the layers."""
+        t, y, x = np.unravel_index(checks, (self.rounds * self._halves, self.L, self._width))
         return np.stack([x, y, t], axis=-1)
 
     def _layer(self) -> Graph:
+        if self._halves == 2:
+            return self._half._layer().doubled()
         L = self.L
         grid = np.arange(self._layer_checks).reshape(L, self._width)
         if self._periodic:
@@ -85,29 +146,36 @@ class LatticeCode(Code):
         return self._periodic and not self._open_end
 
     def _graph_types(self) -> tuple[str, ...]:
-        return ("Torus", "Lattice") if self._closed and self.rounds == 1 else ("Lattice",)
+        return ("Torus", "Lattice") if self._closed and self._checks == self.L**2 else ("Lattice",)
 
     def _fields(self) -> dict[str, Any]:
-        return super()._fields() | {
-            "size": self.L,
-            "rounds": self.rounds,
-            "periodic": int(self._periodic),
-            "open_end": int(self._open_end),
-            "parallel_edges": int(self.L == 2),
-            "has_boundary": int(not self._closed),
-        }
+        partners = {} if self._partners is None else {"partners": self._partners}
+        return (
+            super()._fields()
+            | partners
+            | {
+                "size": self.L,
+                "halves": self._halves,
+                "rounds": self.rounds,
+                "periodic": int(self._periodic),
+                "open_end": int(self._open_end),
+                "parallel_edges": int(self.L == 2),
+                "has_boundary": int(not self._closed),
+            }
+        )
 
     def _closed_charges(self, syndromes: Integers) -> Integers:
         if not self._closed:
             return syndromes[:, :0]
         narrow = self._checks * self.dim < 2**31
+        by_half = syndromes.reshape(len(syndromes), self.rounds, self._halves, self.L**2)
         totals: Integers = library_of(syndromes).sum(
-            syndromes, axis=1, dtype=np.int32 if narrow else np.int64
+            by_half, axis=(1, 3), dtype=np.int32 if narrow else np.int64
         )
-        return totals[:, None] % self.dim
+        return totals % self.dim
 
     def _closed_part_name(self, part: int) -> str:
-        return "on a torus"
+        return "on a torus" if self._halves == 1 else f"in half {part} of a torus"
 
 
 class ToricCode(LatticeCode):

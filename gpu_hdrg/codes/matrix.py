@@ -13,11 +13,12 @@ import scipy.sparse
 
 from gpu_hdrg.arguments import whole_number
 from gpu_hdrg.arrays import library_of
-from gpu_hdrg.codes.code import MAX_CHECKS, MAX_DIM, Code
+from gpu_hdrg.codes.code import MAX_CHECKS, MAX_DIM, Code, Floats
 from gpu_hdrg.codes.conventions import field_order
 from gpu_hdrg.codes.cycles import Cycle, logical_cycles
 from gpu_hdrg.codes.doubts import logical_doubts
 from gpu_hdrg.codes.entries import canonical
+from gpu_hdrg.codes.fault_rates import relative_rates
 from gpu_hdrg.codes.graph import Graph, Integers, Sparse
 from gpu_hdrg.codes.orientation import inverses, orient
 
@@ -39,16 +40,31 @@ class MatrixCode(Code):
         L: int | None,
         name: str = UNNAMED,
         open_end: bool = False,
+        rates: Floats | None = None,
     ) -> None:
         size = max(2, round(math.sqrt(matrix.shape[0]))) if L is None else L
         super().__init__(size, dim, rounds, (*matrix.shape, logicals.shape[0]), open_end)
         self._layer_matrix, self._layer_logicals = matrix, logicals
         self._given_size, self._name = L, name
         self._orientation = orient(matrix, dim)
+        self._given_rates = rates
+        if rates is not None and len(rates) not in (self._layer_faults, self._faults):
+            every = f", or for all {self._faults} faults of its {rounds} rounds" * (rounds > 1)
+            raise ValueError(
+                f"rates has {len(rates)} values. Give one for each of the check matrix's "
+                f"{self._layer_faults} columns{every}."
+            )
 
     @classmethod
     def build(
-        cls, matrix: Any, dim: int | None, logicals: Any, rounds: int, L: int | None, name: Any
+        cls,
+        matrix: Any,
+        dim: int | None,
+        logicals: Any,
+        rounds: int,
+        L: int | None,
+        name: Any,
+        rates: Any,
     ) -> Code:
         if dim is None:
             dim = field_order("the check matrix", matrix)
@@ -70,7 +86,9 @@ class MatrixCode(Code):
                 f"{faults}. Give a row for each logical, with a column for each fault."
             )
         size = None if L is None else whole_number("L", L, 2, MAX_CHECKS)
-        code = cls(matrix, logicals, dim, rounds, size, UNNAMED if name is None else _checked(name))
+        name = UNNAMED if name is None else _checked(name)
+        rates = None if rates is None else relative_rates(rates)
+        code = cls(matrix, logicals, dim, rounds, size, name, rates=rates)
         for doubt in code._doubts():
             warnings.warn(doubt, stacklevel=3)
         return code
@@ -80,7 +98,8 @@ class MatrixCode(Code):
         return f"<Code{name}: {self._checks} checks, {self._faults} faults, dim {self.dim}>"
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"_given_size": state["_size"], "_name": UNNAMED} | state)  # older ones
+        older = {"_given_size": state["_size"], "_name": UNNAMED, "_given_rates": None}
+        vars(self).update(older | state)
 
     @property
     def name(self) -> str:
@@ -110,6 +129,13 @@ class MatrixCode(Code):
         return list(logical_doubts(*matrices, self.dim, self._short_cycles, self._given_size))
 
     @cached_property
+    def _rates(self) -> Floats | None:
+        rates = self._given_rates
+        if rates is None or len(rates) == self._faults:
+            return rates
+        return np.append(np.tile(rates, self.rounds), np.ones(self._measures))
+
+    @cached_property
     def _twins(self) -> list[list[int]]:
         return self._layer().twins()
 
@@ -128,6 +154,8 @@ class MatrixCode(Code):
         for matrix in (self._layer_matrix, self._layer_logicals):
             for part in (matrix.shape, matrix.indptr, matrix.indices, matrix.data):
                 digest.update(np.asarray(part, "<i8").tobytes())
+        if self._given_rates is not None:
+            digest.update(self._given_rates.astype("<f8").tobytes())
         return "id" + digest.hexdigest()[:16]  # a spreadsheet would take 12e4 for a number
 
     @cached_property
@@ -136,7 +164,7 @@ class MatrixCode(Code):
 
     @cached_property
     def _fault_scale(self) -> Integers:
-        measured = inverses(self._check_scale[: self._faults - self._data_faults], self.dim)
+        measured = inverses(self._check_scale[: self._measures], self.dim)
         data = np.tile(self._orientation.column_scale, self.rounds)
         return np.concatenate([data, measured]).astype(np.int32)
 
@@ -162,6 +190,7 @@ class MatrixCode(Code):
             self._given_size,
             self.name,
             open_end,
+            self._given_rates,
         )
 
     def _graph_types(self) -> tuple[str, ...]:

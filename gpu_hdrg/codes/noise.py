@@ -7,12 +7,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gpu_hdrg.arguments import fraction, one_of, whole_number
-from gpu_hdrg.codes.code import Code
+from gpu_hdrg.codes.code import Code, Floats
+from gpu_hdrg.codes.fault_rates import rates_by_fault
+from gpu_hdrg.codes.lattice import LatticeCode
 
-QUDIT, PHI_LAMBDA = MODELS = ("qudit", "phi-lambda")
+QUDIT, DEPOLARIZING, PHI_LAMBDA = MODELS = ("qudit", "depolarizing", "phi-lambda")
 PHI_LAMBDA_DIM = 6
 
 
@@ -20,78 +21,125 @@ def check_seed(seed: object) -> int:
     return whole_number("seed", seed, 0, 2**128 - 1)
 
 
+def carrier(code: Code, model: str) -> Code:
+    """The code that a model's shots are of. Depolarizing noise needs both halves of a lattice."""
+    if one_of("model", model, MODELS) != DEPOLARIZING:
+        return code
+    if not isinstance(code, LatticeCode):
+        raise ValueError(
+            "depolarizing noise needs the X and the Z checks, and a check matrix has one type. "
+            "Use a toric or a planar code, or the model qudit."
+        )
+    return code._with_both_halves()
+
+
 @dataclass(frozen=True)
 class Noise:
-    """With `by_fault`, `p` and `p_measure` are its largest value."""
+    """Its methods take the model's `carrier`. With `by_fault`, `p` and `p_measure` are its largest
+    value. With `by_shot`, each shot brings priors or erasures of its own.
+    """
 
     model: str
     p: float
     p_measure: float
-    by_fault: NDArray[np.float64] | None = field(default=None, compare=False)
+    by_fault: Floats | None = field(default=None, compare=False)
+    p_erase: float = 0.0
+    by_shot: bool = False
 
     @classmethod
-    def on(cls, code: Code, p: Any, p_measure: float | None, model: str) -> "Noise":
+    def on(cls, code: Code, p: Any, p_measure: Any, model: str, p_erase: Any = 0.0) -> "Noise":
         """Checks the arguments against the code."""
-        if one_of("model", model, MODELS) == PHI_LAMBDA:
-            _check_phi_lambda(code)
-        if np.ndim(p) > 0:
-            by_fault = _check_by_fault(code, p, p_measure)
-            return cls(model, float(by_fault.max()), float(by_fault.max()), by_fault)
-        p = _check_rate("p", p[()] if isinstance(p, np.ndarray) else p, code.dim)
-        if p_measure is None:
-            return cls(model, p, p)
-        p_measure = _check_rate("p_measure", p_measure, code.dim)
-        if code._faults > code._data_faults:
-            return cls(model, p, p_measure)
-        if p_measure not in (0, p):
+        p_erase = rounded_rate(fraction("p_erase", p_erase))
+        if model == PHI_LAMBDA:
+            _check_phi_lambda(code, p_erase)
+        if _is_array(p) or _is_array(p_measure):
+            by_fault = rates_by_fault(code._half, p, p_measure)
+            return cls(model, float(by_fault.max()), float(by_fault.max()), by_fault, p_erase)
+        data, measurements = rate_limits(code)
+        p = _check_rate("p", p[()] if isinstance(p, np.ndarray) else p, data, code)
+        if p_measure is not None:
+            p_measure = _check_rate("p_measure", p_measure, measurements, code)
+        if p_measure is not None and code._measures:
+            return cls(model, p, p_measure, p_erase=p_erase)
+        if p_measure not in (None, 0, p):
             warnings.warn(
                 f"p_measure {p_measure} has no effect with one round, as the last measurement "
                 f"is perfect. Leave it out{', or set rounds' * (model != PHI_LAMBDA)}.",
                 stacklevel=3,
             )
-        return cls(model, p, p)
+        if code._measures and code._rates is not None:
+            _check_rate("p", p, measurements, code)
+        return cls(model, p, p, p_erase=p_erase)
 
-    def probabilities(self, code: Code) -> NDArray[np.float64]:
+    @property
+    def varies(self) -> bool:
+        """Whether the priors change from shot to shot."""
+        return self.by_shot or self.p_erase > 0
+
+    def is_by_fault(self, code: Code) -> bool:
+        return self.by_fault is not None or code._rates is not None
+
+    def rates(self, code: Code) -> Floats:
+        """As users give them: for each fault of one half, the chance that its qudit errs."""
         if self.by_fault is not None:
             return self.by_fault
-        counts = [code._data_faults, code._faults - code._data_faults]
-        return np.repeat([self.p, self.p_measure], counts)
+        half = code._half
+        rates = np.repeat([self.p, self.p_measure], [half._data_faults, half._measures])
+        return rates if half._rates is None else rates * half._rates
 
-    def priors(self, code: Code) -> NDArray[np.float64]:
-        """As `probabilities`, but of faults with one effect, the likeliest stands for them all."""
-        p = self.probabilities(code).copy()
-        by_round = p[: code._data_faults].reshape(code.rounds, -1)
-        most = (code.dim - 1) / code.dim
-        for twins in code._twins:
-            own = by_round[:, twins]
-            by_round[:, twins] = 0
-            chosen = np.take(twins, own.argmax(axis=1))
-            by_round[np.arange(code.rounds), chosen] = most * (1 - (1 - own / most).prod(axis=1))
-        return p
+    def priors(self, code: Code) -> Floats:
+        """For each fault, the chance that it is not zero, unless it is erased."""
+        priors: Floats = code._priors_from(self.rates(code)[None])[0]
+        return priors
+
+    def common_prior(self, code: Code) -> float | None:
+        """That of every fault, if all have one."""
+        if self.is_by_fault(code):
+            priors = self.priors(code)
+            return float(priors[0]) if priors.min() == priors.max() else None
+        data = self.p * code._share_in_half
+        return data if not code._measures or self.p_measure == data else None
+
+    def draws(self, code: Code) -> Floats:
+        """For each fault, the chance of an error there. A qudit's first fault draws for both."""
+        rates: Floats = code._in_both_halves(self.rates(code))
+        return (
+            rates if code._partners is None else rates * (code._partners >= np.arange(len(rates)))
+        )
 
     def anyon_density(self, code: Code) -> float:
-        """The share of checks with an anyon, if each has the mean number of faults."""
-        p = max(self.p, self.p_measure) if self.by_fault is None else float(self.by_fault.mean())
-        most = (code.dim - 1) / code.dim
-        return most * (1 - math.pow(1 - p / most, 2 * code._faults / code._checks))
+        """The share of checks that start as a cluster, if each has the mean number of faults."""
+        by_fault = self.is_by_fault(code)
+        p = float(self.rates(code).mean()) if by_fault else max(self.p, self.p_measure)
+        most, degree = (code.dim - 1) / code.dim, 2 * code._faults / code._checks
+        density = most * (1 - math.pow(max(1 - p / most, 0), degree))
+        return 1 - (1 - density) * math.pow(1 - self.p_erase, degree)
 
     def sampling_fields(self, code: Code, seed: int) -> dict[str, Any]:
         """The noise's part of a kernel's job. Stored results rely on this key staying as it is."""
         words = (seed, code._family, code._digest, code.dim, code._layer_checks, code.rounds)
-        text = " ".join(map(str, (*words, self.model, self.p.hex(), self.p_measure.hex())))
+        rates = (self.p, self.p_measure, *[self.p_erase] * (self.p_erase > 0))
+        text = " ".join(map(str, (*words, self.model, *map(float.hex, rates))))
         fields: dict[str, Any] = {
             "key": int.from_bytes(hashlib.sha256(text.encode()).digest()[:8], "little"),
             "data_gap": _gap(self.p),
             "measurement_gap": _gap(self.p_measure),
             "phi_lambda": int(self.model == PHI_LAMBDA),
         }
-        if self.by_fault is not None and self.p > 0:
-            fields["thinning"] = self.by_fault / self.p
+        if self.p_erase > 0:
+            fields["erasure_gap"] = _gap(self.p_erase)
+        if self.is_by_fault(code) and (most := float((draws := self.draws(code)).max())) > 0:
+            fields |= {"data_gap": _gap(most), "measurement_gap": _gap(most)}
+            fields["thinning"] = draws / most
         return fields
 
 
 def _gap(p: float) -> float:
-    return -1 / math.log1p(-p) if p > 0 else 0.0
+    return 0.0 if p == 0 else 1e-9 if p == 1 else -1 / math.log1p(-p)
+
+
+def _is_array(value: Any) -> bool:
+    return isinstance(value, list | tuple) or np.ndim(value) > 0
 
 
 def rounded_rate(p: float) -> float:
@@ -99,38 +147,33 @@ def rounded_rate(p: float) -> float:
     return float(f"{p:.14g}")
 
 
-def _check_rate(name: str, value: object, dim: int) -> float:
+def rate_limits(code: Code) -> tuple[float, float]:
+    """The p and the p_measure at which some fault would be uniform."""
+    most = (code.dim - 1) / code.dim
+    if code._rates is None:
+        return most / code._share_in_half, most
+    data, measurements = np.split(code._rates, [code._data_faults])
+    return most / data.max(initial=1e-300), most / measurements.max(initial=1e-300)
+
+
+def _check_rate(name: str, value: object, limit: float, code: Code) -> float:
     p = rounded_rate(fraction(name, value))
-    if p >= (dim - 1) / dim:
+    if p >= limit:
+        scaled = "" if code._rates is None else " times the code's largest rate"
         raise ValueError(
-            f"{name} {p:g} is too high: at dim {dim}, a rate of {(dim - 1) / dim:.6g} already "
+            f"{name} {p:g} is too high: at dim {code.dim}, a rate of {limit:.6g}{scaled} already "
             "randomises a qudit. Choose a lower one."
         )
     return p
 
 
-def _check_by_fault(code: Code, p: Any, p_measure: float | None) -> NDArray[np.float64]:
-    if p_measure is not None:
-        raise ValueError(
-            f"p_measure {p_measure} comes with a probability for each fault, which covers the "
-            "measurement faults too. Leave p_measure out."
-        )
-    array = np.asarray(p)
-    if array.shape != (code._faults,) or array.dtype.kind not in "iuf":
-        raise ValueError(
-            f"p has shape {array.shape} and type {array.dtype}. Give one number, or one for "
-            f"each of the code's {code._faults} faults."
-        )
-    for fault in (int(np.argmin(array)), int(np.argmax(array))):  # both find a NaN first
-        _check_rate(f"p[{fault}]", float(array[fault]), code.dim)
-    return array.astype(np.float64)
-
-
-def _check_phi_lambda(code: Code) -> None:
+def _check_phi_lambda(code: Code, p_erase: float) -> None:
     if code.dim != PHI_LAMBDA_DIM:
         raise ValueError(f"phi-lambda is simulated by Z_6, but dim is {code.dim}. Use dim 6.")
-    if code._faults > code._data_faults:
+    if code._measures:
         raise ValueError(
             f"phi-lambda cannot have {code.rounds} noisy rounds: how to correct non-Abelian "
             "anyons continuously is an open problem. Use one round."
         )
+    if p_erase > 0:
+        raise ValueError(f"phi-lambda has no erasure. Leave out p_erase {p_erase:g}.")

@@ -8,34 +8,58 @@ import numpy as np
 from gpu_hdrg import _native
 from gpu_hdrg.arguments import whole_number
 from gpu_hdrg.backends.device import Device
+from gpu_hdrg.backends.kernel import Arrays
 from gpu_hdrg.backends.sources import constant
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.graph import Graph, Integers
 from gpu_hdrg.codes.lattice import LatticeCode
 from gpu_hdrg.codes.noise import Noise
+from gpu_hdrg.codes.priors import Priors, with_twins_merged
 from gpu_hdrg.decoders.engine import KernelEngine
-from gpu_hdrg.decoders.kind import DecoderKind, Option, Options, as_number
+from gpu_hdrg.decoders.kind import (
+    DecoderKind,
+    Option,
+    Options,
+    as_number,
+    forbids,
+    merging_revision,
+)
 
 _LANES = constant("kLanes")
 _LARGEST_DENSE_DIM = constant("kLargestDenseDim")
 _MOST_RUNS = 1024
-_LEAST_ODDS = 1e-12  # a fault that cannot happen must still be able to explain a syndrome
+_LEAST_ODDS, _MOST_ODDS = 1e-12, 1e12
+_GLANCE_P = 0.02  # at small dim a glance saves little above that, and its clusters prove less
+
+
+class _BeliefEngine(KernelEngine):
+    def _inputs(self, syndromes: Any, priors: Priors) -> Arrays:
+        merged = None if priors.p is None else with_twins_merged(self.code, priors.p)
+        return super()._inputs(syndromes, priors._replace(p=merged))
 
 
 def _engine(code: Code, options: Options, noise: Noise, device: Device) -> KernelEngine:
-    p = noise.priors(code)
-    odds = np.maximum(p / (code.dim - 1) / (1 - p), _LEAST_ODDS)
-    # At small dim a glance saves little unless errors are rare, and its clusters prove less.
-    glance = 16 if code.dim > _LARGEST_DENSE_DIM else 4 if p.max() < 0.02 else 0
+    p, dense = with_twins_merged(code, noise.priors(code)[None])[0], code.dim <= _LARGEST_DENSE_DIM
+    # Spikes and partners cannot say that zero is the least likely value.
+    most_odds = _MOST_ODDS if dense and code._partners is None else 1.0
+    odds = _odds(p, code.dim).clip(_LEAST_ODDS, most_odds) * ((p > 0) | (not forbids(code, noise)))
+    glance = 16 if not dense else 4 if noise.varies or p.max() < _GLANCE_P else 0
     # The zeros after the last fault fill its group of lanes, and stand for a port with no fault.
     padded, schedule = np.append(odds, np.zeros(_LANES)).astype(np.float32), _schedule(code)
     fields = schedule | {
         "ensemble": options["ensemble"],
         "glance": min(glance, code.L - 1 if isinstance(code, LatticeCode) else 4),
+        "glance_odds": float(_odds(_GLANCE_P, code.dim)) if dense else _MOST_ODDS,
+        "least_odds": _LEAST_ODDS,
+        "most_odds": most_odds,
         "odds": padded,
         "port_odds": padded[schedule["port_faults"]],
     }
-    return KernelEngine(code, noise, device, "bp", fields)
+    return _BeliefEngine(code, noise, device, "bp", fields)
+
+
+def _odds(p: Any, dim: int) -> Any:
+    return p / (dim - 1) / np.maximum(1 - p, 1e-300)
 
 
 def _check_ensemble(name: str, value: Any) -> int:
@@ -45,6 +69,7 @@ def _check_ensemble(name: str, value: Any) -> int:
 BP = DecoderKind(
     name="bp",
     revision=int(_native.programs["bp"]["revision"]),
+    revise=merging_revision,
     options={"ensemble": Option(1, _check_ensemble)},
     build=_engine,
     needs_p=True,

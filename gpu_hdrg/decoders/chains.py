@@ -22,7 +22,7 @@ class Walk:
 
     def __init__(self, engine: Engine, seed: int) -> None:
         code, noise = engine.code, engine.noise
-        p = noise.probabilities(code)
+        p = noise.draws(code)
         self.engine, self.own_odds = engine, float(p.max() / (1 - p.max()))
         self.relative_odds = p / (1 - p) / self.own_odds
         self.span = max(code._distance_bound() or 0, 2)  # a failure hangs on fewer errors

@@ -2,16 +2,20 @@
 
 import os
 from collections.abc import Callable
+from contextlib import nullcontext
+from dataclasses import replace
 from typing import Any
 
-from gpu_hdrg.arrays import gpu_of, library_of, on_gpu
+from gpu_hdrg.arrays import gpu_of, library_of, on_gpu, to_host
 from gpu_hdrg.backends.batches import for_each_batch
 from gpu_hdrg.backends.cuda import Cuda
 from gpu_hdrg.backends.device import Device
+from gpu_hdrg.backends.kernel import Uncleared
 from gpu_hdrg.backends.selection import open_device
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.graph import Integers
-from gpu_hdrg.codes.noise import QUDIT, Noise
+from gpu_hdrg.codes.noise import QUDIT, Noise, carrier
+from gpu_hdrg.codes.priors import NO_PRIORS, Priors, Unexplained, stranded_check
 from gpu_hdrg.codes.syndromes import (
     Locate,
     as_rows,
@@ -22,6 +26,7 @@ from gpu_hdrg.codes.syndromes import (
 )
 from gpu_hdrg.decoders.engine import Engine
 from gpu_hdrg.decoders.hidden import Move, decode_hidden
+from gpu_hdrg.decoders.parity import LEAST_P
 from gpu_hdrg.decoders.sampling import check_code
 from gpu_hdrg.decoders.spec import DecoderSpec, able_decoders
 
@@ -32,15 +37,18 @@ class Decoder:
     Args:
         code: The code.
         name: `mwm`, `bp`, `bravyi-haah`, `abcb`, `abcb-enhanced`, `diamonds` or `mwpm`.
-        p: The error rate that sets the weights. `mwm` and `bp` need it. `bp` and `mwpm` also
+        p: The error rate that sets the weights. `mwm` and `bp` need it. They and `mwpm` also
             take a probability for each fault.
-        p_measure: The chance of a wrong measurement, by default `p`. `bp` and `mwpm` use it, and
-            the others warn if it differs.
-        model: `qudit`, or `phi-lambda` on a code of dim 6.
+        p_measure: The chance of a wrong measurement, by default `p`, or one for each check of a
+            round. Those three use it, and the others warn if it differs.
+        model: `qudit`, `depolarizing`, or `phi-lambda` on a code of dim 6. With `depolarizing`,
+            each round of a syndrome or a correction has the X half and then the Z half.
         backend: `auto`, `cpu` or `cuda`.
         **options: `lam`, `shortcuts`, `history` or `ensemble`. They can follow the name
             instead, as in `"mwm:lam=0.5"`.
     """
+
+    _built_by_shot: Engine | None
 
     def __init__(
         self,
@@ -48,16 +56,16 @@ class Decoder:
         name: str = "mwm",
         *,
         p: Any = None,
-        p_measure: float | None = None,
+        p_measure: Any = None,
         model: str = QUDIT,
         backend: str = "auto",
         **options: Any,
     ) -> None:
-        check_code(code)
+        code = carrier(check_code(code), model)
         spec = DecoderSpec.parse(name, options)
         if p is None and (spec.kind.needs_p or p_measure is not None):
             raise ValueError(f"{spec.name} needs the error rate. Give p, as in p=0.1 or --p 0.1.")
-        noise = Noise.on(code, 0.0 if p is None else p, p_measure, model)
+        noise = Noise.on(code, LEAST_P if p is None else p, p_measure, model)
         spec.check(code, noise)
         self.__setstate__((code, spec, noise, backend))
 
@@ -66,6 +74,16 @@ class Decoder:
         if self._process != os.getpid():  # a forked child cannot use its parent's GPU or workers
             self.__setstate__(self.__getstate__())
         return self._built
+
+    @property
+    def _engine_by_shot(self) -> Engine:
+        """For shots that bring priors of their own."""
+        engine = self._engine
+        if self._built_by_shot is None:
+            noise = replace(engine.noise, by_shot=True)
+            self._spec.check(self._code, noise)
+            self._built_by_shot = self._spec.engine(self._code, noise, engine.device)
+        return self._built_by_shot
 
     @property
     def backend(self) -> str:
@@ -81,23 +99,28 @@ class Decoder:
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         self._code, self._spec, noise, self._backend = state
         self._built: Engine = self._spec.engine(self._code, noise, open_device(self._backend))
+        self._built_by_shot = None
         self._process = os.getpid()
 
-    def decode(self, syndrome: Any) -> Integers:
-        """The correction of one shot: a value for each fault."""
-        correction: Integers = self._take(syndrome, predict=False, batch=False)[0]
+    def decode(self, syndrome: Any, *, p: Any = None, erased: Any = None) -> Integers:
+        """The correction of one shot: a value for each fault. So have `p` and `erased`."""
+        correction: Integers = self._take(syndrome, p, erased, predict=False, batch=False)[0]
         return correction
 
-    def decode_batch(self, syndromes: Any) -> Integers:
+    def decode_batch(self, syndromes: Any, *, p: Any = None, erased: Any = None) -> Integers:
         """From shots × checks to shots × faults. A CuPy array gives a CuPy array.
 
         A shot may keep its rounds, and on a lattice its rows, as further axes.
-        """
-        return self._take(syndromes, predict=False)
 
-    def predict_batch(self, syndromes: Any) -> Integers:
-        """From shots × checks to the logical values of the corrections, shots × logicals."""
-        return self._take(syndromes, predict=True)
+        Args:
+            p: Shots × faults: each shot's priors, from 0 to 1, in place of the decoder's own.
+            erased: Shots × faults: true where a fault was erased, so that any value is as likely.
+        """
+        return self._take(syndromes, p, erased, predict=False)
+
+    def predict_batch(self, syndromes: Any, *, p: Any = None, erased: Any = None) -> Integers:
+        """As `decode_batch`, but gives the corrections' logical values, shots × logicals."""
+        return self._take(syndromes, p, erased, predict=True)
 
     def decode_anyons(self, positions: Any, fuse: Callable[[Move], bool]) -> list[Move]:
         """Clusters anyons whose charges are hidden, and returns the moves that it asked for.
@@ -114,9 +137,12 @@ class Decoder:
             raise ValueError(f"{spec.name} reads charges, which positions lack. Use {able}.")
         return decode_hidden(engine, positions, fuse)
 
-    def _take(self, syndromes: Any, predict: bool, batch: bool = True) -> Integers:
+    def _take(
+        self, syndromes: Any, p: Any, erased: Any, predict: bool, batch: bool = True
+    ) -> Integers:
         rows = as_rows(syndromes, self._code, batch)
-        results = self._answer(rows, predict, shot_number)
+        priors = Priors.shaped(self._code, len(rows) if batch else None, p, erased)
+        results = self._answer(rows, predict, shot_number, priors)
         warn_of_conventions(rows, self._code.dim)
         return results
 
@@ -128,11 +154,15 @@ class Decoder:
             )
         return int(self._code._logical_count if predict else self._code._faults)
 
-    def _answer(self, rows: Any, predict: bool, locate: Locate) -> Integers:
-        code, engine, width = self._code, self._engine, self._width(predict)
-        device = engine.device
-        xp = library_of(rows)
-        results: Integers = _results_beside(rows, (len(rows), width), code._shot_type, device)
+    def _answer(
+        self, rows: Any, predict: bool, locate: Locate, priors: Priors = NO_PRIORS
+    ) -> Integers:
+        code, width = self._code, self._width(predict)
+        engine = self._engine_by_shot if priors.given else self._engine
+        device, xp = engine.device, library_of(rows)
+        results: Integers = _results_beside(rows, (len(rows), width), code._shot_type)
+        for name, array in zip(("syndromes", "priors", "erasures"), (rows, *priors), strict=True):
+            _await(name, array, device)
 
         def work(batch: slice) -> None:
             def within(row: int) -> str:
@@ -141,29 +171,52 @@ class Decoder:
             with device.seat(engine):
                 charges = engine.bring(in_range(rows[batch], code.dim, within))
                 charges = oriented(code, charges, within)
-                if predict:
-                    values = engine.predict(charges)
-                else:
-                    values = code._restore_faults(engine.correct(charges))
+                own = priors.part(batch).checked(within).for_each_fault(code)
+                try:
+                    values = (engine.predict if predict else engine.correct)(charges, own)
+                except Uncleared as error:
+                    _refuse_unexplained(engine, to_host(charges), own, error.row, within)
+                    raise
+                values = values if predict else code._restore_faults(values)
                 if on_gpu(results):
                     results[batch] = xp.asarray(values)
                 else:
                     results[batch] = device.download(values, code.dim) if on_gpu(values) else values
 
-        for_each_batch(device, len(rows), code._checks + width, work)
+        values_a_shot = code._checks + width + 2 * code._faults * (priors.p is not None)
+        for_each_batch(device, len(rows), values_a_shot, work)
         return results
 
 
-def _results_beside(rows: Any, shape: tuple[int, int], dtype: Any, device: Device) -> Any:
+def _refuse_unexplained(
+    engine: Engine, charges: Integers, priors: Priors, first: int, locate: Locate
+) -> None:
+    code, own = engine.code, engine.noise.priors(engine.code)
+    for row in range(first, len(charges)):
+        check = stranded_check(code, priors.of_shot(row, own, code.dim), charges[row])
+        if check is not None:
+            raise Unexplained(
+                f"{locate(row)} has a charge at check {check} that no faults with a non-zero prior "
+                "can explain. Check its priors and erasures, or give a small prior in place of 0."
+            ) from None
+
+
+def _results_beside(rows: Any, shape: tuple[int, int], dtype: Any) -> Any:
     xp = library_of(rows)
-    if not on_gpu(rows):
+    with xp.cuda.Device(gpu_of(rows)) if on_gpu(rows) else nullcontext():
         return xp.empty(shape, dtype)
-    if isinstance(device, Cuda) and device.index != gpu_of(rows):
+
+
+def _await(name: str, array: Any, device: Device) -> None:
+    """Our streams do not wait for the caller's."""
+    if not on_gpu(array):
+        return
+    xp, index = library_of(array), gpu_of(array)
+    if isinstance(device, Cuda) and device.index != index:
         raise ValueError(
-            f"the syndromes are on GPU {gpu_of(rows)}, but the decoder is on GPU {device.index}. "
-            f"Copy them there, or start Python with CUDA_VISIBLE_DEVICES={gpu_of(rows)}."
+            f"the {name} are on GPU {index}, but the decoder is on "
+            f"GPU {device.index}. Copy them there, or start Python with "
+            f"CUDA_VISIBLE_DEVICES={index}."
         )
-    with xp.cuda.Device(gpu_of(rows)):
-        results = xp.empty(shape, dtype)
-        xp.cuda.get_current_stream().synchronize()  # our streams do not wait for the caller's
-    return results
+    with xp.cuda.Device(index):
+        xp.cuda.get_current_stream().synchronize()

@@ -13,6 +13,7 @@ from gpu_hdrg.backends.sources import constant
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.graph import Integers
 from gpu_hdrg.codes.noise import Noise
+from gpu_hdrg.codes.priors import NO_PRIORS, Priors
 
 # The columns of a shot's outcome.
 VERDICT, ITERATIONS, VERTICES, DELEGATED, OUTCOME_WORDS = map(
@@ -50,8 +51,8 @@ class Engine(ABC):
         self.code, self.noise, self.device = code, noise, device
 
     @abstractmethod
-    def decode(self, syndromes: Integers) -> tuple[Integers, Integers]:
-        """Corrections and outcomes, on the host."""
+    def decode(self, syndromes: Integers, priors: Priors = NO_PRIORS) -> tuple[Integers, Integers]:
+        """Corrections and outcomes, on the host. Priors need a noise that `varies`."""
 
     @abstractmethod
     def bring(self, syndromes: Any) -> Any:
@@ -61,10 +62,10 @@ class Engine(ABC):
         """
 
     @abstractmethod
-    def correct(self, syndromes: Any) -> Any: ...
+    def correct(self, syndromes: Any, priors: Priors = NO_PRIORS) -> Any: ...
 
     @abstractmethod
-    def predict(self, syndromes: Any) -> Any: ...
+    def predict(self, syndromes: Any, priors: Priors = NO_PRIORS) -> Any: ...
 
     def judge(self, syndromes: Any) -> Any:
         """As `predict`, but on the device, and with each correction checked."""
@@ -91,21 +92,22 @@ class KernelEngine(Engine):
             **dict.fromkeys(by_fault, (BY_SHOT, self.code._faults)),
         }
 
-    def run(self, syndromes: Integers, *by_fault: str) -> Arrays:
-        return self.kernel.run(len(syndromes), {"syndromes": syndromes}, self.shapes(*by_fault))
+    def run(self, syndromes: Integers, *by_fault: str, priors: Priors = NO_PRIORS) -> Arrays:
+        inputs = self._inputs(syndromes, priors)
+        return self.kernel.run(len(syndromes), inputs, self.shapes(*by_fault))
 
-    def decode(self, syndromes: Integers) -> tuple[Integers, Integers]:
-        results = self.run(syndromes, "corrections")
+    def decode(self, syndromes: Integers, priors: Priors = NO_PRIORS) -> tuple[Integers, Integers]:
+        results = self.run(syndromes, "corrections", priors=priors)
         return results["corrections"], results["outcomes"]
 
     def bring(self, syndromes: Any) -> Any:
         return self.device.upload(syndromes, self.code.dim)
 
-    def correct(self, syndromes: Any) -> Any:
-        return self._run_on_device(syndromes, "corrections")["corrections"]
+    def correct(self, syndromes: Any, priors: Priors = NO_PRIORS) -> Any:
+        return self._run_on_device(syndromes, priors, "corrections")["corrections"]
 
-    def predict(self, syndromes: Any) -> Any:
-        return self._run_on_device(syndromes)["logical_values"]
+    def predict(self, syndromes: Any, priors: Priors = NO_PRIORS) -> Any:
+        return self._run_on_device(syndromes, priors)["logical_values"]
 
     def trials(self, seed: int) -> Trials:
         kernel, shapes = self._kernel(self.noise.sampling_fields(self.code, seed)), self.shapes()
@@ -117,8 +119,11 @@ class KernelEngine(Engine):
 
         return Trials(kernel, logicals, OUTCOME_WORDS + logicals, run)
 
-    def _run_on_device(self, syndromes: Any, *by_fault: str) -> Arrays:
-        inputs = {"syndromes": syndromes}
+    def _inputs(self, syndromes: Any, priors: Priors) -> Arrays:
+        return {"syndromes": syndromes} | priors.kernel_inputs()
+
+    def _run_on_device(self, syndromes: Any, priors: Priors, *by_fault: str) -> Arrays:
+        inputs = self._inputs(syndromes, priors)
         return self.kernel.run_on_device(len(syndromes), inputs, self.shapes(*by_fault))
 
     def _kernel(self, fields: dict[str, Any]) -> Kernel:

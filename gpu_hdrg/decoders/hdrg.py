@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from gpu_hdrg import _native
@@ -15,7 +16,8 @@ from gpu_hdrg.decoders.phi_lambda import PHI_MODULUS, PhiLambdaEngine
 
 _LEAST_BETA = 1e-3  # keeps weights within 64 bits as p nears its limit
 
-Weighing = Callable[[Options, int, float], dict[str, Any]]  # a job's fields, from modulus and p
+# A program and its job's fields, from the modulus of the charges.
+Weighing = Callable[[Code, Options, Noise, int], tuple[str, dict[str, Any]]]
 
 
 def hdrg_kind(
@@ -27,12 +29,11 @@ def hdrg_kind(
         options["history"] = Option(True, switch)
 
     def clustering(code: Code, chosen: Options, noise: Noise, device: Device) -> KernelEngine:
-        """For Φ-Λ this is the Φ stage, which sees half of the errors."""
-        phi = noise.model == PHI_LAMBDA
-        modulus, p = (PHI_MODULUS, noise.p / 2) if phi else (code.dim, noise.p)
+        """For Φ-Λ this is the Φ stage."""
+        modulus = PHI_MODULUS if noise.model == PHI_LAMBDA else code.dim
         fields = {"modulus": modulus, "shortcuts": int(chosen["shortcuts"])}
-        weights = weighing(chosen, modulus, p) if weighing else {}
-        return KernelEngine(code, noise, device, name, fields | weights)
+        program, weights = weighing(code, chosen, noise, modulus) if weighing else (name, {})
+        return KernelEngine(code, noise, device, program, fields | weights)
 
     def build(code: Code, chosen: Options, noise: Noise, device: Device) -> Engine:
         engine = clustering(code, chosen, noise, device)
@@ -47,6 +48,7 @@ def hdrg_kind(
         lattices_only="Table" not in traits["graphs"],
         reads_charges=bool(traits["reads_charges"]),
         needs_p=weighing is not None,
+        uses_priors=weighing is not None,
     )
 
 
@@ -54,9 +56,19 @@ def _check_lam(name: str, value: Any) -> float:
     return fraction(name, as_number(value, float), "a number from 0 to 1")
 
 
-def _mwm_weights(options: Options, modulus: int, p: float) -> dict[str, Any]:
+def _mwm_weights(
+    code: Code, options: Options, noise: Noise, modulus: int
+) -> tuple[str, dict[str, Any]]:
+    p = noise.common_prior(code)
+    if p is None or noise.varies or p >= (code.dim - 1) / code.dim:
+        return "weighted-mwm", {"lam": options["lam"], "priors": noise.priors(code)}
+    p /= 2 if noise.model == PHI_LAMBDA else 1  # the Φs are half of the errors
     beta = math.log(modulus - 1) + math.log1p(-p) - math.log(p) if p > 0 else math.inf
-    return {"lam": options["lam"], "inverse_beta": 1 / max(beta, _LEAST_BETA)}
+    return "mwm", {"lam": options["lam"], "inverse_beta": 1 / max(beta, _LEAST_BETA)}
 
 
-MWM = hdrg_kind("mwm", {"lam": Option(0.3, _check_lam)}, _mwm_weights)
+MWM = replace(
+    hdrg_kind("mwm", {"lam": Option(0.3, _check_lam)}, _mwm_weights),
+    revise=lambda code, noise: code._measures > 0 and noise.p_measure != noise.p,
+    revised_by_p_measure=True,
+)

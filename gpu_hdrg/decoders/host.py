@@ -9,10 +9,11 @@ import numpy as np
 
 from gpu_hdrg.arrays import to_host
 from gpu_hdrg.backends.device import Device
-from gpu_hdrg.backends.kernel import Arrays, uncleared
+from gpu_hdrg.backends.kernel import Arrays, Uncleared
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.graph import Integers
 from gpu_hdrg.codes.noise import Noise
+from gpu_hdrg.codes.priors import NO_PRIORS, Priors
 from gpu_hdrg.decoders.engine import VERDICT, Engine, Trials
 from gpu_hdrg.decoders.sampling import Sampler
 from gpu_hdrg.shelf import Shelf
@@ -33,10 +34,11 @@ class Finisher(ABC):
 
     @abstractmethod
     def _correct(self, shots: Arrays) -> Integers:
-        """From `syndromes`, and whatever the kernels made of them."""
+        """From `syndromes`, any priors, and whatever the kernels made of them."""
 
     def correct(self, shots: Arrays) -> Integers:
-        return self._correct({k: v.astype(np.int32, copy=False) for k, v in shots.items()})
+        charges = shots.keys() - set(Priors._fields)
+        return self._correct(shots | {k: shots[k].astype(np.int32, copy=False) for k in charges})
 
     def wrong_logicals(self, shots: Arrays) -> Any:
         """Takes `errors` and `numbers` too."""
@@ -44,13 +46,13 @@ class Finisher(ABC):
         errors, numbers = shots.pop("errors"), shots.pop("numbers")
         left = errors - self.correct(shots)
         if (bad := (self._checks @ left.T % self.code.dim).any(axis=0)).any():
-            raise uncleared(f"shot {numbers[np.argmax(bad)]}")
+            raise Uncleared(f"shot {numbers[np.argmax(bad)]}")
         return self.logical_values(left) != 0
 
     def checked_values(self, shots: Arrays) -> Integers:
         corrections = self.correct(shots)
         if (((self._checks @ corrections.T).T - shots["syndromes"]) % self.code.dim).any():
-            raise uncleared("a chain's shot")
+            raise Uncleared("a chain's shot")
         return self.logical_values(corrections)
 
     def logical_values(self, rows: Integers) -> Integers:
@@ -71,18 +73,19 @@ class HostEngine(Engine):
     def _begin(self, syndromes: Integers) -> tuple[Arrays, Integers]:
         """The kernels' part: arrays for the finisher, and outcomes."""
 
-    def decode(self, syndromes: Integers) -> tuple[Integers, Integers]:
+    def decode(self, syndromes: Integers, priors: Priors = NO_PRIORS) -> tuple[Integers, Integers]:
         begun, outcomes = self._begin(syndromes)
+        begun |= {name: to_host(rows) for name, rows in priors.given.items()}
         return self._spread(self._finisher.correct, begun | {"syndromes": syndromes}), outcomes
 
     def bring(self, syndromes: Any) -> Any:
         return to_host(syndromes)
 
-    def correct(self, syndromes: Any) -> Any:
-        return self.decode(syndromes)[0]
+    def correct(self, syndromes: Any, priors: Priors = NO_PRIORS) -> Any:
+        return self.decode(syndromes, priors)[0]
 
-    def predict(self, syndromes: Any) -> Any:
-        return self._finisher.logical_values(self.correct(syndromes))
+    def predict(self, syndromes: Any, priors: Priors = NO_PRIORS) -> Any:
+        return self._finisher.logical_values(self.correct(syndromes, priors))
 
     def judge(self, syndromes: Any) -> Any:
         syndromes = self.device.download(syndromes)
@@ -94,10 +97,10 @@ class HostEngine(Engine):
         sampler = Sampler(self.code, self.noise, seed, self.device)
 
         def run(numbers: Integers) -> tuple[Integers, Any]:
-            errors, syndromes = sampler.draw(numbers)
+            errors, syndromes, priors = sampler.draw_with_priors(numbers)
             begun, outcomes = self._begin(syndromes)
             shots = begun | {"syndromes": syndromes, "errors": errors, "numbers": numbers}
-            wrong = self._spread(self._finisher.wrong_logicals, shots)
+            wrong = self._spread(self._finisher.wrong_logicals, shots | priors.given)
             outcomes[:, VERDICT] = wrong.any(axis=1)
             return outcomes, wrong
 

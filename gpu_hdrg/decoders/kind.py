@@ -21,6 +21,9 @@ class Option(NamedTuple):
 class DecoderKind:
     name: str
     revision: int
+    # What to add to it, for the cases whose answers have changed by themselves.
+    revise: Callable[[Code, Noise], int] = lambda _code, _noise: 0
+    revised_by_p_measure: bool = False  # it adds 1 where that is not p, and nowhere else
     options: Mapping[str, Option]
     build: Callable[[Code, Options, Noise, Device], Engine]
     # An HDRG decoder's clustering alone, which callbacks and replays follow.
@@ -29,7 +32,17 @@ class DecoderKind:
     only_dim: int | None = None
     reads_charges: bool = True  # then it cannot decode Φ-Λ
     needs_p: bool = False
-    uses_priors: bool = False  # p_measure, or a probability for each fault
+    uses_priors: bool = False  # p_measure, priors for each fault or shot, and erasures
+
+
+def forbids(code: Code, noise: Noise) -> bool:
+    """Whether a prior of 0 forbids a fault. If all are 0, they only say that errors are rare."""
+    return noise.varies or noise.common_prior(code) != 0
+
+
+def merging_revision(code: Code, noise: Noise) -> int:
+    """For a decoder that merges twins, and that leaves out a kind of fault whose rate is 0."""
+    return bool(code._twins) + (code._measures > 0 and (noise.p == 0) != (noise.p_measure == 0))
 
 
 def as_number(value: Any, kind: type[int] | type[float]) -> Any:

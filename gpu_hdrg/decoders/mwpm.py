@@ -1,26 +1,60 @@
-"""Plain PyMatching at dim 2."""
+"""Plain PyMatching at dim 2. It builds a graph for each shot that has priors of its own."""
 
 import numpy as np
 
-from gpu_hdrg.backends.kernel import Arrays
-from gpu_hdrg.codes.code import Code
-from gpu_hdrg.codes.graph import Integers
+from gpu_hdrg.backends.kernel import Arrays, Uncleared
+from gpu_hdrg.codes.code import Code, Floats
+from gpu_hdrg.codes.graph import Integers, Sparse
 from gpu_hdrg.codes.noise import Noise
+from gpu_hdrg.codes.priors import Priors, closed_parts, with_twins_merged
 from gpu_hdrg.decoders.engine import ITERATIONS, OUTCOME_WORDS
 from gpu_hdrg.decoders.host import Finisher, HostEngine
-from gpu_hdrg.decoders.kind import DecoderKind
+from gpu_hdrg.decoders.kind import DecoderKind, forbids, merging_revision
 from gpu_hdrg.decoders.parity import LEAST_P, parity_graph
+
+
+class _Weighed:
+    """A fault that has probably happened is applied first, and one that cannot is left out."""
+
+    def __init__(self, code: Code, checks: Sparse, priors: Floats) -> None:
+        priors = with_twins_merged(code, priors[None])[0]
+        self._applied = (priors > 0.5).astype(np.int32)
+        self._offset = (checks @ self._applied % 2).astype(np.uint8)
+        self._possible = np.flatnonzero(priors)
+        self._parts = None if priors.all() else closed_parts(code, priors)
+        p = np.maximum(np.minimum(priors, 1 - priors), LEAST_P)[self._possible]
+        edges = checks[:, self._possible]
+        self._graph = parity_graph(edges, np.log1p(-p) - np.log(p)) if edges.nnz else None
+
+    def decode(self, syndromes: Integers) -> Integers:
+        left = syndromes.astype(np.uint8) ^ self._offset
+        if self._parts is not None and (self._parts @ left.T % 2).any():
+            raise Uncleared("a shot of mwpm")
+        corrections = np.tile(self._applied, (len(left), 1))
+        if self._graph is not None:
+            faults = slice(None) if self._parts is None else self._possible
+            corrections[:, faults] ^= self._graph.decode_batch(left)
+        return corrections
 
 
 class _Pairing(Finisher):
     def __init__(self, code: Code, noise: Noise) -> None:
         super().__init__(code, noise)
-        p = np.maximum(noise.priors(code), LEAST_P)
-        self._graph = parity_graph(self._checks, np.log1p(-p) - np.log(p))
+        self._columns, self._priors = self._checks.tocsc(), noise.priors(code)
+        if not noise.varies:
+            priors = self._priors if forbids(code, noise) else np.maximum(self._priors, LEAST_P)
+            self._shared = _Weighed(code, self._columns, priors)
 
     def _correct(self, shots: Arrays) -> Integers:
-        pairing: Integers = self._graph.decode_batch(shots["syndromes"].astype(np.uint8))
-        return pairing.astype(np.int32)
+        syndromes = shots["syndromes"]
+        if not self.noise.varies:
+            return self._shared.decode(syndromes)
+        priors = Priors(shots.get("p"), shots.get("erased"))
+        corrections = np.empty((len(syndromes), self.code._faults), np.int32)
+        for row, syndrome in enumerate(syndromes):
+            own = _Weighed(self.code, self._columns, priors.of_shot(row, self._priors, 2))
+            corrections[row] = own.decode(syndrome[None])[0]
+        return corrections
 
 
 class _MwpmEngine(HostEngine):
@@ -33,6 +67,7 @@ class _MwpmEngine(HostEngine):
 MWPM = DecoderKind(
     name="mwpm",
     revision=1,
+    revise=merging_revision,
     options={},
     build=lambda code, _, noise, device: _MwpmEngine(_Pairing(code, noise), device),
     only_dim=2,

@@ -1,7 +1,7 @@
 """Draws shots. Shot i depends on the seed, the code, the noise and i alone."""
 
 import secrets
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 
@@ -13,7 +13,8 @@ from gpu_hdrg.backends.memory import require_memory
 from gpu_hdrg.backends.selection import open_device
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.graph import Integers
-from gpu_hdrg.codes.noise import QUDIT, Noise, check_seed
+from gpu_hdrg.codes.noise import QUDIT, Noise, carrier, check_seed
+from gpu_hdrg.codes.priors import Priors
 
 MAX_SHOTS = 2**53
 
@@ -35,18 +36,56 @@ class Sampler:
     """Dense shots, in the kernels' orientation."""
 
     def __init__(self, code: Code, noise: Noise, seed: int, device: Device) -> None:
-        self._code = code
+        self._code, self._erases = code, noise.p_erase > 0
         fields = code._fields() | noise.sampling_fields(code, seed)
         self.kernel = Kernel(device, "draw", code._graph_types(), fields)
 
     def draw(self, numbers: Any) -> tuple[Integers, Integers]:
         """The errors and syndromes of the shots with these numbers, perhaps in a narrow type."""
+        return self.draw_with_priors(numbers)[:2]
+
+    def draw_with_priors(self, numbers: Any) -> tuple[Integers, Integers, Priors]:
         shapes = {
             "errors": (BY_SHOT, self._code._faults),
             "sampled_syndromes": (BY_SHOT, self._code._checks),
         }
+        shapes |= {"sampled_erasures": shapes["errors"]} if self._erases else {}
         drawn = self.kernel.run(len(numbers), {"numbers": np.asarray(numbers, np.int64)}, shapes)
-        return drawn["errors"], drawn["sampled_syndromes"]
+        return (
+            drawn["errors"],
+            drawn["sampled_syndromes"],
+            Priors(erased=drawn.get("sampled_erasures")),
+        )
+
+
+@overload
+def sample(
+    code: Code,
+    p: Any,
+    shots: int,
+    *,
+    seed: int | None = ...,
+    p_measure: Any = ...,
+    p_erase: None = ...,
+    model: str = ...,
+    first_shot: int = ...,
+    backend: str = ...,
+) -> tuple[Integers, Integers]: ...
+
+
+@overload
+def sample(
+    code: Code,
+    p: Any,
+    shots: int,
+    *,
+    seed: int | None = ...,
+    p_measure: Any = ...,
+    p_erase: float,
+    model: str = ...,
+    first_shot: int = ...,
+    backend: str = ...,
+) -> tuple[Integers, Integers, Any]: ...
 
 
 def sample(
@@ -55,33 +94,42 @@ def sample(
     shots: int,
     *,
     seed: int | None = None,
-    p_measure: float | None = None,
+    p_measure: Any = None,
+    p_erase: float | None = None,
     model: str = QUDIT,
     first_shot: int = 0,
     backend: str = "auto",
-) -> tuple[Integers, Integers]:
+) -> tuple[Any, ...]:
     """Returns errors (shots × faults) and their syndromes (shots × checks).
 
     Each data fault is wrong with probability `p`, and each measurement with `p_measure`, which
-    defaults to `p`. Or `p` has a probability for each fault. With the same seed, these are the
-    shots that `run` decodes, from number `first_shot` on.
+    defaults to `p`. Either may be an array, as for `Decoder`. If `p_erase` is given, each data
+    fault is erased with that chance, and the mask of those (shots × faults) is a third result.
+
+    With the same seed, these are the shots that `run` decodes, from number `first_shot` on.
     """
-    noise = Noise.on(check_code(code), p, p_measure, model)
+    code = carrier(check_code(code), model)
+    noise = Noise.on(code, p, p_measure, model, 0.0 if p_erase is None else p_erase)
     shots = whole_number("shots", shots, 0, MAX_SHOTS)
     first_shot = whole_number("first_shot", first_shot, 0, MAX_SHOTS)
     seed = fresh_seed() if seed is None else check_seed(seed)
+    flags = 0 if p_erase is None else code._half._faults
     width = code._faults + code._checks
-    size = shots * width * np.dtype(code._shot_type).itemsize
+    size = shots * (width * np.dtype(code._shot_type).itemsize + flags)
     require_memory(size, f"{shots} shots", "Draw them in parts, with first_shot.")
     device = open_device(backend)
     sampler = Sampler(code, noise, seed, device)
     errors = np.empty((shots, code._faults), code._shot_type)
     syndromes = np.empty((shots, code._checks), code._shot_type)
+    erased = np.zeros((shots, flags), bool)
 
     def draw(batch: slice) -> None:
-        values, charges = sampler.draw(first_shot + np.arange(batch.start, batch.stop))
+        numbers = first_shot + np.arange(batch.start, batch.stop)
+        values, charges, priors = sampler.draw_with_priors(numbers)
         errors[batch] = code._restore_faults(values)
         syndromes[batch] = code._restore_syndromes(charges)
+        if priors.erased is not None:
+            erased[batch, code._in_both_halves(np.arange(flags))] = priors.erased
 
     for_each_batch(device, shots, width, draw)
-    return errors, syndromes
+    return (errors, syndromes) if p_erase is None else (errors, syndromes, erased)

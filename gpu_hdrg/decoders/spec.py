@@ -47,9 +47,8 @@ class DecoderSpec:
         ]
         return f"{self.name}:{','.join(changed)}" if changed else self.name
 
-    def revision(self, code: Code) -> int:
-        """Merged priors are a revision of their own, on the codes that have faults to merge."""
-        return self.kind.revision + (self.kind.uses_priors and bool(code._twins))
+    def revision(self, code: Code, noise: Noise) -> int:
+        return self.kind.revision + self.kind.revise(code, noise)
 
     def engine(self, code: Code, noise: Noise, device: Device) -> Engine:
         return self.kind.build(code, self.options, noise, device)
@@ -62,16 +61,17 @@ class DecoderSpec:
         """Refuses what the decoder cannot do, and warns of what it will ignore."""
         if obstacle := _obstacle(self.kind, code, noise):
             able = able_decoders(code, noise)
-            remedies = ["give one p"] if noise.by_fault is not None else []
+            plainer = "give one p" if noise.by_fault is not None else "leave them out"
+            remedies = [plainer] if noise.is_by_fault(code) or noise.varies else []
             remedies += [f"use {able}"] if able else []
             raise ValueError(f"{self.name} {obstacle}. {', or '.join(remedies).capitalize()}.")
         if noise.model != PHI_LAMBDA and not self.options.get("history", True):
             raise ValueError("history=false applies to the model phi-lambda alone. Leave it out.")
-        unequal = noise.p_measure != noise.p and code._faults > code._data_faults
+        unequal = noise.p_measure != noise.p and code._measures
         if unequal and not self.kind.uses_priors:
             warnings.warn(
-                f"{self.name} does not weigh by p_measure ({noise.p_measure:g}): HDRG decoders "
-                "use p alone, and treat both kinds of fault alike. To weigh by both, use "
+                f"{self.name} does not weigh by p_measure ({noise.p_measure:g}): it treats "
+                "both kinds of fault alike. To weigh by both, use "
                 f"{able_decoders(code, noise, lambda kind: kind.uses_priors)}.",
                 stacklevel=3,
             )
@@ -92,6 +92,12 @@ def _obstacle(kind: DecoderKind, code: Code, noise: Noise) -> str | None:
         return "reads charges, which phi-lambda hides inside each Φ"
     if kind.only_dim not in (None, code.dim):
         return f"decodes dim {kind.only_dim} alone, but dim is {code.dim}"
-    if noise.by_fault is not None and not kind.uses_priors:
-        return "cannot use a probability for each fault"
+    if noise.model == PHI_LAMBDA or not kind.uses_priors:
+        under = " under phi-lambda" * kind.uses_priors
+        if noise.varies:
+            return f"cannot use erasures, or priors for each shot{under}"
+        if noise.by_fault is not None:
+            return f"cannot use a probability for each fault{under}"
+        if noise.is_by_fault(code):
+            return f"cannot use the code's rates for each fault{under}"
     return None

@@ -1,6 +1,7 @@
 """Continuous correction: a sliding window of rounds, whose newest side is a boundary."""
 
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,12 @@ from gpu_hdrg.arrays import to_host
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.conventions import check_field, unmasked
 from gpu_hdrg.codes.graph import Integers
-from gpu_hdrg.codes.syndromes import reduced, shot_number, warn_of_conventions
+from gpu_hdrg.codes.noise import QUDIT, carrier
+from gpu_hdrg.codes.priors import Priors, Unexplained
+from gpu_hdrg.codes.syndromes import Locate, reduced, shot_number, warn_of_conventions
 from gpu_hdrg.decoders.decoder import Decoder
 from gpu_hdrg.decoders.sampling import check_code
+from gpu_hdrg.decoders.stream_priors import RoundPriors
 
 
 class StreamDecoder:
@@ -25,7 +29,8 @@ class StreamDecoder:
             where L was not given.
         commit: How many of those, the oldest, become final. By default half.
         shots: Run this many streams side by side. Arrays then have a leading axis of shots.
-        **options: As for `Decoder`: `p`, `p_measure` and the rest.
+        **options: As for `Decoder`: `p`, `p_measure` and the rest. Arrays of those two are for
+            one round.
     """
 
     def __init__(
@@ -42,33 +47,49 @@ class StreamDecoder:
             raise ValueError(
                 f"the code has {code.rounds} rounds, but a stream adds its own. Give rounds=1."
             )
-        if np.ndim(options.get("p", 0)) > 0:
-            raise ValueError("a stream cannot use a probability for each fault. Give one p.")
-        self._code = code
+        for setting, count in (("p", code._faults), ("p_measure", code._checks)):
+            if np.ndim(rates := options.get(setting, 0)) > 0 and np.size(rates) != count:
+                raise ValueError(
+                    f"{setting} has shape {np.shape(rates)}, but a stream takes the rates of one "
+                    f"round. Give one number, or {count}."
+                )
+        if np.ndim(options.get("p", 0)) > 0 and options.get("p_measure") is None:
+            raise ValueError("p has a rate for each data fault. Give p_measure too.")
+        self._code = carrier(code, options.get("model", QUDIT))
         self._window = whole_number("window", _usual_window(code) if window is None else window, 2)
         commit = self._window // 2 if commit is None else commit
         self._commit = whole_number("commit", commit, 1, self._window - 1)
         self._lead = () if shots is None else (whole_number("shots", shots, 1),)
         self._name, self._options = name, options
         self._sliding = Decoder(code._with_rounds(self._window, open_end=True), name, **options)
-        self._pending = np.zeros((shots or 1, 0, code._checks), np.int32)
+        self._pending = np.zeros((shots or 1, 0, self._code._checks), np.int32)
+        sliding = self._sliding._engine
+        self._priors = RoundPriors.of(sliding.code._half, sliding.noise.rates(sliding.code))
         self._done = 0
 
-    def push(self, rounds: Any) -> Integers:
+    def push(self, rounds: Any, *, p: Any = None, erased: Any = None) -> Integers:
         """Takes changes of syndrome: one round, or rounds × checks.
 
         Returns the data corrections that became final, as rounds × faults. Often there are none.
+
+        Args:
+            p, erased: As for `Decoder.decode_batch`. For each of these rounds they have a value
+                for each data fault, and may go on with one for each measurement.
         """
         code, commit = self._code, self._commit
-        pending = np.concatenate([self._pending, self._checked(rounds)], axis=1)
+        charges, axes, locate = self._checked(rounds)
+        pending = np.concatenate([self._pending, charges], axis=1)
+        priors = self._priors.extended(Priors(p, erased), axes, pending.shape[:2], locate)
+        if priors.held.given:
+            _ = self._sliding._engine_by_shot  # which refuses a decoder that cannot use them
         final = [np.zeros((len(pending), 0, code._faults), code._shot_type)]
         while pending.shape[1] >= self._window:
-            data, measurements = self._decode(self._sliding, pending[:, : self._window])
+            data, measurements = self._decode(self._sliding, pending[:, : self._window], priors)
             final.append(data[:, :commit])
             # A wrong measurement in the last final round shows again in the round after it.
-            pending = pending[:, commit:]
+            pending, priors = pending[:, commit:], priors.without(commit)
             pending[:, 0] = (pending[:, 0] + measurements[:, commit - 1]) % code.dim
-        self._pending = pending.copy()
+        self._pending, self._priors = pending.copy(), priors
         self._done += commit * (len(final) - 1)
         return self._shaped(np.concatenate(final, axis=1))
 
@@ -82,24 +103,35 @@ class StreamDecoder:
         if rounds > 0:
             # One round has no measurement fault for p_measure to weigh.
             options = {k: v for k, v in self._options.items() if rounds > 1 or k != "p_measure"}
-            closed = Decoder(self._code._with_rounds(rounds), self._name, **options)
+            closed = Decoder(self._code._half._with_rounds(rounds), self._name, **options)
             try:
-                data, _ = self._decode(closed, self._pending)
+                data, _ = self._decode(closed, self._pending, self._priors)
             except ValueError as error:
                 raise ValueError(
                     f"the stream cannot end here: {error} If nothing else is amiss, push a "
                     "perfect round last."
                 ) from error
         self._pending, self._done = self._pending[:, :0], 0
+        self._priors = replace(self._priors, held=Priors())
         return self._shaped(data)
 
-    def _decode(self, decoder: Decoder, rounds: Integers) -> tuple[Integers, Integers]:
+    def _decode(
+        self, decoder: Decoder, rounds: Integers, priors: RoundPriors
+    ) -> tuple[Integers, Integers]:
         shots, count, checks = rounds.shape
-        corrections = decoder._answer(rounds.reshape(shots, -1), False, shot_number)
+        own = priors.for_window(decoder._code._half)
+        try:
+            corrections = decoder._answer(rounds.reshape(shots, -1), False, shot_number, own)
+        except Unexplained as error:
+            raise ValueError(
+                f"in a window of the stream, {error} A committed round can also leave such a "
+                "charge, which a longer window avoids."
+            ) from None
         data, measurements = np.split(corrections, [count * self._code._faults], axis=1)
         return data.reshape(shots, count, -1), measurements.reshape(shots, -1, checks)
 
-    def _checked(self, rounds: Any) -> Integers:
+    def _checked(self, rounds: Any) -> tuple[Integers, tuple[int, ...], Locate]:
+        """Shots × rounds × checks, the axes that were given before the checks, and their names."""
         check_field("the rounds' array", unmasked("the rounds' array", rounds), self._code.dim)
         array, lead, checks = to_host(rounds), self._lead, self._code._checks
         given = array.shape
@@ -113,11 +145,13 @@ class StreamDecoder:
                 f"({front}{checks}) or ({front}rounds, {checks})."
             )
         count, first = array.shape[-2], self._done + self._pending.shape[1]
-        charges = reduced(
-            array.reshape(-1, checks), self._code.dim, lambda row: f"round {first + row % count}"
-        )
+
+        def locate(row: int) -> str:
+            return f"shot {row // count}, " * bool(lead) + f"round {first + row % count}"
+
+        charges = reduced(array.reshape(-1, checks), self._code.dim, locate)
         warn_of_conventions(array.reshape(-1, checks), self._code.dim)
-        return charges.reshape(len(self._pending), count, checks)
+        return charges.reshape(len(self._pending), count, checks), given[:-1], locate
 
     def _shaped(self, data: Integers) -> Integers:
         return data if self._lead else data[0]

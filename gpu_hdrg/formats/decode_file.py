@@ -1,16 +1,19 @@
 """Decodes a file of syndromes into a file of corrections."""
 
+import os
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from gpu_hdrg.codes.graph import Integers
+from gpu_hdrg.codes.priors import Priors
 from gpu_hdrg.codes.syndromes import Locate, oriented, reduced, shot_number, warn_of_conventions
 from gpu_hdrg.decoders.decoder import Decoder
 from gpu_hdrg.formats.files import PathLike
 from gpu_hdrg.formats.inputs import Inputs
-from gpu_hdrg.formats.shots_in import read_shots
+from gpu_hdrg.formats.priors_in import open_rows
+from gpu_hdrg.formats.shots_in import read_rows
 from gpu_hdrg.formats.shots_out import write_shots
 from gpu_hdrg.formats.source import open_source
 from gpu_hdrg.formats.text_table import TextTable
@@ -25,6 +28,8 @@ def decode_file(
     raw: bool = False,
     dataset: str | None = None,
     header: bool | None = None,
+    priors: PathLike | None = None,
+    erased: PathLike | None = None,
 ) -> int:
     """Decodes each row of `source` into a row of `out`, in bounded memory. Returns their number.
 
@@ -36,8 +41,15 @@ def decode_file(
         raw: The rows are measurement outcomes, round by round, and not their changes.
         dataset: The array to read, in a file that has several. `FILE:NAME` says the same.
         header: Whether a first row that counts 0, 1, 2, ... is a header, where it could be data.
+        priors: A file with a row of priors for each shot, or one row for them all.
+        erased: A file with a row for each shot, which is 1 at each erased fault.
     """
     code, width, inputs = decoder._code, decoder._width(predict), Inputs()
+    for name, path in (("priors", priors), ("erased", erased)):
+        if path is not None and not isinstance(path, str | os.PathLike):
+            raise ValueError(f"{name} takes a file's name. For arrays, use Decoder.decode_batch.")
+    if sum(str(path).partition(":")[0] == "-" for path in (source, priors, erased)) > 1:
+        raise ValueError("standard input can be only one of the inputs. Give the others as files.")
 
     def syndromes(rows: Any, locate: Locate) -> Any:
         if not raw:
@@ -58,11 +70,16 @@ def decode_file(
             inputs.spare(out)
 
     def answers() -> Iterator[Integers]:
-        with open_source(source, inputs, dataset) as opened:
+        with (
+            open_rows(priors, "priors", code._half._faults, inputs) as take_priors,
+            open_rows(erased, "erased", code._half._faults, inputs) as take_erased,
+            open_source(source, inputs, dataset) as opened,
+        ):
             spare_inputs()
             table = TextTable(opened.name, code.dim, code._checks, could_be_data, header)
-            for rows, locate in read_shots(opened, code, table):
-                yield decoder._answer(syndromes(rows, locate), predict, locate)
+            for rows, locate in read_rows(opened, "syndromes", code._checks, table, code):
+                own = Priors(take_priors(len(rows)), take_erased(len(rows)))
+                yield decoder._answer(syndromes(rows, locate), predict, locate, own)
                 warn_of_conventions(rows, code.dim)
         spare_inputs()  # only now are all known
 

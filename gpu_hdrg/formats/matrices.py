@@ -1,4 +1,4 @@
-"""Check matrices and logicals from files."""
+"""Check matrices, logicals and rates from files."""
 
 import warnings
 from typing import Any
@@ -23,7 +23,7 @@ _SURELY_AN_INDEX = 4  # rows. A column that counts so many has more entries than
 def read_matrix(path: PathLike, dim: int, usual: str, inputs: Inputs) -> Any:
     with open_source(path, inputs) as source:
         if is_table(source):
-            return _read_text(source, dim)
+            return _read_rates(source) if usual == "rates" else _read_text(source, dim)
         with open_arrays(source, usual) as arrays:
             array = next(arrays)
             if next(arrays, None) is not None:
@@ -31,6 +31,11 @@ def read_matrix(path: PathLike, dim: int, usual: str, inputs: Inputs) -> Any:
             if not array.shape:
                 raise ValueError(f"{source.name} holds one number. Give a matrix.")
             return array if scipy.sparse.issparse(array) else array[:]
+
+
+def _read_rates(source: Source) -> Any:
+    table = TextTable(source.name, 2, None, lambda _: False, fractions=True)
+    return np.array([row.values for row in table.rows(text_lines(source.stream, source.name))])
 
 
 def _read_text(source: Source, dim: int) -> Any:
@@ -67,11 +72,15 @@ def read_code(
     rounds: int = 1,
     L: int | None = None,
     name: str | None = None,
+    rates: PathLike | None = None,
 ) -> Code:
     dim = whole_number("dim", dim, 2, MAX_DIM)
     matrix = read_matrix(check_matrix, dim, "check_matrix", inputs)
     rows = None if logicals is None else read_matrix(logicals, dim, "logicals", inputs)
+    own = None if rates is None else read_matrix(rates, dim, "rates", inputs)
     try:
-        return Code.from_check_matrix(matrix, dim, logicals=rows, rounds=rounds, L=L, name=name)
+        return Code.from_check_matrix(
+            matrix, dim, logicals=rows, rounds=rounds, L=L, name=name, rates=own
+        )
     except ValueError as error:
         raise ValueError(f"{check_matrix}: {error}") from error

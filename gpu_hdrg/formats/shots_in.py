@@ -1,4 +1,4 @@
-"""Reads syndromes from a source, a bounded batch at a time."""
+"""Reads a row for each shot from a source, a bounded batch at a time."""
 
 import itertools
 import math
@@ -21,16 +21,18 @@ _BATCH_VALUES = 1 << 20
 Batches = Iterator[tuple[Any, Locate]]
 
 
-def read_shots(source: Source, code: Code, table: TextTable) -> Batches:
-    """Rows with a value for each check, and what names each in an error."""
-    size = max(1, min(_BATCH_VALUES // code._checks, 4096))
+def read_rows(
+    source: Source, usual: str, width: int, table: TextTable, code: Code | None = None
+) -> Batches:
+    """Rows of that width, and what names each in an error. With `code`, they are its syndromes."""
+    size = max(1, min(_BATCH_VALUES // width, 4096))
     if is_table(source):
         yield from _text_batches(source, table, size)
         return
     first = 0
-    with open_arrays(source, "syndromes") as arrays:
+    with open_arrays(source, usual) as arrays:
         for array in arrays:
-            for rows in _slices(array, source.name, code, size):
+            for rows in _slices(array, source.name, width, code, size):
                 yield rows, _naming(f"{source.name}, shot", range(first, first + len(rows)))
                 first += len(rows)
 
@@ -46,24 +48,27 @@ def _text_batches(source: Source, table: TextTable, size: int) -> Batches:
         raise
 
 
-def _slices(array: Any, name: str, code: Code, size: int) -> Iterator[Any]:
-    shape, checks = tuple(array.shape or ()), code._checks
+def _slices(array: Any, name: str, width: int, code: Code | None, size: int) -> Iterator[Any]:
+    shape = tuple(array.shape or ())
     if array.dtype.kind not in "biuf":
         raise ValueError(f"{name} holds values of type {array.dtype}. Save integers.")
-    batch = len(shape) > 1 and math.prod(shape[1:]) == checks
-    if not batch and not (shape and math.prod(shape) == checks):
+    batch = len(shape) > 1 and math.prod(shape[1:]) == width
+    if not batch and not (shape and math.prod(shape) == width):
         raise ValueError(
-            f"{name} has shape {shape}, but the code needs (shots, {checks}). "
-            + shape_advice(shape, checks)
+            f"{name} has shape {shape}, but the code needs (shots, {width}). "
+            + shape_advice(shape, width)
         )
-    check_axes(name, shape[batch:], code)
+    if code is not None:
+        check_axes(name, shape[batch:], code)
+    elif sum(length > 1 for length in shape[batch:]) > 1:
+        raise ValueError(f"{name} has shape {shape}. Give one flat row for each shot.")
     if scipy.sparse.issparse(array):
         array = scipy.sparse.csr_array(array if batch else array.reshape(1, -1))
         yield from (array[i : i + size].toarray() for i in range(0, array.shape[0], size))
     elif batch:
-        yield from (array[i : i + size].reshape(-1, checks) for i in range(0, shape[0], size))
+        yield from (array[i : i + size].reshape(-1, width) for i in range(0, shape[0], size))
     else:
-        yield array[:].reshape(1, checks)
+        yield array[:].reshape(1, width)
 
 
 def _naming(prefix: str, numbers: Sequence[int]) -> Locate:

@@ -11,7 +11,7 @@ import tempfile
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from tokenize import TokenError
 from typing import IO, Any
@@ -39,6 +39,18 @@ class Source:
     member: str | None  # the array that the user chose
     inputs: Inputs
 
+    def blaming(self) -> AbstractContextManager[None]:
+        """For reading it while another source is open, which would take the blame for damage."""
+        return _blaming(self.name)
+
+
+@contextmanager
+def _blaming(name: str) -> Iterator[None]:
+    try:
+        yield
+    except _DAMAGE as error:
+        raise ValueError(f"{name} is truncated or damaged ({error}). Save it again.") from error
+
 
 @contextmanager
 def open_source(given: PathLike, inputs: Inputs, member: str | None = None) -> Iterator[Source]:
@@ -53,7 +65,7 @@ def open_source(given: PathLike, inputs: Inputs, member: str | None = None) -> I
             inputs.add(stream.fileno())
         on_disk = file != "-" and stream.seekable()
         stream = stream if on_disk else inputs.through(stream)
-        try:
+        with _blaming(name):
             for _ in range(_MOST_LAYERS):
                 head = stream.read(HEAD_BYTES)
                 kind = format_of(head, name)
@@ -75,8 +87,6 @@ def open_source(given: PathLike, inputs: Inputs, member: str | None = None) -> I
             if member is not None and kind in (TEXT, "npy"):
                 raise ValueError(f"{name} holds one array, with no name. Leave out {member!r}.")
             yield Source(name, kind, head, stream, path, member, inputs)
-        except _DAMAGE as error:
-            raise ValueError(f"{name} is truncated or damaged ({error}). Save it again.") from error
 
 
 def _file_and_member(text: str, member: str | None) -> tuple[str, str | None]:

@@ -43,6 +43,7 @@ class TextTable:
         width: The values in a row, or None to take it from the first.
         could_be_data: Says whether a row that counts 0, 1, 2, ... is possible as data.
         header: Whether such a row is a header, where the user has said so.
+        fractions: The numbers are rates, and not charges.
     """
 
     def __init__(
@@ -52,8 +53,9 @@ class TextTable:
         width: int | None,
         could_be_data: Callable[[Values], bool],
         header: bool | None = None,
+        fractions: bool = False,
     ) -> None:
-        self._name, self._dim, self._width = name, dim, width
+        self._name, self._dim, self._width, self._fractions = name, dim, width, fractions
         self._could_be_data, self._header_flag = could_be_data, header
         self._header: list[str] | None = None
         self._line = 0
@@ -89,7 +91,7 @@ class TextTable:
             yield NumberedRow(self._line, self._values(cells[indexed:], int(indexed)))
             count += 1
         if count == 0:
-            noun = "shot" if self._of_shots else "check or logical"
+            noun = "shot" if self._of_shots else "fault" if self._fractions else "check or logical"
             raise ValueError(f"{self._name} has no rows of numbers. Give one row for each {noun}.")
         if count == 1 and counting_from is not None and self._header is None:
             raise self._extra_column()
@@ -112,6 +114,8 @@ class TextTable:
 
     def _is_run_of_digits(self, cells: list[str]) -> bool:
         """As in Stim's format 01. It must not be possible as one number."""
+        if self._fractions:
+            return False
         if len(cells) != 1 or len(cells[0]) < 2 or not (cells[0].isascii() and cells[0].isdigit()):
             return False
         if self._width is not None:
@@ -201,6 +205,7 @@ class TextTable:
         """pandas heads its columns 0, 1, 2, ..., which looks like data."""
         if (
             not _counts(cells)
+            or (self._fractions and len(cells) == 1 and not certain)
             or self._width not in (None, len(cells))
             or self._header_flag is False
         ):
@@ -242,11 +247,12 @@ class TextTable:
         return np.array([self._number(cell, first_column + i) for i, cell in enumerate(cells)])
 
     def _number(self, cell: str, column: int) -> float:
-        if cell.lower() in _TRUTH and self._dim == 2:
+        if cell.lower() in _TRUTH and self._dim == 2 and not self._fractions:
             return _TRUTH[cell.lower()]
         if not _NUMBER.fullmatch(cell):
             found = repr(cell[:40]) if cell else "nothing"
-            raise self._error(f"has {found} in column {column + 1}. Write a whole number there.")
+            wanted = "number" if self._fractions else "whole number"
+            raise self._error(f"has {found} in column {column + 1}. Write a {wanted} there.")
         if _THOUSANDS.fullmatch(cell) and abs(int(re.sub("[.,]", "", cell))) < self._dim:
             raise self._error(
                 f"has {cell} in column {column + 1}, whose mark may be for decimals or for "

@@ -11,14 +11,14 @@ import scipy.sparse
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.lattice import LATTICES
 from gpu_hdrg.codes.matrix import MatrixCode
-from gpu_hdrg.codes.noise import Noise
+from gpu_hdrg.codes.noise import DEPOLARIZING, Noise, carrier
 from gpu_hdrg.results.ledger import DenseShot, Ledger, Segment, segment_length
 from gpu_hdrg.results.point import RARE, Point
 from gpu_hdrg.results.rows import row_of
 from gpu_hdrg.results.tally import COUNTS, Tally
 from gpu_hdrg.version import VERSION
 
-FORMAT, FORMAT_VERSION = "gpu-hdrg", 2
+FORMAT, FORMAT_VERSION = "gpu-hdrg", 3
 _CODE_AND_NOISE = ("code", "model", "dim", "L", "rounds", "p", "p_measure")
 _RARE_COLUMNS = ("populations", "mixed", "lightest_failure")
 POINT_COLUMNS: dict[str, type] = {
@@ -28,6 +28,7 @@ POINT_COLUMNS: dict[str, type] = {
     **dict.fromkeys(("p", "p_measure", "seconds", "rate", "rate_low", "rate_high"), float),
     **dict.fromkeys(("mean_iterations", "worker_share", "anyon_density", "rate_per_round"), float),
     **dict.fromkeys(_RARE_COLUMNS, int),
+    "p_erase": float,
 }
 _SEGMENT_COLUMNS: dict[str, type] = {
     **dict.fromkeys(("point", "start", "shots", *COUNTS), int),
@@ -37,13 +38,20 @@ _SEGMENT_COLUMNS: dict[str, type] = {
 }
 _SEGMENT_LOGICALS = "segment_errors_by_logical"
 # The oldest files lack these.
-_OPTIONAL_COLUMNS = ("name", "logical_count", "rate_per_round", *_RARE_COLUMNS)
+_OPTIONAL_COLUMNS = ("name", "logical_count", "rate_per_round", "p_erase", *_RARE_COLUMNS)
 _ABSENT = {str: "", int: 0, float: np.nan}
 
 
+def _format_for(point: Point) -> int:
+    """The lowest that will do. An older reader would misread the point, or its rate."""
+    code, noise = point.code, point.noise
+    if noise.p_erase > 0 or noise.model == DEPOLARIZING or code._rates is not None:
+        return 3
+    return 2 if point.kind == RARE else 1
+
+
 def write_ledger(file: Any, ledger: Ledger) -> None:
-    # The lowest that will do. A reader of format 1 would take a rare point's rate for 0.
-    version = 2 if any(point.kind == RARE for point in ledger.segments) else 1
+    version = max(map(_format_for, ledger.segments), default=1)
     file.attrs.update(format=FORMAT, format_version=version, package_version=VERSION)
     if ledger.seed is not None:
         file.attrs["seed"] = str(ledger.seed)
@@ -71,6 +79,8 @@ def write_ledger(file: Any, ledger: Ledger) -> None:
         if isinstance(code, MatrixCode):
             _write_matrix(codes, f"{code._digest}/check_matrix", code._layer_matrix)
             _write_matrix(codes, f"{code._digest}/logicals", code._layer_logicals)
+            if code._given_rates is not None:
+                _write_array(codes, f"{code._digest}/rates", code._given_rates)
     shots = file.create_group("distance_matrices", track_order=True)
     for i, ((code, noise, seed, shot), arrays) in enumerate(ledger.dense.items()):
         labels = Point("", code, noise, "", 0).labels()
@@ -86,14 +96,17 @@ def read_ledger(file: Any, dense: bool) -> Ledger:
 
     def code_and_noise(row: Mapping[str, Any]) -> tuple[Code, Noise]:
         size = (int(row["L"]), int(row["dim"]), int(row["rounds"]))
-        key = (row["code"], row.get("name", ""), row.get("code_id", ""), *size)
-        if key not in codes:
-            codes[key] = _read_code(file, *key)
-        return codes[key], Noise(row["model"], float(row["p"]), float(row["p_measure"]))
+        code = (row["code"], row.get("name", ""), row.get("code_id", ""), *size)
+        if (key := (*code, row["model"])) not in codes:
+            codes[key] = carrier(_read_code(file, *code), row["model"])
+        p, p_measure, p_erase = (float(row.get(k, 0)) for k in ("p", "p_measure", "p_erase"))
+        return codes[key], Noise(row["model"], p, p_measure, p_erase=p_erase)
 
     columns = {
         k: t for k, t in POINT_COLUMNS.items() if k not in _OPTIONAL_COLUMNS or k in file["points"]
     }
+    if file.attrs["format_version"] < 3:  # then it is all zeros, or a user's own
+        columns.pop("p_erase", None)
     points = [
         Point(row["kind"], *code_and_noise(row), row["decoder"], row["revision"])
         for row in _read_table(file["points"], columns)
@@ -183,4 +196,8 @@ def _read_code(
         )
         for group in (file["codes"][digest][part] for part in ("check_matrix", "logicals"))
     )
-    return MatrixCode(checks, logicals, dim, rounds, L, name or family)
+    code = MatrixCode(checks, logicals, dim, rounds, L, name or family)
+    if code._digest == digest:  # so it has no rates, whatever a user has stored under that name
+        return code
+    rates = file["codes"][digest]["rates"][()]
+    return MatrixCode(checks, logicals, dim, rounds, L, code.name, rates=rates)

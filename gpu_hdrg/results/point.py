@@ -8,6 +8,7 @@ from gpu_hdrg.codes.noise import Noise
 
 DECODING, RARE = "decoding", "rare"
 PERCOLATION_REVISION = 1
+P, P_ERASE = AXES = ("p", "p_erase")  # the rates along which a threshold can lie
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,7 @@ class Point:
             "p_measure": self.noise.p_measure,
             "decoder": self.decoder,
             "revision": self.revision,
+            "p_erase": self.noise.p_erase,
         }
 
     def canonical(self) -> "Point":
@@ -42,5 +44,16 @@ class Point:
 
     def order(self) -> tuple[Any, ...]:
         labels = self.labels()
-        rest = ("model", "decoder", "revision", "dim", "L", "rounds", "p", "p_measure", "code_id")
+        rest = (
+            "model",
+            "decoder",
+            "revision",
+            "dim",
+            "L",
+            "rounds",
+            "p",
+            "p_measure",
+            "p_erase",
+            "code_id",
+        )
         return (self.kind, self.code._family, self.code.name, *(labels[name] for name in rest))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpu_hdrg.codes.noise import PHI_LAMBDA
+from gpu_hdrg.codes.noise import DEPOLARIZING, PHI_LAMBDA
 from gpu_hdrg.results.point import Point
 from gpu_hdrg.results.tally import Tally
 
@@ -56,10 +56,11 @@ def rare_rate(point: Point, tally: Tally) -> RareRate:
 def _log_floor(point: Point) -> float:
     """Split a logical loop in two: both parts have one syndrome, so a decoder fails on one."""
     code, noise = point.code, point.noise
-    if (length := code._distance_bound()) is None or noise.p == 0:
+    p = float(noise.rates(code)[: code._half._data_faults].min())
+    if (length := code._distance_bound()) is None or p == 0:
         return -math.inf
-    rarest_value = 1 / 8 if noise.model == PHI_LAMBDA else 1 / (code.dim - 1)
+    values = {PHI_LAMBDA: 8, DEPOLARIZING: code.dim**2 - 1}.get(noise.model, code.dim - 1)
     splits = math.comb(length, length // 2) // (2 - length % 2)
-    odds = noise.p / (1 - noise.p) * rarest_value
-    quiet = float(np.log1p(-noise.probabilities(code)).sum())
+    odds = p / (1 - p) / values  # of the rarest value
+    quiet = float(np.log1p(-noise.draws(code)).sum())
     return math.log(splits) + (length + 1) // 2 * math.log(odds) + quiet

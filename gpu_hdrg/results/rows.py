@@ -37,6 +37,7 @@ def row_of(ledger: Ledger, point: Point) -> Row:
             "logical_count": logicals,
             "errors_by_logical": None if by_logical is None else list(by_logical),
         }
+    row["p_erase"] = row.pop("p_erase")  # last, so that older columns keep their places in a CSV
     return row | {
         "seeds": sorted(ledger.segments[point]),
         "histograms": dict(sorted(tally.histograms.items())),

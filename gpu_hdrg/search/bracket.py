@@ -44,9 +44,10 @@ def bracket(look: Callable[[], Survey]) -> Iterator[Shots]:
     counts, capped = look().counts, look().most_shots < _SETTLING_SHOTS[-1]
     trouble = "there is no crossing" if rough_crossing(counts) is None else "no scaling law fits"
     raise GiveUp(
-        f"{trouble}: L = {', '.join(f'{L:g}' for L in counts.sizes)} were tried from p = "
-        f"{counts.p.min():g} to {counts.p.max():g}, with up to {counts.shots.max():.0f} shots. If "
-        f"you expect a threshold, {'raise max_shots, or ' * capped}give larger sizes as L."
+        f"{trouble}: L = {', '.join(f'{L:g}' for L in counts.sizes)} were tried from "
+        f"{look().axis} = {counts.p.min():g} to {counts.p.max():g}, with up to "
+        f"{counts.shots.max():.0f} shots. If you expect a threshold, "
+        f"{'raise max_shots, or ' * capped}give larger sizes as L."
     )
 
 
@@ -66,7 +67,7 @@ def _in_leaps(counts: Counts, L: int, leap: float = _LEAP) -> list[float]:
 def _scan(look: Callable[[], Survey], small: int, large: int) -> Iterator[Shots]:
     """Widens the range of p, then takes more shots, until the curves clearly do not cross."""
     limit, ceiling = look().limit, look().ceiling
-    first = min(look().aim.sweep.p[0], 0.9 * limit)
+    first = min(look().guess, 0.9 * limit)
     rates = [_rounded(first / _RATIO), _rounded(first)]
     above, below = 0.0, limit  # the rates that are still in question lie between these
     for level, shots in enumerate(_SCANNING_SHOTS):

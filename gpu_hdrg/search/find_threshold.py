@@ -24,7 +24,8 @@ def find_threshold(
     """Finds each family's threshold, choosing the rates, sizes and shots itself.
 
     Returns what `threshold` does. The other arguments are as for `run`, with `kind` for
-    percolation. `p`, if given, is only a first guess, and `L` the sizes to choose from. Where the
+    percolation. `p`, if given, is only a first guess, and `L` the sizes to choose from. With
+    `along="p_erase"` it searches along that, at each `p`, which is then 0 by default. Where the
     search stops short of the precision, the fit's first warning says why.
 
     Args:

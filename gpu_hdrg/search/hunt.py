@@ -16,8 +16,8 @@ from gpu_hdrg.sweep.plan import plan
 
 class Hunt:
     def __init__(self, aim: ThresholdAim) -> None:
-        plan([aim.sweep])  # which refuses what cannot be run
-        self._aim, self.survey = aim, Survey(aim, [])
+        self._guesses = [goal.point for goal in plan([aim.sweep])]
+        self._aim, self.survey = aim, Survey(aim, self._guesses, [])
         self._patience = Patience(f"precision {aim.precision:g}", aim.max_shots is not None)
         self._workers = 1
         self._reason: str | None = None  # why it stopped short
@@ -25,7 +25,7 @@ class Hunt:
 
     def advance(self, rows: list[Row], workers: int) -> dict[Point, int]:
         """From all rows of the file, the shots to add to each point. Empty once it has ended."""
-        self.survey, self._workers = Survey(self._aim, rows), workers
+        self.survey, self._workers = Survey(self._aim, self._guesses, rows), workers
         try:
             return next(filter(None, map(self.survey.missing, self._stages)), {})
         except GiveUp as reason:

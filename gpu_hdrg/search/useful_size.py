@@ -5,7 +5,7 @@ from typing import Any
 
 from gpu_hdrg.analysis.families import families
 from gpu_hdrg.analysis.useful_size import helps, sizes_of
-from gpu_hdrg.results.point import Point
+from gpu_hdrg.results.point import P, Point
 from gpu_hdrg.results.rows import Row
 from gpu_hdrg.sweep.campaign import Campaign, open_campaign
 from gpu_hdrg.sweep.plan import Goal, plan
@@ -29,7 +29,7 @@ def useful_size(*, max_L: int = 64, max_shots: int = 1_000_000, **settings: Any)
     searches = plan_searches(request.ladders)
     with open_campaign(request.campaign) as campaign:
         rows = search(campaign, searches)
-    return [size for family in families(rows) for size in sizes_of(family)]
+    return [size for family in families(rows, P) for size in sizes_of(family)]
 
 
 def plan_searches(ladders: Iterable[Ladder]) -> list[list[Goal]]:

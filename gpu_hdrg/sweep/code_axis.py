@@ -18,7 +18,7 @@ from gpu_hdrg.formats.inputs import Inputs
 from gpu_hdrg.formats.matrices import read_code
 from gpu_hdrg.sweep.values import check_point_count, choice, listed, numbers, required
 
-MATRIX_SETTINGS = ("check_matrix", "logicals")
+MATRIX_SETTINGS = ("check_matrix", "logicals", "rates")
 
 
 def has_own_codes(given: Mapping[str, Any]) -> bool:
@@ -103,32 +103,46 @@ def _warn_of_a_guessed_size(code: Code) -> None:
 
 def _from_files(given: Mapping[str, Any], inputs: Inputs) -> list[Code]:
     """`L` and `name` label the matrices in order. One name serves for all."""
+    if given.keys() & set(MATRIX_SETTINGS) == {"rates"}:
+        raise ValueError(
+            "rates belong to the codes of check_matrix, which is not given. A Code gets its rates "
+            "from Code.from_check_matrix, which also takes a lattice's matrices."
+        )
     if "code" in given:
         raise ValueError(f"code {given['code']} comes with a check matrix. Give one or the other.")
     matrices = listed("check_matrix", required(given, "check_matrix", "H.mtx"))
     logicals = listed("logicals", required(given, "logicals", "Z.mtx"))
-    if not all(isinstance(path, str | os.PathLike) for path in matrices + logicals):
+    rates = listed("rates", given["rates"]) if "rates" in given else []
+    if not all(isinstance(path, str | os.PathLike) for path in matrices + logicals + rates):
         raise ValueError(
-            "check_matrix and logicals take file names. For arrays, pass "
+            "check_matrix, logicals and rates take file names. For arrays, pass "
             "code=Code.from_check_matrix(...)."
         )
     count = len(matrices)
     sizes = numbers("L", given["L"], int) if "L" in given else [None] * count
     names = listed("name", given.get("name"))
     names *= count if len(names) == 1 else 1
-    for setting, values in (("logicals", logicals), ("L", sizes), ("name", names)):
+    own_rates = rates or [None] * count
+    for setting, values in (
+        ("logicals", logicals),
+        ("L", sizes),
+        ("name", names),
+        ("rates", own_rates),
+    ):
         if len(values) != count:
             raise ValueError(
                 f"{setting} has {len(values)} values for {count} matrices. Give one each."
             )
     dims = numbers("dim", required(given, "dim", "3"), int)
     if len(dims) > 1:
-        for path in filter(_is_pipe, matrices + logicals):
+        for path in filter(_is_pipe, matrices + logicals + rates):
             raise ValueError(f"{path} is a pipe, which can be read once. Give one dim, or a file.")
     return [
-        read_code(matrix, rows, dim, inputs, L=L, name=name)
+        read_code(matrix, rows, dim, inputs, L=L, name=name, rates=own)
         for dim in dims
-        for matrix, rows, L, name in zip(matrices, logicals, sizes, names, strict=True)
+        for matrix, rows, L, name, own in zip(
+            matrices, logicals, sizes, names, own_rates, strict=True
+        )
     ]
 
 

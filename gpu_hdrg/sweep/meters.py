@@ -40,7 +40,7 @@ def _tally(by_shot: Mapping[str, Any], rows: slice, histograms: Mapping[str, His
 
 def _engine(device: Device, point: Point) -> Engine:
     spec = DecoderSpec.parse(point.decoder)
-    if (revision := spec.revision(point.code)) != point.revision:
+    if (revision := spec.revision(point.code, point.noise)) != point.revision:
         raise RuntimeError(
             f"a worker has revision {revision} of {spec.name}, but the sweep needs "
             f"{point.revision}. Install the same gpu-hdrg on every node."

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from gpu_hdrg.backends.memory import require_memory
 from gpu_hdrg.codes.code import Code
-from gpu_hdrg.codes.noise import Noise
+from gpu_hdrg.codes.noise import DEPOLARIZING, Noise, carrier
 from gpu_hdrg.decoders.anyon_graphs import check_lattice
 from gpu_hdrg.decoders.chains import MAX_FAULTS
 from gpu_hdrg.results.point import DECODING, PERCOLATION_REVISION, RARE, Point
@@ -33,14 +33,17 @@ def plan(sweeps: Iterable[Sweep]) -> list[Goal]:
 
 
 def _points(sweep: Sweep) -> Iterable[Point]:
-    for code, p, p_measure in itertools.product(sweep.codes, sweep.p, sweep.p_measure):
-        noise = Noise.on(code, p, p_measure, sweep.model)
+    codes = [carrier(code, sweep.model) for code in sweep.codes]
+    for code, p, p_measure, p_erase in itertools.product(
+        codes, sweep.p, sweep.p_measure, sweep.p_erase
+    ):
+        noise = Noise.on(code, p, p_measure, sweep.model, p_erase)
         for kind, spec in itertools.product(sweep.kinds, sweep.decoders):
             if kind == RARE:
                 _check_rare(code, noise)
             if kind in (DECODING, RARE):
                 spec.check(code, noise)
-                yield Point(kind, code, noise, spec.label, spec.revision(code))
+                yield Point(kind, code, noise, spec.label, spec.revision(code, noise))
             else:
                 check_lattice(code, "percolation")
                 yield Point(kind, code, noise, "", PERCOLATION_REVISION)
@@ -51,6 +54,11 @@ def _check_rare(code: Code, noise: Noise) -> None:
         raise ValueError(
             f"L {code.L} with {code.rounds} round(s) has {code._faults} faults, past the limit of "
             f"{MAX_FAULTS} for rare events. Lower L or rounds."
+        )
+    if noise.p_erase > 0:
+        raise ValueError(
+            f"rare events cannot have erasure: their chains hold errors alone. Leave out p_erase "
+            f"{noise.p_erase:g}, or use run."
         )
     if noise.p < _LEAST_RARE_P:
         raise ValueError(
@@ -64,6 +72,11 @@ def _check_dense_size(goals: list[Goal]) -> None:
         if shots == 0:
             continue
         check_lattice(code, "a distance matrix")
+        if noise.p_erase > 0 or noise.model == DEPOLARIZING:
+            raise ValueError(
+                "distance matrices are stored for neither erasure nor depolarizing noise. Leave "
+                "out distance_matrices."
+            )
         quiet = (1 - noise.p) ** 4 * (1 - noise.p_measure) ** (2 if code.rounds > 1 else 0)
         size += 4 * shots * (code._checks * min(1 - quiet, 1 - 1 / code.dim)) ** 2
     remedy = "Ask for fewer with distance_matrices, or use a smaller L."

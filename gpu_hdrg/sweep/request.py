@@ -79,7 +79,7 @@ def _purpose(table: Given, command: str | None) -> str:
 
 def _ladder(given: Given) -> Ladder:
     rest = dict(given)
-    for name in ("L", "max_errors", "kind", "distance_matrices", *MATRIX_SETTINGS):
+    for name in ("L", "max_errors", "kind", "p_erase", "distance_matrices", *MATRIX_SETTINGS):
         if name in rest:
             raise ValueError(f"{name} {rest[name]} does not apply to the search for L*. Drop it.")
     largest = whole_number(

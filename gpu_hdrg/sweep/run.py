@@ -21,10 +21,12 @@ def run(
     decoder: Any = None,
     rounds: Any = None,
     p_measure: Any = None,
+    p_erase: Any = None,
     code: Any = None,
     model: str | None = None,
     check_matrix: Any = None,
     logicals: Any = None,
+    rates: Any = None,
     name: Any = None,
     max_shots: int | None = None,
     max_errors: int | None = None,
@@ -43,10 +45,10 @@ def run(
     """Samples and decodes at every point of a sweep, and returns the points' rows.
 
     The arguments are the flags of `gpu-hdrg run`, and override those in the TOML `file`. `dim`,
-    `L`, `p`, `decoder`, `rounds`, `p_measure` and `code` take one value or a list, and the sweep
-    is their product. `code` is `toric`, `planar` or a `Code`. `name` labels the codes of
-    `check_matrix`. `executor` is any
-    `concurrent.futures` executor, or a Dask client.
+    `L`, `p`, `decoder`, `rounds`, `p_measure`, `p_erase` and `code` take one value or a list, and
+    the sweep is their product. `code` is `toric`, `planar` or a `Code`. `name` labels the codes of
+    `check_matrix`, and `rates` has their files of rates. `executor` is any `concurrent.futures`
+    executor, or a Dask client.
 
     If `out` exists, the sweep resumes from it. Without `out`, nothing is stored.
     """

@@ -56,6 +56,7 @@ class Sweep:
     codes: tuple[Code, ...]
     p: tuple[float, ...]
     p_measure: tuple[float | None, ...]
+    p_erase: tuple[float, ...]
     decoders: tuple[DecoderSpec, ...]
     model: str
     limits: Limits
@@ -69,28 +70,33 @@ class Sweep:
             for kind in listed("kind", given.get("kind", DECODING))
         )
         if kinds != (DECODING,):
-            for name in given.keys() & {"decoder", "max_errors", "model"}:
+            for name in given.keys() & {"decoder", "max_errors", "model", "p_erase"}:
                 raise ValueError(
                     f"{name} {given[name]!r} does not apply to percolation. Leave it out."
                 )
         model = choice("model", given.get("model", QUDIT), MODELS)
-        p = tuple(fraction("p", x) for x in numbers("p", required(given, "p", "0.1"), float))
+        rates = {"p": 0 if "p_erase" in given else None, "p_erase": 0, **given}
+        p, p_erase = (
+            tuple(fraction(name, x) for x in numbers(name, required(rates, name, "0.1"), float))
+            for name in ("p", "p_erase")
+        )
         p_measure = tuple(
             None if x is None else fraction("p_measure", x)
             for x in numbers("p_measure", given.get("p_measure"), float)
         )
         decoders = tuple(map(DecoderSpec.parse, listed("decoder", given.get("decoder", "mwm"))))
-        points_each = len(kinds) * len(p) * len(p_measure) * len(decoders)
+        points_each = len(kinds) * len(p) * len(p_measure) * len(p_erase) * len(decoders)
         codes = parse_codes(given, model, points_each, inputs or Inputs())
         _warn_of_a_rate_for_each_fault(p, codes)
         limits = Limits.parse(given)
-        if 0 in p and "max_shots" not in given:
+        if 0 in p and 0 in p_erase and "max_shots" not in given:
             raise ValueError("p 0 may never reach max_errors. Give max_shots too.")
         return cls(
             kinds=kinds,
             codes=tuple(codes),
             p=p,
             p_measure=p_measure,
+            p_erase=p_erase,
             decoders=decoders,
             model=model,
             limits=limits,
@@ -103,7 +109,7 @@ def _warn_of_a_rate_for_each_fault(p: tuple[float, ...], codes: Sequence[Code]) 
     if any(len(p) == code._faults for code in codes) and (len(p) > 16 or not in_order):
         warnings.warn(
             f"p has {len(p)} values, as many as the code has faults. A sweep runs each as a point, "
-            "with that rate on every fault. For a rate for each fault, use sample and Decoder.",
+            "with that rate on every fault. For a rate for each fault, give the code its rates.",
             stacklevel=2,
         )
 
@@ -167,7 +173,7 @@ class CampaignSettings:
 
 
 SWEEP_SETTINGS = (
-    *("kind", "code", "model", "dim", "L", "rounds", "p", "p_measure", "decoder"),
+    *("kind", "code", "model", "dim", "L", "rounds", "p", "p_measure", "p_erase", "decoder"),
     *("max_shots", "max_errors", "distance_matrices", *MATRIX_SETTINGS, "name"),
 )
 _CREW_SETTINGS = tuple(setting.name for setting in fields(CrewSettings))

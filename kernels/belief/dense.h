@@ -59,6 +59,14 @@ template <i32 kDim> class DenseAlgebra {
         for (i32 v = 0; v < floats(); ++v) belief.at[v] += product.at[v];
     }
 
+    // In a(v) * b(-v).
+    DEVICE Floats chance_of_zero(const Message& a, const Message& b) const {
+        const Floats zero = a.at[0] * b.at[0];
+        Floats total = zero;
+        for (i32 v = 1; v < floats(); ++v) total += a.at[v] * b.at[floats() - v];
+        return zero / total;
+    }
+
     DEVICE Decision decide(const float* belief) const {
         Decision decision{0, belief[0], 0};
         for (i32 v = 1; v < floats(); ++v) {

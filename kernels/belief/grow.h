@@ -74,8 +74,9 @@ template <class Shot> STEP void grow_until_neutral(Shot& shot, i32 largest) {
             const i32 check = space.active[i], cell = sites.cell(check);
             const i32 radius = reaches[check].radius;
             const auto left_of = [&](i32 other, i32 edge) INLINE {
-                return choose(sites.cell(other) != cell,
-                              space.doubt[edge >> 1] - radius - reaches[other].radius, kNever);
+                const i32 doubt = space.doubt[edge >> 1];
+                return choose((sites.cell(other) != cell) & (doubt != kForbidden),
+                              doubt - radius - reaches[other].radius, kNever);
             };
             i32 least = kNever;
             shot.graph.for_each_edge(check, [&](i32 other, i32 edge) INLINE {

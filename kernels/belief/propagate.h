@@ -4,14 +4,13 @@
 // stored at a port is the check's opinion, already negated for the fault's other end. One last
 // port holds the flat message, which is what the boundary says.
 #pragma once
-#include "belief/spikes.h"
-#include "core/logarithm.h"
-#include "core/random.h"
+#include "belief/odds.h"
 
 namespace hdrg {
 
 // Of log2(best / second best). Growth by log(best / all others) fails more, at dim 3 to 7919.
 constexpr i32 kDoubtUnit = 256;
+constexpr i32 kForbidden = 32767;  // the doubt of a fault that cannot happen
 
 // More spikes cost about as their square. At dim 7919, the threshold is about 31% with 4, 32.5%
 // with 6 and 33% with 8, and higher still with 12.
@@ -20,23 +19,6 @@ constexpr i32 kSpikes = 8, kGlanceSpikes = 3;
 DEVICE i64 message_floats(i64 dim) {
     return dim <= kLargestDenseDim ? dim : SpikeAlgebra<kSpikes>::floats();
 }
-
-struct BeliefArguments {
-    i64 ensemble;
-    i64 glance;  // try a short run first, and accept it if no cluster has more checks than this
-    i64 colours;
-    i64 ports;                // in units of kLanes
-    const i32* colour_start;  // by colour: its first group
-    const i32* group_start;   // by group: its first port
-    const i32* group_checks;  // by group and lane
-    const i32* port_faults;   // by port and lane, or -1
-    const i32* port_sources;  // by port and lane: the port and lane at the fault's other end
-    const i32* fault_ports;   // by kLanes faults: their tails' ports and lanes, then their heads'
-    const float* odds;        // by fault: the chance of one non-zero value over that of zero
-    const float* port_odds;   // the same by port and lane, or 0
-    float* posteriors;        // by shot, fault and float of a message
-    i32* corrections;
-};
 
 // What propagation starts from, and what it comes to.
 struct Decisions {
@@ -53,25 +35,28 @@ struct Decisions {
 
 struct Messages {
     Array<float> messages, beliefs;
-    Array<float> tilted_odds, tilted_port_odds;  // for the later runs of an ensemble
+    // Where a run's odds are not the decoder's own. With partners, `given_odds` follow the
+    // messages.
+    Array<float> run_odds, given_odds, run_port_odds;
 
     template <class Take> DEVICE void declare(Take& take, const Sizes& sizes) {
         take(messages, message_floats(sizes.dim) * (sizes.places + kLanes));
         take(beliefs, message_floats(sizes.dim) * (sizes.faults + kLanes));
-        take(tilted_odds, sizes.faults + kLanes);
-        take(tilted_port_odds, sizes.places);
+        take(run_odds, sizes.faults + kLanes);
+        take(given_odds, sizes.faults + kLanes);
+        take(run_port_odds, sizes.places);
     }
 };
 
 template <class Algebra> class Propagation {
   public:
     template <class Shot>
-    DEVICE Propagation(const Shot& shot, bool tilted)
+    DEVICE Propagation(const Shot& shot, bool own_odds)
         : spec_(shot.arguments), syndrome_(shot.space.syndrome), guess_(shot.space.guess),
           doubt_(shot.space.doubt), messages_(shot.space.messages), beliefs_(shot.space.beliefs),
-          odds_(tilted ? &shot.space.tilted_odds[0] : spec_.odds),
-          port_odds_(tilted ? &shot.space.tilted_port_odds[0] : spec_.port_odds),
-          algebra_(shot.dim), faults_(i32(shot.job.code.faults)) {}
+          odds_(own_odds ? &shot.space.given_odds[0] : spec_.odds),
+          port_odds_(own_odds ? &shot.space.run_port_odds[0] : spec_.port_odds), algebra_(shot.dim),
+          faults_(i32(shot.job.code.faults)) {}
 
     DEVICE void start() const {
         Message flat, none{};
@@ -87,6 +72,18 @@ template <class Algebra> class Propagation {
                        [&](i32 i) INLINE { update_checks(i * kWidth); });
         }
         if (averaged) team::each(fault_units(), [&](i32 i) INLINE { update_beliefs(i * kWidth); });
+    }
+
+    // Tells each fault what its partner's checks say.
+    DEVICE void correlate(const i32* partners, const float* alone, float* given, i32 dim) const {
+        team::each(fault_units(), [&](i32 i) INLINE {
+            float zero[kWidth];
+            store(zero, chance_of_zero(i * kWidth));
+            for (i32 lane = 0; lane < lesser(kWidth, faults_ - i * kWidth); ++lane) {
+                const i32 fault = i * kWidth + lane, partner = partners[fault];
+                if (partner != fault) given[partner] = odds_given(alone[partner], zero[lane], dim);
+            }
+        });
     }
 
     DEVICE void finish(float* posteriors) const {
@@ -184,11 +181,21 @@ template <class Algebra> class Propagation {
         put(messages_, first, out);
     }
 
-    CALLED_ON_GPU void update_beliefs(i32 fault) const {
+    DEVICE void fetch_ends(i32 fault, Message& from_tail, Message& from_head) const {
         const i32* tails = spec_.fault_ports + 2 * i64(fault & -kLanes) + fault % kLanes;
-        Message from_head, from_tail, belief;
         fetch(tails, from_tail);
         fetch(tails + kLanes, from_head);
+    }
+
+    CALLED_ON_GPU Floats chance_of_zero(i32 fault) const {
+        Message from_head, from_tail;
+        fetch_ends(fault, from_tail, from_head);
+        return algebra_.chance_of_zero(from_head, from_tail);
+    }
+
+    CALLED_ON_GPU void update_beliefs(i32 fault) const {
+        Message from_head, from_tail, belief;
+        fetch_ends(fault, from_tail, from_head);
         algebra_.apply_prior(from_head, load(odds_ + fault));
         get(beliefs_, fault, belief);
         algebra_.add_posterior(from_head, from_tail, belief);
@@ -202,6 +209,7 @@ template <class Algebra> class Propagation {
         // The bits of a float are its logarithm to base 2, to within 0.09.
         const float ratio = (decision.best + 1e-17F) / (decision.second + 1e-17F);
         doubt_[fault] = i16((bits_of(ratio) - bits_of(1.0)) / ((1ULL << 52) / kDoubtUnit));
+        if (odds_[fault] == 0) guess_[fault] = 0, doubt_[fault] = kForbidden;
         if (posteriors == nullptr) return;
         for (i64 i = 0; i < algebra_.floats(); ++i)
             posteriors[i64(fault) * algebra_.floats() + i] = belief[i * kLanes];
@@ -216,31 +224,46 @@ template <class Algebra> class Propagation {
     i32 faults_;
 };
 
-template <class Shot> STEP void tilt_priors(const Shot& shot, i32 run) {
-    constexpr float kLargestTilt = 0.25F;  // scales odds by up to 5/3 either way
+template <class Shot> STEP void copy_odds_to_ports(const Shot& shot) {
     const BeliefArguments& spec = shot.arguments;
-    const Messages& space = shot.space;
-    team::each(i32(shot.job.code.faults) + kLanes, [&](i32 fault) INLINE {
-        const float tilt =
-            kLargestTilt * (float(mix(u64(run) << 32 | u32(fault)) >> 48) / 32768 - 1);
-        space.tilted_odds[fault] = lesser(1.0F, spec.odds[fault] * (1 + tilt) / (1 - tilt));
-    });
+    const float* odds = shot.space.given_odds;
+    float* port_odds = shot.space.run_port_odds;
+    const i32 none = i32(shot.job.code.faults);
     team::each(i32(spec.ports) * kLanes, [&](i32 place) INLINE {
         const i32 fault = spec.port_faults[place];
-        space.tilted_port_odds[place] = fault < 0 ? 0 : space.tilted_odds[fault];
+        port_odds[place] = odds[fault < 0 ? none : fault];
     });
+}
+
+// The later runs of an ensemble tilt them.
+template <class Shot> STEP void set_run_odds(const Shot& shot, i32 run) {
+    const float largest_tilt = run > 0 ? 0.25F : 0;  // scales odds by up to 5/3 either way
+    const float* odds = odds_of(shot);
+    team::each(i32(shot.job.code.faults) + kLanes, [&](i32 fault) INLINE {
+        const float tilt =
+            largest_tilt * (float(mix(u64(run) << 32 | u32(fault)) >> 48) / 32768 - 1);
+        shot.space.run_odds[fault] = shot.space.given_odds[fault] =
+            lesser(greater(1.0F, odds[fault]), odds[fault] * (1 + tilt) / (1 - tilt));
+    });
+    copy_odds_to_ports(shot);
 }
 
 // On a lattice, messages circle round short loops and swing. Averaging the last sweeps evens that.
 // A glance is a short, cheap run. Well below the threshold, it often explains the whole syndrome.
-template <class Algebra, class Shot> STEP bool propagate_by(Shot& shot, bool glance, bool tilted) {
-    // 24 or 48 sweeps fail no less often at L = 48, at dim 3, 11 or 7919.
+template <class Algebra, class Shot>
+STEP bool propagate_by(Shot& shot, bool glance, bool own_odds) {
+    const i32* partners = shot.job.code.partners;
+    // 24 or 48 sweeps fail no less often at L = 48, at dim 3, 11 or 7919, and hardly with partners.
     const i32 sweeps = glance ? 4 : 12, averaged = glance ? 2 : 8;
     const i32 floats = i32(message_floats(shot.dim));
-    const Propagation<Algebra> propagation(shot, tilted);
+    const Propagation<Algebra> propagation(shot, own_odds);
     for (; shot.sweeps < sweeps; ++shot.sweeps) {
         if (shot.exhausted()) return false;
         if (shot.sweeps == 0) propagation.start();
+        if (shot.sweeps > 0 && partners != nullptr) {
+            propagation.correlate(partners, shot.space.run_odds, shot.space.given_odds, shot.dim);
+            copy_odds_to_ports(shot);
+        }
         propagation.sweep(shot.sweeps >= sweeps - averaged);
         shot.spend(1 + floats * floats / 8);
     }
@@ -251,18 +274,19 @@ template <class Algebra, class Shot> STEP bool propagate_by(Shot& shot, bool gla
 
 // Fills the decisions. Returns false if the launch must end first, and goes on at the next call.
 template <class Shot> DEVICE bool propagate(Shot& shot, bool glance, i32 run) {
-    const bool tilted = run > 0;
-    if (tilted && shot.sweeps == 0) tilt_priors(shot, run);
+    const bool own_odds =
+        run > 0 || has_own_odds(shot.arguments.by_shot) || shot.job.code.partners != nullptr;
+    if (own_odds && shot.sweeps == 0) set_run_odds(shot, run);
     if constexpr (kFixedDim != 0) {
-        return propagate_by<DenseAlgebra<kFixedDim>>(shot, glance, tilted);
+        return propagate_by<DenseAlgebra<kFixedDim>>(shot, glance, own_odds);
     } else {
         if constexpr (team::kSolo) {
-            if (shot.dim == 3) return propagate_by<DenseAlgebra<3>>(shot, glance, tilted);
+            if (shot.dim == 3) return propagate_by<DenseAlgebra<3>>(shot, glance, own_odds);
         }
         if (shot.dim <= kLargestDenseDim)
-            return propagate_by<DenseAlgebra<0>>(shot, glance, tilted);
-        if (glance) return propagate_by<SpikeAlgebra<kGlanceSpikes>>(shot, glance, tilted);
-        return propagate_by<SpikeAlgebra<kSpikes>>(shot, glance, tilted);
+            return propagate_by<DenseAlgebra<0>>(shot, glance, own_odds);
+        if (glance) return propagate_by<SpikeAlgebra<kGlanceSpikes>>(shot, glance, own_odds);
+        return propagate_by<SpikeAlgebra<kSpikes>>(shot, glance, own_odds);
     }
 }
 

@@ -72,6 +72,20 @@ template <i32 kSpikes> class SpikeAlgebra {
         spikes.keep_highest(belief.at[kFloor] + under_a * b.at[kFloor] * scale, belief);
     }
 
+    // In a(v) * b(-v).
+    DEVICE Floats chance_of_zero(const Message& a, const Message& b) const {
+        Floats zero_a = a.at[kFloor] / dim_, zero_b = b.at[kFloor] / dim_;
+        Floats total = zero_a * (b.at[kFloor] + spike_mass(b)) + zero_b * spike_mass(a);
+        for (i32 j = 0; j < kSpikes; ++j) {
+            const Floats value = wrapped(dim_ - b.at[kSpikes + j]);
+            zero_a += a.at[kSpikes + j] == splat(0) ? a.at[j] : splat(0);
+            zero_b += value == splat(0) ? b.at[j] : splat(0);
+            for (i32 i = 0; i < kSpikes; ++i)
+                total += a.at[kSpikes + i] == value ? a.at[i] * b.at[j] : splat(0);
+        }
+        return zero_a * zero_b / total;
+    }
+
     DEVICE Decision decide(const float* belief) const {
         const float under = belief[i64(kFloor) * kLanes] / dim_;
         return {i32(belief[i64(kSpikes) * kLanes]), belief[0] + under, belief[kLanes] + under};

@@ -39,19 +39,22 @@ class Divisor {
     u32 shift_, factor_;
 };
 
-// kFlatTorus promises a torus with one round, which lets the compiler drop the other cases.
+// With both halves, each round has two layers, and `t` counts the layers.
+//
+// kFlatTorus promises a torus with one layer, which lets the compiler drop the other cases.
 template <bool kFlatTorus> class BasicLattice {
   public:
     DEVICE explicit BasicLattice(const CodeSpec& code)
-        : size_(i32(code.size)), width_(size_ - i32(code.periodic == 0)), rounds_(i32(code.rounds)),
-          layer_(size_ * width_), layer_faults_(size_ * size_ + width_ * width_),
-          open_end_(code.open_end != 0), by_size_(size_), by_width_(width_), by_layer_(layer_),
-          by_layer_faults_(layer_faults_) {}
+        : size_(i32(code.size)), width_(size_ - i32(code.periodic == 0)),
+          layers_(i32(code.rounds * code.halves)), layer_(size_ * width_),
+          round_(layer_ * i32(code.halves)), layer_faults_(size_ * size_ + width_ * width_),
+          open_end_(code.open_end != 0), timed_(code.rounds > 1 || open_end_), by_size_(size_),
+          by_width_(width_), by_layer_(layer_), by_layer_faults_(layer_faults_) {}
 
     DEVICE bool periodic() const { return kFlatTorus || width_ == size_; }
-    DEVICE bool timed() const { return !kFlatTorus && (rounds_ > 1 || open_end_); }
+    DEVICE bool timed() const { return !kFlatTorus && timed_; }
     DEVICE i32 width() const { return kFlatTorus ? size_ : width_; }
-    DEVICE i32 boundary() const { return layer_ * rounds_; }
+    DEVICE i32 boundary() const { return layer_ * layers_; }
 
     DEVICE Place place(i32 node) const {
         const i32 t = kFlatTorus ? 0 : by_layer_(node);
@@ -70,7 +73,7 @@ template <bool kFlatTorus> class BasicLattice {
     DEVICE Hop hop(i32 node, Place at, i32 direction) const {
         const i32 across = at.t * layer_faults_ + at.y * size_ + at.x + i32(!periodic());
         const i32 along = at.t * layer_faults_ + size_ * size_ + at.y * width() + at.x;
-        const i32 measurement = rounds_ * layer_faults_ + node;
+        const i32 measurement = layers_ * layer_faults_ + node;
         switch (direction) {
         case 0:
             if (at.x < width() - 1) return {node + 1, 2 * across};
@@ -86,10 +89,10 @@ template <bool kFlatTorus> class BasicLattice {
             if (at.y > 0) return {node - width(), 2 * (along - width()) + 1};
             return {periodic() ? node - size_ + layer_ : kNoNode, 2 * (along - size_ + layer_) + 1};
         case 4:
-            if (at.t < rounds_ - 1) return {node + layer_, 2 * measurement};
+            if (node + round_ < boundary()) return {node + round_, 2 * measurement};
             return {open_end_ ? boundary() : kNoNode, 2 * measurement};
         default:
-            return {at.t > 0 ? node - layer_ : kNoNode, 2 * (measurement - layer_) + 1};
+            return {node >= round_ ? node - round_ : kNoNode, 2 * (measurement - round_) + 1};
         }
     }
 
@@ -115,9 +118,9 @@ template <bool kFlatTorus> class BasicLattice {
     }
 
     DEVICE Ends ends(i32 fault) const {
-        if (timed() && fault >= rounds_ * layer_faults_) {
-            const i32 tail = fault - rounds_ * layer_faults_;
-            return {tail, lesser(tail + layer_, boundary())};
+        if (timed() && fault >= layers_ * layer_faults_) {
+            const i32 tail = fault - layers_ * layer_faults_;
+            return {tail, lesser(tail + round_, boundary())};
         }
         const DataFault data = locate(fault);
         if (periodic()) {
@@ -133,9 +136,10 @@ template <bool kFlatTorus> class BasicLattice {
     }
 
     template <class Visit> DEVICE void for_each_logical(i32 fault, Visit visit) const {
-        if (timed() && fault >= rounds_ * layer_faults_) return;
+        if (timed() && fault >= layers_ * layer_faults_) return;
         const DataFault data = locate(fault);
-        if (data.on_cut) visit(i32(data.vertical), 1);
+        const bool dual = !kFlatTorus && round_ != layer_ && (data.t & 1) != 0;
+        if (data.on_cut) visit(i32(data.vertical) + (i32(dual) << i32(periodic())), 1);
     }
 
   private:
@@ -153,8 +157,10 @@ template <bool kFlatTorus> class BasicLattice {
         return {t, index, row, vertical, choose(vertical, row, index - row * size_) == size_ - 1};
     }
 
-    i32 size_, width_, rounds_, layer_, layer_faults_;
-    bool open_end_;
+    i32 size_, width_, layers_;
+    i32 layer_, round_;  // in checks
+    i32 layer_faults_;
+    bool open_end_, timed_;
     Divisor by_size_, by_width_, by_layer_, by_layer_faults_;
 };
 

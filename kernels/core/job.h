@@ -16,9 +16,11 @@ struct CodeSpec {
     i64 logicals;
     i64 parallel_edges;  // whether two checks can share more than one fault
     i64 has_boundary;
+    const i32* partners;  // by fault: the other one on its qudit, or itself
     // A lattice.
     i64 size;
     i64 rounds;
+    i64 halves;  // each round has a layer for each
     i64 periodic;
     i64 open_end;
     // Any other graph.

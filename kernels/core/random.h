@@ -31,6 +31,11 @@ DEVICE double unit_interval(u64 bits) { return double(i64(bits >> 11) + 1) * 0x1
 // Uniform in 0..count-1, for a count below 2^16.
 DEVICE i32 below(u64 bits, i32 count) { return i32((bits >> 16) * u64(count) >> 48); }
 
+// The same, for any count.
+DEVICE i32 below_many(u64 bits, i32 count) {
+    return i32(((bits >> 32) * u32(count) + (u64(u32(bits)) * u32(count) >> 32)) >> 32);
+}
+
 DEVICE u64 mix(u64 word) {
     word *= 0x9E3779B97F4A7C15ULL;
     return (word ^ word >> 32) * 0xD6E8FEB86659FD93ULL;

@@ -11,7 +11,7 @@ namespace hdrg {
 
 enum Placing : i32 { kPlain = 0, kHot = 1, kClean = 2 };
 
-constexpr i32 kMostArrays = 48;
+constexpr i32 kMostArrays = 56;
 
 // The host reads the first three words.
 struct Layout {

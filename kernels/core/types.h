@@ -36,7 +36,7 @@ using u32 = unsigned;
 using i64 = long long;
 using u64 = unsigned long long;
 
-constexpr i32 kNever = 0x3fffffff;
+constexpr i32 kNever = 1073741823;  // 2^30 - 1
 constexpr i64 kInfinite = 1LL << 60;
 
 template <class T> DEVICE T lesser(T a, T b) { return b < a ? b : a; }
@@ -62,6 +62,8 @@ DEVICE i32 bit_length(u64 word) { return 64 - __clzll(i64(word)); }
 DEVICE i32 lowest_bit(u64 word) { return __ffsll(i64(word)) - 1; }
 DEVICE u64 bits_of(double value) { return u64(__double_as_longlong(value)); }
 DEVICE double double_of(u64 bits) { return __longlong_as_double(i64(bits)); }
+DEVICE u32 float_bits(float value) { return __float_as_uint(value); }
+DEVICE float float_of(u32 bits) { return __uint_as_float(bits); }
 #else
 DEVICE i32 count_ones(u64 word) { return __builtin_popcountll(word); }
 DEVICE i32 bit_length(u64 word) { return word == 0 ? 0 : 64 - __builtin_clzll(word); }
@@ -73,6 +75,16 @@ DEVICE u64 bits_of(double value) {
 }
 DEVICE double double_of(u64 bits) {
     double value = 0;
+    __builtin_memcpy(&value, &bits, sizeof value);
+    return value;
+}
+DEVICE u32 float_bits(float value) {
+    u32 bits = 0;
+    __builtin_memcpy(&bits, &value, sizeof bits);
+    return bits;
+}
+DEVICE float float_of(u32 bits) {
+    float value = 0;
     __builtin_memcpy(&value, &bits, sizeof value);
     return value;
 }

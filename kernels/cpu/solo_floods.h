@@ -57,19 +57,32 @@ struct Contact {
     i32 other, near, far, step, next;
 };
 
-struct Floods {
-    Buffer<Stride> strides;
+template <class Step, i32 kStrides, i32 kContacts> struct FloodLists {
+    Buffer<Step> strides;
     Buffer<Contact> contacts;
     Array<i32> last_contacts;  // by cluster: the head of a list, which contact 0 ends
 
     template <class Take> DEVICE void declare(Take& take, const Sizes& sizes) {
-        take(strides, sizes.of_edges(100));
-        take(contacts, sizes.of_edges(25));
+        take(strides, sizes.of_edges(kStrides));
+        take(contacts, sizes.of_edges(kContacts));
         take(last_contacts, sizes.anyons);
     }
 
     static DEVICE Links::Link& draft_of(const Links& found, i32 link) { return found.links[link]; }
 };
+
+struct Floods : FloodLists<Stride, 100, 25> {
+    using Found = Links;
+    static constexpr bool kByLength = false;
+};
+
+template <class Space>
+DEVICE void note_contact(const Space& space, Pile<Contact>& contacts, i32 source, Contact contact) {
+    const i32 index = contacts.reserve(1);
+    if (index == kFull) return;
+    contact.next = atomic::exchange(space.last_contacts[source], index);
+    space.contacts[index] = contact;
+}
 
 template <class Shot> class SoloFloods {
   public:
@@ -146,7 +159,7 @@ template <class Shot> class SoloFloods {
 
     DEVICE void touch(i32 source, i32 cluster, i32 near, i32 edge) {
         atomic::lower(shot_.space.nearest[source], distance_to(cluster, entries_[near].level));
-        note(source, {cluster, near, 0, edge, 0});
+        note_contact(shot_.space, contacts_, source, {cluster, near, 0, edge, 0});
     }
 
     // Makes the next level.
@@ -190,15 +203,9 @@ template <class Shot> class SoloFloods {
         const i32 source = entries_[stride.near].source;
         for (i32 e = sites_.flood(stride.target); e != 0; e = entries_[e].next) {
             if (holds_link(shot_.space.nearest, source, entries_[e].source))
-                note(source, {entries_[e].source, stride.near, e, stride.edge, 0});
+                note_contact(shot_.space, contacts_, source,
+                             {entries_[e].source, stride.near, e, stride.edge, 0});
         }
-    }
-
-    DEVICE void note(i32 source, Contact contact) {
-        const i32 index = contacts_.reserve(1);
-        if (index == kFull) return;
-        contact.next = atomic::exchange(shot_.space.last_contacts[source], index);
-        shot_.space.contacts[index] = contact;
     }
 
     Shot& shot_;
@@ -209,10 +216,6 @@ template <class Shot> class SoloFloods {
     Pile<Contact> contacts_;
     i32 end_ = 1, count_ = 0;  // of the entries, and of the strides
 };
-
-template <class Shot> STEP i32 flood_to_nearest(Shot& shot, i32 lonely) {
-    return SoloFloods<Shot>(shot).run(lonely);
-}
 
 template <class Shot> STEP void drain_floods(const Shot& shot, i32 end) {
     const Sites sites = shot.space.sites;

@@ -1,8 +1,26 @@
 // Turns the contacts between floods into links, for one thread: one cluster after another.
 #pragma once
-#include "cpu/solo_floods.h"
+#include "cpu/solo_dijkstra.h"
 
 namespace hdrg {
+
+template <class Shot> STEP i32 flood_to_nearest(Shot& shot, i32 lonely) {
+    if constexpr (Shot::Scratch::kByLength) {
+        return SoloDijkstra<Shot>(shot).run(lonely);
+    } else {
+        return SoloFloods<Shot>(shot).run(lonely);
+    }
+}
+
+// A flood by length notes each cluster that it touches, before it knows how far it will reach.
+template <class Shot>
+DEVICE bool is_within_reach(const Shot& shot, i32 j, i32 k, i32 level, i32 distance) {
+    if constexpr (!Shot::Scratch::kByLength) return true;
+    const i32 nearest = shot.space.nearest[j], least = least_length(shot);
+    const bool inner = is_inner(level, nearest, least);
+    return inner &
+           is_close(distance, nearest, k == kBoundary ? least : shot.space.nearest[k], least);
+}
 
 // While a link is gathered, `paths` counts those of its best contact, and `weight` sums them all.
 // Counts with an exponent are summed in a second pass, in the units of each link's largest.
@@ -11,16 +29,21 @@ template <class Shot> DEVICE void join(const Shot& shot, Pile<Links::Link>& pile
     const Entry* entries = space.entries.items;
     Links::Link* links = space.links.items;
     LinkRow<typename Shot::Scratch> row(space, pile);
-    const auto length = [&](i32 i) INLINE { return space.edges_of(shot.graph, links[i]); };
+    const auto distance_of = [&](const auto& path) INLINE {
+        return entries[path.near].level + length_of(shot, path.step) + entries[path.far].level;
+    };
+    const auto length = [&](i32 i) INLINE { return distance_of(links[i]); };
     const auto for_each_contact = [&](auto to_nearest, auto to_link) INLINE {
         for (i32 c = space.last_contacts[j]; c != 0; c = space.contacts[c].next) {
             const Contact& contact = space.contacts[c];
             const Entry &near = entries[contact.near], &far = entries[contact.far];
             const Count paths = count_product(near.paths, far.paths);
-            const i32 k = contact.other;
-            if (k != kBoundary) to_nearest(choose<Count>(contact.far == 0, paths, 0));
+            const i32 k = contact.other, distance = distance_of(contact);
+            if (!is_within_reach(shot, j, k, near.level, distance)) continue;
+            const bool nearest = (contact.far == 0) & (distance == space.nearest[j]);
+            if (k != kBoundary) to_nearest(choose<Count>(nearest, paths, 0));
             if (k == kBoundary ? space.walled[j] : !holds_link(space.nearest, j, k)) continue;
-            to_link(contact, row.find(k), near.level + far.level + 1, paths);
+            to_link(contact, row.find(k), distance, paths);
         }
     };
     Count most = 0, largest = 0;

@@ -66,6 +66,7 @@ template <class T, class Next> DEVICE T update(T& cell, Next next) {
 template <class T> DEVICE T add(T& cell, T amount) { return exchange(cell, T(cell + amount)); }
 template <class T> DEVICE void lower(T& cell, T value) { cell = lesser(cell, value); }
 template <class T> DEVICE void raise(T& cell, T value) { cell = greater(cell, value); }
+template <class T> DEVICE void mark(T& cell, T bits) { cell |= bits; }
 template <class T> DEVICE void toggle(T& cell, T bits) { cell ^= bits; }
 
 }  // namespace hdrg::atomic

@@ -80,6 +80,7 @@ DEVICE i64 add(i64& cell, i64 amount) {
 
 template <class T> DEVICE void lower(T& cell, T value) { atomicMin(&cell, value); }
 template <class T> DEVICE void raise(T& cell, T value) { atomicMax(&cell, value); }
+template <class T> DEVICE void mark(T& cell, T bits) { atomicOr(&cell, bits); }
 template <class T> DEVICE void toggle(T& cell, T bits) {
     if (bits != 0) atomicXor(&cell, bits);
 }

@@ -9,8 +9,8 @@ namespace hdrg {
 struct Links {
     // An element of the sparse distance matrix.
     struct alignas(kCompact ? 16 : 8) Link {
-        Index a, b, distance;
-        Edge route;  // where its best path begins in `routes`. A path of one edge stands here.
+        Index a, b, edges;
+        Edge step;  // of a path of one edge, or else where its best path begins in `routes`
         Weight weight;
     };
 
@@ -27,13 +27,13 @@ struct Links {
     }
 
     template <class Graph> static DEVICE i32 edges_of(const Graph& /*graph*/, const Link& link) {
-        return link.distance;
+        return link.edges;
     }
 
     template <class Graph, class Put>
     DEVICE void trace(const Graph& /*graph*/, const Link& link, Put put) const {
-        if (link.distance == 1) return put(0, link.route);
-        ROLLED for (i32 i = 0; i < link.distance; ++i) put(i, routes[link.route + i]);
+        if (link.edges == 1) return put(0, link.step);
+        ROLLED for (i32 i = 0; i < link.edges; ++i) put(i, routes[link.step + i]);
     }
 };
 
@@ -61,14 +61,14 @@ struct alignas(4 * sizeof(Index)) Contact {
 // What a contact brings to its pair.
 struct alignas(16) Share {
     Count paths;
-    Index distance;
+    i32 distance;
     Index pair;  // or at first, where another contact leads the pair, the complement of that one
 };
 
 // All the contacts between two clusters.
 struct Pair {
-    u64 rank;  // the least distance, and there the largest exponent
-    u64 sum;   // of the paths of that distance, in those units
+    u64 rank;  // the highest
+    u64 sum;   // of the paths of that distance, in the units of that exponent
     u64 best;  // the most paths among them, by the lowest step
 };
 
@@ -78,6 +78,9 @@ struct Draft {
 };
 
 struct Floods {
+    using Found = Links;
+    static constexpr bool kByLength = false;
+
     Buffer<Visit> visits;
     Array<Index> nodes;
     Array<Count> counts;
@@ -91,9 +94,15 @@ struct Floods {
     Buffer<Pair> pairs;
     Array<Draft> drafts;  // by link
 
-    template <class Take> DEVICE void declare(Take& take, const Sizes& sizes) {
-        const i64 entries = lesser<i64>(sizes.of_checks(kCompact ? 170 : 130) + 128, kMostEntries);
-        const i64 steps = lesser<i64>(sizes.of_edges(kCompact ? 40 : 24) + 128, kLongestList);
+    static DEVICE i64 most_entries(const Sizes& sizes) {
+        return lesser<i64>(sizes.of_checks(kCompact ? 170 : 130) + 128, kMostEntries);
+    }
+
+    // `more` scales the lists of members and contacts.
+    template <class Take> DEVICE void declare(Take& take, const Sizes& sizes, i64 more = 1) {
+        const i64 entries = most_entries(sizes);
+        const i64 steps =
+            lesser<i64>(more * sizes.of_edges(kCompact ? 40 : 24) + 128, kLongestList);
         const auto searching = [&]() INLINE {
             take(visits, entries);
             take(nodes, entries);
@@ -101,7 +110,7 @@ struct Floods {
             take(ways_back, entries);
             take(contacts, steps);
             take(level_ends, sizes.of_checks(1), kHot);
-            take(members, sizes.of_checks(kCompact ? 25 : 8));
+            take(members, more * sizes.of_checks(kCompact ? 25 : 8));
             take(contact_steps, steps);
             take(shares, steps);
             take(leaders, steps + steps / 4 + 1);
@@ -148,24 +157,62 @@ struct Floods {
 DEVICE u64 way_of(Count paths, i32 edge) { return paths << 32 | ~u32(edge); }
 DEVICE i32 edge_of(u64 way) { return i32(~u32(way)); }
 
+// Orders paths: the least distance, and there the largest exponent of their count.
+DEVICE u64 rank_of(i32 distance, Count paths) {
+    return u64(~u32(distance)) << 32 | exponent_of(paths);
+}
+
+struct FloodEnds {
+    i32 entries, levels, contacts;
+};
+
+// Returns whether they fit.
+template <class Shot> DEVICE bool plant_sources(Shot& shot, i32 lonely) {
+    const auto& space = shot.space;
+    shot.overflow |= lonely >= space.visits.capacity;
+    if (shot.overflow) return false;
+    team::each(lonely + 1, [&](i32 e) {
+        const Index source = e == 0 ? Index(0) : space.shortlist[e - 1];
+        space.visits[e] = {source, 0};
+        space.nodes[e] = space.clusters[source].check;
+        space.counts[e] = 1;
+    });
+    return true;
+}
+
+struct Entered {
+    i32 entry;  // or 0, if there was no room
+    bool first;
+};
+
+// Lists the source at the node, with what `fill(entry)` writes, unless another thread gets there
+// first.
+template <class Space, class Fill>
+DEVICE Entered enter(const Space& space, Pile<Visit>& visits, i32 source, i32 node, Index list,
+                     Fill fill) {
+    const i32 mine = visits.reserve(1);
+    if (mine == kFull) return {0, true};
+    space.nodes[mine] = Index(node);
+    fill(mine);
+    while (true) {
+        space.visits[mine] = {Index(source), Index(Floods::first_entry(list))};
+        if (atomic::publish(space.sites.cell(node), list, Floods::listing(mine)))
+            return {mine, true};
+        list = atomic::acquire(space.sites.cell(node));
+        const i32 rival = space.find(list, source);
+        if (rival == 0) continue;
+        space.visits[mine].source = kNoSource;
+        return {rival, false};
+    }
+}
+
 template <class Shot> class BlockFloods {
   public:
     DEVICE explicit BlockFloods(Shot& shot)
         : shot_(shot), space_(shot.space), sites_(shot.space.sites) {}
 
-    struct Ends {
-        i32 entries, levels, contacts;
-    };
-
-    DEVICE Ends run(i32 lonely) {
-        shot_.overflow |= lonely >= space_.visits.capacity;
-        if (shot_.overflow) return {};
-        team::each(lonely + 1, [&](i32 e) {
-            const Index source = e == 0 ? Index(0) : shot_.space.shortlist[e - 1];
-            space_.visits[e] = {source, 0};
-            space_.nodes[e] = shot_.space.clusters[source].check;
-            space_.counts[e] = 1;
-        });
+    DEVICE FloodEnds run(i32 lonely) {
+        if (!plant_sources(shot_, lonely)) return {};
         Pile<Visit> visits(space_.visits, lonely + 1);
         Pile<Contact> contacts(space_.contacts);
         for (end_ = lonely + 1; begin_ < end_ && !shot_.overflow; ++level_) {
@@ -280,32 +327,19 @@ template <class Shot> class BlockFloods {
                 }
                 return;
             }
-            if (own == 0) own = enter(visits, source, node, list, paths, edge);
+            if (own == 0) {
+                const Entered entered = enter(shot_.space, visits, source, node, list, [&](i32 e) {
+                    if constexpr (!kCounts) return;
+                    space_.counts[e] = as_summand(paths);
+                    space_.ways_back[e] = way_of(paths, edge ^ 1);
+                });
+                if (entered.first) return;
+                own = entered.entry;
+            }
             if (!kCounts || own < end_) return;
             atomic::add(space_.counts[own], as_summand(paths));
             atomic::raise(space_.ways_back[own], way_of(paths, edge ^ 1));
         });
-    }
-
-    // Lists the source at the node. If another thread gets there first, returns that one's entry.
-    DEVICE i32 enter(Pile<Visit>& visits, i32 source, i32 node, Index list, Count paths,
-                     i32 edge) const {
-        const i32 mine = visits.reserve(1);
-        if (mine == kFull) return 0;
-        space_.nodes[mine] = Index(node);
-        if constexpr (kCounts) {
-            space_.counts[mine] = as_summand(paths);
-            space_.ways_back[mine] = way_of(paths, edge ^ 1);
-        }
-        while (true) {
-            space_.visits[mine] = {Index(source), Index(Floods::first_entry(list))};
-            if (atomic::publish(sites_.cell(node), list, Floods::listing(mine))) return 0;
-            list = atomic::acquire(sites_.cell(node));
-            const i32 rival = space_.find(list, source);
-            if (rival == 0) continue;
-            space_.visits[mine].source = kNoSource;
-            return rival;
-        }
     }
 
     Shot& shot_;

@@ -1,8 +1,18 @@
 // Turns the contacts between floods into links, for a block: each thread takes a contact.
 #pragma once
-#include "cuda/block_floods.h"
+#include "cuda/block_dijkstra.h"
 
 namespace hdrg {
+
+template <class Shot> DEVICE i32 distance_of(const Shot& shot, Contact contact, i32 c, i32 levels) {
+    const auto& space = shot.space;
+    if constexpr (Shot::Scratch::kByLength) {
+        return space.distance_of(contact.near) + length_of(shot, space.contact_steps[c]) +
+               space.distance_of(contact.far);
+    } else {
+        return space.level_of(contact.near, levels) + 1 + space.level_of(contact.far, levels);
+    }
+}
 
 // The first contact of each pair of clusters to reach the hash table leads the others.
 template <class Shot> DEVICE void find_pairs(Shot& shot, i32 count, i32 levels) {
@@ -13,9 +23,7 @@ template <class Shot> DEVICE void find_pairs(Shot& shot, i32 count, i32 levels) 
     team::each(places, [&](i32 i) { space.leaders[i] = kVacant; });
     team::each(count, [&](i32 c) {
         const Contact contact = space.contacts[c];
-        const i32 distance =
-            space.level_of(contact.near, levels) + space.level_of(contact.far, levels) + 1;
-        Share share{1, Index(distance), 0};
+        Share share{1, distance_of(shot, contact, c, levels), 0};
         if constexpr (Shot::Scratch::kWeighs)
             share.paths = count_product(space.counts[contact.near], space.counts[contact.far]);
         const u32 hash = u32(contact.source) * 0x9E3779B1U + u32(contact.other) * 0x85EBCA6BU;
@@ -31,33 +39,55 @@ template <class Shot> DEVICE void find_pairs(Shot& shot, i32 count, i32 levels) 
     shot.size(pairs);
 }
 
-// Visits the edges from an entry back to its source, with the level that each leaves.
+// Visits the edges from an entry back to its source, and returns their number.
 template <class Shot, class Put>
-DEVICE void retrace(const Shot& shot, i32 entry, i32 level, i32 source, Put put) {
+DEVICE i32 retrace(const Shot& shot, i32 entry, i32 source, Put put) {
     const Sites sites = shot.space.sites;
-    while (level > 0) {
+    for (i32 depth = 0;;) {
         const i32 edge = edge_of(shot.space.ways_back[entry]);
-        put(level, edge);
-        if (--level == 0) return;
-        const i32 check = end_of(shot.graph, edge);
-        entry = shot.space.find(sites.cell(Floods::node_of(check, sites.cell(check))), source);
+        put(depth++, edge);
+        const i32 check = end_of(shot.graph, edge), cell = sites.cell(check);
+        if (is_active(cell)) return depth;
+        entry = shot.space.find(sites.cell(Floods::node_of(check, cell)), source);
     }
 }
 
-// Writes down a contact's path, and returns where.
+// The edges on each side of a contact's step.
+struct Depths {
+    i32 near, far;
+};
+
+template <class Shot> DEVICE Depths depths_of(const Shot& shot, Contact contact, i32 distance) {
+    if constexpr (Shot::Scratch::kByLength) {
+        const auto depth = [&](i32 entry, i32 source) {
+            const i32 least = shot.least_length, level = shot.space.distance_of(entry);
+            return level < 2 * least ? i32(level > 0)
+                                     : retrace(shot, entry, source, [](i32, i32) {});
+        };
+        return {depth(contact.near, contact.source), depth(contact.far, contact.other)};
+    } else {  // a step into another flood leaves the last level
+        const i32 near = (contact.far == 0 ? distance : shot.space.nearest[contact.source]) - 1;
+        return {near, distance - 1 - near};
+    }
+}
+
+// Writes down a contact's path, and returns what its link keeps of it.
 template <class Shot>
 DEVICE i32 record_route(const Shot& shot, Pile<Edge>& routes, Contact contact, i32 step,
-                        i32 distance) {
-    const i32 begin = routes.reserve(distance);
+                        Depths depths) {
+    if (depths.near + depths.far == 0) return step;
+    const i32 begin = routes.reserve(depths.near + 1 + depths.far);
     if (begin == kFull) return 0;
-    Edge* route = &shot.space.routes[begin];
-    // A step into another flood leaves the last level.
-    const i32 before = (contact.far == 0 ? distance : shot.space.nearest[contact.source]) - 1;
-    route[before] = Edge(step);
-    retrace(shot, contact.near, before, contact.source,
-            [&](i32 level, i32 edge) { route[level - 1] = Edge(edge ^ 1); });
-    retrace(shot, contact.far, distance - 1 - before, contact.other,
-            [&](i32 level, i32 edge) { route[distance - level] = Edge(edge); });
+    Edge* middle = &shot.space.routes[begin + depths.near];
+    *middle = Edge(step);
+    if (depths.near > 0) {
+        retrace(shot, contact.near, contact.source,
+                [&](i32 depth, i32 edge) { middle[-1 - depth] = Edge(edge ^ 1); });
+    }
+    if (depths.far > 0) {
+        retrace(shot, contact.far, contact.other,
+                [&](i32 depth, i32 edge) { middle[1 + depth] = Edge(edge); });
+    }
     return begin;
 }
 
@@ -66,19 +96,16 @@ DEVICE i32 record_route(const Shot& shot, Pile<Edge>& routes, Contact contact, i
 template <class Shot> DEVICE i32 join_floods(Shot& shot, i32 count, i32 known_links) {
     constexpr bool kWeighs = Shot::Scratch::kWeighs;
     const auto& space = shot.space;
-    const auto rank_of = [](Share share) {
-        return u64(~u32(share.distance)) << 32 | exponent_of(share.paths);
-    };
     team::each(count, [&](i32 c) {
         Share share = space.shares[c];
         if (share.pair < 0) space.shares[c].pair = share.pair = space.shares[~share.pair].pair;
-        atomic::raise(space.pairs[share.pair].rank, rank_of(share));
+        atomic::raise(space.pairs[share.pair].rank, rank_of(share.distance, share.paths));
     });
     team::each(count, [&](i32 c) {
         const Share share = space.shares[c];
         const i32 step = space.contact_steps[c];
         Pair& pair = space.pairs[share.pair];
-        const u64 rank = rank_of(share), highest = pair.rank;
+        const u64 rank = rank_of(share.distance, share.paths), highest = pair.rank;
         if (rank >> 32 != highest >> 32) return;
         if constexpr (kWeighs) atomic::add(pair.sum, in_units_of(highest << 32, share.paths));
         if (rank == highest) atomic::raise(pair.best, way_of(share.paths, step));
@@ -96,9 +123,10 @@ template <class Shot> DEVICE i32 join_floods(Shot& shot, i32 count, i32 known_li
         if (contact.other == contact.source) {
             space.vertices[contact.source].weight = weight;
         } else {
-            const i32 route =
-                kWeighs ? record_route(shot, routes, contact, step, share.distance) : 0;
-            links.push({contact.source, contact.other, share.distance, Edge(route), weight});
+            const Depths depths = depths_of(shot, contact, share.distance);
+            const i32 route = kWeighs ? record_route(shot, routes, contact, step, depths) : 0;
+            const i32 edges = depths.near + 1 + depths.far;
+            links.push({contact.source, contact.other, Index(edges), Edge(route), weight});
         }
     });
     shot.size(routes);
@@ -107,7 +135,12 @@ template <class Shot> DEVICE i32 join_floods(Shot& shot, i32 count, i32 known_li
 
 template <class Shot> DEVICE i32 link_lonely(Shot& shot, Adjacency found) {
     const auto& space = shot.space;
-    const auto ends = BlockFloods<Shot>(shot).run(found.lonely);
+    FloodEnds ends{};
+    if constexpr (Shot::Scratch::kByLength) {
+        ends = BlockDijkstra<Shot>(shot).run(found.lonely);
+    } else {
+        ends = BlockFloods<Shot>(shot).run(found.lonely);
+    }
     if (!shot.overflow) find_pairs(shot, ends.contacts, ends.levels);
     if (shot.overflow) return 0;
     const i32 links = join_floods(shot, ends.contacts, found.links);

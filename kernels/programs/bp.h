@@ -19,7 +19,7 @@ struct Bp : Traits {
         }
     };
 
-    using Scratch = Together<Clusters, Chosen, Decisions, Ensemble,
+    using Scratch = Together<Clusters, Chosen, Decisions, Ensemble, ShotOdds,
                              InTurn<Messages, Together<Fusions, Growth, Spans>>>;
 
     struct State : FusionProgress {
@@ -42,10 +42,12 @@ struct Bp : Traits {
         const Arguments& arguments = shot.arguments;
         const i32 faults = i32(shot.job.code.faults);
         if (!shot.paused) {
+            const bool low = !has_own_odds(arguments.by_shot) || fill_shot_odds(shot);
             team::each(shot.checks + 1, [&](i32 check) INLINE {
                 space.syndrome[check] = space.sites.charge(check);
             });
-            shot.run = arguments.glance != 0 && arguments.posteriors == nullptr ? kGlance : 0;
+            shot.run =
+                low && arguments.glance != 0 && arguments.posteriors == nullptr ? kGlance : 0;
             shot.lightest = kInfinite;
         }
         for (; shot.run < arguments.ensemble && shot.lightest != kSettled; ++shot.run) {
@@ -87,9 +89,19 @@ struct Bp : Traits {
         shot.spend(8);
         if (glance) return unsettled || uncleared ? kInfinite : kSettled;
         if (arguments.ensemble == 1) return 0;
+        return weight_of_guess(shot);
+    }
+
+    // A qudit counts once, whichever of its two faults are set.
+    template <class Shot> static DEVICE i64 weight_of_guess(const Shot& shot) {
+        const float* odds = odds_of(shot);
         i64 weight = 0;
         team::each(i32(shot.job.code.faults), [&](i32 fault) INLINE {
-            if (space.guess[fault] != 0) weight -= i64(kUnit * logarithm(arguments.odds[fault]));
+            if (shot.space.guess[fault] == 0) return;
+            const i32 partner = partner_of(shot, fault);
+            if (partner < fault && shot.space.guess[partner] != 0) return;
+            const float own = partner == fault ? odds[fault] : odds_given(odds[fault], 1, shot.dim);
+            weight -= i64(kUnit * logarithm(own));
         });
         return team::total(weight);
     }

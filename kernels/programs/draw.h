@@ -2,11 +2,14 @@
 #pragma once
 #include "programs/traits.h"
 #include "steps/anyons.h"
+#include "steps/priors.h"
 
 namespace hdrg {
 
 struct DrawArguments {
+    PriorSpec by_shot;
     i32* sampled_syndromes;
+    u8* sampled_erasures;
 };
 
 struct Draw : Traits {
@@ -17,6 +20,8 @@ struct Draw : Traits {
 
     template <class Shot> static DEVICE void advance(Shot& shot) {
         i32* syndrome = shot.row(shot.arguments.sampled_syndromes, shot.checks);
+        u8* erased = shot.row(shot.arguments.sampled_erasures, shot.job.code.faults);
+        take_erasures(shot, [&](i32 fault) INLINE { erased[fault] = 1; });
         list_anyons(shot);
         team::each(shot.anyons, [&](i32 anyon) INLINE {
             syndrome[shot.space.clusters[anyon].check] = shot.space.clusters[anyon].charge;

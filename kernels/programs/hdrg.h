@@ -34,9 +34,13 @@ template <class Rule> struct Hdrg : Traits {
     static constexpr i32 kEffort = 4;  // of an iteration: see Shot::spend
 
     template <class Shot> static DEVICE void advance(Shot& shot) {
+        if (!shot.paused) list_anyons(shot);
+        iterate(shot);
+    }
+
+    template <class Shot> static DEVICE void iterate(Shot& shot) {
         const HdrgArguments& arguments = shot.arguments;
         const bool hidden = arguments.verdicts != nullptr;
-        if (!shot.paused) list_anyons(shot);
         if (shot.overflow) return;
         for (shot.paused = false; shot.active > 0 && !shot.paused; shot.paused = shot.exhausted()) {
             if (!shot.midway) {

@@ -28,8 +28,8 @@ struct Mwm : Hdrg<Mwm> {
         template <class Take> DEVICE void declare(Take& take, const Sizes&) { take(wait, 1); }
     };
 
-    using Scratch = Together<Clusters, Fusions, Discounts,
-                             Neighbours<true, Together<Chosen, Folds, Subgraphs, Waits>>>;
+    using Matching = Together<Chosen, Folds, Subgraphs, Waits>;
+    using Scratch = Together<Clusters, Fusions, Discounts, Neighbours<true, Matching>>;
     using State = HdrgProgress;
 
     static constexpr bool kShortcuts = true;

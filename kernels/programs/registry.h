@@ -12,6 +12,7 @@
 #include "programs/mwm.h"
 #include "programs/percolate.h"
 #include "programs/walk.h"
+#include "programs/weighted_mwm.h"
 
 // clang-format off
 #define HDRG_PROGRAMS(DECODER, TOOL) \
@@ -21,6 +22,7 @@
     DECODER(Abcb, "abcb", PLAIN) \
     DECODER(AbcbEnhanced, "abcb-enhanced", PLAIN) \
     DECODER(Diamonds, "diamonds", PLAIN) \
+    TOOL(WeightedMwm, "weighted-mwm", AVX2) \
     TOOL(Draw, "draw", PLAIN) \
     TOOL(Walk, "walk", PLAIN) \
     TOOL(Percolate, "percolate", PLAIN) \

@@ -81,14 +81,16 @@ struct Walk : Traits {
         const auto add = [&](i32 check, i32 amount) INLINE {
             if (check != shot.checks) syndrome[check] = sum_mod(syndrome[check], amount, dim);
         };
-        ROLLED for (i32 i = 0; i < offer.weight(); ++i) {
-            const i32 value = offer.value(i);
-            const Ends ends = shot.graph.ends(offer.fault(i));
+        const auto apply = [&](i32 fault, i32 value) INLINE {
+            const Ends ends = shot.graph.ends(fault);
             add(ends.tail, value);
-            add(ends.head, dim - value);
-            shot.graph.for_each_logical(offer.fault(i), [&](i32 logical, i32 coefficient) INLINE {
+            add(ends.head, negate_mod(value, dim));
+            shot.graph.for_each_logical(fault, [&](i32 logical, i32 coefficient) INLINE {
                 values[logical] = sum_mod(values[logical], value * coefficient % dim, dim);
             });
+        };
+        ROLLED for (i32 i = 0; i < offer.weight(); ++i) {
+            for_each_part(shot, offer.fault(i), offer.value(i), apply);
         }
     }
 };

@@ -1,4 +1,4 @@
-// Links clusters that touch, and shortlists those that touch none.
+// Links clusters that touch, by a fault of the least length, and shortlists those that touch none.
 #pragma once
 #include "steps/nearest.h"
 
@@ -47,19 +47,24 @@ template <class Shot> STEP Adjacency link_adjacent(Shot& shot) {
     const auto graph = shot.graph;
     Pile<typename Space::Link> links(space.links);
     Pile<Index> lonely(space.shortlist);
+    const i32 least = least_length(shot);
+    const auto touched_cell = [&](i32 node, i32 edge) INLINE {
+        return sites.cell(node) & -i32(length_of(shot, edge) == least);
+    };
     const auto finish = [&](i32 j, i32 touching, bool walled) INLINE {
-        const Weight tag_along = touching == 0 ? kInfinite : path_weight(shot, 1, Count(touching));
+        const Weight tag_along =
+            touching == 0 ? kInfinite : path_weight(shot, least, Count(touching));
         if constexpr (Space::kWeighs) space.vertices[j] = {tag_along, kInfinite};
-        space.nearest[j] = choose(touching == 0, walled ? 2 : kNever, 1);
+        space.nearest[j] = choose(touching == 0, walled ? 2 * least : kNever, least);
         lonely.push_if(touching == 0, Index(j));
     };
     const CodeSpec& code = shot.job.code;
     if (shot.active == shot.anyons && code.parallel_edges == 0 && code.has_boundary == 0) {
-        const Weight one_step = path_weight(shot, 1, 1);
+        const Weight one_step = path_weight(shot, least, 1);
         each_cluster(shot, space.active.items, shot.anyons, 1, [&](i32 j) INLINE {
             i32 touching = 0;
             graph.for_each_edge(space.clusters[j].check, [&](i32 node, i32 edge) INLINE {
-                const i32 cell = sites.cell(node);
+                const i32 cell = touched_cell(node, edge);
                 touching += cell & 1;
                 if ((edge & 1) == 0)
                     links.push_if(cell != 0, Space::adjacent(j, cell >> 1, edge, one_step));
@@ -71,16 +76,20 @@ template <class Shot> STEP Adjacency link_adjacent(Shot& shot) {
             LinkRow<Space> row(space, links);
             i32 touching = 0;
             const auto look = [&](i32 node, i32 edge) INLINE {
-                const i32 cell = sites.cell(node), k = cell >> 1;
+                const i32 cell = touched_cell(node, edge), k = cell >> 1;
                 touching += cell & i32(k != j) & i32(k != kBoundary);
                 if ((cell & i32(k < j)) == 0) return;
                 const i32 known = row.find(k);
                 if (known == kFull) return row.add(Space::adjacent(j, k, edge, 0), 1);
                 ++space.draft(known).paths;
+                if constexpr (Space::kByLength) {
+                    if (shot.joined && edge < space.links[known].step)
+                        space.links[known].step = Edge(edge);
+                }
             };
             for_each_step_from<Manhattan>(shot, space.clusters[j].check, true, look);
             row.for_each([&](i32 i) INLINE {
-                space.links[i].weight = path_weight(shot, 1, space.draft(i).paths);
+                space.links[i].weight = path_weight(shot, least, space.draft(i).paths);
             });
             const bool walled =
                 code.has_boundary != 0 && touching == 0 && row.find(kBoundary) != kFull;

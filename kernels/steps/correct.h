@@ -40,8 +40,8 @@ STEP void push_charges(const Shot& shot, Value* correction, i32* logical_values)
     }
 }
 
-// The sites hold the syndrome minus that of the correction, so any charge left is a fault of ours,
-// unless it is `harmless` or the charges are `hidden`.
+// The sites hold the syndrome minus that of the correction, so any charge left is for the host to
+// explain, unless it is `harmless` or the charges are `hidden`. It hears of the first such shot.
 template <class Shot> STEP void conclude(const Shot& shot, i32 harmless, bool hidden) {
     const auto& job = shot.job;
     const bool uncleared = clear_sites(shot, harmless) && !hidden;
@@ -50,7 +50,7 @@ template <class Shot> STEP void conclude(const Shot& shot, i32 harmless, bool hi
     team::each(i32(job.code.logicals), [&](i32 i) INLINE { wrong |= logical_values[i] != 0; });
     const bool failed = team::any(wrong);
     team::once([&]() INLINE {
-        if (uncleared) atomic::raise(job.workspace.status[kUncleared], i64(shot.index) + 1);
+        if (uncleared) atomic::raise(job.workspace.status[kUncleared], i64(kNever - shot.index));
         i32* outcome = shot.row(job.batch.outcomes, kOutcomeWords);
         outcome[kVerdict] = i32(failed);
         outcome[kIterations] = shot.iterations;

@@ -1,6 +1,7 @@
 // Writes down what a decoder does, for replays, callbacks and tests. Clusters go by root check.
 #pragma once
 #include "steps/fuse.h"
+#include "steps/weights.h"
 
 namespace hdrg {
 
@@ -20,8 +21,10 @@ template <class Shot> STEP void journal_weights(const Shot& shot, i32 links) {
     const auto& space = shot.space;
     team::each(links, [&](i32 i) {
         const auto& link = space.links[i];
-        write_row(shot, kLinkRow, check_of(shot, link.a), check_of(shot, link.b),
-                  space.edges_of(shot.graph, link), link.weight);
+        i32 distance = 0;
+        space.trace(shot.graph, link, [&](i32, i32 edge) { distance += length_of(shot, edge); });
+        write_row(shot, kLinkRow, check_of(shot, link.a), check_of(shot, link.b), distance,
+                  link.weight);
     });
     team::each(shot.active, [&](i32 i) {
         const i32 j = space.active[i];

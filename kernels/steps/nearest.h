@@ -31,6 +31,21 @@ DEVICE bool holds_link(const i32* nearest, i32 j, i32 k) {
     return holds_link(j, nearest[j], k, nearest[k]);
 }
 
+// By length, with s the least one, pairs are linked up to d_j + d_k - s. A flood lists the nodes
+// below d_j, but steps on only from the *inner* ones, up to d_j - s. Each path of a pair then
+// *crosses* from j's inner nodes, by one step, to a node that k has listed.
+DEVICE bool is_inner(i32 distance, i32 nearest, i32 least) { return distance <= nearest - least; }
+
+DEVICE bool is_close(i32 distance, i32 nearest_to_j, i32 nearest_to_k, i32 least) {
+    return distance <= nearest_to_j + nearest_to_k - least;
+}
+
+// And is not too long for any link that the flood could hold.
+DEVICE bool is_crossing(i32 from, i32 to, i32 nearest, i32 least) {
+    const bool leaves = u32(nearest - least - from) < u32(to - from);
+    return leaves & is_close(to + least, nearest, nearest, least);
+}
+
 // A cluster faces its mirror image across the boundary.
 DEVICE i32 distance_to(i32 cluster, i32 level) { return (level + 1) << i32(cluster == kBoundary); }
 

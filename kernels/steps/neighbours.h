@@ -4,6 +4,7 @@
 // Cluster j floods to radius d_j - 1. Each such path then leaves j's flood by one step that lands
 // in k's, so the steps between floods count every path once. The boundary is a neighbour when it
 // is no further than d_j, and d_j is at most twice its distance.
+// steps/nearest.h has the same for faults of any length.
 #pragma once
 #ifdef HDRG_BLOCK_TEAM
 #include "cuda/block_links.h"
@@ -14,11 +15,11 @@
 namespace hdrg {
 
 // `Later` is what a program needs only between one search and the next.
-template <bool kWeighing, class Later>
-struct Neighbours : Together<Vertices, Links, InTurn<Floods, Later>> {
+template <bool kWeighing, class Later, class Search = Floods>
+struct Neighbours : Together<Vertices, typename Search::Found, InTurn<Search, Later>> {
     static constexpr bool kWeighs = kWeighing;
 
-    DEVICE auto& draft(i32 link) const { return Floods::draft_of(*this, link); }
+    DEVICE auto& draft(i32 link) const { return Search::draft_of(*this, link); }
 };
 
 // As many anyons as the links have room for. The percentages here are what 98% of shots need at the

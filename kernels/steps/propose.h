@@ -52,7 +52,7 @@ DEVICE bool redraw(const Shot& shot, Dice& dice, i32 stride, ErrorList<const i32
         const double kept = odds / (1 + odds) / (walk.scale / (1 + walk.scale));
         if (kept < 1 && unit_interval(dice.roll().low) > kept) continue;
         if (offer.weight() == walk.capacity) return false;
-        offer.append(i32(fault), error_value(shot, bits.high));
+        offer.append(i32(fault), error_value(shot, i32(fault), bits.high));
         changed = true;
     }
 }
@@ -70,6 +70,11 @@ template <class Shot> DEVICE i32 neighbour_of(const Shot& shot, i32 fault, u64 b
     return chosen;
 }
 
+// Each of its digits.
+DEVICE i32 negated(i32 value, i32 dim) {
+    return negate_mod(value % dim, dim) + dim * negate_mod(value / dim, dim);
+}
+
 // Moves one error a few faults along, and may change its value. At low p, where an added error is
 // rare, this is what reshapes a failing string.
 template <class Shot>
@@ -82,9 +87,10 @@ DEVICE bool shift(const Shot& shot, Dice& dice, ErrorList<const i32> held, Error
     }
     const double* odds = shot.arguments.relative_odds;
     if (unit_interval(more.low) * odds[from] > odds[to]) return false;
+    if (is_paired(shot, from) != is_paired(shot, to)) return false;
     const i32 way = i32(bits.high & 3);
-    const i32 value = way == 0   ? error_value(shot, more.high)
-                      : way == 1 ? shot.dim - before
+    const i32 value = way == 0   ? error_value(shot, to, more.high)
+                      : way == 1 ? negated(before, shot.dim)
                                  : before;
     ROLLED for (i32 j = 0; j < held.weight(); ++j) {
         if (held.fault(j) == to && (j != i || value == before)) return false;

@@ -26,11 +26,15 @@ SHOTS = 3
 
 
 def answers(device, point):
-    drawn = Sampler(point.code, point.noise, 2, device).draw(range(SHOTS))
+    *drawn, priors = Sampler(point.code, point.noise, 2, device).draw_with_priors(range(SHOTS))
     if not point.decoder:
         return [*drawn, *dense_distances(point.code, drawn[1][:1], device)]
     engine = DecoderSpec.parse(point.decoder).engine(point.code, point.noise, device)
-    return [*drawn, *engine.decode(drawn[1])]
+    found = [*drawn, *priors.given.values(), *engine.decode(drawn[1], priors)]
+    for dtype in (np.float32, np.float64) if priors.given else ():
+        p = np.random.default_rng(1).random(drawn[0].shape, dtype) ** 6
+        found += engine.decode(drawn[1], priors._replace(p=p))
+    return found
 
 
 def walked(device, point):
@@ -60,7 +64,7 @@ def main(kind, warp, threads):
             for ours, expected in zip(answers(device, point), answers(CPU, point), strict=True):
                 np.testing.assert_array_equal(ours, expected, str(point))
         plane = hdrg.PlanarCode(2, 3, 2)
-        for code in (plane, as_matrix(plane)) if shared > 1000 else ():
+        for code in (plane, as_matrix(plane), plane._with_both_halves()) if shared > 1000 else ():
             point = replace(rare_point(), code=code)
             np.testing.assert_array_equal(walked(device, point), walked(CPU, point))
         launches += fake.launches

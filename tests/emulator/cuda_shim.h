@@ -172,6 +172,9 @@ template <class T> T atomicCAS(T* cell, T expected, T value) {
 template <class T> T atomicAdd(T* cell, T value) {
     return __atomic_fetch_add(cell, value, __ATOMIC_RELAXED);
 }
+template <class T> T atomicOr(T* cell, T value) {
+    return __atomic_fetch_or(cell, value, __ATOMIC_RELAXED);
+}
 template <class T> T atomicXor(T* cell, T value) {
     return __atomic_fetch_xor(cell, value, __ATOMIC_RELAXED);
 }

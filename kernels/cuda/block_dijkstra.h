@@ -1,0 +1,193 @@
+// The floods by length, for a block: steps/nearest.h has the rules. No fault is shorter than the
+// least length, so all floods settle a band of that width at once. Threads share out its steps.
+#pragma once
+#include "cuda/block_floods.h"
+
+namespace hdrg {
+
+// A step out of a search, and how far from the source it ends.
+struct alignas(kCompact ? 16 : 8) Leap {
+    i32 distance;
+    Index source, near;
+    Index target;  // a node, or the cluster that it touches
+    Index entry;   // at the target, once it is taken
+    Edge edge;
+};
+constexpr i32 kTouches = -1;  // as its entry
+
+struct Dijkstra : Floods {
+    static constexpr bool kByLength = true;
+
+    Buffer<Leap> leaps;
+    Array<u64> ranks;  // by entry
+
+    template <class Take> DEVICE void declare(Take& take, const Sizes& sizes) {
+        Floods::declare(take, sizes, 2);
+        take(leaps, sizes.of_edges(300));
+        take(ranks, most_entries(sizes));
+    }
+
+    DEVICE i32 distance_of(i32 entry) const { return i32(~u32(ranks[entry] >> 32)); }
+};
+
+template <class Shot> class BlockDijkstra {
+  public:
+    DEVICE explicit BlockDijkstra(Shot& shot)
+        : shot_(shot), space_(shot.space), sites_(shot.space.sites) {}
+
+    DEVICE FloodEnds run(i32 lonely) {
+        if (!plant_sources(shot_, lonely)) return {};
+        team::each(lonely + 1, [&](i32 e) { space_.ranks[e] = rank_of(0, 1); });
+        Pile<Visit> visits(space_.visits, lonely + 1);
+        Pile<Leap> leaps(space_.leaps);
+        Pile<Member> members(space_.members);
+        i32 begin = 1, end = lonely + 1;  // the band's entries
+        i32 waiting = 0, count = 0;       // the leaps that may still be taken
+        for (i32 band = 0; !shot_.overflow;) {
+            if (begin < end) {
+                const i32 listed = listed_;
+                team::each(waiting_, count + end - begin, [&](i32 i) {
+                    i < count ? add_paths(i, band) : list_members(members, begin + i - count, band);
+                });
+                listed_ = shot_.size(members);
+                if (shot_.overflow) break;
+                team::each(begin, end + listed_ - listed, [&](i32 i) {
+                    if (i < end && band > 0) finish_count(i);
+                    spread(leaps, i < end ? Member{Index(i), space_.nodes[i]}
+                                          : space_.members[listed + i - end]);
+                });
+                count = shot_.size(leaps);
+            }
+            if (waiting == count || shot_.overflow) break;
+            band += shot_.least_length;
+            waiting_ = waiting, waiting = count;
+            team::each(waiting_, count, [&](i32 i) {
+                if (take(visits, i, band)) waiting = lesser(waiting, i);
+            });
+            waiting = team::least(waiting);
+            begin = end, end = shot_.size(visits);
+        }
+        Pile<Contact> contacts(space_.contacts);
+        if (!shot_.overflow) team::each(count, [&](i32 i) { meet(contacts, i); });
+        return {end, 0, shot_.size(contacts)};
+    }
+
+  private:
+    DEVICE bool is_due(i32 distance, i32 band) const {
+        return u32(distance - band) < u32(shot_.least_length);
+    }
+
+    // Returns whether the leap must wait for a later band.
+    DEVICE bool take(Pile<Visit>& visits, i32 i, i32 band) const {
+        const Leap leap = space_.leaps[i];
+        if (leap.distance < band || leap.entry == kTouches) return false;
+        if (leap.distance >= shot_.space.nearest[leap.source]) return false;
+        if (!is_due(leap.distance, band)) return true;
+        const u64 rank = rank_of(leap.distance, space_.counts[leap.near]);
+        const Index list = atomic::acquire(sites_.cell(leap.target));
+        Entered own{space_.find(list, leap.source), false};
+        if (own.entry == 0) {
+            own = enter(shot_.space, visits, leap.source, leap.target, list, [&](i32 e) {
+                space_.ranks[e] = rank;
+                space_.counts[e] = space_.ways_back[e] = 0;
+            });
+        }
+        if (!own.first) atomic::raise(space_.ranks[own.entry], rank);
+        space_.leaps[i].entry = Index(own.entry);
+        return false;
+    }
+
+    // In the units of the largest count, which is exact, so that the order does not matter.
+    DEVICE void add_paths(i32 i, i32 band) const {
+        const Leap leap = space_.leaps[i];
+        if (leap.entry <= 0 || !is_due(leap.distance, band)) return;
+        const Count paths = space_.counts[leap.near];
+        const u64 rank = rank_of(leap.distance, paths), best = space_.ranks[leap.entry];
+        if (rank >> 32 != best >> 32) return;
+        atomic::add(space_.counts[leap.entry], in_units_of(best << 32, paths));
+        if (rank == best) atomic::raise(space_.ways_back[leap.entry], way_of(paths, leap.edge ^ 1));
+    }
+
+    DEVICE void list_members(Pile<Member>& members, i32 entry, i32 band) const {
+        const i32 source = space_.visits[entry].source, node = space_.nodes[entry];
+        if (source == kNoSource || (band > 0 && !takes_shortcuts(shot_))) return;
+        if (!is_inner(band, shot_.space.nearest[source], shot_.least_length)) return;
+        for (i32 check = node + sites_.next(node); check != node;) {
+            const i32 onward = sites_.next(check);
+            members.push({Index(entry), Index(check)});
+            check += onward;
+        }
+    }
+
+    DEVICE void finish_count(i32 entry) const {
+        const Count paths = make_count(space_.counts[entry], u32(space_.ranks[entry]));
+        space_.counts[entry] = through(shot_, is_shortcut(shot_, space_.nodes[entry]), paths);
+    }
+
+    // Other threads lower the nearest distance meanwhile. So it may list more than is needed, which
+    // `meet` leaves out.
+    DEVICE void spread(Pile<Leap>& leaps, Member member) const {
+        const i32 source = space_.visits[member.entry].source;
+        const i32 level = space_.distance_of(member.entry);
+        if (source == kNoSource) return;
+        i32 nearest = atomic::peek(shot_.space.nearest[source]);
+        if (!is_inner(level, nearest, shot_.least_length)) return;
+        shot_.graph.for_each_edge(member.check, [&](i32 other, i32 edge) {
+            const i32 length = shot_.space.lengths[edge >> 1], distance = level + length;
+            const i32 cell = sites_.cell(other);
+            if (length == kAbsent || cell == active_cell(source)) return;
+            if (!is_close(distance, nearest, nearest, shot_.least_length)) return;
+            Leap leap{distance,         Index(source), member.entry,
+                      Index(cell >> 1), kTouches,      Edge(edge)};
+            if (is_active(cell)) {
+                nearest = lesser(nearest, distance_to(cell >> 1, distance - 1));
+                atomic::lower(shot_.space.nearest[source], nearest);
+            } else {
+                leap.target = Index(Floods::node_of(other, cell)), leap.entry = 0;
+                if (space_.find(leap.target == other ? cell : sites_.cell(leap.target), source) !=
+                    0)
+                    return;
+            }
+            leaps.push(leap);
+        });
+    }
+
+    DEVICE void meet(Pile<Contact>& contacts, i32 i) const {
+        const Leap leap = space_.leaps[i];
+        const i32 source = leap.source, nearest = shot_.space.nearest[source];
+        const i32 least = shot_.least_length;
+        if (leap.entry != kTouches &&
+            (is_inner(leap.distance, nearest, least) || sites_.cell(leap.target) == 0))
+            return;
+        if (!is_inner(space_.distance_of(leap.near), nearest, least)) return;
+        const auto note = [&](i32 other, i32 far) {
+            const i32 c = contacts.push({Index(source), Index(other), leap.near, Index(far)});
+            if (c != kFull) space_.contact_steps[c] = leap.edge;
+        };
+        const auto links_to = [&](i32 other, i32 beyond) {
+            const i32 theirs = shot_.space.nearest[other];
+            return holds_link(source, nearest, other, theirs) &&
+                   is_close(leap.distance + beyond, nearest, theirs, least);
+        };
+        if (leap.entry != kTouches) {
+            for (i32 e = Floods::first_entry(sites_.cell(leap.target)); e != 0;) {
+                const Visit visit = space_.visits[e];
+                if (links_to(visit.source, space_.distance_of(e))) note(visit.source, e);
+                e = visit.next;
+            }
+        } else if (leap.target == kBoundary) {
+            if (!shot_.space.walled[source] && leap.distance <= nearest) note(kBoundary, 0);
+        } else {
+            if (links_to(leap.target, 0)) note(leap.target, 0);
+            if (leap.distance == nearest) note(source, 0);
+        }
+    }
+
+    Shot& shot_;
+    const Dijkstra& space_;
+    const Sites sites_;
+    i32 listed_ = 0;   // members
+    i32 waiting_ = 0;  // the first leap that the last band may have taken
+};
+
+}  // namespace hdrg

@@ -1,0 +1,51 @@
+// mwm where faults have priors of their own, for the decoder or for each shot, or are erased. With
+// equal priors it gives the answers of mwm, which is quicker.
+#pragma once
+#include "programs/mwm.h"
+#include "steps/erase.h"
+
+namespace hdrg {
+
+struct WeightedMwmArguments : MwmArguments {
+    const double* priors;  // by fault
+    PriorSpec by_shot;
+};
+
+struct WeightedMwm : Mwm {
+    using Arguments = WeightedMwmArguments;
+    using Scratch =
+        Together<Clusters, Fusions, Multiplicities, Lengths,
+                 Neighbours<true, InTurn<Matching, Together<Erasures, Spans>>, Dijkstra>>;
+
+    struct State : HdrgProgress {
+        i32 least_length;
+        Flag joined;  // by erased faults, which leaves the members of a cluster in no fixed order
+    };
+
+    template <class Shot> static DEVICE void prepare(const Shot& shot) {
+        team::once([&]() INLINE { prepare_links(shot.space); });
+        tabulate_multiplicities(shot);
+    }
+
+    template <class Shot> static DEVICE void advance(Shot& shot) {
+        if (!shot.paused) begin(shot);
+        iterate(shot);
+    }
+
+  private:
+    template <class Shot> static DEVICE void begin(Shot& shot) {
+        const bool charges = shot.arguments.verdicts == nullptr;
+        const i32 erased = list_erased(shot, charges);
+        if (shot.overflow) return;
+        shot.joined = charges && erased > 0;
+        if (!shot.joined) return list_anyons(shot);
+        join_erased(shot, erased);
+        shot.spend(4);
+        if (shot.overflow) return;
+        ++shot.iterations;
+        journal_fusions(shot, 0);
+        retire_neutral(shot);
+    }
+};
+
+}  // namespace hdrg

@@ -1,0 +1,75 @@
+// An erased fault joins its ends. So each connected set of them starts as one cluster, and is a
+// shortcut if that is neutral.
+#pragma once
+#include "steps/anyons.h"
+#include "steps/lengths.h"
+#include "steps/span.h"
+
+namespace hdrg {
+
+struct Erasures {
+    Buffer<Edge> erased;  // faults
+
+    template <class Take> DEVICE void declare(Take& take, const Sizes& sizes) {
+        take(erased, sizes.of_edges(46));
+    }
+};
+
+// Gives the shot its lengths, and returns how many faults it has listed as erased. Where they will
+// not stay joined, the floods must cross them, and they get the least length that there is.
+template <class Shot> STEP i32 list_erased(Shot& shot, bool charges) {
+    const auto& space = shot.space;
+    Scale scale = team::read(space.scale[0]);
+    if (!scale.reusable || has_priors(shot.arguments.by_shot))
+        scale = measure_lengths(shot, charges);
+    i32 count = 0;
+    if (scale.has_erased || has_erasures(shot.arguments.by_shot)) {
+        Pile<Edge> erased(space.erased);
+        const auto list = [&](i32 fault) INLINE { erased.push(Edge(fault)); };
+        if (scale.has_erased) for_each_byte(space.lengths, i32(shot.job.code.faults), 0, list);
+        take_erasures(shot, list);
+        count = shot.size(erased);
+    }
+    if (count > 0 && !(charges && shot.arguments.shortcuts != 0)) {
+        team::each(count,
+                   [&](i32 i) INLINE { atomic::poke(space.lengths[space.erased[i]], u8(1)); });
+        scale.least_length = 1, scale.reusable = 0;
+    }
+    shot.least_length = scale.least_length;
+    team::once([&]() INLINE { space.scale[0] = scale; });
+    return count;
+}
+
+// As `list_anyons`, where the ends of the erased faults count as anyons, with a charge or without.
+template <class Shot> STEP void join_erased(Shot& shot, i32 count) {
+    const auto& space = shot.space;
+    const auto bit_of = [](i32 check) INLINE { return Word(Word(1) << u32(check) % kWordBits); };
+    const auto mark = [&](i32 check) INLINE {
+        if (check != shot.checks)
+            atomic::mark(space.charged[u32(check) / kWordBits], bit_of(check));
+    };
+    team::each(count, [&](i32 i) INLINE {
+        const Ends ends = shot.graph.ends(space.erased[i]);
+        mark(ends.tail), mark(ends.head);
+    });
+    list_anyons(shot);
+    shot.overflow |= count > space.links.capacity;
+    if (shot.overflow) return;
+    team::each(shot.anyons, [&](i32 anyon) INLINE {
+        const Cluster cluster = space.clusters[anyon];
+        atomic::toggle(space.charged[u32(cluster.check) / kWordBits],
+                       choose<Word>(cluster.charge == 0, bit_of(cluster.check), 0));
+    });
+    Pile<typename Shot::Scratch::Link> links(space.links);
+    team::each(count, [&](i32 i) INLINE {
+        const i32 fault = space.erased[i];
+        const Ends ends = shot.graph.ends(fault);
+        const i32 tail = space.sites.cell(ends.tail) >> 1, head = space.sites.cell(ends.head) >> 1;
+        const bool back = tail == kBoundary;
+        links.push_if(tail != head, Shot::Scratch::adjacent(back ? head : tail, back ? tail : head,
+                                                            2 * fault + i32(back), 0));
+    });
+    span_links(shot, shot.size(links), kInfinite);
+}
+
+}  // namespace hdrg
