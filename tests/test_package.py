@@ -12,7 +12,7 @@ import pytest
 import gpu_hdrg as hdrg
 
 ROOT = Path(__file__).parents[1]
-SEARCHES = pytest.param("docs/searches.md", marks=pytest.mark.slow)
+SLOW_PAGES = [pytest.param(f"docs/{n}.md", marks=pytest.mark.slow) for n in ("searches", "noise")]
 
 
 def test_every_public_name_loads_and_is_in_the_manual():
@@ -22,7 +22,7 @@ def test_every_public_name_loads_and_is_in_the_manual():
 
 
 @pytest.mark.parametrize(
-    "page", ["README.md", "docs/tutorial.md", "docs/python.md", "docs/files.md", SEARCHES]
+    "page", ["README.md", "docs/tutorial.md", "docs/python.md", "docs/files.md", *SLOW_PAGES]
 )
 def test_the_examples_of_a_page_run(page, tmp_path):
     """Its Python blocks share one script, and its gpu-hdrg commands run in their place."""

@@ -68,8 +68,8 @@ def _checked(item: Any) -> Row:
     cells = {name: _plain(name, value) for name, value in written.items()}
     parsed = {name: _parsed(name, value) for name, value in cells.items() if value is not None}
     row = {name: value for name, value in parsed.items() if value is not None}
-    if "p_erase" in row:
-        row.setdefault("p", 0.0)
+    if "p_erase" in row and "p" not in written:
+        row["p"] = 0.0
     row.setdefault("kind", "subgraph" if "wraps" in row and "errors" not in row else DECODING)
     if row["kind"] == RARE:
         return _checked_rare(row)

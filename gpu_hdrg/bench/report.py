@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from gpu_hdrg.analysis.tables import aligned
 from gpu_hdrg.arguments import one_of
-from gpu_hdrg.bench import cards, decoding, pipeline, searches
+from gpu_hdrg.bench import cards, decoding, pipeline, searches, weights
 from gpu_hdrg.bench.timing import Ratio
 
 GROUPS = {
@@ -14,6 +14,7 @@ GROUPS = {
     "percolation": decoding.percolation,
     "decoders": decoding.earlier_decoders,
     "bp": decoding.belief,
+    "weights": weights.weights,
     "matrix": pipeline.matrix,
     "stream": pipeline.stream,
     "memory": pipeline.memory,

@@ -78,9 +78,10 @@ def read_code(
     matrix = read_matrix(check_matrix, dim, "check_matrix", inputs)
     rows = None if logicals is None else read_matrix(logicals, dim, "logicals", inputs)
     own = None if rates is None else read_matrix(rates, dim, "rates", inputs)
+    files = f"{check_matrix}" if rates is None else f"{check_matrix} with {rates}"
     try:
         return Code.from_check_matrix(
             matrix, dim, logicals=rows, rounds=rounds, L=L, name=name, rates=own
         )
     except ValueError as error:
-        raise ValueError(f"{check_matrix}: {error}") from error
+        raise ValueError(f"{files}: {error}") from error

@@ -109,7 +109,7 @@ template <class Shot> class SoloDijkstra {
     }
 
     DEVICE void touch(i32 source, Contact contact, i32 distance) {
-        nearest_ = lesser(nearest_, distance_to(contact.other, distance - 1));
+        nearest_ = lesser(nearest_, distance_to(contact.other, distance));
         note_contact(shot_.space, contacts_, source, contact);
     }
 

@@ -158,7 +158,7 @@ template <class Shot> class SoloFloods {
     }
 
     DEVICE void touch(i32 source, i32 cluster, i32 near, i32 edge) {
-        atomic::lower(shot_.space.nearest[source], distance_to(cluster, entries_[near].level));
+        atomic::lower(shot_.space.nearest[source], distance_to(cluster, entries_[near].level + 1));
         note_contact(shot_.space, contacts_, source, {cluster, near, 0, edge, 0});
     }
 

@@ -274,7 +274,7 @@ template <class Shot> class BlockFloods {
         shot_.graph.for_each_edge(check, [&](i32 other, i32) {
             const i32 cell = sites_.cell(other);
             const bool touches = is_active(cell) && cell != active_cell(source);
-            nearest = lesser(nearest, touches ? distance_to(cell >> 1, level_) : kNever);
+            nearest = lesser(nearest, touches ? distance_to(cell >> 1, level_ + 1) : kNever);
         });
         if (nearest != kNever) atomic::lower(shot_.space.nearest[source], nearest);
     }

@@ -19,24 +19,21 @@ struct Erasures {
 // not stay joined, the floods must cross them, and they get the least length that there is.
 template <class Shot> STEP i32 list_erased(Shot& shot, bool charges) {
     const auto& space = shot.space;
-    Scale scale = team::read(space.scale[0]);
-    if (!scale.reusable || has_priors(shot.arguments.by_shot))
-        scale = measure_lengths(shot, charges);
-    i32 count = 0;
-    if (scale.has_erased || has_erasures(shot.arguments.by_shot)) {
-        Pile<Edge> erased(space.erased);
-        const auto list = [&](i32 fault) INLINE { erased.push(Edge(fault)); };
-        if (scale.has_erased) for_each_byte(space.lengths, i32(shot.job.code.faults), 0, list);
-        take_erasures(shot, list);
-        count = shot.size(erased);
-    }
-    if (count > 0 && !(charges && shot.arguments.shortcuts != 0)) {
-        team::each(count,
-                   [&](i32 i) INLINE { atomic::poke(space.lengths[space.erased[i]], u8(1)); });
-        scale.least_length = 1, scale.reusable = 0;
-    }
-    shot.least_length = scale.least_length;
-    team::once([&]() INLINE { space.scale[0] = scale; });
+    const PriorSpec& spec = shot.arguments.by_shot;
+    if (has_priors(spec) || team::read(space.scale[0].reusable) == 0)
+        measure_lengths(shot, charges);
+    shot.least_length = space.scale[0].least_length;
+    if (space.scale[0].has_erased == 0 && !has_erasures(spec)) return 0;
+    Pile<Edge> erased(space.erased);
+    const auto list = [&](i32 fault) INLINE { erased.push(Edge(fault)); };
+    if (space.scale[0].has_erased != 0)
+        for_each_byte(space.lengths, i32(shot.job.code.faults), 0, list);
+    take_erasures(shot, list);
+    const i32 count = shot.size(erased);
+    if (count == 0 || (charges && shot.arguments.shortcuts != 0)) return count;
+    if (team::rank() == 0) space.scale[0].reusable = 0;
+    team::each(count, [&](i32 i) INLINE { atomic::poke(space.lengths[space.erased[i]], u8(1)); });
+    shot.least_length = 1;
     return count;
 }
 

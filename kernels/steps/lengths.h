@@ -11,6 +11,9 @@ namespace hdrg {
 // In log odds. Below the first, a fault counts as erased. A step is at least the second, or one
 // very likely fault would make all others too long.
 constexpr double kErasedBeta = 0.15, kLeastStepBeta = 1.2;
+// Log odds that all lie within this count as equal. The ties that lengths would break are worth
+// more.
+constexpr double kFlatBeta = 0.6;
 constexpr float kLeastPrior = 1e-30F;
 
 struct Scale {
@@ -61,12 +64,13 @@ template <class Real> class Ruler {
         return greater(bits, signed_bits(Real(kLeastPrior)));
     }
 
-    // Takes the largest chance of a fault that is not erased.
-    DEVICE Scale calibrate(Bits likeliest) {
-        const double p = real_of(greater(likeliest, chance(0)));
-        const double beta = greater(logarithm(values_ * (1 - p) / p), kLeastStepBeta);
-        per_bit_ = float(kStep * kLog2 / beta);
-        least_ = length(Real(p));
+    // Takes the largest and the least chance of a fault that can happen, and is not erased.
+    DEVICE Scale calibrate(Bits likeliest, Bits rarest) {
+        const double least = beta_of(likeliest);
+        const bool flat = beta_of(lesser(rarest, likeliest)) < least + kFlatBeta;
+        const double beta = flat ? least : greater(least, kLeastStepBeta);
+        per_bit_ = flat ? 0 : float(kStep * kLog2 / beta);
+        least_ = flat ? kStep : length(real_of(likeliest));
         return {1 / beta, least_, 0, 0};
     }
 
@@ -80,6 +84,11 @@ template <class Real> class Ruler {
 
   private:
     static constexpr double kErasedOdds = 1 + kErasedBeta;
+
+    DEVICE double beta_of(Bits chance) const {
+        const double p = real_of(chance);
+        return logarithm(values_ * (1 - p) / p);
+    }
 
     float values_, per_bit_ = 0;
     Bits flipping_, erased_;
@@ -96,23 +105,25 @@ template <class Work> DEVICE void for_each_run(i32 faults, Work work) {
 }
 
 template <class Real> struct Survey {
-    typename Ruler<Real>::Bits likeliest;
+    typename Ruler<Real>::Bits likeliest, rarest;
     bool any_erased, any_flips;
 };
 
 template <class Real>
 DEVICE Survey<Real> survey(const Ruler<Real>& ruler, const Real* p, i32 faults) {
     using Bits = typename Ruler<Real>::Bits;
-    Bits likeliest = 0, kinds = 0;
+    Bits likeliest = ruler.chance(0), rarest = signed_bits(Real(1)), kinds = 0;
     for_each_run(faults, [&](i32 first, i32 count) INLINE {
         for (i32 i = 0; i < count; ++i) {
             const Real own = p[i64(first) + i];
             likeliest =
                 greater(likeliest, choose<Bits>(ruler.is_erased(own), 0, ruler.chance(own)));
+            rarest = lesser(rarest, choose(is_zero(own), signed_bits(Real(1)), ruler.chance(own)));
             kinds |= Bits(ruler.is_erased(own)) | Bits(ruler.flips(own)) << 1;
         }
     });
-    return {-team::least(-likeliest), team::any((kinds & 1) != 0), team::any((kinds & 2) != 0)};
+    return {-team::least(-likeliest), team::least(rarest), team::any((kinds & 1) != 0),
+            team::any((kinds & 2) != 0)};
 }
 
 template <class Real>
@@ -131,22 +142,21 @@ template <class Shot> DEVICE void flip(const Shot& shot, i32 fault) {
 }
 
 // Without `charges`, as when they are hidden, it applies nothing.
-template <class Shot> STEP Scale measure_lengths(const Shot& shot, bool charges) {
+template <class Shot> STEP void measure_lengths(const Shot& shot, bool charges) {
     const i32 faults = i32(shot.job.code.faults);
-    Scale scale{};
     with_priors(shot, shot.arguments.priors, [&](const auto* p) INLINE {
         Ruler<decltype(+*p)> ruler(shot.dim);
         const auto found = survey(ruler, p, faults);
-        scale = ruler.calibrate(found.likeliest);
-        write_lengths(ruler, p, faults, shot.space.lengths);
+        Scale scale = ruler.calibrate(found.likeliest, found.rarest);
         scale.has_erased = found.any_erased;
         scale.reusable = !has_priors(shot.arguments.by_shot) && !found.any_flips;
+        if (team::rank() == 0) shot.space.scale[0] = scale;
+        write_lengths(ruler, p, faults, shot.space.lengths);
         if (!found.any_flips || !charges) return;
         team::each(faults, [&](i32 fault) INLINE {
             if (ruler.flips(p[fault])) flip(shot, fault);
         });
     });
-    return scale;
 }
 
 }  // namespace hdrg

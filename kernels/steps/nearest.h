@@ -47,7 +47,7 @@ DEVICE bool is_crossing(i32 from, i32 to, i32 nearest, i32 least) {
 }
 
 // A cluster faces its mirror image across the boundary.
-DEVICE i32 distance_to(i32 cluster, i32 level) { return (level + 1) << i32(cluster == kBoundary); }
+DEVICE i32 distance_to(i32 cluster, i32 distance) { return distance << i32(cluster == kBoundary); }
 
 template <class Shot> DEVICE bool takes_shortcuts(const Shot& shot) {
     if constexpr (Shot::Scratch::kWeighs) return shot.arguments.shortcuts != 0;

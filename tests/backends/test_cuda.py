@@ -197,6 +197,26 @@ def test_cupy_arrays_go_in_and_come_out_with_no_copy_to_the_host(dtype, own_matr
     np.testing.assert_array_equal(fake.asnumpy(ours.decode(given[7])), cpu.decode(syndromes[7]))
 
 
+@pytest.mark.parametrize(("name", "model"), [("mwm", "qudit"), ("bp", "depolarizing")])
+def test_cupy_priors_and_masks_stay_on_the_gpu(name, model, gpu):
+    fake, code = gpu(), hdrg.ToricCode(6, 3)
+    _, syndromes, erased = hdrg.sample(
+        code, 0.05, 60, p_erase=0.2, model=model, backend="cpu", seed=1
+    )
+    p = np.random.default_rng(1).uniform(0.01, 0.2, erased.shape).astype(np.float32)
+    ours, cpu = (hdrg.Decoder(code, name, p=0.05, model=model, backend=b) for b in ("cuda", "cpu"))
+    given = {"p": fake.asarray(p), "erased": fake.asarray(erased)}
+    for _ in range(2):  # its first shots are compared with the CPU's
+        fake.copied.clear()
+        answers = ours.decode_batch(fake.asarray(syndromes), **given)
+    assert fake.copied["down"] < 500
+    expected = cpu.decode_batch(syndromes, p=p, erased=erased)
+    np.testing.assert_array_equal(fake.asnumpy(answers), expected)
+    given["p"][41, 3] = np.nan
+    with pytest.raises(ValueError, match="shot 41 has the prior nan at fault 3"):
+        ours.decode_batch(syndromes, **given)
+
+
 @pytest.mark.parametrize(("name", "backend"), [("mwpm", "cuda"), ("mwm", "cpu")])
 def test_a_decoder_that_works_on_the_host_still_answers_cupy_with_cupy(name, backend, gpu):
     fake, code = gpu(), hdrg.ToricCode(6, 2)

@@ -171,7 +171,7 @@ def test_an_impossible_syndrome_is_refused(syndromes, message):
         ("bp:ensemble=0", {}, "ensemble 0"),
         ("mwpm", {}, "dim 2 alone"),
         ("mwm", {"p": None}, "needs the error rate"),
-        ("mwm", {"p": np.full(32, 0.1)}, "cannot use a probability for each fault"),
+        ("abcb", {"p": np.full(32, 0.1)}, "probability for each fault.*use mwm or bp"),
         ("mwm", {"backend": "gpu"}, "unknown backend 'gpu'"),
     ],
 )
@@ -182,7 +182,7 @@ def test_a_bad_decoder_is_refused(name, options, message):
 
 def test_a_rate_that_is_ignored_is_not_ignored_silently():
     with pytest.warns(UserWarning, match="does not weigh by p_measure"):
-        hdrg.Decoder(hdrg.ToricCode(4, 3, 2), p=0.1, p_measure=0.01)
+        hdrg.Decoder(hdrg.ToricCode(4, 3, 2), "abcb", p=0.1, p_measure=0.01)
     with pytest.warns(UserWarning, match="no effect with one round"):
         hdrg.Decoder(hdrg.ToricCode(4, 3), "bp", p=0.1, p_measure=0.01)
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import gpu_hdrg as hdrg
 from gpu_hdrg.decoders.engine import DELEGATED
 from gpu_hdrg.decoders.journal import read_journal
-from tests.reference.mwm import DenseMwm, best_total, gains
+from tests.reference.mwm import DenseMwm, assert_follows
 from tests.reference.shots import as_matrix, lattices, sigmas_apart
 
 
@@ -17,21 +17,7 @@ def journal(code, syndrome, p, **options):
 
 
 def assert_follows_the_dense_version(code, syndrome, p, **options):
-    dense = DenseMwm(code, syndrome, p, **options)
-    for iteration in journal(code, syndrome, p, **options):
-        for ours, expected in zip(
-            (iteration.links, iteration.vertices), dense.weights(), strict=True
-        ):
-            assert ours.keys() == expected.keys()
-            for key, value in expected.items():
-                assert ours[key] == pytest.approx(value, abs=4e-6)
-        gain_of = gains(iteration.links, iteration.vertices)
-        pairs = [tuple(sorted((f.absorbed, f.survivor))) for f in iteration.fusions]
-        assert sum(gain_of[pair] for pair in pairs) == best_total(gain_of, dense.boundary)
-        for pair, fusion in zip(pairs, iteration.fusions, strict=True):
-            assert len(fusion.edges) == iteration.links[pair][0]
-            dense.fuse(fusion.absorbed, fusion.survivor)
-    assert not dense.charge
+    assert_follows(journal(code, syndrome, p, **options), DenseMwm(code, syndrome, p, **options))
 
 
 @settings(max_examples=150)

@@ -1,9 +1,10 @@
-"""The sweeps in release-197ce9b.h5, which that release ran with seed 7 and 300 shots."""
+"""The sweeps in the stored files, which have seed 7 and 300 shots."""
 
 import gpu_hdrg as hdrg
 
 
 def sweeps():
+    """Of release-197ce9b.h5."""
     plane = hdrg.PlanarCode(5, 5)
     own = hdrg.Code.from_check_matrix(plane.check_matrix, 5, logicals=plane.logicals)
     return [
@@ -12,4 +13,17 @@ def sweeps():
         {"dim": 2, "L": 4, "p": 0.03, "p_measure": 0.02, "rounds": "L", "decoder": "mwpm"},
         {"model": "phi-lambda", "L": 6, "p": 0.13},
         {"code": own, "p": 0.14, "decoder": ["mwm", "bp"]},
+    ]
+
+
+def weighted_sweeps():
+    """Of format-3.h5."""
+    plane = hdrg.PlanarCode(3, 5)
+    own = hdrg.Code.from_check_matrix(
+        plane.check_matrix, 5, logicals=plane.logicals, L=3, rounds=2, rates=[0.5, 2] * 6 + [0]
+    )
+    return [
+        {"dim": 3, "L": 5, "p": 0.05, "p_erase": 0.2},
+        {"dim": 3, "L": 4, "p": 0.15, "model": "depolarizing", "decoder": "bp"},
+        {"code": own, "p": 0.08},
     ]

@@ -14,6 +14,7 @@ import gpu_hdrg as hdrg
 from gpu_hdrg.results.file import open_results, read_file
 from tests.reference.percolation import statistics
 from tests.reference.shots import counts
+from tests.results.released_sweeps import weighted_sweeps
 
 SMALL = {"dim": 3, "L": 5, "p": 0.1, "seed": 1}
 FORMAT_1 = Path(__file__).with_name("format-1.h5")
@@ -47,6 +48,18 @@ def test_a_file_of_format_2_opens_whole_and_tops_up_with_the_same_populations(tm
     point = {"dim": 3, "L": 3, "p": 0.01, "seed": 1, **here}
     assert hdrg.rare_events(**point)[0]["histograms"] == rare["histograms"]
     assert hdrg.rare_events(**point, precision=0.05, out=copy)[0]["populations"] > 32
+
+
+def test_a_file_of_format_3_opens_whole_and_tops_up_with_the_same_shots(tmp_path, here):
+    copy = shutil.copy(FORMAT_1.with_name("format-3.h5"), tmp_path / "copy.h5")
+    with h5py.File(copy) as file:
+        assert file.attrs["format_version"] == 3
+        stored = file["points/errors"][()].tolist()
+    assert [row["errors"] for row in hdrg.load(copy)] == stored
+    for sweep in weighted_sweeps():
+        topped = hdrg.run(**sweep, max_shots=500, out=copy, **here)
+        assert counts(topped) == counts(hdrg.run(**sweep, max_shots=500, seed=7, **here))
+    assert [row["shots"] for row in hdrg.load(copy)] == [500] * 3
 
 
 def test_plain_h5py_reads_points_histograms_and_distance_matrices(tmp_path, here):

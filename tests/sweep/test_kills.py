@@ -161,3 +161,18 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_unbroken_counts(tmp_path, 
         assert "Traceback" not in process.communicate()[1] and process.returncode == 0
         assert hdrg.run(**SWEEP | {"max_shots": 10}, executor=client)[0]["shots"] == 10
     assert counts(hdrg.load(tmp_path / "a.h5")) == unbroken
+
+
+def test_both_searches_give_the_same_on_a_dask_cluster(tmp_path, here):
+    from distributed import Client, LocalCluster
+
+    def search(**crew):
+        rare = hdrg.rare_events(dim=3, L=3, p=0.001, seed=1, **crew)
+        return counts(rare), hdrg.find_threshold(dim=3, p_erase=0.1, precision=0.02, seed=1, **crew)
+
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": tmp_path}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        Client(cluster) as client,
+    ):
+        assert search(executor=client) == search(**here)
