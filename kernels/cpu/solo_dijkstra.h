@@ -95,12 +95,12 @@ template <class Shot> class SoloDijkstra {
                 const i32 length = lengths_[edge >> 1], distance = level + length;
                 const i32 cell = sites_.cell(other),
                           target = other + (cell >> 1 & ((cell & 1) - 1));
-                const bool present = length != kAbsent;
-                const bool open = (sites_.flood(target) < first) & !is_active(cell) & present;
+                const bool present = length != kAbsent, active = is_active(cell);
+                const bool open = (sites_.flood(target) < first) & !active & present;
                 leaps_[lesser(count, last)] = {source, near, edge, target, distance};
                 count += i32(open);
                 soonest = lesser(soonest, choose(open, distance, kNever));
-                if (is_active(cell) & (cell != own) & present)
+                if (active & (cell != own) & present)
                     touch(source, {cell >> 1, near, 0, edge, 0}, distance);
             });
             member += sites_.next(member) & whole_cluster;

@@ -77,7 +77,7 @@ template <class Real> class Ruler {
     DEVICE i32 length(Real p) const {
         const Real own = real_of(chance(p));
         const i32 rounded =
-            i32(rough_log2(values_ * float(1 - own) / float(own)) * per_bit_ + 0.5F);
+            i32(2 * rough_log2(values_ * float(1 - own) / float(own)) * per_bit_ + 1) >> 1;
         const i32 finite = lesser(greater(rounded, least_), kAbsent - 1);
         return choose(is_zero(p), kAbsent, choose(is_erased(p), 0, finite));
     }
