@@ -62,8 +62,11 @@ bench: install
 # `make figures NAMES=z3-rates QUICK=` makes one, with the paper's full statistics.
 NAMES ?= $(basename $(notdir $(wildcard runs/*.toml)))
 QUICK ?= --quick
-figures: install
+figures: install runs/circuits
 	for name in $(NAMES); do $(BIN)/gpu-hdrg figure runs/$$name.toml $(QUICK) --out runs || exit; done
+
+runs/circuits: runs/surface_circuits.py
+	rm -rf $@ && $(PYTHON) $<
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
@@ -85,7 +88,7 @@ install_list = $(call list,$(1)) > $@.txt && $(BIN)/pip install --quiet --no-com
 # Every dependency, those of the build too, at the lowest version that pyproject.toml allows.
 .venv/lowest/libraries: pyproject.toml | $(BIN)/pip
 	$(PYTHON) -m venv --clear .venv/lowest
-	$(call list,p["build-system"]["requires"] + p["project"]["dependencies"] + p["project"]["optional-dependencies"]["dask"]) \
+	$(call list,p["build-system"]["requires"] + p["project"]["dependencies"] + p["project"]["optional-dependencies"]["dask"] + p["project"]["optional-dependencies"]["stim"]) \
 	    | sed 's/>=/==/' > $@.txt
 	$(call list,p["project"]["optional-dependencies"]["test"]) >> $@.txt
 	.venv/lowest/bin/pip install --quiet --no-compile -r $@.txt cmake ninja

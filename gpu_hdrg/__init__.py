@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from gpu_hdrg.codes.lattice import PlanarCode, ToricCode
     from gpu_hdrg.decoders.anyon_graphs import distance_matrices
     from gpu_hdrg.decoders.decoder import Decoder
+    from gpu_hdrg.decoders.for_sinter import sinter_decoders
     from gpu_hdrg.decoders.hidden import Move
     from gpu_hdrg.decoders.sampling import sample
     from gpu_hdrg.decoders.stream import StreamDecoder
@@ -55,6 +56,7 @@ _HOMES = {
     "replay": "analysis.replay",
     "run": "sweep.run",
     "sample": "decoders.sampling",
+    "sinter_decoders": "decoders.for_sinter",
     "threshold": "analysis.threshold",
     "useful_size": "search.useful_size",
 }
@@ -80,6 +82,7 @@ __all__ = [
     "replay",
     "run",
     "sample",
+    "sinter_decoders",
     "threshold",
     "useful_size",
 ]

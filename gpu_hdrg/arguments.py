@@ -32,6 +32,11 @@ def fraction(name: str, value: object, noun: str = _PROBABILITY) -> float:
     return number + 0.0  # -0.0 would be a point of its own
 
 
+def rounded_rate(p: float) -> float:
+    """So that 0.1 + 0.02 is the point 0.12."""
+    return float(f"{p:.14g}")
+
+
 def one_of(name: str, value: object, choices: Iterable[str]) -> str:
     """Returns `value`, if it is among `choices`."""
     known = list(choices)

@@ -8,7 +8,7 @@ from operator import itemgetter
 from typing import Any, NamedTuple
 
 from gpu_hdrg.analysis.pooling import pooled
-from gpu_hdrg.codes.matrix import UNNAMED
+from gpu_hdrg.codes.table import UNNAMED
 from gpu_hdrg.decoders.registry import DECODERS
 from gpu_hdrg.results.point import DECODING, P_ERASE, RARE, P
 from gpu_hdrg.results.rows import Row

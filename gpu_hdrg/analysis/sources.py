@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from gpu_hdrg.codes.noise import rounded_rate
+from gpu_hdrg.arguments import rounded_rate
 from gpu_hdrg.formats.files import PathLike
 from gpu_hdrg.results.file import load
 from gpu_hdrg.results.point import DECODING, RARE

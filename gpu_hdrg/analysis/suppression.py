@@ -10,7 +10,7 @@ from gpu_hdrg.analysis.sources import require_column
 from gpu_hdrg.codes.noise import DEPOLARIZING
 from gpu_hdrg.results.point import RARE
 from gpu_hdrg.results.rates import Z_95, rate_per_round
-from gpu_hdrg.results.rows import Row, rates_of
+from gpu_hdrg.results.rows import Row, has_rounds, rates_of
 
 _FEWEST_ERRORS = 5  # below that, a rate's logarithm is far from normal
 
@@ -31,6 +31,11 @@ class Suppression(NamedTuple):
 
 def per_round(row: Row) -> PerRound | None:
     """With its 95% interval. None where that reaches the rate of random logicals."""
+    if not has_rounds(row):
+        raise ValueError(
+            f"the model of L = {row['L']} and p = {row['p']} has no label for its rounds, so its "
+            "rate per round is unknown. Give it rounds=, or name its file like d=5,r=5,p=0.003.dem."
+        )
     rates = rates_of(row)
     if (rounds := row.get("rounds", 1)) == 1:
         return PerRound(*rates)

@@ -14,6 +14,7 @@ from gpu_hdrg.analysis.pooling import APART
 from gpu_hdrg.analysis.scaling import INVERSE_NU, quality
 from gpu_hdrg.analysis.sources import gather
 from gpu_hdrg.arguments import fraction, one_of, whole_number
+from gpu_hdrg.codes.noise import CIRCUIT
 from gpu_hdrg.decoders.anyon_graphs import GRAPH_KINDS
 from gpu_hdrg.results.point import AXES, RARE
 from gpu_hdrg.results.rows import Row
@@ -108,12 +109,20 @@ def examine(family: Family, fitting: Fitting) -> Finding:
 
 
 def _check_one_curve_a_size(rows: list[Row], axis: str, doubts: tuple[str, ...]) -> None:
-    codes = {(row["L"], row["code_id"]) for row in rows if row.get("code_id")}
-    for (L, code), (other_L, other) in itertools.combinations(sorted(codes), 2):
-        if other_L == L:
+    codes = {  # a circuit has a model for each p
+        (row["L"], row["p"] if row.get("model") == CIRCUIT else None, row["code_id"])
+        for row in rows
+        if row.get("code_id")
+    }
+    for (L, p, code), (other_L, other_p, other) in itertools.combinations(sorted(codes), 2):
+        if (other_L, other_p) == (L, p):
             raise _NoThreshold(
                 f"two codes have L = {L}. Give each family of codes a name, and each code in it "
                 "an L of its own."
+            )
+        if code == other and other_L == L:
+            raise _NoThreshold(
+                f"the model {code} stands as both p = {p} and p = {other_p}. Keep the rows of one."
             )
         if code == other:
             raise _NoThreshold(

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from importlib import metadata
+from types import SimpleNamespace
 
 import numpy as np
 
@@ -26,7 +27,7 @@ from gpu_hdrg.sweep.settings import Sweep
 from gpu_hdrg.sweep.task import Task, perform
 from gpu_hdrg.version import VERSION
 
-_PACKAGES = ("numpy", "scipy", "pymatching", "h5py", "loky", "matplotlib", "distributed")
+_PACKAGES = ("numpy", "scipy", "pymatching", "h5py", "loky", "matplotlib", "distributed", "stim")
 _CUPY = ("cupy", "cupy-cuda12x", "cupy-cuda13x")
 
 
@@ -69,6 +70,7 @@ def battery(full: bool) -> Iterator[Point]:
                 "p": 0.06,
                 "decoder": ["mwm", "bp:ensemble=2"],
             },
+            {"code": _correlated(PlanarCode(4, 3, 2)), "decoder": ["mwm", "bp:ensemble=2"]},
             {"model": "phi-lambda", "L": 8, "p": 0.14},
             {
                 "kind": ["subgraph", "syndrome"],
@@ -79,6 +81,20 @@ def battery(full: bool) -> Iterator[Point]:
             },
         ]
     return (goal.point for goal in plan(Sweep.parse(s | {"max_shots": 1}) for s in sweeps))
+
+
+def _correlated(code: Code) -> Code:
+    """A detector error model, in which each fault errs with two others."""
+    columns = np.vstack([code.check_matrix.toarray(), code.logicals.toarray()]).T
+    edges = [{target: value for target, value in enumerate(c.tolist()) if value} for c in columns]
+    mechanisms = [
+        SimpleNamespace(
+            probability=0.2 / (1 + i % 5), generators=[edge, edges[i - 1], edges[i - 7]]
+        )
+        for i, edge in enumerate(edges)
+    ]
+    sizes = {"dimension": code.dim, "num_detectors": code._checks, "num_observables": 1}
+    return Code.from_detector_error_model(SimpleNamespace(mechanisms=mechanisms, **sizes), p=0.2)
 
 
 def rare_point() -> Point:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from gpu_hdrg.analysis.tables import aligned
 from gpu_hdrg.arguments import one_of
-from gpu_hdrg.bench import cards, decoding, pipeline, searches, weights
+from gpu_hdrg.bench import cards, circuits, decoding, pipeline, searches, weights
 from gpu_hdrg.bench.timing import Ratio
 
 GROUPS = {
@@ -15,6 +15,7 @@ GROUPS = {
     "decoders": decoding.earlier_decoders,
     "bp": decoding.belief,
     "weights": weights.weights,
+    "circuits": circuits.circuits,
     "matrix": pipeline.matrix,
     "stream": pipeline.stream,
     "memory": pipeline.memory,

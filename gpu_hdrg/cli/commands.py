@@ -10,9 +10,14 @@ from gpu_hdrg.codes.lattice import LATTICES
 from gpu_hdrg.codes.noise import PHI_LAMBDA, PHI_LAMBDA_DIM
 from gpu_hdrg.formats.inputs import Inputs
 from gpu_hdrg.formats.matrices import read_code
+from gpu_hdrg.formats.models import read_model
 from gpu_hdrg.sweep.values import choice, numbers, required, single
 
 _log = logging.getLogger("gpu_hdrg")
+_OF_FILES = (
+    *("predict", "raw", "dataset", "header", "priors", "erased"),
+    *("observables", "appended_observables", "in_format", "out_format", "shots"),
+)
 
 
 def run(**options: Any) -> None:
@@ -68,16 +73,18 @@ def merge(files: list[str], out: str) -> None:
 def decode(source: str, out: str, decoder: str, model: str, backend: str, **options: Any) -> None:
     """Decode your own syndromes."""
     rates = {name: _one_rate(name, options[name]) for name in ("p", "p_measure")}
-    if options["priors"] is not None and rates["p"] is None:
+    if options["priors"] is not None and rates["p"] is None and options["dem"] is None:
         rates["p"] = 0.0  # it is never used
     inputs = Inputs()
-    code = _code(model, options, inputs)
+    if options["dem"] == source == "-":
+        raise ValueError("standard input can be only one of the inputs. Give --dem as a file.")
+    code = _code(model, options, inputs) if options["dem"] is None else _model(options, inputs)
     if out != "-":
         inputs.spare(out)
     built = hdrg.Decoder(code, decoder, model=model, backend=backend, **rates)
-    names = ("predict", "raw", "dataset", "header", "priors", "erased")
-    reading = {name: options[name] for name in names}
-    _log.info("decoded %d shot(s)", hdrg.decode_file(built, source, out, **reading))
+    shots = hdrg.decode_file(built, source, out, **{name: options[name] for name in _OF_FILES})
+    failed = "" if shots.failures is None else f", of which {shots.failures} failed"
+    _log.info("decoded %d shot(s)%s", shots, failed)
 
 
 def replay(where: list[str] | None, **options: Any) -> None:
@@ -136,6 +143,16 @@ def _one_rate(name: str, text: str | None) -> float | None:
     if len(rates) != 1:
         raise ValueError(f"{name} {text} is a range, but decode weighs by one rate. Give one.")
     return rates[0]
+
+
+def _model(options: dict[str, Any], inputs: Inputs) -> hdrg.Code:
+    given = options | {"rounds": None if options["rounds"] == "1" else options["rounds"]}
+    for name in filter(given.get, ("code", "L", "rounds", "check_matrix", "logicals", "rates")):
+        raise ValueError(f"--{name.replace('_', '-')} {given[name]} comes with --dem. Give one.")
+    code = read_model(options["dem"], inputs)
+    if options["dim"] not in (None, code.dim):
+        raise ValueError(f"--dim {options['dim']} differs from the model's {code.dim}. Drop it.")
+    return code
 
 
 def _code(model: str, options: dict[str, Any], inputs: Inputs) -> hdrg.Code:

@@ -144,6 +144,12 @@ def _own_codes(parser: Parser) -> None:
         "one for each, with a number for each fault that --p multiplies",
         metavar="FILE",
     )
+    _list(
+        parser,
+        "--dem",
+        "detector error models of sdim or Stim, named as in L=5,p=0.003.qdem",
+        metavar="FILE",
+    )
     _list(parser, "--name", "their family in fits and plots: one for all, or one each")
 
 
@@ -229,7 +235,8 @@ def _decode(parser: Parser) -> None:
         dest="source",
         default="-",
         metavar="FILE",
-        help=".npy, .npz, HDF5, MATLAB or text; FILE:NAME picks an array (default: standard input)",
+        help=".npy, .npz, HDF5, MATLAB, text, or Stim's 01, b8 or dets; FILE:NAME picks an array "
+        "(default: standard input)",
     )
     add(
         "--out",
@@ -237,6 +244,16 @@ def _decode(parser: Parser) -> None:
         metavar="FILE",
         help="its name gives its type (default: CSV on standard output)",
     )
+    add("--in-format", metavar="FORMAT", help="b8, where the name does not say so; or 01 or dets")
+    add("--out-format", metavar="FORMAT", help="such as 01, b8, dets or csv (default: by the name)")
+    add("--dem", metavar="FILE", help="a detector error model, in place of the code and its noise")
+    add("--observables", metavar="FILE", help="each shot's true ones: counts the failures")
+    add(
+        "--appended-observables",
+        action=argparse.BooleanOptionalAction,
+        help="whether the true ones follow each shot's detectors: counts the failures",
+    )
+    add("--shots", type=int, metavar="N", help="refuse an input with another number of shots")
     add("--dim", type=int, help="levels of a qudit")
     add("--L", type=int, help="the lattice's size")
     add("--code", help="toric (default) or planar")
@@ -299,7 +316,7 @@ def _bench(parser: Parser) -> None:
         parser,
         "--only",
         "run these groups alone: pymatching, scaling, memory, percolation, decoders, "
-        "bp, weights, matrix, stream, sweep, gpu, or the long ones: thresholds, rare",
+        "bp, weights, circuits, matrix, stream, sweep, gpu, or the long ones: thresholds, rare",
         metavar="GROUP",
     )
 

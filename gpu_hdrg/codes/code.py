@@ -21,12 +21,14 @@ MAX_FAULTS = 2**28
 class Code(ABC):
     """A Z_dim code in which each fault trips at most two checks.
 
-    Make one with `ToricCode`, `PlanarCode` or `Code.from_check_matrix`. Checks are numbered round
-    by round. The data faults come first, round by round, and then the measurement faults.
+    Make one with `ToricCode`, `PlanarCode`, `Code.from_check_matrix` or
+    `Code.from_detector_error_model`. Checks are numbered round by round. The data faults come
+    first, round by round, and then the measurement faults.
     """
 
     _family: str
     _build_from_matrix: ClassVar[Callable[..., "Code"]]  # which matrix.py sets
+    _build_from_model: ClassVar[Callable[..., "Code"]]  # and models/reading.py
 
     def __init__(
         self, L: int, dim: int, rounds: int, layer: tuple[int, int, int], open_end: bool
@@ -70,6 +72,23 @@ class Code(ABC):
         column, a fault errs with chance `p` times its own.
         """
         return Code._build_from_matrix(check_matrix, dim, logicals, rounds, L, name, rates)
+
+    @staticmethod
+    def from_detector_error_model(
+        model: Any,
+        *,
+        L: int | None = None,
+        p: float | None = None,
+        rounds: int | None = None,
+        name: str | None = None,
+    ) -> "Code":
+        """A circuit's code, from sdim's or Stim's model, or the path of a .qdem or .dem file.
+
+        Its checks are the model's detectors, its logicals the observables, and its faults the
+        edges that the mechanisms split into. It carries its noise, so nothing needs a `p`. The
+        other arguments only label it in results, where `L` defaults to its distance.
+        """
+        return Code._build_from_model(model, L, p, rounds, name)
 
     @property
     def L(self) -> int:
@@ -128,6 +147,11 @@ class Code(ABC):
     @cached_property
     def _graph(self) -> Graph:
         return self._layer().repeated(self.rounds, self._open_end)
+
+    @property
+    def _labelled_rounds(self) -> int:
+        """In results."""
+        return self.rounds
 
     @property
     def _shot_type(self) -> type[np.signedinteger[Any]]:

@@ -11,6 +11,11 @@ Integers = NDArray[np.signedinteger[Any]]
 Sparse = Any  # a SciPy sparse array
 
 
+def starts_of(counts: Any) -> Integers:
+    """Where each of some runs begins, and then where the last one ends."""
+    return np.concatenate([[0], np.cumsum(counts, dtype=np.int64)])
+
+
 @dataclass(frozen=True)
 class Graph:
     """The node after the last check is the boundary."""
@@ -107,6 +112,14 @@ class Graph:
         return scipy.sparse.csr_array(
             (np.ones(len(closed), np.int64), (rows, closed)), shape=(len(parts), self.checks)
         )
+
+    def observed_checks(self) -> NDArray[np.bool_]:
+        """Those that a path of faults joins to a logical's, without passing the boundary."""
+        from scipy.sparse.csgraph import connected_components
+
+        _, labels = connected_components(self.links()[:-1, :-1], directed=False)
+        ends = np.minimum(self.tails, self.heads)[self.logicals.indices]
+        return np.isin(labels, labels[ends[ends < self.checks]])
 
     def tables(self) -> dict[str, Any]:
         """The graph as the kernels take it."""

@@ -8,12 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from gpu_hdrg.arguments import fraction, one_of, whole_number
+from gpu_hdrg.arguments import fraction, one_of, rounded_rate, whole_number
 from gpu_hdrg.codes.code import Code, Floats
 from gpu_hdrg.codes.fault_rates import rates_by_fault
 from gpu_hdrg.codes.lattice import LatticeCode
+from gpu_hdrg.codes.models.model_code import ModelCode
 
 QUDIT, DEPOLARIZING, PHI_LAMBDA = MODELS = ("qudit", "depolarizing", "phi-lambda")
+CIRCUIT = "circuit"  # the model of a code that carries its noise. Users never choose it.
 PHI_LAMBDA_DIM = 6
 
 
@@ -23,6 +25,10 @@ def check_seed(seed: object) -> int:
 
 def carrier(code: Code, model: str) -> Code:
     """The code that a model's shots are of. Depolarizing noise needs both halves of a lattice."""
+    if isinstance(code, ModelCode):
+        if model not in (QUDIT, CIRCUIT):
+            raise _carries_its_noise(code, "model", model)
+        return code
     if one_of("model", model, MODELS) != DEPOLARIZING:
         return code
     if not isinstance(code, LatticeCode):
@@ -50,6 +56,8 @@ class Noise:
     def on(cls, code: Code, p: Any, p_measure: Any, model: str, p_erase: Any = 0.0) -> "Noise":
         """Checks the arguments against the code."""
         p_erase = rounded_rate(fraction("p_erase", p_erase))
+        if isinstance(code, ModelCode):
+            return cls._of_model(code, p, p_measure, p_erase)
         if model == PHI_LAMBDA:
             _check_phi_lambda(code, p_erase)
         if _is_array(p) or _is_array(p_measure):
@@ -71,18 +79,31 @@ class Noise:
             _check_rate("p", p, measurements, code)
         return cls(model, p, p, p_erase=p_erase)
 
+    @classmethod
+    def _of_model(cls, code: ModelCode, p: Any, p_measure: Any, p_erase: float) -> "Noise":
+        """Here p is a label, which users may repeat."""
+        label = code._labels.p
+        for name, value in (("p", p), ("p_measure", p_measure), ("p_erase", p_erase or None)):
+            if value is not None and (
+                name != "p" or _is_array(p) or rounded_rate(fraction("p", p)) != label
+            ):
+                raise _carries_its_noise(code, name, value)
+        return cls(CIRCUIT, label or 0.0, label or 0.0)
+
     @property
     def varies(self) -> bool:
         """Whether the priors change from shot to shot."""
         return self.by_shot or self.p_erase > 0
 
     def is_by_fault(self, code: Code) -> bool:
-        return self.by_fault is not None or code._rates is not None
+        return self.by_fault is not None or code._rates is not None or self.model == CIRCUIT
 
     def rates(self, code: Code) -> Floats:
         """As users give them: for each fault of one half, the chance that its qudit errs."""
         if self.by_fault is not None:
             return self.by_fault
+        if isinstance(code, ModelCode):
+            return code._priors
         half = code._half
         rates = np.repeat([self.p, self.p_measure], [half._data_faults, half._measures])
         return rates if half._rates is None else rates * half._rates
@@ -117,11 +138,13 @@ class Noise:
 
     def sampling_fields(self, code: Code, seed: int) -> dict[str, Any]:
         """The noise's part of a kernel's job. Stored results rely on this key staying as it is."""
+        if isinstance(code, ModelCode):
+            return {"key": _key(f"{seed} {code._digest}")} | code._sampling_tables()
         words = (seed, code._family, code._digest, code.dim, code._layer_checks, code.rounds)
         rates = (self.p, self.p_measure, *[self.p_erase] * (self.p_erase > 0))
         text = " ".join(map(str, (*words, self.model, *map(float.hex, rates))))
         fields: dict[str, Any] = {
-            "key": int.from_bytes(hashlib.sha256(text.encode()).digest()[:8], "little"),
+            "key": _key(text),
             "data_gap": _gap(self.p),
             "measurement_gap": _gap(self.p_measure),
             "phi_lambda": int(self.model == PHI_LAMBDA),
@@ -134,17 +157,23 @@ class Noise:
         return fields
 
 
+def _key(text: str) -> int:
+    return int.from_bytes(hashlib.sha256(text.encode()).digest()[:8], "little")
+
+
+def _carries_its_noise(code: Code, name: str, value: Any) -> ValueError:
+    return ValueError(
+        f"{name} {value!s:.40} does not apply to {code!r}, which carries its own noise. Leave "
+        f"{name} out. For other noise, make another detector error model."
+    )
+
+
 def _gap(p: float) -> float:
     return 0.0 if p == 0 else 1e-9 if p == 1 else -1 / math.log1p(-p)
 
 
 def _is_array(value: Any) -> bool:
     return isinstance(value, list | tuple) or np.ndim(value) > 0
-
-
-def rounded_rate(p: float) -> float:
-    """So that 0.1 + 0.02 is the point 0.12."""
-    return float(f"{p:.14g}")
 
 
 def rate_limits(code: Code) -> tuple[float, float]:

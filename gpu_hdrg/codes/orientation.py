@@ -59,7 +59,7 @@ def orient(matrix: Sparse, dim: int) -> Orientation:
     tails[used], heads[paired] = columns.indices[first], columns.indices[second]
 
     ratios = -columns.data[second - 1] * undo[second] % dim
-    row_scale = _propagate(checks, tails[paired], heads[paired], ratios, dim)
+    row_scale = scales_along(checks, tails[paired], heads[paired], ratios, dim)
     broken = row_scale[tails[paired]] * ratios % dim != row_scale[heads[paired]]
     if broken.any():
         fault = int(np.flatnonzero(paired)[np.argmax(broken)])
@@ -73,7 +73,7 @@ def orient(matrix: Sparse, dim: int) -> Orientation:
     return Orientation(tails, heads, row_scale, column_scale)
 
 
-def _propagate(checks: int, tails: Integers, heads: Integers, ratios: Integers, dim: int) -> Any:
+def scales_along(checks: int, tails: Integers, heads: Integers, ratios: Integers, dim: int) -> Any:
     """Scales with head = tail * ratio along a spanning forest."""
     from scipy.sparse.csgraph import breadth_first_order, connected_components
 

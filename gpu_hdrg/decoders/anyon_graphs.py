@@ -40,8 +40,8 @@ class Percolation(NamedTuple):
 def check_lattice(code: object, purpose: str) -> LatticeCode:
     if not isinstance(check_code(code), LatticeCode):
         raise ValueError(
-            f"{purpose} needs positions, which a check matrix does not have. Use a toric or a "
-            "planar code."
+            f"{purpose} needs positions, which a check matrix or a detector error model does not "
+            "have. Use a toric or a planar code."
         )
     assert isinstance(code, LatticeCode)
     return code

@@ -11,8 +11,10 @@ from gpu_hdrg.backends.device import Device
 from gpu_hdrg.backends.kernel import Arrays
 from gpu_hdrg.backends.sources import constant
 from gpu_hdrg.codes.code import Code
-from gpu_hdrg.codes.graph import Graph, Integers
+from gpu_hdrg.codes.graph import Graph, Integers, starts_of
 from gpu_hdrg.codes.lattice import LatticeCode
+from gpu_hdrg.codes.models.chances import Correlations
+from gpu_hdrg.codes.models.model_code import ModelCode
 from gpu_hdrg.codes.noise import Noise
 from gpu_hdrg.codes.priors import Priors, with_twins_merged
 from gpu_hdrg.decoders.engine import KernelEngine
@@ -29,6 +31,7 @@ _LANES = constant("kLanes")
 _LARGEST_DENSE_DIM = constant("kLargestDenseDim")
 _MOST_RUNS = 1024
 _LEAST_ODDS, _MOST_ODDS = 1e-12, 1e12
+_LEAST_SHARE = 1e-4  # of its odds, that a fault keeps when none of its kin has erred
 _GLANCE_P = 0.02  # at small dim a glance saves little above that, and its clusters prove less
 
 
@@ -55,7 +58,30 @@ def _engine(code: Code, options: Options, noise: Noise, device: Device) -> Kerne
         "odds": padded,
         "port_odds": padded[schedule["port_faults"]],
     }
+    if isinstance(code, ModelCode):
+        fields |= _kin(code._correlations())
     return _BeliefEngine(code, noise, device, "bp", fields)
+
+
+def _kin(found: Correlations) -> dict[str, Any]:
+    """Each group of faults has as many rows as the one of them with most kin."""
+    total, together = np.maximum(found.total, _LEAST_ODDS), found.together
+    counts = np.diff(together.indptr)
+    start = starts_of(np.maximum.reduceat(counts, np.arange(0, len(counts), _LANES)))
+    own = np.repeat(np.arange(len(counts)), counts)
+    rows = start[own // _LANES] + np.arange(len(own)) - together.indptr[own]
+    faults, weights = (np.zeros((start[-1], _LANES), dtype) for dtype in (np.int32, np.float32))
+    faults[rows, own % _LANES] = together.indices
+    weights[rows, own % _LANES] = np.maximum(
+        together.data / total[own] / total[together.indices], _LEAST_SHARE
+    )
+    shares = np.append(np.maximum(found.alone / total, _LEAST_SHARE), np.zeros(_LANES))
+    return {
+        "lone_shares": shares.astype(np.float32),
+        "kin_start": start.astype(np.int32),
+        "kin_faults": faults,
+        "kin_weights": weights,
+    }
 
 
 def _odds(p: Any, dim: int) -> Any:
@@ -103,15 +129,15 @@ def _schedule(code: Code) -> dict[str, Any]:
     degrees, colours = np.diff(start), colour_checks(graph)
     order = np.lexsort((degrees, colours))
     counts = np.bincount(colours)
-    colour_start = _starts(-(-counts // _LANES))
+    colour_start = starts_of(-(-counts // _LANES))
     seats = np.empty(graph.checks, np.int64)
     seats[order] = (
-        np.arange(graph.checks) + (_LANES * colour_start - _starts(counts))[colours[order]]
+        np.arange(graph.checks) + (_LANES * colour_start - starts_of(counts))[colours[order]]
     )
     group_checks = np.full(_LANES * colour_start[-1], graph.checks)
     group_checks[seats] = np.arange(graph.checks)
     widths = np.append(degrees, 0)[group_checks].reshape(-1, _LANES).max(axis=1)
-    group_start = _starts(np.maximum(widths, 2))
+    group_start = starts_of(np.maximum(widths, 2))
     ports = int(group_start[-1])
     if _LANES * (ports + 1) >= 2**31:
         raise ValueError(f"the code has {code._faults} faults, too many for bp. Use mwm.")
@@ -135,7 +161,3 @@ def _schedule(code: Code) -> dict[str, Any]:
     return {"colours": len(counts), "ports": ports} | {
         name: np.ascontiguousarray(table, np.int32) for name, table in tables.items()
     }
-
-
-def _starts(widths: Any) -> Integers:
-    return np.concatenate([[0], np.cumsum(widths)])

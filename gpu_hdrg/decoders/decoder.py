@@ -14,6 +14,7 @@ from gpu_hdrg.backends.kernel import Uncleared
 from gpu_hdrg.backends.selection import open_device
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.graph import Integers
+from gpu_hdrg.codes.models.model_code import ModelCode
 from gpu_hdrg.codes.noise import QUDIT, Noise, carrier
 from gpu_hdrg.codes.priors import NO_PRIORS, Priors, Unexplained, stranded_check
 from gpu_hdrg.codes.syndromes import (
@@ -37,8 +38,8 @@ class Decoder:
     Args:
         code: The code.
         name: `mwm`, `bp`, `bravyi-haah`, `abcb`, `abcb-enhanced`, `diamonds` or `mwpm`.
-        p: The error rate that sets the weights. `mwm` and `bp` need it. They and `mwpm` also
-            take a probability for each fault.
+        p: The error rate that sets the weights. `mwm` and `bp` need it, but not on a detector
+            error model. They and `mwpm` also take a probability for each fault.
         p_measure: The chance of a wrong measurement, by default `p`, or one for each check of a
             round. Those three use it, and the others warn if it differs.
         model: `qudit`, `depolarizing`, or `phi-lambda` on a code of dim 6. With `depolarizing`,
@@ -63,9 +64,13 @@ class Decoder:
     ) -> None:
         code = carrier(check_code(code), model)
         spec = DecoderSpec.parse(name, options)
-        if p is None and (spec.kind.needs_p or p_measure is not None):
-            raise ValueError(f"{spec.name} needs the error rate. Give p, as in p=0.1 or --p 0.1.")
-        noise = Noise.on(code, LEAST_P if p is None else p, p_measure, model)
+        if p is None and not isinstance(code, ModelCode):
+            if spec.kind.needs_p or p_measure is not None:
+                raise ValueError(
+                    f"{spec.name} needs the error rate. Give p, as in p=0.1 or --p 0.1."
+                )
+            p = LEAST_P
+        noise = Noise.on(code, p, p_measure, model)
         spec.check(code, noise)
         self.__setstate__((code, spec, noise, backend))
 

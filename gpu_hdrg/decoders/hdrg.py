@@ -3,13 +3,17 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 from gpu_hdrg import _native
 from gpu_hdrg.arguments import fraction, switch
+from gpu_hdrg.arrays import library_of
 from gpu_hdrg.backends.device import Device
 from gpu_hdrg.codes.code import Code
+from gpu_hdrg.codes.models.model_code import ModelCode
 from gpu_hdrg.codes.noise import PHI_LAMBDA, Noise
+from gpu_hdrg.codes.priors import NO_PRIORS, Priors
 from gpu_hdrg.decoders.engine import Engine, KernelEngine
 from gpu_hdrg.decoders.kind import DecoderKind, Option, Options, as_number
 from gpu_hdrg.decoders.phi_lambda import PHI_MODULUS, PhiLambdaEngine
@@ -18,6 +22,22 @@ _LEAST_BETA = 1e-3  # keeps weights within 64 bits as p nears its limit
 
 # A program and its job's fields, from the modulus of the charges.
 Weighing = Callable[[Code, Options, Noise, int], tuple[str, dict[str, Any]]]
+
+
+class _ModelEngine(KernelEngine):
+    """Parts of a graph cluster apart. So a prediction leaves out those with no logical, such as
+    the X checks of a Z memory.
+    """
+
+    @cached_property
+    def _observed(self) -> Any:
+        return self.code._graph.observed_checks()
+
+    def predict(self, syndromes: Any, priors: Priors = NO_PRIORS) -> Any:
+        if not priors.given:  # which could leave a charge there unexplained
+            flags = library_of(syndromes).asarray(self._observed.astype(syndromes.dtype))
+            syndromes = syndromes * flags
+        return super().predict(syndromes, priors)
 
 
 def hdrg_kind(
@@ -33,7 +53,8 @@ def hdrg_kind(
         modulus = PHI_MODULUS if noise.model == PHI_LAMBDA else code.dim
         fields = {"modulus": modulus, "shortcuts": int(chosen["shortcuts"])}
         program, weights = weighing(code, chosen, noise, modulus) if weighing else (name, {})
-        return KernelEngine(code, noise, device, program, fields | weights)
+        engine = _ModelEngine if isinstance(code, ModelCode) else KernelEngine
+        return engine(code, noise, device, program, fields | weights)
 
     def build(code: Code, chosen: Options, noise: Noise, device: Device) -> Engine:
         engine = clustering(code, chosen, noise, device)

@@ -13,6 +13,7 @@ from gpu_hdrg.backends.memory import require_memory
 from gpu_hdrg.backends.selection import open_device
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.graph import Integers
+from gpu_hdrg.codes.models.model_code import ModelCode
 from gpu_hdrg.codes.noise import QUDIT, Noise, carrier, check_seed
 from gpu_hdrg.codes.priors import Priors
 
@@ -27,7 +28,7 @@ def check_code(code: object) -> Code:
     if not isinstance(code, Code):
         raise ValueError(
             f"the code is a {type(code).__name__}. Pass a ToricCode, a PlanarCode, or the result "
-            "of Code.from_check_matrix."
+            "of Code.from_check_matrix or Code.from_detector_error_model."
         )
     return code
 
@@ -61,8 +62,8 @@ class Sampler:
 @overload
 def sample(
     code: Code,
-    p: Any,
-    shots: int,
+    p: Any = ...,
+    shots: int | None = ...,
     *,
     seed: int | None = ...,
     p_measure: Any = ...,
@@ -76,8 +77,8 @@ def sample(
 @overload
 def sample(
     code: Code,
-    p: Any,
-    shots: int,
+    p: Any = ...,
+    shots: int | None = ...,
     *,
     seed: int | None = ...,
     p_measure: Any = ...,
@@ -90,8 +91,8 @@ def sample(
 
 def sample(
     code: Code,
-    p: Any,
-    shots: int,
+    p: Any = None,
+    shots: int | None = None,
     *,
     seed: int | None = None,
     p_measure: Any = None,
@@ -106,9 +107,16 @@ def sample(
     defaults to `p`. Either may be an array, as for `Decoder`. If `p_erase` is given, each data
     fault is erased with that chance, and the mask of those (shots × faults) is a third result.
 
+    The code of a detector error model needs no `p`. Its mechanisms are drawn, and each is written
+    as the faults that it splits into.
+
     With the same seed, these are the shots that `run` decodes, from number `first_shot` on.
     """
     code = carrier(check_code(code), model)
+    if shots is None:
+        raise ValueError("shots is missing. Give it by name, as in shots=1000.")
+    if p is None and not isinstance(code, ModelCode):
+        raise ValueError("p is missing. Give the error rate, as in p=0.1.")
     noise = Noise.on(code, p, p_measure, model, 0.0 if p_erase is None else p_erase)
     shots = whole_number("shots", shots, 0, MAX_SHOTS)
     first_shot = whole_number("first_shot", first_shot, 0, MAX_SHOTS)

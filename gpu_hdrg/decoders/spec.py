@@ -9,7 +9,7 @@ from gpu_hdrg.arguments import one_of
 from gpu_hdrg.backends.device import Device
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.lattice import LatticeCode
-from gpu_hdrg.codes.noise import PHI_LAMBDA, Noise
+from gpu_hdrg.codes.noise import CIRCUIT, PHI_LAMBDA, Noise
 from gpu_hdrg.decoders.engine import Engine, KernelEngine
 from gpu_hdrg.decoders.kind import DecoderKind, Options
 from gpu_hdrg.decoders.registry import DECODERS
@@ -62,7 +62,8 @@ class DecoderSpec:
         if obstacle := _obstacle(self.kind, code, noise):
             able = able_decoders(code, noise)
             plainer = "give one p" if noise.by_fault is not None else "leave them out"
-            remedies = [plainer] if noise.is_by_fault(code) or noise.varies else []
+            optional = noise.model != CIRCUIT and (noise.is_by_fault(code) or noise.varies)
+            remedies = [plainer] if optional else []
             remedies += [f"use {able}"] if able else []
             raise ValueError(f"{self.name} {obstacle}. {', or '.join(remedies).capitalize()}.")
         if noise.model != PHI_LAMBDA and not self.options.get("history", True):
@@ -86,6 +87,8 @@ def able_decoders(
 
 
 def _obstacle(kind: DecoderKind, code: Code, noise: Noise) -> str | None:
+    if noise.model == CIRCUIT and not kind.uses_priors:
+        return "cannot weigh the mechanisms of a detector error model"
     if kind.lattices_only and not isinstance(code, LatticeCode):
         return "measures distance along a lattice's diagonals, which a check matrix does not have"
     if noise.model == PHI_LAMBDA and kind.reads_charges:

@@ -6,17 +6,25 @@ from typing import Any
 
 import numpy as np
 
+from gpu_hdrg.arguments import one_of, whole_number
 from gpu_hdrg.codes.graph import Integers
+from gpu_hdrg.codes.models.model_code import ModelCode
 from gpu_hdrg.codes.priors import Priors
 from gpu_hdrg.codes.syndromes import Locate, oriented, reduced, shot_number, warn_of_conventions
 from gpu_hdrg.decoders.decoder import Decoder
 from gpu_hdrg.formats.files import PathLike
 from gpu_hdrg.formats.inputs import Inputs
-from gpu_hdrg.formats.priors_in import open_rows
-from gpu_hdrg.formats.shots_in import read_rows
-from gpu_hdrg.formats.shots_out import write_shots
+from gpu_hdrg.formats.shots_out import output_type, write_shots
+from gpu_hdrg.formats.side_rows import checked_observables, open_rows
+from gpu_hdrg.formats.sniffing import DIGITS, STIM_FORMATS
 from gpu_hdrg.formats.source import open_source
-from gpu_hdrg.formats.text_table import TextTable
+from gpu_hdrg.formats.syndromes_in import Shots
+
+
+class Decoded(int):
+    """The number of shots. `failures` is None unless their true observables were given."""
+
+    failures: int | None = None
 
 
 def decode_file(
@@ -30,11 +38,17 @@ def decode_file(
     header: bool | None = None,
     priors: PathLike | None = None,
     erased: PathLike | None = None,
-) -> int:
+    observables: PathLike | None = None,
+    appended_observables: bool | None = None,
+    in_format: str | None = None,
+    out_format: str | None = None,
+    shots: int | None = None,
+) -> Decoded:
     """Decodes each row of `source` into a row of `out`, in bounded memory. Returns their number.
 
-    Both may be .npy, .npz, HDF5 or text, or `-` for the standard streams. If any row is bad,
-    nothing is written.
+    Both may be .npy, .npz, HDF5, text or Stim's 01, b8 and dets, or `-` for the standard streams.
+    If any row is bad, nothing is written. Given the true observables, the number that is returned
+    also has the attribute `failures`.
 
     Args:
         predict: Write the corrections' logical values alone.
@@ -43,12 +57,30 @@ def decode_file(
         header: Whether a first row that counts 0, 1, 2, ... is a header, where it could be data.
         priors: A file with a row of priors for each shot, or one row for them all.
         erased: A file with a row for each shot, which is 1 at each erased fault.
+        observables: A file with each shot's true logical values.
+        appended_observables: Whether those follow each syndrome in `source`. A 01 or a dets file
+            shows that by itself.
+        in_format: `b8`, where the name does not say so. `01` and `dets` are known by their content.
+        out_format: In place of the suffix of `out`.
+        shots: How many `source` must have. A b8 file cannot show that it is whole.
     """
     code, width, inputs = decoder._code, decoder._width(predict), Inputs()
-    for name, path in (("priors", priors), ("erased", erased)):
+    suffix = output_type(out, out_format, code.dim)
+    in_format = None if in_format is None else one_of("in_format", in_format, STIM_FORMATS)
+    if header is None and (in_format == DIGITS or os.fspath(source).endswith(f".{DIGITS}")):
+        header = False
+    expected = None if shots is None else whole_number("shots", shots, 0)
+    if observables is not None or appended_observables:
+        decoder._width(predict=True)
+    if raw and isinstance(code, ModelCode):
+        raise ValueError("a detector error model takes detectors, not outcomes. Leave out raw.")
+    for name, path in (("priors", priors), ("erased", erased), ("observables", observables)):
         if path is not None and not isinstance(path, str | os.PathLike):
             raise ValueError(f"{name} takes a file's name. For arrays, use Decoder.decode_batch.")
-    if sum(str(path).partition(":")[0] == "-" for path in (source, priors, erased)) > 1:
+    if (
+        sum(str(path).partition(":")[0] == "-" for path in (source, priors, erased, observables))
+        > 1
+    ):
         raise ValueError("standard input can be only one of the inputs. Give the others as files.")
 
     def syndromes(rows: Any, locate: Locate) -> Any:
@@ -69,19 +101,40 @@ def decode_file(
         if out != "-":
             inputs.spare(out)
 
+    failures, judged = 0, observables is not None
+
     def answers() -> Iterator[Integers]:
+        nonlocal failures, judged
         with (
-            open_rows(priors, "priors", code._half._faults, inputs) as take_priors,
-            open_rows(erased, "erased", code._half._faults, inputs) as take_erased,
-            open_source(source, inputs, dataset) as opened,
+            open_rows(priors, "priors", code, inputs) as take_priors,
+            open_rows(erased, "erased", code, inputs) as take_erased,
+            open_rows(observables, "observables", code, inputs) as take_observables,
+            open_source(source, inputs, dataset, in_format) as opened,
         ):
             spare_inputs()
-            table = TextTable(opened.name, code.dim, code._checks, could_be_data, header)
-            for rows, locate in read_rows(opened, "syndromes", code._checks, table, code):
+            given, count = Shots(opened, code, appended_observables, could_be_data, header), 0
+            for rows, appended, locate in given:
                 own = Priors(take_priors(len(rows)), take_erased(len(rows)))
-                yield decoder._answer(syndromes(rows, locate), predict, locate, own)
+                found = decoder._answer(syndromes(rows, locate), predict, locate, own)
+                truth = take_observables(len(rows))
+                if truth is None and appended is not None:
+                    truth = checked_observables(appended, code.dim, locate)
+                if truth is not None:
+                    values = found if predict else (code.logicals @ found.T).T % code.dim
+                    failures += int((values != truth).any(axis=1).sum())
+                count += len(rows)
+                yield found
                 warn_of_conventions(rows, code.dim)
+            if judged and given.has_observables:
+                raise ValueError(f"{opened.name} has its observables. Leave out {observables}.")
+            if expected not in (None, count):
+                raise ValueError(
+                    f"{opened.name} has {count} shots, not {expected}. Is it the right file?"
+                )
+            judged |= given.has_observables
         spare_inputs()  # only now are all known
 
     name = "logical_values" if predict else "corrections"
-    return write_shots(out, answers(), name, width, code._shot_type)
+    decoded = Decoded(write_shots(out, suffix, answers(), name, width, code._shot_type))
+    decoded.failures = failures if judged else None
+    return decoded

@@ -14,8 +14,8 @@ from gpu_hdrg.formats.files import PathLike
 from gpu_hdrg.formats.inputs import Inputs
 from gpu_hdrg.formats.sniffing import name_unread_text
 from gpu_hdrg.formats.source import Source, open_source
-from gpu_hdrg.formats.text import text_lines
 from gpu_hdrg.formats.text_table import TextTable
+from gpu_hdrg.text import text_lines
 
 _SURELY_AN_INDEX = 4  # rows. A column that counts so many has more entries than a fault can.
 

@@ -14,18 +14,22 @@ from gpu_hdrg.codes.syndromes import Locate
 from gpu_hdrg.formats.arrays import is_table, open_arrays
 from gpu_hdrg.formats.sniffing import name_unread_text
 from gpu_hdrg.formats.source import Source
-from gpu_hdrg.formats.text import text_lines
 from gpu_hdrg.formats.text_table import TextTable
+from gpu_hdrg.text import text_lines
 
 _BATCH_VALUES = 1 << 20
 Batches = Iterator[tuple[Any, Locate]]
+
+
+def batch_size(width: int) -> int:
+    return max(1, min(_BATCH_VALUES // width, 4096))
 
 
 def read_rows(
     source: Source, usual: str, width: int, table: TextTable, code: Code | None = None
 ) -> Batches:
     """Rows of that width, and what names each in an error. With `code`, they are its syndromes."""
-    size = max(1, min(_BATCH_VALUES // width, 4096))
+    size = batch_size(width)
     if is_table(source):
         yield from _text_batches(source, table, size)
         return
@@ -33,7 +37,7 @@ def read_rows(
     with open_arrays(source, usual) as arrays:
         for array in arrays:
             for rows in _slices(array, source.name, width, code, size):
-                yield rows, _naming(f"{source.name}, shot", range(first, first + len(rows)))
+                yield rows, naming(f"{source.name}, shot", range(first, first + len(rows)))
                 first += len(rows)
 
 
@@ -42,7 +46,7 @@ def _text_batches(source: Source, table: TextTable, size: int) -> Batches:
     try:
         while batch := list(itertools.islice(rows, size)):
             lines = [row.line for row in batch]
-            yield np.array([row.values for row in batch]), _naming(f"{source.name}, line", lines)
+            yield np.array([row.values for row in batch]), naming(f"{source.name}, line", lines)
     except ValueError:
         name_unread_text(source.head, source.name)
         raise
@@ -71,5 +75,5 @@ def _slices(array: Any, name: str, width: int, code: Code | None, size: int) -> 
         yield array[:].reshape(1, width)
 
 
-def _naming(prefix: str, numbers: Sequence[int]) -> Locate:
+def naming(prefix: str, numbers: Sequence[int]) -> Locate:
     return lambda row: f"{prefix} {numbers[row]}"

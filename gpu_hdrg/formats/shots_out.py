@@ -16,9 +16,10 @@ from gpu_hdrg.arguments import one_of
 from gpu_hdrg.codes.graph import Integers
 from gpu_hdrg.formats.additions import additions
 from gpu_hdrg.formats.files import PathLike, whole_file, writable
-from gpu_hdrg.formats.sniffing import HEAD_BYTES, hdf5_start
+from gpu_hdrg.formats.sniffing import B8, DIGITS, HEAD_BYTES, STIM_FORMATS, check_bits, hdf5_start
 
-_SEPARATORS = {".csv": ",", ".tsv": "\t", ".txt": " ", ".dat": " ", "": ","}
+_SEPARATORS = {".csv": ",", ".tsv": "\t", ".txt": " ", ".dat": " "}
+_STIM = tuple(f".{kind}" for kind in STIM_FORMATS)
 _HDF5 = (".h5", ".hdf5")
 _MARK = "gpu-hdrg-decoded"
 
@@ -43,12 +44,22 @@ class _Spool:
             yield np.frombuffer(data, self.dtype).reshape(-1, self.shape[1])
 
 
+def output_type(target: PathLike, stated: str | None, dim: int) -> str:
+    """As a suffix. With no name to go by, it is CSV."""
+    suffix = Path(target).suffix if stated is None else f".{str(stated).lstrip('.')}"
+    types = (*_SEPARATORS, ".npy", ".npz", *_HDF5, *_STIM)
+    suffix = one_of("output type", suffix.lower() or ".csv", types)
+    if suffix in _STIM:
+        check_bits("the output", suffix[1:], dim)
+    if target == "-" and suffix in _HDF5:
+        raise ValueError(f"{stated} cannot be written to standard output. Give a file.")
+    return suffix
+
+
 def write_shots(
-    target: PathLike, batches: Iterable[Integers], name: str, width: int, dtype: Any
+    target: PathLike, suffix: str, batches: Iterable[Integers], name: str, width: int, dtype: Any
 ) -> int:
-    """Returns the number of rows. `-` is standard output, as CSV. `name` is for the array."""
-    suffix = "" if target == "-" else Path(target).suffix.lower()
-    one_of("output type", suffix or ".csv", (*filter(None, _SEPARATORS), ".npy", ".npz", *_HDF5))
+    """Returns the number of rows. `-` is standard output. `name` is for the array."""
     with ExitStack() as stack:
         if target == "-":
             stream, folder = sys.stdout.buffer, None
@@ -64,6 +75,8 @@ def write_shots(
                     _SEPARATORS[suffix].join(map(str, row)) + "\n" for row in batch.tolist()
                 )
                 stream.write(text.encode())
+        elif suffix in _STIM:
+            stream.writelines(_as_bits(batch, suffix[1:], name) for batch in rows)
         elif suffix in _HDF5:
             _write_hdf5(stream, name, rows)
         elif suffix == ".npz":
@@ -76,6 +89,16 @@ def write_shots(
             _write_npy(stream, rows)
         stream.flush()
     return rows.shape[0]
+
+
+def _as_bits(rows: Integers, kind: str, name: str) -> bytes:
+    if kind == B8:
+        return np.packbits(rows, axis=1, bitorder="little").tobytes()
+    if kind == DIGITS:
+        return np.insert(rows + ord("0"), rows.shape[1], ord("\n"), 1).astype(np.uint8).tobytes()
+    letter = "M" if name == "corrections" else "L"  # as Stim writes errors, and observables
+    words = ("".join(f" {letter}{i}" for i in np.flatnonzero(row).tolist()) for row in rows)
+    return "".join(f"shot{text}\n" for text in words).encode()
 
 
 def _write_npy(stream: IO[bytes], rows: _Spool) -> None:

@@ -4,7 +4,9 @@ import re
 
 HEAD_BYTES = (1 << 20) + 8  # enough to look behind an HDF5 user block
 _HDF5_MAGIC, NPY_MAGIC = b"\x89HDF\r\n\x1a\n", b"\x93NUMPY"
-TEXT = "text"
+TEXT, B8, DETS, DIGITS = "text", "b8", "dets", "01"
+STIM_FORMATS = (DIGITS, B8, DETS)
+PACKED_SUFFIXES = {".gz": "gzip", ".bz2": "bzip2", ".xz": "xz"}
 
 _READ = {
     NPY_MAGIC: "npy",
@@ -31,18 +33,19 @@ _UNREAD_BYTES = {
 _UNREAD_TEXT = {
     r"(?m:^[ \t]*error(\[.*\])?\([0-9.e+-]+\)(\s+[DL]\d+|\s*$))": (
         "a Stim detector error model",
-        "Save its check matrix and its observables as matrices",
+        "Give it as --dem",
     ),
+    r"(?m:^DIMENSION [0-9]+\s+DETECTORS)": ("an sdim detector error model", "Give it as --dem"),
     r"(?m:^[ \t]*((QUBIT_COORDS|DETECTOR|OBSERVABLE_INCLUDE|DEPOLARIZE\d|X_ERROR)\(|TICK\s*$))": (
         "a Stim circuit",
-        "Give its check matrix, or its sampled detectors in the format 01",
+        "Give its detector error model as --dem, and its sampled detectors as --in",
     ),
-    r"(?m:^shot( [DLM]\d+)*\r?\nshot\b)": ("in Stim's format dets", "Write the format 01 instead"),
+    r"(?m:^shot( [DLM]\d+)*\r?\nshot\b)": ("in Stim's format dets", "Give it as --in"),
     r"\A\s*(array\(|\[\s*[\[\d-]|\{\s*\")": ("JSON, or a printed array", _SAVE),
     r"\A\s*<[?!a-zA-Z]": ("XML or HTML", _SAVE),
     r"\A(?!\ufffd\ufffd).{0,64}[\x01-\x08\x0e-\x19]": (
         "raw or packed bytes, as in Stim's b8",
-        _SAVE,
+        "For shots in that format, give --in-format b8. Or else save the array as .npy or CSV",
     ),
     r"\Aversion https://git-lfs": ("a Git LFS pointer", "Fetch the file with git lfs pull"),
 }
@@ -61,6 +64,13 @@ def format_of(head: bytes, name: str) -> str:
         if re.match(pattern, head):
             raise unread(name, *description)
     return TEXT
+
+
+def check_bits(name: str, kind: str, dim: int) -> None:
+    if dim != 2:
+        raise ValueError(
+            f"{name} is in the format {kind}, which holds bits, but dim is {dim}. Use .npy or CSV."
+        )
 
 
 def compression_of(head: bytes) -> str | None:
@@ -82,4 +92,4 @@ def name_unread_text(head: bytes, name: str) -> None:
 
 
 def unread(name: str, what: str, remedy: str) -> ValueError:
-    return ValueError(f"{name} is {what}, which gpu-hdrg does not read. {remedy}.")
+    return ValueError(f"{name} is {what}, which gpu-hdrg does not read here. {remedy}.")

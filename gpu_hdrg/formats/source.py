@@ -18,8 +18,8 @@ from typing import IO, Any
 
 from gpu_hdrg.formats.files import PathLike, readable
 from gpu_hdrg.formats.inputs import Inputs
-from gpu_hdrg.formats.sniffing import HEAD_BYTES, TEXT, format_of
-from gpu_hdrg.formats.text import rejoined
+from gpu_hdrg.formats.sniffing import B8, HEAD_BYTES, PACKED_SUFFIXES, TEXT, format_of
+from gpu_hdrg.text import rejoined
 
 _UNPACKERS: dict[str, Callable[..., Any]] = {"gzip": gzip.open, "bzip2": bz2.open, "xz": lzma.open}
 _MOST_LAYERS = 4
@@ -53,8 +53,12 @@ def _blaming(name: str) -> Iterator[None]:
 
 
 @contextmanager
-def open_source(given: PathLike, inputs: Inputs, member: str | None = None) -> Iterator[Source]:
-    """`-` is standard input, and `FILE:NAME` chooses an array."""
+def open_source(
+    given: PathLike, inputs: Inputs, member: str | None = None, stated: str | None = None
+) -> Iterator[Source]:
+    """`-` is standard input, and `FILE:NAME` chooses an array. Any bytes could begin a b8 file, so
+    that format is known only from the name, or from being `stated`.
+    """
     file, member = _file_and_member(os.fspath(given), member)
     name = "standard input" if file == "-" else file
     if file == "-" and sys.stdin.isatty():
@@ -66,9 +70,10 @@ def open_source(given: PathLike, inputs: Inputs, member: str | None = None) -> I
         on_disk = file != "-" and stream.seekable()
         stream = stream if on_disk else inputs.through(stream)
         with _blaming(name):
-            for _ in range(_MOST_LAYERS):
+            layers = _layers_of_b8(file, stated)
+            for layer in range(_MOST_LAYERS):
                 head = stream.read(HEAD_BYTES)
-                kind = format_of(head, name)
+                kind = layers[layer] if layers else format_of(head, name)
                 if on_disk:
                     stream.seek(0)
                 else:
@@ -84,9 +89,17 @@ def open_source(given: PathLike, inputs: Inputs, member: str | None = None) -> I
                 shutil.copyfileobj(stream, copy)
                 copy.seek(0)
                 stream, path = copy.file, copy.name
-            if member is not None and kind in (TEXT, "npy"):
+            if member is not None and kind in (TEXT, B8, "npy"):
                 raise ValueError(f"{name} holds one array, with no name. Leave out {member!r}.")
             yield Source(name, kind, head, stream, path, member, inputs)
+
+
+def _layers_of_b8(file: str, stated: str | None) -> list[str]:
+    """Empty for any other format."""
+    stem, suffix = os.path.splitext(file.lower())
+    packer = PACKED_SUFFIXES.get(suffix)
+    named = (stem if packer else stem + suffix).endswith(f".{B8}")
+    return [*filter(None, [packer]), B8] if stated == B8 or (named and stated is None) else []
 
 
 def _file_and_member(text: str, member: str | None) -> tuple[str, str | None]:

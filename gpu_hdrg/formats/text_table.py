@@ -25,6 +25,7 @@ _INDEX_NAMES = {"", "unnamed: 0", "index", "shot", "id", "row"}
 _LOOKALIKES = str.maketrans({"\u2212": "-", "\u00a0": " "})
 
 Values = NDArray[np.float64]
+CouldBeData = Callable[[Values], bool]
 
 
 class NumberedRow(NamedTuple):
@@ -51,7 +52,7 @@ class TextTable:
         name: str,
         dim: int,
         width: int | None,
-        could_be_data: Callable[[Values], bool],
+        could_be_data: CouldBeData,
         header: bool | None = None,
         fractions: bool = False,
     ) -> None:

@@ -11,14 +11,15 @@ import scipy.sparse
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.lattice import LATTICES
 from gpu_hdrg.codes.matrix import MatrixCode
-from gpu_hdrg.codes.noise import DEPOLARIZING, Noise, carrier
+from gpu_hdrg.codes.models.model_code import Labels, ModelCode
+from gpu_hdrg.codes.noise import CIRCUIT, DEPOLARIZING, Noise, carrier
 from gpu_hdrg.results.ledger import DenseShot, Ledger, Segment, segment_length
 from gpu_hdrg.results.point import RARE, Point
 from gpu_hdrg.results.rows import row_of
 from gpu_hdrg.results.tally import COUNTS, Tally
 from gpu_hdrg.version import VERSION
 
-FORMAT, FORMAT_VERSION = "gpu-hdrg", 3
+FORMAT, FORMAT_VERSION = "gpu-hdrg", 4
 _CODE_AND_NOISE = ("code", "model", "dim", "L", "rounds", "p", "p_measure")
 _RARE_COLUMNS = ("populations", "mixed", "lightest_failure")
 POINT_COLUMNS: dict[str, type] = {
@@ -45,6 +46,8 @@ _ABSENT = {str: "", int: 0, float: np.nan}
 def _format_for(point: Point) -> int:
     """The lowest that will do. An older reader would misread the point, or its rate."""
     code, noise = point.code, point.noise
+    if noise.model == CIRCUIT:
+        return 4
     if noise.p_erase > 0 or noise.model == DEPOLARIZING or code._rates is not None:
         return 3
     return 2 if point.kind == RARE else 1
@@ -81,6 +84,9 @@ def write_ledger(file: Any, ledger: Ledger) -> None:
             _write_matrix(codes, f"{code._digest}/logicals", code._layer_logicals)
             if code._given_rates is not None:
                 _write_array(codes, f"{code._digest}/rates", code._given_rates)
+        elif isinstance(code, ModelCode):
+            _write_array(codes, f"{code._digest}/model", np.frombuffer(code._packed, np.uint8))
+            codes[code._digest].attrs["shape"] = (code._checks, code._faults, code._logical_count)
     shots = file.create_group("distance_matrices", track_order=True)
     for i, ((code, noise, seed, shot), arrays) in enumerate(ledger.dense.items()):
         labels = Point("", code, noise, "", 0).labels()
@@ -93,8 +99,11 @@ def write_ledger(file: Any, ledger: Ledger) -> None:
 def read_ledger(file: Any, dense: bool) -> Ledger:
     """Reads the segments. `points` and `histograms` only sum them up, but for the labels."""
     codes: dict[tuple[Any, ...], Code] = {}
+    models: dict[str, bytes] = {}
 
     def code_and_noise(row: Mapping[str, Any]) -> tuple[Code, Noise]:
+        if row["model"] == CIRCUIT:
+            return _read_model(file, row, models), Noise(CIRCUIT, row["p"], row["p"])
         size = (int(row["L"]), int(row["dim"]), int(row["rounds"]))
         code = (row["code"], row.get("name", ""), row.get("code_id", ""), *size)
         if (key := (*code, row["model"])) not in codes:
@@ -182,6 +191,15 @@ def _write_matrix(parent: Any, name: str, matrix: Any) -> None:
     group.attrs["shape"] = matrix.shape
     for part in ("data", "indices", "indptr"):
         _write_array(group, part, getattr(matrix, part))
+
+
+def _read_model(file: Any, row: Mapping[str, Any], models: dict[str, bytes]) -> Code:
+    digest, group = row["code_id"], file["codes"][row["code_id"]]
+    if digest not in models:
+        models[digest] = group["model"][()].tobytes()
+    checks, faults, logicals = group.attrs["shape"].tolist()
+    labels = Labels.checked(row["L"], row["p"], row["rounds"], row["name"] or None)
+    return ModelCode(digest, row["dim"], (checks, faults, logicals), labels, models[digest])
 
 
 def _read_code(

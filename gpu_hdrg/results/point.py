@@ -28,7 +28,7 @@ class Point:
             "model": self.noise.model,
             "dim": self.code.dim,
             "L": self.code.L,
-            "rounds": self.code.rounds,
+            "rounds": self.code._labelled_rounds,
             "p": self.noise.p,
             "p_measure": self.noise.p_measure,
             "decoder": self.decoder,

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from gpu_hdrg.codes.noise import CIRCUIT
 from gpu_hdrg.results.ledger import Ledger
 from gpu_hdrg.results.point import DECODING, RARE, Point
 from gpu_hdrg.results.rare import DECODED, LIGHTEST, rare_rate
@@ -24,6 +25,11 @@ def rates_of(row: Row) -> tuple[float, float, float]:
     return hits_of(row) / row["shots"], *binomial_interval(hits_of(row), row["shots"])
 
 
+def has_rounds(row: Row) -> bool:
+    """A detector error model does not say its rounds, and they are 1 unless it is labelled."""
+    return row.get("model") != CIRCUIT or row.get("rounds", 1) != 1
+
+
 def row_of(ledger: Ledger, point: Point) -> Row:
     tally, code = ledger.pooled(point), point.code
     row: Row = point.labels() | {"decoder": point.decoder or None, "shots": tally.shots}
@@ -32,8 +38,9 @@ def row_of(ledger: Ledger, point: Point) -> Row:
     row["seconds"] = tally.seconds
     if point.decoder:
         by_logical, logicals = tally.errors_by_logical, code._logical_count
+        per_round = rate_per_round(row["rate"], row["rounds"], code.dim, logicals)
         row |= {
-            "rate_per_round": rate_per_round(row["rate"], code.rounds, code.dim, logicals),
+            "rate_per_round": per_round if has_rounds(row) else None,
             "logical_count": logicals,
             "errors_by_logical": None if by_logical is None else list(by_logical),
         }

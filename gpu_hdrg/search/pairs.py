@@ -12,8 +12,8 @@ import numpy as np
 
 from gpu_hdrg.analysis.counts import Counts
 from gpu_hdrg.analysis.scaling import Fit
+from gpu_hdrg.arguments import rounded_rate
 from gpu_hdrg.codes.code import Code
-from gpu_hdrg.codes.noise import rounded_rate
 
 _NEAR, _FAR = 0.12, 0.8  # from the threshold, in logits. The far points measure the curvature.
 _FEWEST_HITS = 20

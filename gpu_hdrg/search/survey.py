@@ -8,7 +8,8 @@ from gpu_hdrg.analysis.counts import Counts
 from gpu_hdrg.analysis.drift import Account
 from gpu_hdrg.analysis.families import Family, families
 from gpu_hdrg.analysis.threshold import Finding, Fitting, examine
-from gpu_hdrg.codes.noise import rate_limits, rounded_rate
+from gpu_hdrg.arguments import rounded_rate
+from gpu_hdrg.codes.noise import rate_limits
 from gpu_hdrg.results.point import DECODING, P_ERASE, P, Point
 from gpu_hdrg.results.rows import Row
 from gpu_hdrg.sweep.aims import ThresholdAim

@@ -11,6 +11,7 @@ from gpu_hdrg.decoders.sampling import MAX_SHOTS
 from gpu_hdrg.formats.inputs import Inputs
 from gpu_hdrg.results.point import AXES, P_ERASE, RARE, P
 from gpu_hdrg.sweep.code_axis import has_own_codes, parse_rounds
+from gpu_hdrg.sweep.model_axis import refuse_models
 from gpu_hdrg.sweep.settings import Given, Sweep
 from gpu_hdrg.sweep.values import choice, numbers, required, single
 
@@ -67,7 +68,7 @@ class RareAim:
     @classmethod
     def parse(cls, given: Given, inputs: Inputs) -> "RareAim":
         rest = dict(given)
-        _refuse(rest, "rare events", "max_L", "along")
+        _refuse(rest, "the search for rare events", "max_L", "along")
         if str(kind := rest.pop("kind", RARE)).lower() != RARE:
             raise ValueError(f"kind {kind} does not apply to rare events. Drop it.")
         precision = _precision(rest.pop("precision", 0.2), "the half width over the rate")
@@ -80,6 +81,7 @@ class RareAim:
 
 
 def _refuse(given: Given, search: str, *others: str) -> None:
+    refuse_models(given, search)
     for name in given.keys() & {"max_errors", "distance_matrices", *others}:
         raise ValueError(f"{name} {given[name]} does not apply to {search}. Drop it.")
 

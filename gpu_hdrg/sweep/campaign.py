@@ -74,7 +74,10 @@ class Campaign:
         """A stored point of one round can have a p_measure, which only keyed its shots."""
         stored = {point.canonical(): point for point in self.ledger.points()}
         stored |= {point: point for point in self.ledger.segments}
-        return [Goal(stored.get(goal.point, goal.point), goal.limits) for goal in goals]
+        points = (
+            dataclasses.replace(stored.get(g.point, g.point), code=g.point.code) for g in goals
+        )
+        return [Goal(point, goal.limits) for point, goal in zip(points, goals, strict=True)]
 
     def _track(self, goal: Goal) -> Track:
         settings = self._settings

@@ -16,6 +16,7 @@ from gpu_hdrg.decoders.sampling import check_code
 from gpu_hdrg.formats.files import PathLike
 from gpu_hdrg.formats.inputs import Inputs
 from gpu_hdrg.formats.matrices import read_code
+from gpu_hdrg.sweep.model_axis import models_from_files, warn_of_a_missing_rate
 from gpu_hdrg.sweep.values import check_point_count, choice, listed, numbers, required
 
 MATRIX_SETTINGS = ("check_matrix", "logicals", "rates")
@@ -42,12 +43,14 @@ def parse_codes(
 ) -> list[Code]:
     rounds = parse_rounds(given)
     families = listed("code", given.get("code", "toric"))
-    if given.keys() & set(MATRIX_SETTINGS):
+    if "dem" in given:
+        codes = models_from_files(given, inputs)
+    elif given.keys() & set(MATRIX_SETTINGS):
         codes = _from_files(given, inputs)
     elif "name" in given:
         raise ValueError(
-            f"name {given['name']!r} labels the codes of check_matrix, which is not given. A Code "
-            "gets its name from Code.from_check_matrix."
+            f"name {given['name']!r} labels the codes of check_matrix or dem, which are not "
+            "given. A Code gets its name when it is made."
         )
     elif not has_own_codes(given):
         return _lattices(families, given, model, rounds, points_each)
@@ -58,6 +61,7 @@ def parse_codes(
         raise ValueError("the code has no logicals, so no shot could fail. Give its logicals.")
     for code in codes:
         _warn_of_a_guessed_size(code)
+        warn_of_a_missing_rate(code)
     if "rounds" not in given:
         return codes
     return [code._with_rounds(code.L if n == "L" else n) for code in codes for n in rounds]

@@ -35,7 +35,7 @@ def plan(sweeps: Iterable[Sweep]) -> list[Goal]:
 def _points(sweep: Sweep) -> Iterable[Point]:
     codes = [carrier(code, sweep.model) for code in sweep.codes]
     for code, p, p_measure, p_erase in itertools.product(
-        codes, sweep.p, sweep.p_measure, sweep.p_erase
+        codes, sweep.p or (None,), sweep.p_measure, sweep.p_erase
     ):
         noise = Noise.on(code, p, p_measure, sweep.model, p_erase)
         for kind, spec in itertools.product(sweep.kinds, sweep.decoders):

@@ -10,6 +10,7 @@ from gpu_hdrg.formats.inputs import Inputs
 from gpu_hdrg.results.point import RARE
 from gpu_hdrg.sweep.aims import RareAim, ThresholdAim
 from gpu_hdrg.sweep.code_axis import MATRIX_SETTINGS
+from gpu_hdrg.sweep.model_axis import refuse_models
 from gpu_hdrg.sweep.run_file import RunFile, read_run_file
 from gpu_hdrg.sweep.settings import CAMPAIGN_SETTINGS, CampaignSettings, Given, Sweep
 from gpu_hdrg.sweep.values import single
@@ -79,6 +80,7 @@ def _purpose(table: Given, command: str | None) -> str:
 
 def _ladder(given: Given) -> Ladder:
     rest = dict(given)
+    refuse_models(rest, "the search for L*")
     for name in ("L", "max_errors", "kind", "p_erase", "distance_matrices", *MATRIX_SETTINGS):
         if name in rest:
             raise ValueError(f"{name} {rest[name]} does not apply to the search for L*. Drop it.")

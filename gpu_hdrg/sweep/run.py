@@ -27,6 +27,7 @@ def run(
     check_matrix: Any = None,
     logicals: Any = None,
     rates: Any = None,
+    dem: Any = None,
     name: Any = None,
     max_shots: int | None = None,
     max_errors: int | None = None,
@@ -46,9 +47,9 @@ def run(
 
     The arguments are the flags of `gpu-hdrg run`, and override those in the TOML `file`. `dim`,
     `L`, `p`, `decoder`, `rounds`, `p_measure`, `p_erase` and `code` take one value or a list, and
-    the sweep is their product. `code` is `toric`, `planar` or a `Code`. `name` labels the codes of
-    `check_matrix`, and `rates` has their files of rates. `executor` is any `concurrent.futures`
-    executor, or a Dask client.
+    the sweep is their product. `code` is `toric`, `planar` or a `Code`. `dem` has files of detector
+    error models, which need no `p`. `name` labels those, or the codes of `check_matrix`, whose
+    files of rates are `rates`. `executor` is any `concurrent.futures` executor, or a Dask client.
 
     If `out` exists, the sweep resumes from it. Without `out`, nothing is stored.
     """

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 from gpu_hdrg.arguments import one_of
 from gpu_hdrg.formats.files import PathLike, readable
-from gpu_hdrg.formats.text import text_lines
 from gpu_hdrg.sweep.code_axis import MATRIX_SETTINGS
 from gpu_hdrg.sweep.settings import CAMPAIGN_SETTINGS, SWEEP_SETTINGS
+from gpu_hdrg.text import text_lines
 
 _SWEEP_KEYS = (*SWEEP_SETTINGS, "max_L", "precision", "along")
 _SHARED_KEYS = tuple(name for name in CAMPAIGN_SETTINGS if name not in ("executor", "progress"))
@@ -71,7 +71,7 @@ def _settings(
                 raise ValueError(f"{written} holds for the whole file. Put it at the top.")
             if one_of("key", key, (*keys, "quick")) in found:
                 raise ValueError(f"{written} is given twice. Keep one.")
-            if key in MATRIX_SETTINGS:  # these travel with the file
+            if key in (*MATRIX_SETTINGS, "dem"):  # these travel with the file
                 value = [folder / str(v) for v in (value if isinstance(value, list) else [value])]
             if key in ("out", "scheduler") and not isinstance(value, str):
                 raise ValueError(f"{written} = {value!r} is not text. Put it in quotes.")

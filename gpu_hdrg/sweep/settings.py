@@ -9,6 +9,7 @@ from typing import Any
 from gpu_hdrg.arguments import fraction, one_of, whole_number
 from gpu_hdrg.backends.selection import BACKENDS
 from gpu_hdrg.codes.code import Code
+from gpu_hdrg.codes.models.model_code import ModelCode
 from gpu_hdrg.codes.noise import MODELS, QUDIT, check_seed
 from gpu_hdrg.decoders.anyon_graphs import GRAPH_KINDS
 from gpu_hdrg.decoders.sampling import MAX_SHOTS
@@ -17,6 +18,7 @@ from gpu_hdrg.formats.files import PathLike
 from gpu_hdrg.formats.inputs import Inputs
 from gpu_hdrg.results.point import DECODING
 from gpu_hdrg.sweep.code_axis import MATRIX_SETTINGS, parse_codes
+from gpu_hdrg.sweep.model_axis import has_models
 from gpu_hdrg.sweep.shard import Shard
 from gpu_hdrg.sweep.values import choice, listed, numbers, required, single
 
@@ -54,7 +56,7 @@ class Sweep:
 
     kinds: tuple[str, ...]
     codes: tuple[Code, ...]
-    p: tuple[float, ...]
+    p: tuple[float, ...]  # or none, where the codes carry their noise
     p_measure: tuple[float | None, ...]
     p_erase: tuple[float, ...]
     decoders: tuple[DecoderSpec, ...]
@@ -76,18 +78,18 @@ class Sweep:
                 )
         model = choice("model", given.get("model", QUDIT), MODELS)
         rates = {"p": 0 if "p_erase" in given else None, "p_erase": 0, **given}
-        p, p_erase = (
-            tuple(fraction(name, x) for x in numbers(name, required(rates, name, "0.1"), float))
-            for name in ("p", "p_erase")
-        )
+        carried = has_models(given) and "p" not in given
+        p, p_erase = () if carried else _rates(rates, "p"), _rates(rates, "p_erase")
         p_measure = tuple(
             None if x is None else fraction("p_measure", x)
             for x in numbers("p_measure", given.get("p_measure"), float)
         )
         decoders = tuple(map(DecoderSpec.parse, listed("decoder", given.get("decoder", "mwm"))))
-        points_each = len(kinds) * len(p) * len(p_measure) * len(p_erase) * len(decoders)
+        points_each = len(kinds) * max(len(p), 1) * len(p_measure) * len(p_erase) * len(decoders)
         codes = parse_codes(given, model, points_each, inputs or Inputs())
         _warn_of_a_rate_for_each_fault(p, codes)
+        if carried and not all(isinstance(code, ModelCode) for code in codes):
+            raise ValueError("some codes need a p, and some carry their noise. Run them in turn.")
         limits = Limits.parse(given)
         if 0 in p and 0 in p_erase and "max_shots" not in given:
             raise ValueError("p 0 may never reach max_errors. Give max_shots too.")
@@ -101,6 +103,10 @@ class Sweep:
             model=model,
             limits=limits,
         )
+
+
+def _rates(given: Given, name: str) -> tuple[float, ...]:
+    return tuple(fraction(name, x) for x in numbers(name, required(given, name, "0.1"), float))
 
 
 def _warn_of_a_rate_for_each_fault(p: tuple[float, ...], codes: Sequence[Code]) -> None:
@@ -174,7 +180,7 @@ class CampaignSettings:
 
 SWEEP_SETTINGS = (
     *("kind", "code", "model", "dim", "L", "rounds", "p", "p_measure", "p_erase", "decoder"),
-    *("max_shots", "max_errors", "distance_matrices", *MATRIX_SETTINGS, "name"),
+    *("max_shots", "max_errors", "distance_matrices", *MATRIX_SETTINGS, "dem", "name"),
 )
 _CREW_SETTINGS = tuple(setting.name for setting in fields(CrewSettings))
 CAMPAIGN_SETTINGS = ("out", "seed", "shard", "batch_size", "progress", *_CREW_SETTINGS)

@@ -5,6 +5,15 @@
 
 namespace hdrg {
 
+// Which faults of a circuit err together. A fault's odds are multiplied by its share that errs
+// alone, plus a weighted sum of the chances that its kin have erred.
+struct KinSpec {
+    const float* lone_shares;  // by fault, and then kLanes zeros
+    const i32* kin_start;      // by kLanes faults: their first row
+    const i32* kin_faults;     // by row and lane
+    const float* kin_weights;
+};
+
 struct BeliefArguments {
     i64 ensemble;
     i64 glance;  // try a short run first, and accept it if no cluster has more checks than this
@@ -21,6 +30,7 @@ struct BeliefArguments {
     const i32* fault_ports;   // by kLanes faults: their tails' ports and lanes, then their heads'
     const float* odds;        // by fault, and then kLanes zeros
     const float* port_odds;   // the same by port and lane, or 0
+    KinSpec kin;
     PriorSpec by_shot;
     float* posteriors;  // by shot, fault and float of a message
     i32* corrections;

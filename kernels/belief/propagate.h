@@ -35,9 +35,10 @@ struct Decisions {
 
 struct Messages {
     Array<float> messages, beliefs;
-    // Where a run's odds are not the decoder's own. With partners, `given_odds` follow the
+    // Where a run's odds are not the decoder's own. With partners or kin, `given_odds` follow the
     // messages.
     Array<float> run_odds, given_odds, run_port_odds;
+    Array<float> erred;  // by fault: the chance, by its checks and its run's odds
 
     template <class Take> DEVICE void declare(Take& take, const Sizes& sizes) {
         take(messages, message_floats(sizes.dim) * (sizes.places + kLanes));
@@ -45,6 +46,7 @@ struct Messages {
         take(run_odds, sizes.faults + kLanes);
         take(given_odds, sizes.faults + kLanes);
         take(run_port_odds, sizes.places);
+        take(erred, sizes.faults + kLanes);
     }
 };
 
@@ -83,6 +85,30 @@ template <class Algebra> class Propagation {
                 const i32 fault = i * kWidth + lane, partner = partners[fault];
                 if (partner != fault) given[partner] = odds_given(alone[partner], zero[lane], dim);
             }
+        });
+    }
+
+    // Tells each fault what the checks of its kin say. One that is erased stays as it is.
+    DEVICE void hear_kin(const float* alone, float* erred, float* given) const {
+        team::each(fault_units(), [&](i32 i) INLINE {
+            const i64 first = i64(i) * kWidth;
+            const Floats zero = chance_of_zero(i * kWidth);
+            const Floats other = (zero < 1 ? 1.0F - zero : splat(0)) * load(alone + first);
+            const Floats chance = other / (zero + other + 1e-30F);
+            store(erred + first, chance < 1e-12F ? splat(0) : chance);
+        });
+        const KinSpec& kin = spec_.kin;
+        team::each(fault_units(), [&](i32 i) INLINE {
+            const i32 first = i * kWidth, group = first / kLanes;
+            Floats factor = load(kin.lone_shares + first);
+            for (i32 row = kin.kin_start[group]; row < kin.kin_start[group + 1]; ++row) {
+                const i64 place = i64(row) * kLanes + first % kLanes;
+                factor += load(kin.kin_weights + place) * gather([&](i32 lane) INLINE {
+                              return erred[kin.kin_faults[place + lane]];
+                          });
+            }
+            const Floats own = load(alone + first), scaled = own * factor;
+            store(given + first, own >= 1 ? own : scaled > 1 ? splat(1) : scaled);
         });
     }
 
@@ -248,6 +274,10 @@ template <class Shot> STEP void set_run_odds(const Shot& shot, i32 run) {
     copy_odds_to_ports(shot);
 }
 
+template <class Shot> DEVICE bool is_correlated(const Shot& shot) {
+    return shot.job.code.partners != nullptr || shot.arguments.kin.kin_start != nullptr;
+}
+
 // On a lattice, messages circle round short loops and swing. Averaging the last sweeps evens that.
 // A glance is a short, cheap run. Well below the threshold, it often explains the whole syndrome.
 template <class Algebra, class Shot>
@@ -260,8 +290,11 @@ STEP bool propagate_by(Shot& shot, bool glance, bool own_odds) {
     for (; shot.sweeps < sweeps; ++shot.sweeps) {
         if (shot.exhausted()) return false;
         if (shot.sweeps == 0) propagation.start();
-        if (shot.sweeps > 0 && partners != nullptr) {
-            propagation.correlate(partners, shot.space.run_odds, shot.space.given_odds, shot.dim);
+        if (shot.sweeps > 0 && is_correlated(shot)) {
+            const Messages& space = shot.space;
+            partners != nullptr
+                ? propagation.correlate(partners, space.run_odds, space.given_odds, shot.dim)
+                : propagation.hear_kin(space.run_odds, space.erred, space.given_odds);
             copy_odds_to_ports(shot);
         }
         propagation.sweep(shot.sweeps >= sweeps - averaged);
@@ -274,13 +307,13 @@ STEP bool propagate_by(Shot& shot, bool glance, bool own_odds) {
 
 // Fills the decisions. Returns false if the launch must end first, and goes on at the next call.
 template <class Shot> DEVICE bool propagate(Shot& shot, bool glance, i32 run) {
-    const bool own_odds =
-        run > 0 || has_own_odds(shot.arguments.by_shot) || shot.job.code.partners != nullptr;
+    const bool own_odds = run > 0 || has_own_odds(shot.arguments.by_shot) || is_correlated(shot);
     if (own_odds && shot.sweeps == 0) set_run_odds(shot, run);
     if constexpr (kFixedDim != 0) {
         return propagate_by<DenseAlgebra<kFixedDim>>(shot, glance, own_odds);
     } else {
         if constexpr (team::kSolo) {
+            if (shot.dim == 2) return propagate_by<DenseAlgebra<2>>(shot, glance, own_odds);
             if (shot.dim == 3) return propagate_by<DenseAlgebra<3>>(shot, glance, own_odds);
         }
         if (shot.dim <= kLargestDenseDim)

@@ -31,12 +31,25 @@ struct CodeSpec {
     const i32* logical_rows;   // (logical, coefficient)
 };
 
+// The mechanisms of a detector error model, if there are `hazards`.
+struct ModelSpec {
+    i64 tiles;
+    i64 uniform;            // whether a mechanism adds a uniform multiple of each line, or just one
+    const double* hazards;  // by mechanism: the sum of those before it
+    const i32* tile_start;
+    const i32* mechanism_start;
+    const i32* mechanism_lines;
+    const i32* line_start;
+    const i32* line_rows;  // (fault, value)
+};
+
 struct NoiseSpec {
     u64 key;
     double data_gap;  // -1 / log(1 - p), or 0 for no errors
     double measurement_gap;
     i64 phi_lambda;
     const double* thinning;  // by fault: the chance that an error drawn there is kept
+    ModelSpec model;
 };
 
 // Arrays by shot. Outputs arrive filled with zeros, and are written where they are given.

@@ -2,7 +2,7 @@
 // has spent its budget.
 #pragma once
 #include "codes/table.h"
-#include "steps/sample.h"
+#include "steps/mechanisms.h"
 
 namespace hdrg {
 
@@ -41,6 +41,14 @@ DEVICE void copy_words(u8* to, const u8* from, i64 bytes) {
     team::each(i32(bytes / 8), [&](i32 i) INLINE {
         reinterpret_cast<u64*>(to)[i] = reinterpret_cast<const u64*>(from)[i];
     });
+}
+
+template <class Shot, class Graph> DEVICE void draw_errors(const Shot& shot, const Graph&) {
+    sample(shot);
+}
+
+template <class Shot> DEVICE void draw_errors(const Shot& shot, const Table&) {
+    shot.job.noise.model.hazards == nullptr ? sample(shot) : sample_mechanisms(shot);
 }
 
 // Returns whether there was one.
@@ -85,7 +93,7 @@ DEVICE void run_team(const Job<typename Program::Arguments>& job, const Plan<Gra
     do {
         if (!prepared) prepare_slot<Program>(shot, layout, slot);
         if (!shot.paused) {
-            job.batch.syndromes == nullptr ? sample(shot) : load_syndrome(shot);
+            job.batch.syndromes == nullptr ? draw_errors(shot, plan.graph) : load_syndrome(shot);
             shot.spend(1);
         }
         Program::advance(shot);

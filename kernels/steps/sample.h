@@ -40,7 +40,7 @@ template <class Shot> DEVICE i32 error_value(const Shot& shot, i32 fault, u64 bi
 template <class Shot> DEVICE void commit_error(const Shot& shot, i32 fault, i32 value) {
     carry(shot, fault, negate_mod(value, shot.dim), logical_values_of(shot));
     if (i32* errors = shot.row(shot.job.batch.errors, shot.job.code.faults))
-        errors[fault] = sum_mod(errors[fault], value, shot.dim);
+        atomic::add_mod(errors[fault], value, shot.dim);
 }
 
 // Calls `hit(fault, random bits, a counter that is free for more)`. A skip does not depend on the

@@ -1,3 +1,4 @@
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from gpu_hdrg.search.figure import parse_drawings
 from gpu_hdrg.search.useful_size import plan_searches
 from gpu_hdrg.sweep.plan import plan
 from gpu_hdrg.sweep.request import read_request
+from runs import surface_circuits
 from tests.reference.shots import syndromes_of
 
 RUNS = sorted((Path(__file__).parents[2] / "runs").glob("*.toml"))
@@ -73,8 +75,11 @@ def test_a_figure_writes_its_counts_and_its_picture(here, tmp_path):
 
 
 @pytest.mark.parametrize("file", RUNS, ids=lambda file: file.stem)
-def test_each_run_file_is_valid_and_has_a_cheaper_quick_setting(file):
-    full, quick = (read_request(file, quick, {}) for quick in (False, True))
+def test_each_run_file_is_valid_and_has_a_cheaper_quick_setting(file, tmp_path, monkeypatch):
+    if "dem =" in file.read_text("utf-8"):
+        monkeypatch.setattr(surface_circuits, "SIZES", (3,))
+        surface_circuits.write_models(tmp_path / "circuits")
+    full, quick = (read_request(shutil.copy(file, tmp_path), quick, {}) for quick in (False, True))
 
     assert parse_drawings(full.figure)
 

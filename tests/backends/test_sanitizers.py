@@ -49,7 +49,11 @@ def sanitized(kind, *arguments):
 
 @pytest.mark.parametrize(
     ("kind", "warp", "threads"),
-    [("thread", 4, 8), ("address", 2, 6), pytest.param("thread", 32, 64, marks=pytest.mark.slow)],
+    [
+        ("thread", 4, 8),
+        pytest.param("address", 2, 6, marks=pytest.mark.slow),
+        pytest.param("thread", 32, 64, marks=pytest.mark.slow),
+    ],
 )
 def test_teams_of_real_threads_are_clean_and_get_the_one_thread_results(kind, warp, threads):
     done = sanitized(kind, "-m", "tests.emulator.compare", kind, str(warp), str(threads))

@@ -13,6 +13,7 @@ from gpu_hdrg.backends import cuda_kernels
 from gpu_hdrg.backends.cpu import CPU
 from gpu_hdrg.backends.cuda import Cuda
 from gpu_hdrg.backends.kernel import Kernel
+from gpu_hdrg.backends.sources import constant
 from gpu_hdrg.bench.doctor import battery, fingerprint, rare_point
 from gpu_hdrg.decoders.anyon_graphs import dense_distances
 from gpu_hdrg.decoders.chains import Chains, Walk
@@ -51,7 +52,7 @@ def main(kind, warp, threads):
     launches = []
     # A card with little shared memory gets the wide form of every kernel. There, shots start with
     # too little room.
-    for shared in (1 << 16, 460):
+    for shared in (1 << 16, 280 + 4 * constant("kMostArrays")):
         card = Card(sms=2, threads_a_block=int(threads), threads_an_sm=int(threads), shared=shared)
         fake = sys.modules["cupy"] = FakeCupy(card, kind=kind, warp=int(warp))
         device = Cuda(fake, 0)

@@ -45,6 +45,7 @@ def text_lines(stream: IO[bytes], name: str) -> Iterator[str]:
         if len(line) == LONGEST_LINE or "\0" in line:
             raise ValueError(
                 f"{name} is neither text, nor of a binary format that gpu-hdrg knows. Raw or "
-                "packed bytes, such as Stim's b8, do not say their shape. Save it as .npy or text."
+                "packed bytes, such as Stim's b8, do not say their shape. Name that format, as "
+                "in --in-format b8, or save it as .npy or text."
             )
         yield line.removeprefix("\ufeff").rstrip("\n\x1a")

@@ -1,0 +1,72 @@
+"""Benchmarks on Stim's rotated surface code, with circuit noise."""
+
+import logging
+import re
+from collections.abc import Callable, Iterator
+from functools import partial
+from importlib.util import find_spec
+from typing import Any
+
+from gpu_hdrg.bench.timing import SEED, Load, Ratio, race
+from gpu_hdrg.codes.code import Code
+from gpu_hdrg.codes.models.model_code import NO_LABELS
+from gpu_hdrg.codes.models.reading import code_from_text
+from gpu_hdrg.codes.models.stim_model import import_stim
+from gpu_hdrg.decoders.decoder import Decoder
+
+_RATES = (
+    *("after_clifford_depolarization", "before_round_data_depolarization"),
+    *("before_measure_flip_probability", "after_reset_flip_probability"),
+)
+
+
+def rotated_memory(distance: int, p: float) -> Any:
+    return import_stim("this benchmark").Circuit.generated(
+        "surface_code:rotated_memory_z",
+        distance=distance,
+        rounds=distance,
+        **dict.fromkeys(_RATES, p),
+    )
+
+
+def circuits() -> Iterator[Ratio]:
+    import pymatching
+
+    if find_spec("stim") is None:
+        logging.getLogger("gpu_hdrg").warning("circuits is left out, as Stim is not installed")
+        return
+    circuit = rotated_memory(9, 0.005)
+    model = circuit.detector_error_model(decompose_errors=True)
+    shots = circuit.compile_detector_sampler(seed=SEED).sample(4000)
+    code, matching = Code.from_detector_error_model(model), pymatching.Matching(model)
+    mwm, bp = (Decoder(code, name, backend="cpu") for name in ("mwm", "bp"))
+
+    def load(decode: Callable[[Any], Any], count: int = len(shots)) -> Load:
+        return Load(partial(decode, shots[:count]), count)
+
+    peer, ours, whole = race(
+        *map(load, (matching.decode_batch, mwm.predict_batch, mwm.decode_batch))
+    )
+    yield Ratio("mwm : PyMatching, circuit of distance 9", ours, peer, "µs/shot", 1)
+    yield Ratio("mwm with whole corrections : PyMatching", whole, peer, "µs/shot")
+    if tuple(map(int, pymatching.__version__.split(".")[:2])) >= (2, 3):
+        matching = pymatching.Matching.from_detector_error_model(model, enable_correlations=True)
+        correlated = partial(matching.decode_batch, enable_correlations=True)
+        ours, peer = race(load(bp.predict_batch, 300), load(correlated))
+        yield Ratio("bp : correlated PyMatching, that circuit", ours, peer, "µs/shot", 20)
+    for suffix in ("dem", "qdem"):
+        large, small = race(*(_loading(distance, suffix) for distance in (25, 9)), laps=2)
+        yield Ratio(f"loading a .{suffix} file, distance 25 : 9", large, small, "µs/line", 1.5)
+
+
+def _loading(distance: int, suffix: str) -> Load:
+    """With no repeat block to save work."""
+    model = rotated_memory(distance, 0.005).detector_error_model(decompose_errors=True)
+    lines = [line for line in str(model.flattened()).splitlines() if line.startswith("error")]
+    if suffix == "qdem":
+        header = ["DIMENSION 2", f"DETECTORS {model.num_detectors}", "OBSERVABLES 1"]
+        text = re.sub(r"[DL]\d+", r"\g<0>=1", "\n".join(lines))
+        lines = header + text.replace("error", "ERROR").replace("^", "|").splitlines()
+    return Load(
+        lambda: Decoder(code_from_text(lines, suffix, NO_LABELS), backend="cpu"), len(lines)
+    )

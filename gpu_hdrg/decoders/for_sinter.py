@@ -1,0 +1,21 @@
+"""The public way to our decoders for sinter, which is imported only once that is called."""
+
+from typing import Any
+
+from gpu_hdrg.decoders.spec import DecoderSpec
+
+
+def sinter_decoders(*more: str) -> dict[str, Any]:
+    """`hdrg-mwm` and `hdrg-bp`, for sinter's `custom_decoders`. They run on the CPU.
+
+    Each further argument, such as `"bp:ensemble=8"`, adds a decoder of that name after `hdrg-`.
+    """
+    try:
+        from gpu_hdrg.decoders.sinter_plugin import SinterDecoder
+    except ImportError as error:
+        raise ValueError(
+            f"sinter_decoders needs sinter ({error}). Run pip install sinter."
+        ) from error
+    for name in more:
+        DecoderSpec.parse(name)
+    return {f"hdrg-{name}": SinterDecoder(name) for name in ("mwm", "bp", *more)}

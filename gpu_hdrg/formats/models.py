@@ -1,0 +1,66 @@
+"""Detector error models from files, with the labels that their names give."""
+
+import os
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from gpu_hdrg.codes.models.model_code import NO_LABELS, Labels, ModelCode
+from gpu_hdrg.codes.models.reading import code_from_text
+from gpu_hdrg.formats.files import PathLike
+from gpu_hdrg.formats.inputs import Inputs
+from gpu_hdrg.formats.sniffing import TEXT
+from gpu_hdrg.formats.source import open_source
+from gpu_hdrg.text import text_lines
+
+_SUFFIXES = re.compile(r"(\.(q?dem|txt|gz|bz2|xz))+$", re.IGNORECASE)
+_KEYS = {"L": "L", "d": "d", "p": "p", "r": "rounds", "rounds": "rounds", "dim": "dim"}
+_EXAMPLE = "L=5,p=0.003.qdem"
+
+
+def read_model(path: PathLike, inputs: Inputs, labels: Labels = NO_LABELS) -> ModelCode:
+    with open_source(path, inputs) as source:
+        if source.format != TEXT:
+            raise ValueError(f"{source.name} holds arrays. Give a .qdem or a .dem file.")
+        lines = text_lines(source.stream, source.name)
+        return code_from_text(lines, source.name, labels)
+
+
+def read_labelled_model(path: PathLike, inputs: Inputs, name: str | None) -> ModelCode:
+    """As with sinter, a name such as `d=5,p=0.003,b=X.dem` labels it. The terms that say no size
+    and no rate name its family, so that two bases are never fitted as one.
+    """
+    try:
+        found, others = _terms(_SUFFIXES.sub("", Path(path).name))
+        family = name if name is not None else ",".join(others) or None
+        size = found.get("L", found.get("d"))
+        labels = Labels.checked(size, found.get("p"), found.get("rounds"), family)
+    except ValueError as error:
+        raise ValueError(f"in the name of {os.fspath(path)}, {error}") from None
+    code = read_model(path, inputs, labels)
+    for key, allowed in (("dim", {code.dim}), ("d", {code.dim, code.L})):
+        if found.get(key, code.dim) not in allowed:
+            raise ValueError(
+                f"the name of {os.fspath(path)} has {key}={found[key]}, but its model has dim "
+                f"{code.dim} and L = {code.L}. Rename it, as in {_EXAMPLE}."
+            )
+    return code
+
+
+def _terms(stem: str) -> tuple[dict[str, Any], list[str]]:
+    found: dict[str, Any] = {}
+    others = []
+    for term in filter(None, map(str.strip, stem.split(","))) if "=" in stem else ():
+        written, _, value = term.partition("=")
+        if (key := _KEYS.get(written)) is None:
+            others.append(value if written == "name" else term)
+            continue
+        kind: Callable[[str], Any] = float if key == "p" else int
+        if key in found:
+            raise ValueError(f"{key} is given twice. Keep one.")
+        try:
+            found[key] = kind(value)
+        except ValueError:
+            raise ValueError(f"{term} has no number. Rename it, as in {_EXAMPLE}.") from None
+    return found, others

@@ -1,0 +1,106 @@
+"""Reads priors, erasure masks or true observables from a file, in step with the syndromes."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from gpu_hdrg.codes.code import Code
+from gpu_hdrg.codes.priors import checked_mask, checked_priors
+from gpu_hdrg.codes.syndromes import Locate
+from gpu_hdrg.formats.bits_in import Bits, DetsReader, is_dets, read_b8
+from gpu_hdrg.formats.files import PathLike
+from gpu_hdrg.formats.inputs import Inputs
+from gpu_hdrg.formats.shots_in import Batches, read_rows
+from gpu_hdrg.formats.sniffing import B8, check_bits
+from gpu_hdrg.formats.source import Source, open_source
+from gpu_hdrg.formats.text_table import TextTable
+
+Take = Callable[[int], Any]  # the rows of so many more shots
+
+
+@contextmanager
+def open_rows(path: PathLike | None, usual: str, code: Code, inputs: Inputs) -> Iterator[Take]:
+    """`usual` is `priors`, `erased` or `observables`. On leaving, it refuses rows left over."""
+    if path is None:
+        yield lambda _: None
+        return
+    with open_source(path, inputs) as source:
+        feed = _Feed(source, usual, code)
+        yield feed.take
+        feed.finish()
+
+
+def checked_observables(rows: Any, dim: int, locate: Locate) -> Any:
+    values = rows.astype(np.float64)
+    if (bad := np.argwhere(~(np.abs(values) < dim) | (values != np.rint(values)))).size:
+        row, observable = bad[0]
+        raise ValueError(
+            f"{locate(int(row))} has {values[row, observable]:g} for observable {observable}. Give "
+            f"a whole number from 0 to {dim - 1}."
+        )
+    return values.astype(np.int32) % dim
+
+
+class _Feed:
+    def __init__(self, source: Source, usual: str, code: Code) -> None:
+        self._name, self._usual, self._dim = source.name, usual, code.dim
+        self._width = code._logical_count if usual == "observables" else code._half._faults
+        self._batches = self._checked(source)
+        self._held, self._taken = np.zeros((0, self._width), np.uint8), 0
+        self._fill(2)
+        self._shared = usual == "priors" and len(self._held) == 1
+
+    def take(self, shots: int) -> Any:
+        if self._shared:
+            return np.broadcast_to(self._held, (shots, self._width))
+        self._fill(shots)
+        if len(self._held) < shots:
+            raise self._misaligned(f"has no row for shot {self._taken + len(self._held)}")
+        rows, self._held = self._held[:shots], self._held[shots:]
+        self._taken += shots
+        return rows
+
+    def finish(self) -> None:
+        self._fill(1)
+        if len(self._held) and not self._shared:
+            raise self._misaligned(f"has a row for shot {self._taken}, which has no syndrome")
+
+    def _fill(self, rows: int) -> None:
+        while len(self._held) < rows and (batch := next(self._batches, None)) is not None:
+            self._held = np.concatenate([self._held, batch]) if len(self._held) else batch
+
+    def _misaligned(self, cause: str) -> ValueError:
+        return ValueError(f"{self._name} {cause}. Give it a row for each row of the syndromes.")
+
+    def _read(self, source: Source) -> Batches:
+        width, observables = self._width, self._usual == "observables"
+        if observables and (source.format == B8 or is_dets(source)):
+            check_bits(source.name, "b8 or dets", self._dim)
+            bits = Bits(0, width, True)
+            return read_b8(source, bits) if source.format == B8 else iter(DetsReader(source, bits))
+        dim, fractions = self._dim if observables else 2, self._usual == "priors"
+        # Observables often begin 0, or 0, 1. If that was a header, the file has a row too many.
+        header = False if observables and width <= dim else None
+        table = TextTable(
+            source.name, dim, width, lambda row: bool(row.max() < dim), header, fractions
+        )
+        return read_rows(source, self._usual, width, table)
+
+    def _checked(self, source: Source) -> Iterator[Any]:
+        first = 0
+        with source.blaming():
+            for rows, locate in self._read(source):
+
+                def within(row: int, locate: Any = locate, first: int = first) -> str:
+                    place, shot = locate(row), f"shot {first + row}"
+                    return str(place) if place.endswith(shot) else f"{place} ({shot})"
+
+                if self._usual == "observables":
+                    yield checked_observables(rows, self._dim, within)
+                else:
+                    yield (checked_priors if self._usual == "priors" else checked_mask)(
+                        rows, within
+                    )
+                first += len(rows)

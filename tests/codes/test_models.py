@@ -1,0 +1,150 @@
+"""From a model's mechanisms to edges, priors and correlations."""
+
+import itertools
+import pickle
+
+import numpy as np
+import pytest
+import stim
+from hypothesis import given
+
+import gpu_hdrg as hdrg
+from gpu_hdrg.bench.circuits import rotated_memory
+from runs.surface_circuits import model as surface_text
+from tests.reference.models import edge_counts, from_text, models, plain_model, surface_code
+
+load = hdrg.Code.from_detector_error_model
+
+
+def columns_of(code):
+    """Each with its first entry made 1."""
+    columns = np.vstack([code.check_matrix.toarray(), code.logicals.toarray()]).T
+    return {tuple(c * pow(int(c[c != 0][0]), -1, code.dim) % code.dim) for c in columns}
+
+
+def as_lines(text):
+    """The same noise, with a mechanism for each line that a mechanism spans."""
+    dim, detectors, _ = (int(line.split()[1]) for line in text.splitlines()[:3])
+    mechanisms = []
+    for line in text.splitlines()[3:]:
+        chance, parts = line.removeprefix("ERROR(").split(")")
+        rows = np.zeros((parts.count("|") + 1, detectors + 1), int)
+        for row, part in zip(rows, parts.split("|"), strict=True):
+            for name, value in (term.split("=") for term in part.split()):
+                row[-1 if name == "L0" else int(name[1:])] = value
+        each = 1 - (1 - float(chance)) ** (dim ** (1.0 - len(rows)))
+        for multiples in itertools.product(range(dim), repeat=len(rows)):
+            if next(filter(None, multiples), 0) == 1:
+                total = (multiples @ rows % dim).tolist()
+                mechanisms.append((each, [{t: v for t, v in enumerate(total) if v}]))
+    return plain_model(dim, detectors, 1, mechanisms)
+
+
+@given(models(dims=(2, 3, 4, 6, 7, 7919), most_targets=9))
+def test_each_line_is_exactly_the_sum_of_its_edges(model):
+    code = load(model)
+    _, lines, edges = code._opened
+    held = lines.held.sum(axis=0) > 0
+    assert not ((edges.flows @ edges.vectors - lines.vectors).toarray()[held] % code.dim).any()
+    assert code.check_matrix.shape[0] == model.num_detectors
+    assert (code.check_matrix != 0).sum(axis=0).max() <= 2
+
+
+@pytest.mark.parametrize("dim", [2, 3, 5])
+def test_priors_and_correlations_equal_a_sum_over_every_error(dim):
+    """Two triangles in one mechanism, a pair of plain edges, and single ones."""
+    chain = [{0: 1, 1: -1}, {1: 1, 2: -1, 6: 1}, {3: 1, 4: -1}, {4: 1}]
+    mechanisms = [(3e-9, chain), (2e-9, [chain[0], {5: 1}]), (5e-9, chain[:1]), (1e-9, chain[2:])]
+    model = plain_model(dim, 6, 1, mechanisms)
+    code = load(model)
+    faults = code.check_matrix.shape[1]
+    together, alone = np.zeros((faults, faults)), np.zeros(faults)
+    for edges, chance in edge_counts(model, code).items():
+        together[np.ix_(list(edges), list(edges))] += chance
+        alone[list(edges)] += chance * (len(edges) == 1)
+    found = code._correlations()
+    assert faults == 7
+    np.testing.assert_allclose(code._priors, together.diagonal(), rtol=1e-6)
+    np.testing.assert_allclose(found.alone, alone, rtol=1e-6)
+    np.testing.assert_allclose(found.together + np.diag(found.total), together, 1e-6, 1e-20)
+
+
+def test_stims_errors_combine_by_parity():
+    code = load(stim.DetectorErrorModel("error(0.1) D0\nerror(0.8) D0 ^ D1\nerror(0.3) D1 ^ D1"))
+    np.testing.assert_allclose(code._priors, [0.1 * 0.2 + 0.9 * 0.8, 0.8])
+
+
+def test_the_graph_and_its_priors_are_pymatchings():
+    import pymatching
+
+    model = rotated_memory(5, 0.004).detector_error_model(decompose_errors=True)
+    code = load(model)
+    ours = {
+        (*np.flatnonzero(column).tolist(), flips): prior
+        for column, flips, prior in zip(
+            code.check_matrix.toarray().T, code.logicals.toarray()[0], code._priors, strict=True
+        )
+    }
+    theirs = {
+        (*sorted({a, b} - {None}), len(data["fault_ids"])): data["error_probability"]
+        for a, b, data in pymatching.Matching(model).edges()
+    }
+    assert ours == pytest.approx(theirs)
+    assert code.distance == code.L == 5
+
+
+def test_a_model_that_is_not_decomposed_has_the_same_edges_and_its_distance():
+    circuit = rotated_memory(5, 0.004)
+    whole, split = (load(circuit.detector_error_model(decompose_errors=d)) for d in (False, True))
+    assert columns_of(split) <= columns_of(whole)
+    assert whole.distance == 5
+
+
+@pytest.mark.parametrize("dim", [3, 5])
+def test_a_model_that_is_written_as_lines_has_the_same_edges(dim, tmp_path):
+    """It has lines with up to six detectors, and lines with two that do not conserve charge."""
+    text = surface_text(dim, 3, 0.005)
+    compact, spread = from_text(text, tmp_path), load(as_lines(text))
+    assert columns_of(compact) == columns_of(spread)
+    assert spread._priors.sum() == pytest.approx(compact._priors.sum(), rel=0.1)
+
+
+@pytest.mark.parametrize(("dim", "L"), [(2, 3), (3, 5), (4, 3), (7919, 7)])
+def test_our_circuit_has_its_full_distance(dim, L, tmp_path):
+    assert surface_code(tmp_path, dim, L, 0.001).distance == L
+
+
+def test_a_colour_code_is_refused_with_its_mechanism_and_a_remedy():
+    circuit = stim.Circuit.generated(
+        "color_code:memory_xyz", distance=7, rounds=2, before_round_data_depolarization=0.01
+    )
+    with pytest.raises(ValueError, match=r"error number \d+ cannot be split.* D\d+ .*Chromobius"):
+        load(circuit.detector_error_model())
+
+
+@pytest.mark.parametrize(
+    ("lines", "message"),
+    [
+        (["D0=1 D1=2", "D0=1 D1=1 D2=1"], "line 5 .* D0=1 D1=1 D2=1 trips 3 detectors"),
+        (["D0=1 D1=2", "D1=1 D2=2", "D0=1 D2=1"], r"line \d .* does not conserve charge"),
+        (["D0=1 D1=2", "D2=1", "D0=1 D1=2 D2=1 L0=1"], "line 6 .* L0=1 trips 3"),
+    ],
+)
+def test_a_mechanism_that_is_no_sum_of_edges_is_named(lines, message, tmp_path):
+    text = "DIMENSION 3\nDETECTORS 3\nOBSERVABLES 1\n" + "".join(f"ERROR(0.1) {x}\n" for x in lines)
+    with pytest.raises(ValueError, match=message):
+        from_text(text, tmp_path)
+
+
+def test_a_code_pickles_as_its_packed_model_and_keeps_its_shots(tmp_path):
+    code = surface_code(tmp_path, 3, 5, 0.01)
+    expected = hdrg.sample(code, shots=20, seed=1)
+    again = pickle.loads(data := pickle.dumps(code))
+    assert again == code and len(data) < 10_000
+    np.testing.assert_equal(hdrg.sample(again, shots=20, seed=1), expected)
+
+
+@pytest.mark.parametrize("labels", [{"L": 0}, {"p": 5}, {"rounds": 1.5}, {"name": "a\nb"}])
+def test_a_bad_label_is_named(labels):
+    with pytest.raises(ValueError, match=f"^{next(iter(labels))} "):
+        load(plain_model(3, 1, 0, []), **labels)
