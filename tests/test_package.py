@@ -12,7 +12,9 @@ import pytest
 import gpu_hdrg as hdrg
 
 ROOT = Path(__file__).parents[1]
-SLOW_PAGES = [pytest.param(f"docs/{n}.md", marks=pytest.mark.slow) for n in ("searches", "noise")]
+SLOW_PAGES = [
+    pytest.param(f"docs/{n}.md", marks=pytest.mark.slow) for n in ("searches", "noise", "circuits")
+]
 
 
 def test_every_public_name_loads_and_is_in_the_manual():

@@ -99,7 +99,7 @@ def read_b8(source: Source, bits: Bits) -> Batches:
         raise ValueError(
             f"{source.name} {misfit}. {hint if fits_other else 'Is it whole, and of this model?'}"
         )
-    if fits_other and bits.appended is None and _bytes(other) != _bytes(width) and source.head:
+    if fits_other and bits.appended is None and _bytes(other) != _bytes(width):
         raise ValueError(
             f"{source.name} fits shots with their observables appended, and more shots without. "
             f"Give {_FLAG} or --no-{_FLAG[2:]}."

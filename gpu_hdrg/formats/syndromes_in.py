@@ -24,6 +24,8 @@ class Shots:
         checks, logicals = code._checks, code._logical_count
         self._checks, self._appended, self._dets = checks, appended, None
         self._batches: Batches
+        if not source.head:
+            raise ValueError(f"{source.name} has no rows of numbers. Give one row for each shot.")
         if source.format == B8:
             check_bits(source.name, B8, code.dim)
             self._batches = read_b8(source, Bits(checks, logicals, appended))

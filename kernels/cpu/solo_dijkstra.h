@@ -38,7 +38,7 @@ template <class Shot> class SoloDijkstra {
     DEVICE explicit SoloDijkstra(Shot& shot)
         : shot_(shot), graph_(shot.graph), sites_(shot.space.sites), lengths_(shot.space.lengths),
           entries_(shot.space.entries.items), leaps_(shot.space.strides.items),
-          contacts_(shot.space.contacts, 1), least_(shot.least_length) {}
+          contacts_(shot.space.contacts, 1), least_(least_length(shot)) {}
 
     // Returns the end of the entries.
     DEVICE i32 run(i32 lonely) {

@@ -44,7 +44,7 @@ template <class Shot> class BlockDijkstra {
         Pile<Leap> leaps(space_.leaps), exits(space_.exits);
         i32 settled = 1;             // entries
         i32 waiting = 0, count = 0;  // the first leap that may still be taken, and their end
-        for (; !shot_.overflow && (band_ == 0 || waiting < count); band_ += shot_.least_length) {
+        for (; !shot_.overflow && (band_ == 0 || waiting < count); band_ += least_length(shot_)) {
             const i32 first = waiting;
             waiting = count;
             team::each(first, count, [&](i32 i) {
@@ -74,7 +74,7 @@ template <class Shot> class BlockDijkstra {
 
   private:
     DEVICE bool is_due(i32 distance) const {
-        return u32(distance - band_) < u32(shot_.least_length);
+        return u32(distance - band_) < u32(least_length(shot_));
     }
 
     // Returns whether the leap must wait for a later band.
@@ -111,7 +111,7 @@ template <class Shot> class BlockDijkstra {
     DEVICE void list_members(Pile<Member>& members, i32 entry) const {
         const i32 source = space_.visits[entry].source, node = space_.nodes[entry];
         if (source == kNoSource || (band_ > 0 && !takes_shortcuts(shot_))) return;
-        if (!is_inner(band_, shot_.space.nearest[source], shot_.least_length)) return;
+        if (!is_inner(band_, shot_.space.nearest[source], least_length(shot_))) return;
         for (i32 check = node + sites_.next(node); check != node;) {
             const i32 onward = sites_.next(check);
             members.push({Index(entry), Index(check)});
@@ -127,7 +127,7 @@ template <class Shot> class BlockDijkstra {
     // Other threads lower the nearest distance meanwhile. So it may list more than is needed, which
     // `meet` leaves out.
     DEVICE void spread(Pile<Leap>& leaps, Pile<Leap>& exits, Member member) const {
-        const i32 source = space_.visits[member.entry].source, least = shot_.least_length;
+        const i32 source = space_.visits[member.entry].source, least = least_length(shot_);
         const i32 level = space_.distance_of(member.entry);
         if (source == kNoSource) return;
         const i32 known = atomic::peek(shot_.space.nearest[source]);
@@ -167,7 +167,7 @@ template <class Shot> class BlockDijkstra {
     }
 
     DEVICE void meet(Pile<Contact>& contacts, Leap leap) const {
-        const i32 source = leap.source, least = shot_.least_length;
+        const i32 source = leap.source, least = least_length(shot_);
         if (leap.entry != kTouches && sites_.cell(leap.target) == 0) return;
         const i32 nearest = shot_.space.nearest[source];
         if (leap.entry != kTouches && is_inner(leap.distance, nearest, least)) return;

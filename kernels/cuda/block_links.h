@@ -60,7 +60,7 @@ struct Depths {
 template <class Shot> DEVICE Depths depths_of(const Shot& shot, Contact contact, i32 distance) {
     if constexpr (Shot::Scratch::kByLength) {
         const auto depth = [&](i32 entry, i32 source) {
-            const i32 least = shot.least_length, level = shot.space.distance_of(entry);
+            const i32 least = least_length(shot), level = shot.space.distance_of(entry);
             return level < 2 * least ? i32(level > 0)
                                      : retrace(shot, entry, source, [](i32, i32) {});
         };

@@ -17,11 +17,6 @@ struct WeightedMwm : Mwm {
         Together<Clusters, Fusions, Multiplicities, Lengths,
                  Neighbours<true, InTurn<Matching, Together<Erasures, Spans>>, Dijkstra>>;
 
-    struct State : HdrgProgress {
-        i32 least_length;
-        Flag joined;  // by erased faults, which leaves the members of a cluster in no fixed order
-    };
-
     template <class Shot> static DEVICE void prepare(const Shot& shot) {
         team::once([&]() INLINE { prepare_links(shot.space); });
         tabulate_multiplicities(shot);
@@ -37,8 +32,9 @@ struct WeightedMwm : Mwm {
         const bool charges = shot.arguments.verdicts == nullptr;
         const i32 erased = list_erased(shot, charges);
         if (shot.overflow) return;
-        shot.joined = charges && erased > 0;
-        if (!shot.joined) return list_anyons(shot);
+        const bool joined = charges && erased > 0;
+        if (team::rank() == 0) shot.space.scale[0].joined = joined;
+        if (!joined) return list_anyons(shot);
         join_erased(shot, erased);
         shot.spend(4);
         if (shot.overflow) return;

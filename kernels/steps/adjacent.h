@@ -83,7 +83,7 @@ template <class Shot> STEP Adjacency link_adjacent(Shot& shot) {
                 if (known == kFull) return row.add(Space::adjacent(j, k, edge, 0), 1);
                 ++space.draft(known).paths;
                 if constexpr (Space::kByLength) {
-                    if (shot.joined && edge < space.links[known].step)
+                    if (edge < space.links[known].step && space.scale[0].joined != 0)
                         space.links[known].step = Edge(edge);
                 }
             };

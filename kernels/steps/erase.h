@@ -22,7 +22,6 @@ template <class Shot> STEP i32 list_erased(Shot& shot, bool charges) {
     const PriorSpec& spec = shot.arguments.by_shot;
     if (has_priors(spec) || team::read(space.scale[0].reusable) == 0)
         measure_lengths(shot, charges);
-    shot.least_length = space.scale[0].least_length;
     if (space.scale[0].has_erased == 0 && !has_erasures(spec)) return 0;
     Pile<Edge> erased(space.erased);
     const auto list = [&](i32 fault) INLINE { erased.push(Edge(fault)); };
@@ -31,9 +30,8 @@ template <class Shot> STEP i32 list_erased(Shot& shot, bool charges) {
     take_erasures(shot, list);
     const i32 count = shot.size(erased);
     if (count == 0 || (charges && shot.arguments.shortcuts != 0)) return count;
-    if (team::rank() == 0) space.scale[0].reusable = 0;
+    if (team::rank() == 0) space.scale[0].reusable = 0, space.scale[0].least_length = 1;
     team::each(count, [&](i32 i) INLINE { atomic::poke(space.lengths[space.erased[i]], u8(1)); });
-    shot.least_length = 1;
     return count;
 }
 

@@ -21,6 +21,7 @@ struct Scale {
     i32 least_length;     // other than 0
     Flag has_erased;
     Flag reusable;  // the lengths are the decoder's own, and making them did nothing to the shot
+    Flag joined;    // by erased faults, which leaves the members of a cluster in no fixed order
 };
 
 struct Lengths {
@@ -71,7 +72,7 @@ template <class Real> class Ruler {
         const double beta = flat ? least : greater(least, kLeastStepBeta);
         per_bit_ = flat ? 0 : float(kStep * kLog2 / beta);
         least_ = flat ? kStep : length(real_of(likeliest));
-        return {1 / beta, least_, 0, 0};
+        return {1 / beta, least_, 0, 0, 0};
     }
 
     DEVICE i32 length(Real p) const {

@@ -64,7 +64,7 @@ template <class Shot> DEVICE i32 length_of(const Shot& shot, i32 edge) {
 }
 
 template <class Shot> DEVICE i32 least_length(const Shot& shot) {
-    if constexpr (Shot::Scratch::kByLength) return shot.least_length;
+    if constexpr (Shot::Scratch::kByLength) return shot.space.scale[0].least_length;
     return 1;
 }
 

@@ -159,6 +159,8 @@ def test_observables_in_the_spare_bits_of_b8_are_noticed(cli):
         ("a.01", "0" * 24 + "2\n", "", "line 1 has 2 for observable 0"),
         ("a.01", "0" * 25 + "\n" + "0" * 24, "", "line 2 has 24 digits"),
         ("a.b8", ("0" * 24 + "\n") * 3, "", "is text, and not in the format b8"),
+        ("a.b8", "", "", "has no rows"),
+        ("a.dets", "", "", "has no rows"),
         ("a.bin", "\x00\x12\x00", "", "--in-format b8"),
         ("a.01", "0" * 24, "--p 0.1", "carries its own noise"),
         ("a.01", "0" * 24, "--L 3", "--L 3 comes with --dem"),

@@ -1,6 +1,7 @@
 """The sweeps in the stored files, which have seed 7 and 300 shots."""
 
 import gpu_hdrg as hdrg
+from tests.reference.models import plain_model
 
 
 def sweeps():
@@ -26,4 +27,20 @@ def weighted_sweeps():
         {"dim": 3, "L": 5, "p": 0.05, "p_erase": 0.2},
         {"dim": 3, "L": 4, "p": 0.15, "model": "depolarizing", "decoder": "bp"},
         {"code": own, "p": 0.08},
+    ]
+
+
+def model_sweeps():
+    """Of format-4.h5."""
+    import stim
+
+    edges = [{0: 2, 4: 1}, {0: 1, 1: 2}, {1: 1}, {2: 1, 3: 1}, {3: 1}, {2: 1}]
+    qutrits = plain_model(3, 4, 1, [(0.1 + 0.05 * i, edges[i : i + 3]) for i in range(6)])
+    qubits = stim.DetectorErrorModel(
+        "error(0.2) D0 L0 ^ D4\nrepeat 3 {\nerror(0.3) D0 D1\nshift_detectors 1\n}\nerror(0.1) D0"
+    )
+    load = hdrg.Code.from_detector_error_model
+    return [
+        {"code": load(qutrits, L=3, p=0.1, rounds=2, name="chain"), "decoder": ["mwm", "bp"]},
+        {"code": load(qubits, p=0.2)},
     ]

@@ -14,7 +14,7 @@ import gpu_hdrg as hdrg
 from gpu_hdrg.results.file import open_results, read_file
 from tests.reference.percolation import statistics
 from tests.reference.shots import counts
-from tests.results.released_sweeps import weighted_sweeps
+from tests.results.released_sweeps import model_sweeps, weighted_sweeps
 
 SMALL = {"dim": 3, "L": 5, "p": 0.1, "seed": 1}
 FORMAT_1 = Path(__file__).with_name("format-1.h5")
@@ -50,13 +50,16 @@ def test_a_file_of_format_2_opens_whole_and_tops_up_with_the_same_populations(tm
     assert hdrg.rare_events(**point, precision=0.05, out=copy)[0]["populations"] > 32
 
 
-def test_a_file_of_format_3_opens_whole_and_tops_up_with_the_same_shots(tmp_path, here):
-    copy = shutil.copy(FORMAT_1.with_name("format-3.h5"), tmp_path / "copy.h5")
+@pytest.mark.parametrize(("version", "sweeps"), [(3, weighted_sweeps), (4, model_sweeps)])
+def test_a_later_format_opens_whole_and_tops_up_with_the_same_shots(
+    version, sweeps, tmp_path, here
+):
+    copy = shutil.copy(FORMAT_1.with_name(f"format-{version}.h5"), tmp_path / "copy.h5")
     with h5py.File(copy) as file:
-        assert file.attrs["format_version"] == 3
+        assert file.attrs["format_version"] == version
         stored = file["points/errors"][()].tolist()
     assert [row["errors"] for row in hdrg.load(copy)] == stored
-    for sweep in weighted_sweeps():
+    for sweep in sweeps():
         topped = hdrg.run(**sweep, max_shots=500, out=copy, **here)
         assert counts(topped) == counts(hdrg.run(**sweep, max_shots=500, seed=7, **here))
     assert [row["shots"] for row in hdrg.load(copy)] == [500] * 3
