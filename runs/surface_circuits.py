@@ -9,7 +9,7 @@ import itertools
 from collections import defaultdict
 from pathlib import Path
 
-SIZES = (5, 7, 9, 11)
+SIZES = (5, 9, 13, 17)
 RATES = {  # by decoder and dim, in units of 0.0001
     "mwm": {2: range(48, 79, 6), 3: range(53, 84, 6), 5: range(55, 86, 6)},
     "bp": {2: range(80, 111, 6), 3: range(100, 136, 7), 5: range(115, 151, 7)},

@@ -149,6 +149,11 @@ class Code(ABC):
         return self._layer().repeated(self.rounds, self._open_end)
 
     @property
+    def _bulk(self) -> int:
+        """What its engines weigh on a `Shelf`."""
+        return int(self._checks)
+
+    @property
     def _labelled_rounds(self) -> int:
         """In results."""
         return self.rounds

@@ -61,7 +61,7 @@ class Finisher(ABC):
 
 
 def _revive(token: str, kind: type[Finisher], code: Code, noise: Noise) -> Finisher:
-    return _finishers.get(token, code._checks, lambda: kind(code, noise))
+    return _finishers.get(token, code._bulk, lambda: kind(code, noise))
 
 
 class HostEngine(Engine):

@@ -21,6 +21,7 @@ _COMMENT = re.compile(
 _NUMBERED_NAME = re.compile(r"(\D*)([0-9]{1,9})(\D*)")
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "<na>", "null", "none", "inf", "-inf", "-", "?"}
 _TRUTH = {"true": 1.0, "false": 0.0}
+_ZERO = np.array([ord("0")], np.float64)
 _INDEX_NAMES = {"", "unnamed: 0", "index", "shot", "id", "row"}
 _LOOKALIKES = str.maketrans({"\u2212": "-", "\u00a0": " "})
 
@@ -68,6 +69,12 @@ class TextTable:
         for self._line, text in enumerate(lines, 1):
             cells = self._cells(text)
             if self._is_run_of_digits(cells):
+                if count and not indexed and len(cells[0]) == self._width:
+                    yield NumberedRow(
+                        self._line, np.frombuffer(cells[0].encode(), np.uint8) - _ZERO
+                    )
+                    count += 1
+                    continue
                 cells = list(cells[0])
                 if count == 0:
                     self._check_title(len(cells))

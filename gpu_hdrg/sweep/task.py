@@ -68,7 +68,7 @@ def perform(device: Device, task: Task) -> Done:
         _kept.meters = Shelf[Meter]()
     point = task.point
     meter: Meter = _kept.meters.get(
-        (device, point, task.seed), point.code._checks, lambda: meter_of(device, point, task.seed)
+        (device, point, task.seed), point.code._bulk, lambda: meter_of(device, point, task.seed)
     )
     setup_seconds = time.perf_counter() - began
     parts: list[list[Tally]] = [[] for _ in task.segments]

@@ -136,6 +136,13 @@ def test_a_mechanism_that_is_no_sum_of_edges_is_named(lines, message, tmp_path):
         from_text(text, tmp_path)
 
 
+def test_at_a_composite_dim_a_multiple_of_an_edge_is_taken_and_any_other_value_is_named():
+    doubled = (0.1, [{0: 2, 1: 2}])
+    assert load(plain_model(4, 2, 0, [doubled, (0.1, [{0: 1, 1: 3}])])).check_matrix.shape == (2, 1)
+    with pytest.raises(ValueError, match=r"mechanism 0 .* no inverse modulo 4"):
+        load(plain_model(4, 2, 0, [doubled]))
+
+
 def test_a_code_pickles_as_its_packed_model_and_keeps_its_shots(tmp_path):
     code = surface_code(tmp_path, 3, 5, 0.01)
     expected = hdrg.sample(code, shots=20, seed=1)

@@ -1,6 +1,7 @@
 """Finds which of a model's lines are the edges of an oriented graph, and splits the others."""
 
 import itertools
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -116,6 +117,9 @@ def _refusal(model: Mechanisms, place: str, vector: Vector) -> str:
                 else "make the model with decompose_errors=True."
             )
         )
+    elif any(math.gcd(value, model.dim) > 1 for _, value in vector[:tripped]):
+        cause = f"has a value with no inverse modulo {model.dim}, and is no multiple of an edge"
+        remedy = "Use a prime dimension, or gates whose powers have inverses."
     else:
         cause = f"does not conserve charge modulo {model.dim}, however the detectors are rescaled"
         remedy = "Check the signs in the detectors' expressions, and the dimension."

@@ -93,6 +93,10 @@ class ModelCode(TableCode):
         return *super()._identity, self._labels.p or 0.0, self._labelled_rounds
 
     @property
+    def _bulk(self) -> int:
+        return int(self._checks + self._faults)
+
+    @property
     def _labelled_rounds(self) -> int:
         return self._labels.rounds or 1
 
