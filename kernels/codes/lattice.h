@@ -49,12 +49,13 @@ template <bool kFlatTorus> class BasicLattice {
           layers_(i32(code.rounds * code.halves)), layer_(size_ * width_),
           round_(layer_ * i32(code.halves)), layer_faults_(size_ * size_ + width_ * width_),
           open_end_(code.open_end != 0), timed_(code.rounds > 1 || open_end_), by_size_(size_),
-          by_width_(width_), by_layer_(layer_), by_layer_faults_(layer_faults_) {}
+          by_width_(width_), by_layer_(layer_), by_layer_faults_(layer_faults_),
+          checks_(layer_ * layers_) {}
 
     DEVICE bool periodic() const { return kFlatTorus || width_ == size_; }
     DEVICE bool timed() const { return !kFlatTorus && timed_; }
     DEVICE i32 width() const { return kFlatTorus ? size_ : width_; }
-    DEVICE i32 boundary() const { return layer_ * layers_; }
+    DEVICE i32 boundary() const { return kFlatTorus ? layer_ * layers_ : checks_; }
 
     DEVICE Place place(i32 node) const {
         const i32 t = kFlatTorus ? 0 : by_layer_(node);
@@ -162,6 +163,7 @@ template <bool kFlatTorus> class BasicLattice {
     i32 layer_faults_;
     bool open_end_, timed_;
     Divisor by_size_, by_width_, by_layer_, by_layer_faults_;
+    i32 checks_;  // as a kernel's parameter it takes no register, and as a product it would
 };
 
 using Torus = BasicLattice<true>;
