@@ -5,6 +5,7 @@
 // port holds the flat message, which is what the boundary says.
 #pragma once
 #include "belief/odds.h"
+#include "codes/table.h"
 
 namespace hdrg {
 
@@ -274,8 +275,15 @@ template <class Shot> STEP void set_run_odds(const Shot& shot, i32 run) {
     copy_odds_to_ports(shot);
 }
 
+// Only a circuit has them, and its graph is a table. So a lattice's kernels leave them out.
+template <class Shot, class Graph> DEVICE bool has_kin(const Shot&, const Graph&) { return false; }
+
+template <class Shot> DEVICE bool has_kin(const Shot& shot, const Table&) {
+    return shot.arguments.kin.kin_start != nullptr;
+}
+
 template <class Shot> DEVICE bool is_correlated(const Shot& shot) {
-    return shot.job.code.partners != nullptr || shot.arguments.kin.kin_start != nullptr;
+    return shot.job.code.partners != nullptr || has_kin(shot, shot.graph);
 }
 
 // On a lattice, messages circle round short loops and swing. Averaging the last sweeps evens that.
@@ -292,9 +300,11 @@ STEP bool propagate_by(Shot& shot, bool glance, bool own_odds) {
         if (shot.sweeps == 0) propagation.start();
         if (shot.sweeps > 0 && is_correlated(shot)) {
             const Messages& space = shot.space;
-            partners != nullptr
-                ? propagation.correlate(partners, space.run_odds, space.given_odds, shot.dim)
-                : propagation.hear_kin(space.run_odds, space.erred, space.given_odds);
+            if (has_kin(shot, shot.graph)) {
+                propagation.hear_kin(space.run_odds, space.erred, space.given_odds);
+            } else {
+                propagation.correlate(partners, space.run_odds, space.given_odds, shot.dim);
+            }
             copy_odds_to_ports(shot);
         }
         propagation.sweep(shot.sweeps >= sweeps - averaged);

@@ -3,9 +3,9 @@
 #define HDRG_BLOCK_TEAM
 #include "programs/registry.h"
 
-// Volta has no registers that a warp shares, and would spill with only 64 for each thread.
+// Volta has no registers that a warp shares, and would spill with as few for each thread.
 #if defined(__CUDA_ARCH__) && __CUDA_ARCH__ < 750
-#define HDRG_THREADS(largest) ((largest) < 512 ? (largest) : 512)
+#define HDRG_THREADS(largest) ((largest) < 512 ? (largest) : (largest) / 2)
 #else
 #define HDRG_THREADS(largest) (largest)
 #endif
