@@ -3,6 +3,7 @@ import re
 import pytest
 
 import gpu_hdrg as hdrg
+from gpu_hdrg import _native
 from gpu_hdrg.backends.job import fields
 from gpu_hdrg.backends.sources import cuda_source, read_source
 from tests.emulator.build import BUILDS
@@ -23,11 +24,12 @@ CHECK = """
 
 
 def is_quick(build, target):
-    """For a T4, every program in each form. For the newest card, what most people run."""
-    common = build.program.graph == "Torus" and build.compact and build.dim in (0, 3)
+    """For a T4, every program in its usual form. For the newest card, mwm."""
+    usual = "Torus" if _native.programs[build.program.name]["tuned"] else "Lattice"
+    common = build.program.graph == usual and build.compact == (usual == "Torus")
     if target == (13, 75):
-        return build.program.name != "bp" or common or build[1:] == (False, 5)
-    return target == (13, 120) and common
+        return (common and build.dim in (0, 3)) or build.entry == "Bp_Table_compact_3"
+    return target == (13, 120) and common and build.program.name == "mwm"
 
 
 @pytest.mark.parametrize(
