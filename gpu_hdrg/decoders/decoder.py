@@ -4,10 +4,11 @@ import os
 from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal, overload
 
 import numpy as np
 
+from gpu_hdrg.arguments import switch
 from gpu_hdrg.arrays import gpu_of, library_of, on_gpu, to_host
 from gpu_hdrg.backends.batches import for_each_batch
 from gpu_hdrg.backends.cuda import Cuda
@@ -27,6 +28,7 @@ from gpu_hdrg.codes.syndromes import (
     shot_number,
     warn_of_conventions,
 )
+from gpu_hdrg.decoders.belief import BeliefEngine
 from gpu_hdrg.decoders.engine import Engine
 from gpu_hdrg.decoders.hidden import HiddenCharges
 from gpu_hdrg.decoders.likelihood import LikelihoodEngine
@@ -49,8 +51,8 @@ class Decoder:
         model: `qudit`, `depolarizing`, or `phi-lambda` on a code of dim 6. With `depolarizing`,
             each round of a syndrome or a correction has the X half and then the Z half.
         backend: `auto`, `cpu` or `cuda`.
-        **options: `lam`, `shortcuts`, `history`, `ensemble` or `chi`. They can follow the name
-            instead, as in `"mwm:lam=0.5"`.
+        **options: `lam`, `shortcuts`, `history`, `ensemble`, `plaquettes`, `spikes` or `chi`. They
+            can follow the name instead, as in `"mwm:lam=0.5"`.
     """
 
     _built_by_shot: Engine | None
@@ -129,7 +131,22 @@ class Decoder:
         correction: Integers = self._take(syndrome, p, erased, predict=False, batch=False)[0]
         return correction
 
-    def decode_batch(self, syndromes: Any, *, p: Any = None, erased: Any = None) -> Integers:
+    @overload
+    def decode_batch(
+        self,
+        syndromes: Any,
+        *,
+        p: Any = None,
+        erased: Any = None,
+        return_confidence: Literal[False] = False,
+    ) -> Integers: ...
+    @overload
+    def decode_batch(
+        self, syndromes: Any, *, p: Any = None, erased: Any = None, return_confidence: Literal[True]
+    ) -> tuple[Integers, Floats]: ...
+    def decode_batch(
+        self, syndromes: Any, *, p: Any = None, erased: Any = None, return_confidence: bool = False
+    ) -> Any:
         """From shots × checks to shots × faults. A CuPy array gives a CuPy array.
 
         A shot may keep its rounds, and on a lattice its rows, as further axes.
@@ -137,12 +154,29 @@ class Decoder:
         Args:
             p: Shots × faults: each shot's priors, from 0 to 1, in place of the decoder's own.
             erased: Shots × faults: true where a fault was erased, so that any value is as likely.
+            return_confidence: For `bp`: also return a score for each shot, which is at most 0.
+                The lower it is, the likelier the shot is to have failed.
         """
-        return self._take(syndromes, p, erased, predict=False)
+        return self._take(syndromes, p, erased, predict=False, confident=return_confidence)
 
-    def predict_batch(self, syndromes: Any, *, p: Any = None, erased: Any = None) -> Integers:
+    @overload
+    def predict_batch(
+        self,
+        syndromes: Any,
+        *,
+        p: Any = None,
+        erased: Any = None,
+        return_confidence: Literal[False] = False,
+    ) -> Integers: ...
+    @overload
+    def predict_batch(
+        self, syndromes: Any, *, p: Any = None, erased: Any = None, return_confidence: Literal[True]
+    ) -> tuple[Integers, Floats]: ...
+    def predict_batch(
+        self, syndromes: Any, *, p: Any = None, erased: Any = None, return_confidence: bool = False
+    ) -> Any:
         """As `decode_batch`, but gives the corrections' logical values, shots × logicals."""
-        return self._take(syndromes, p, erased, predict=True)
+        return self._take(syndromes, p, erased, predict=True, confident=return_confidence)
 
     def likelihoods(self, syndromes: Any, *, p: Any = None, erased: Any = None) -> Floats:
         """For `ml`, shots × dim: the chance of each logical value, given the syndrome.
@@ -186,13 +220,25 @@ class Decoder:
         self._hidden.decode_batch(occupied, _callback(fuse))
 
     def _take(
-        self, syndromes: Any, p: Any, erased: Any, predict: bool, batch: bool = True
-    ) -> Integers:
+        self,
+        syndromes: Any,
+        p: Any,
+        erased: Any,
+        predict: bool,
+        batch: bool = True,
+        confident: bool = False,
+    ) -> Any:
+        confident = switch("return_confidence", confident)
+        if confident and not isinstance(self._engine, BeliefEngine):
+            raise ValueError(
+                f"{self._spec.name} has no confidence. Use bp, or the likelihoods of ml."
+            )
         rows = as_rows(syndromes, self._code, batch)
         priors = Priors.shaped(self._code, len(rows) if batch else None, p, erased)
-        results = self._answer(rows, predict, shot_number, priors)
+        confidence = _results_beside(rows, (len(rows),), np.float64) if confident else None
+        results = self._answer(rows, predict, shot_number, priors, confidence)
         warn_of_conventions(rows, self._code.dim)
-        return results
+        return (results, confidence) if confident else results
 
     def _width(self, predict: bool) -> int:
         if predict and self._code._logical_count == 0:
@@ -203,20 +249,25 @@ class Decoder:
         return int(self._code._logical_count if predict else self._code._faults)
 
     def _answer(
-        self, rows: Any, predict: bool, locate: Locate, priors: Priors = NO_PRIORS
+        self,
+        rows: Any,
+        predict: bool,
+        locate: Locate,
+        priors: Priors = NO_PRIORS,
+        confidence: Any = None,
     ) -> Integers:
+        """Fills `confidence`, if that is given."""
         code, width = self._code, self._width(predict)
         results: Integers = _results_beside(rows, (len(rows), width), code._shot_type)
 
         def keep(batch: slice, engine: Engine, charges: Any, own: Priors) -> None:
-            values = (engine.predict if predict else engine.correct)(charges, own)
-            values = values if predict else code._restore_faults(values)
-            if on_gpu(results):
-                results[batch] = library_of(rows).asarray(values)
-            elif on_gpu(values):
-                results[batch] = engine.device.download(values, code.dim)
+            if confidence is not None and isinstance(engine, BeliefEngine):
+                values, scores = engine.with_confidence(charges, own, predict)
+                _put(confidence, batch, scores, engine.device)
             else:
-                results[batch] = values
+                values = (engine.predict if predict else engine.correct)(charges, own)
+            values = values if predict else code._restore_faults(values)
+            _put(results, batch, values, engine.device, code.dim)
 
         self._for_each_batch(rows, priors, locate, width, keep)
         return results
@@ -269,6 +320,13 @@ def _refuse_unexplained(
                 f"{locate(row)} has a charge at check {check} that no faults with a non-zero prior "
                 "can explain. Check its priors and erasures, or give a small prior in place of 0."
             ) from None
+
+
+def _put(results: Any, batch: slice, values: Any, device: Device, dim: int | None = None) -> None:
+    if on_gpu(results):
+        results[batch] = library_of(results).asarray(values)
+    else:
+        results[batch] = device.download(values, dim) if on_gpu(values) else values
 
 
 def _device_of(rows: Any) -> Any:

@@ -48,7 +48,7 @@ class LikelihoodEngine(HostEngine):
 
     def __init__(self, code: Code, options: Options, noise: Noise, device: Device) -> None:
         super().__init__(_Made(code, noise), device)
-        self._chi, self._bp = options["chi"], BP.build(code, {"ensemble": 1}, noise, device)
+        self._chi, self._bp = options["chi"], BP.build(code, BP.defaults, noise, device)
         priors = noise.priors(code)
         self._priors = priors if forbids(code, noise) else np.maximum(priors, LEAST_P)
 

@@ -16,7 +16,7 @@ from gpu_hdrg.decoders.sampling import Sampler
 
 PHI_MODULUS = 3  # a Φ is a charge that is not 0 modulo this
 LAMBDA = PHI_MODULUS  # so this is the charge in Z_6 that is left for a Λ
-HISTORY_REVISION = BP.revision  # what it adds to that of the Φ stage
+HISTORY_REVISION = 1  # what it adds to that of the Φ stage
 # The chance that a fault held a Φ, if the Φs crossed two or three others of a square that it is on.
 _BESIDE = {"beside_two": 0.2, "beside_three": 0.6}
 _MOST_PRIOR = 0.45
@@ -40,7 +40,7 @@ class PhiLambdaEngine(Engine):
         fields = code._fields() | priors | {"plain_prior": plain}
         self._history = Kernel(device, "history", code._graph_types(), fields)
         noise = Noise(QUDIT, plain, plain, by_shot=True)
-        self._lambda_stage = BP.build(_at_dim_2(code), {"ensemble": 1}, noise, device)
+        self._lambda_stage = BP.build(_at_dim_2(code), BP.defaults, noise, device)
 
     def decode(self, syndromes: Integers, priors: Priors = NO_PRIORS) -> tuple[Integers, Integers]:
         with self.device.seat(self):

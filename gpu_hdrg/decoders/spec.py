@@ -65,6 +65,8 @@ class DecoderSpec:
             plainer = "give one p" if noise.by_fault is not None else "leave them out"
             optional = noise.model != CIRCUIT and (noise.is_by_fault(code) or noise.varies)
             remedies = [plainer] if optional and not own else []
+            if own and not self.kind.obstacle(code, self.kind.defaults):
+                remedies.append("leave that option out")
             remedies += [f"use {able}"] if able else []
             raise ValueError(f"{self.name} {obstacle}. {', or '.join(remedies).capitalize()}.")
         if noise.model != PHI_LAMBDA and not self.options.get("history", True):

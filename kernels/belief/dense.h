@@ -19,7 +19,7 @@ template <i32 kDim> class DenseAlgebra {
         Floats at[kDim == 0 ? kLargestDenseDim : kDim];
     };
 
-    static constexpr bool kSmall = kDim != 0;
+    static constexpr bool kDense = true, kSmall = kDim != 0;
 
     DEVICE explicit DenseAlgebra(i32 dim) : dim_(dim) {}
     DEVICE i32 floats() const { return kDim == 0 ? dim_ : kDim; }

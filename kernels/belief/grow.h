@@ -1,7 +1,8 @@
-// Grows the clusters that belief propagation left charged, until they are neutral. A fault is
-// crossed once the growth from its two ends covers its doubt.
+// Grows the clusters that belief propagation left charged, until they are neutral. A cluster grows
+// in the way of its charge alone. A fault is crossed once the growth from its two ends covers its
+// doubt of the amount that they would move over it.
 #pragma once
-#include "belief/propagate.h"
+#include "belief/decisions.h"
 #include "steps/anyons.h"
 #include "steps/span.h"
 
@@ -17,16 +18,13 @@ struct Growth {
         Index weight;
     };
 
-    struct alignas(8) Reach {
-        i32 radius;
-        i32 listed;  // whether the check has joined the list of those that can grow
-    };
-
-    Array<Reach> reaches;  // by check, and for the boundary
+    // For each check and the boundary: whether it has joined the list of those that can grow, and
+    // then its radius in each way.
+    Array<i32> reaches;
     Buffer<Link> links;
 
     template <class Take> DEVICE void declare(Take& take, const Sizes& sizes) {
-        take(reaches, sizes.checks + 1);
+        take(reaches, (sizes.checks + 1) * (ways_of(i32(sizes.dim)) + 1));
         take(links, sizes.of_edges(100));
     }
 
@@ -40,9 +38,13 @@ struct Growth {
 
 // Every check is a cluster here, numbered as itself. A cluster stops, still charged, once it has
 // more than `largest` checks.
-template <class Shot> STEP void grow_until_neutral(Shot& shot, i32 largest) {
+template <class Shot> STEP void grow_until_neutral(Shot& shot, const i16* doubts, i32 largest) {
     const auto& space = shot.space;
-    Growth::Reach* reaches = space.reaches;
+    const i32 ways = ways_of(shot.dim);
+    i32* reaches = space.reaches;
+    const auto listed = [&](i32 check) INLINE -> i32& { return reaches[i64(check) * (ways + 1)]; };
+    const auto radius = [&](i32 check, i32 way)
+                            INLINE -> i32& { return (&listed(check))[way + 1]; };
     const Sites sites = space.sites;
     const auto growing_on = [&](i32 cluster) INLINE {
         return cluster != kBoundary && space.clusters[cluster].charge != 0 &&
@@ -50,11 +52,11 @@ template <class Shot> STEP void grow_until_neutral(Shot& shot, i32 largest) {
     };
     Buffer<Index> border = space.shortlist, next_border = space.chosen;
     Pile<Index> seeds(border);
-    if (team::rank() == 0) reaches[shot.checks] = {0, 1};
-    team::each(shot.checks, [&](i32 check) INLINE {
+    team::each(shot.checks + 1, [&](i32 check) INLINE {
         const bool charged = sites.charge(check) != 0;
-        plant(shot, check, check);
-        reaches[check] = {0, i32(charged)};
+        if (check < shot.checks) plant(shot, check, check);
+        listed(check) = i32(charged || check == shot.checks);
+        for (i32 way = 0; way < ways; ++way) radius(check, way) = 0;
         seeds.push_if(charged, Index(check));
     });
     shot.anyons = shot.checks;
@@ -63,8 +65,9 @@ template <class Shot> STEP void grow_until_neutral(Shot& shot, i32 largest) {
         Pile<Index> next(next_border), growing(space.active);
         team::each(count, [&](i32 i) INLINE {
             const Index check = border[i];
-            const bool grows = growing_on(sites.cell(check) >> 1);
-            if (team::kSolo || grows) reaches[check].radius += choose(grows, growth, 0);
+            const i32 cluster = sites.cell(check) >> 1;
+            const bool grows = growing_on(cluster);
+            if (grows) radius(check, way_of(space.clusters[cluster].charge, ways)) += growth;
             growing.push_if(grows, check);
             next.push_if(!grows, check);
         });
@@ -72,11 +75,15 @@ template <class Shot> STEP void grow_until_neutral(Shot& shot, i32 largest) {
         i32 slack = kNever;
         team::each(shot.size(growing), [&](i32 i) INLINE {
             const i32 check = space.active[i], cell = sites.cell(check);
-            const i32 radius = reaches[check].radius;
+            const i32 out = way_of(space.clusters[cell >> 1].charge, ways), back = ways - 1 - out;
+            const i32 reach = radius(check, out);
+            const auto doubt_at = [&](i32 edge) INLINE {
+                return doubts[i64(edge >> 1) * ways + choose((edge & 1) != 0, back, out)];
+            };
             const auto left_of = [&](i32 other, i32 edge) INLINE {
-                const i32 doubt = space.doubt[edge >> 1];
+                const i32 doubt = doubt_at(edge);
                 return choose((sites.cell(other) != cell) & (doubt != kForbidden),
-                              doubt - radius - reaches[other].radius, kNever);
+                              doubt - reach - radius(other, back), kNever);
             };
             i32 least = kNever;
             shot.graph.for_each_edge(check, [&](i32 other, i32 edge) INLINE {
@@ -88,8 +95,8 @@ template <class Shot> STEP void grow_until_neutral(Shot& shot, i32 largest) {
             shot.graph.for_each_edge(check, [&](i32 other, i32 edge) INLINE {
                 if (left_of(other, edge) > 0) return;
                 links.push({Index(check), Index(other == shot.checks ? kBoundary : other),
-                            Edge(edge), space.doubt[edge >> 1]});
-                if (atomic::exchange(reaches[other].listed, 1) == 0) next.push(Index(other));
+                            Edge(edge), doubt_at(edge)});
+                if (atomic::exchange(listed(other), 1) == 0) next.push(Index(other));
             });
         });
         count = shot.size(next);

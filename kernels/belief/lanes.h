@@ -17,6 +17,10 @@ constexpr i32 kFixedDim = 0;
 #ifdef HDRG_BLOCK_TEAM
 constexpr i32 kWidth = 1;
 using Floats = float;
+using Ints = i32;
+DEVICE Ints bits_in(Floats values) { return i32(float_bits(values)); }
+DEVICE Floats floats_with(Ints bits) { return float_of(u32(bits)); }
+DEVICE Ints truncated(Floats values) { return i32(values); }
 template <class Lane> DEVICE Floats gather(Lane lane) { return lane(0); }
 #else
 #ifdef __AVX2__
@@ -25,6 +29,10 @@ constexpr i32 kWidth = 8;
 constexpr i32 kWidth = 4;
 #endif
 using Floats = float __attribute__((vector_size(4 * kWidth)));
+using Ints = i32 __attribute__((vector_size(4 * kWidth)));
+DEVICE Ints bits_in(Floats values) { return reinterpret_cast<Ints>(values); }
+DEVICE Floats floats_with(Ints bits) { return reinterpret_cast<Floats>(bits); }
+DEVICE Ints truncated(Floats values) { return __builtin_convertvector(values, Ints); }
 template <class Lane> DEVICE Floats gather(Lane lane) {
 #ifdef __AVX2__
     return Floats{lane(0), lane(1), lane(2), lane(3), lane(4), lane(5), lane(6), lane(7)};

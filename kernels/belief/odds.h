@@ -1,6 +1,6 @@
 // The odds of each fault: the chance of one non-zero value over that of zero. 0 forbids a fault.
 #pragma once
-#include "belief/spikes.h"
+#include "belief/dense.h"
 #include "steps/priors.h"
 
 namespace hdrg {
@@ -20,12 +20,13 @@ struct BeliefArguments {
     double glance_odds;  // but only if all of a shot's own odds are below these
     double least_odds;   // other than 0
     double most_odds;
+    i64 floats;  // of a message
     i64 colours;
     i64 ports;                // in units of kLanes
     const i32* colour_start;  // by colour: its first group
     const i32* group_start;   // by group: its first port
     const i32* group_checks;  // by group and lane
-    const i32* port_faults;   // by port and lane, or -1
+    const i32* port_faults;   // by port and lane, or the one after the last
     const i32* port_sources;  // by port and lane: the port and lane at the fault's other end
     const i32* fault_ports;   // by kLanes faults: their tails' ports and lanes, then their heads'
     const float* odds;        // by fault, and then kLanes zeros
@@ -34,6 +35,7 @@ struct BeliefArguments {
     PriorSpec by_shot;
     float* posteriors;  // by shot, fault and float of a message
     i32* corrections;
+    double* confidence;
 };
 
 struct ShotOdds {

@@ -1,4 +1,4 @@
-// A distribution over Z_dim as its few highest values over a flat floor, for large dim.
+// A distribution over Z_dim as its few highest values, its spikes, over a flat floor.
 #pragma once
 #include "belief/dense.h"
 
@@ -11,7 +11,7 @@ template <i32 kSpikes> class SpikeAlgebra {
         Floats at[2 * kSpikes + 1];
     };
 
-    static constexpr bool kSmall = false;
+    static constexpr bool kDense = false, kSmall = false;
 
     DEVICE explicit SpikeAlgebra(i32 dim) : dim_(float(dim)) {}
     static DEVICE i32 floats() { return kFloor + 1; }

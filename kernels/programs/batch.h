@@ -10,7 +10,7 @@ template <class Program, class Graph>
 DEVICE Plan<Graph> make_plan(const Job<typename Program::Arguments>& job) {
     const CodeSpec& code = job.code;
     const Workspace& workspace = job.workspace;
-    Sizes sizes{code.dim, code.checks, code.faults, workspace.room, workspace.team_size, 0, 0};
+    Sizes sizes{code.dim, code.checks, code.faults, workspace.room, workspace.team_size, 0};
     Program::choose_sizes(sizes, job.own);
     Plan<Graph> plan{{}, Graph(code)};
     static_assert(sizeof plan <= sizeof(u64) * kPlanWords);

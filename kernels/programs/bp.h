@@ -1,45 +1,41 @@
-// Beyond the paper: belief propagation over Z_dim, then weighted cluster growth. An ensemble does
-// that again with perturbed priors, and keeps the likeliest correction. A vote by logical class is
-// worse than that, and a weighted vote no better.
+// Beyond the paper: belief propagation over Z_dim, then weighted cluster growth.
 #pragma once
+#include "belief/checks.h"
+#include "belief/ensemble.h"
 #include "belief/grow.h"
+#include "belief/propagate.h"
 #include "programs/traits.h"
 #include "steps/correct.h"
 
 namespace hdrg {
 
-struct Bp : Traits {
-    using Arguments = BeliefArguments;
+// A glance is a short, cheap run. Well below the threshold, it often explains the whole syndrome.
+constexpr Sweeps kGlanceSweeps{4, 2};
 
-    struct Ensemble {
-        Array<Charge> best_guess;
-
-        template <class Take> DEVICE void declare(Take& take, const Sizes& sizes) {
-            take(best_guess, sizes.faults);
-        }
-    };
-
-    using Scratch = Together<Clusters, Chosen, Decisions, Ensemble, ShotOdds,
-                             InTurn<Messages, Together<Fusions, Growth, Spans>>>;
+// `Program::propagate` fills the decisions, in the scratch `Tables`.
+template <class Program, class Tables> struct BeliefProgram : Traits {
+    using Scratch = Together<
+        Clusters, Chosen, Decisions, ShotOdds,
+        InTurn<Together<Tables, Correlations>, Together<Fusions, Growth, Spans, Ensemble>>>;
 
     struct State : FusionProgress {
         i32 run, sweeps;  // those that are done
-        i64 lightest;     // the weight of the best guess
     };
 
+    static constexpr i32 kRevision = 2;
     static constexpr bool kReadsCharges = true;
-    static constexpr bool kTuned = true;
-    static constexpr i32 kLargestFixedDim = 5;
     static constexpr i32 kLargestTeam = kFixedDim == 0 ? 256 : 512;
 
-    static DEVICE void choose_sizes(Sizes& sizes, const Arguments& arguments) {
+    static DEVICE void choose_sizes(Sizes& sizes, const BeliefArguments& arguments) {
         sizes.anyons = sizes.checks;
         sizes.places = kLanes * arguments.ports;
+        sizes.floats = arguments.floats;
+        sizes.rivals = i64(arguments.ensemble > 1);
     }
 
     template <class Shot> static DEVICE void advance(Shot& shot) {
         const auto& space = shot.space;
-        const Arguments& arguments = shot.arguments;
+        const BeliefArguments& arguments = shot.arguments;
         const i32 faults = i32(shot.job.code.faults);
         if (!shot.paused) {
             const bool low = !has_own_odds(arguments.by_shot) || fill_shot_odds(shot);
@@ -48,62 +44,47 @@ struct Bp : Traits {
             });
             shot.run =
                 low && arguments.glance != 0 && arguments.posteriors == nullptr ? kGlance : 0;
-            shot.lightest = kInfinite;
         }
-        for (; shot.run < arguments.ensemble && shot.lightest != kSettled; ++shot.run) {
-            shot.paused = !propagate(shot, shot.run == kGlance, shot.run);
+        for (bool settled = false; shot.run < arguments.ensemble && !settled; ++shot.run) {
+            const bool rival = shot.run > 0;
+            shot.paused = rival ? shot.exhausted() : !Program::propagate(shot, shot.run == kGlance);
             if (shot.paused) return;
-            const i64 weight = complete_guess(shot);
+            if (rival) start_rival(shot, shot.run);
+            settled = complete(shot, rival ? &space.rival[0] : &space.guess[0],
+                               rival ? &space.tilted_doubts[0] : &space.doubts[0]);
             if (shot.overflow) return;
-            if (weight >= shot.lightest) continue;
-            shot.lightest = weight;
-            team::each(faults,
-                       [&](i32 fault) INLINE { space.best_guess[fault] = space.guess[fault]; });
+            if (rival) take_lighter_regions(shot);
         }
-        apply(shot, space.best_guess, logical_values_of(shot));
+        apply(shot, space.guess, logical_values_of(shot));
         if (i32* correction = shot.row(arguments.corrections, faults)) {
-            team::each(faults,
-                       [&](i32 fault) INLINE { correction[fault] = space.best_guess[fault]; });
+            team::each(faults, [&](i32 fault) INLINE { correction[fault] = space.guess[fault]; });
+        }
+        if (double* confidence = shot.row(arguments.confidence, 1)) {
+            const double own = confidence_of_guess(shot);
+            if (team::rank() == 0) *confidence = own;
         }
         conclude(shot, 0, false);
     }
 
   private:
-    static constexpr i32 kGlance = -1;           // as a run
-    static constexpr i64 kSettled = -kInfinite;  // as a weight
+    static constexpr i32 kGlance = -1;  // as a run
 
-    // Makes `guess` a correction, and leaves the sites as they were. Returns -log of its chance.
-    template <class Shot> static DEVICE i64 complete_guess(Shot& shot) {
-        const auto& space = shot.space;
-        const Arguments& arguments = shot.arguments;
+    // Makes `values` a correction, and leaves the sites as they were. Returns whether that was a
+    // glance which needs no more.
+    template <class Shot>
+    static DEVICE bool complete(Shot& shot, Charge* values, const i16* doubts) {
         const bool glance = shot.run == kGlance;
-        apply(shot, space.guess, nullptr);
-        grow_until_neutral(shot, glance ? i32(arguments.glance) : kNever);
-        if (shot.overflow) return 0;
-        push_charges(shot, &space.guess[0], nullptr);
-        const bool unsettled = glance && !only_small_clusters(shot);
+        apply(shot, values, nullptr);
+        grow_until_neutral(shot, doubts, glance ? i32(shot.arguments.glance) : kNever);
+        if (shot.overflow) return false;
+        push_charges(shot, values, nullptr);
+        const bool small = glance && only_small_clusters(shot);
         const bool uncleared = clear_sites(shot);
-        load_charges(shot, &space.syndrome[0]);
+        load_charges(shot, &shot.space.syndrome[0]);
         shot.anyons = shot.epochs = 0;
         ++shot.iterations;
         shot.spend(8);
-        if (glance) return unsettled || uncleared ? kInfinite : kSettled;
-        if (arguments.ensemble == 1) return 0;
-        return weight_of_guess(shot);
-    }
-
-    // A qudit counts once, whichever of its two faults are set.
-    template <class Shot> static DEVICE i64 weight_of_guess(const Shot& shot) {
-        const float* odds = odds_of(shot);
-        i64 weight = 0;
-        team::each(i32(shot.job.code.faults), [&](i32 fault) INLINE {
-            if (shot.space.guess[fault] == 0) return;
-            const i32 partner = partner_of(shot, fault);
-            if (partner < fault && shot.space.guess[partner] != 0) return;
-            const float own = partner == fault ? odds[fault] : odds_given(odds[fault], 1, shot.dim);
-            weight -= i64(kUnit * logarithm(own));
-        });
-        return team::total(weight);
+        return small && !uncleared;
     }
 
     // A small cluster is seldom neutral by chance, and is too small to wind. But any cluster can
@@ -123,6 +104,28 @@ struct Bp : Traits {
         team::each(i32(shot.job.code.faults), [&](i32 fault) INLINE {
             if (values[fault] != 0) carry(shot, fault, values[fault], logical_values);
         });
+    }
+};
+
+struct Bp : BeliefProgram<Bp, Messages> {
+    using Arguments = BeliefArguments;
+
+    static constexpr bool kTuned = true;
+    static constexpr i32 kLargestFixedDim = 5;
+
+    template <class Shot> static DEVICE bool propagate(Shot& shot, bool glance) {
+        if constexpr (team::kSolo) {
+            if (shot.dim == 2) return propagate_at<2>(shot, glance);
+            if (shot.dim == 3) return propagate_at<3>(shot, glance);
+        }
+        return propagate_at<kFixedDim>(shot, glance);
+    }
+
+  private:
+    // 24 or 48 sweeps fail no less often at L = 48, at dim 3 or 11, and hardly with partners.
+    template <i32 kDim, class Shot> static DEVICE bool propagate_at(Shot& shot, bool glance) {
+        return propagate_by<ByChecks<DenseAlgebra<kDim>>>(shot, DenseAlgebra<kDim>(shot.dim),
+                                                          glance ? kGlanceSweeps : Sweeps{12, 8});
     }
 };
 

@@ -10,8 +10,10 @@
 #include "programs/distances.h"
 #include "programs/draw.h"
 #include "programs/history.h"
+#include "programs/list_bp.h"
 #include "programs/mwm.h"
 #include "programs/percolate.h"
+#include "programs/plaquette_bp.h"
 #include "programs/walk.h"
 #include "programs/weighted_mwm.h"
 
@@ -24,6 +26,8 @@
     DECODER(AbcbEnhanced, "abcb-enhanced", PLAIN) \
     DECODER(Diamonds, "diamonds", PLAIN) \
     TOOL(WeightedMwm, "weighted-mwm", AVX2) \
+    TOOL(ListBp, "list-bp", AVX2) \
+    TOOL(PlaquetteBp, "plaquette-bp", AVX2) \
     TOOL(Draw, "draw", PLAIN) \
     TOOL(History, "history", PLAIN) \
     TOOL(Walk, "walk", PLAIN) \

@@ -2,6 +2,7 @@
 #pragma once
 #include "steps/fold.h"
 #include "steps/narrow.h"
+#include "steps/union_find.h"
 
 namespace hdrg {
 
@@ -30,26 +31,6 @@ struct Subgraphs {
         take(sweep_tables, sizes.team_size / kLeastSquad << kSweepLanes);
     }
 };
-
-DEVICE i32 find_root(Branch* branches, i32 vertex) {
-    for (i32 parent = atomic::peek(branches[vertex].parent); parent != vertex;) {
-        const i32 above = atomic::peek(branches[parent].parent);
-        if (team::kSolo || above != parent) atomic::lower(branches[vertex].parent, above);
-        vertex = parent;
-        parent = above;
-    }
-    return vertex;
-}
-
-// The lowest vertex becomes the root, in whatever order the threads come.
-DEVICE void unite(Branch* branches, i32 a, i32 b) {
-    i32 high = 0;
-    do {
-        a = find_root(branches, a);
-        b = find_root(branches, b);
-        high = greater(a, b);
-    } while (a != b && atomic::replace(branches[high].parent, high, lesser(a, b)) != high);
-}
 
 // Takes the leaves' prices off the core's gains, and shortlists the roots of its subgraphs.
 template <class Shot> DEVICE i32 split_core(Shot& shot, Core core) {

@@ -44,6 +44,18 @@ def test_no_shots_launch_nothing(gpu):
     assert not fake.launches
 
 
+def test_a_confidence_comes_where_the_syndromes_are(gpu):
+    fake, code = gpu(), hdrg.ToricCode(6, 3)
+    syndromes = hdrg.sample(code, 0.1, 5, seed=1, backend="cpu")[1]
+    on_cpu, on_gpu = (hdrg.Decoder(code, "bp", p=0.1, backend=b) for b in ("cpu", "cuda"))
+    expected = on_cpu.predict_batch(syndromes, return_confidence=True)
+    np.testing.assert_equal(on_gpu.predict_batch(syndromes, return_confidence=True), expected)
+    for decoder in (on_cpu, on_gpu):
+        found = decoder.predict_batch(fake.asarray(syndromes), return_confidence=True)
+        assert all(isinstance(array, fake.ndarray) for array in found)
+        np.testing.assert_equal(tuple(map(fake.asnumpy, found)), expected)
+
+
 def test_whole_warps_give_the_one_thread_answer(gpu):
     fake = gpu(T4, warp=32)
     assert_decodes_as_the_cpu(1, hdrg.ToricCode(12, 3), 0.15)
@@ -114,7 +126,7 @@ def test_a_launch_ends_when_its_budget_is_spent_even_within_a_shot(name, gpu, mo
     monkeypatch.setattr(cuda_kernels, "LAUNCH_FAULTS", 1)
     assert_decodes_as_the_cpu(1, hdrg.ToricCode(16, 3), 0.13, name)
     runs = sum(launch.first for launch in fake.launches)
-    assert len(fake.launches) >= runs * (3 * 12 if "bp" in name else 3)
+    assert len(fake.launches) >= runs * (12 + 2 if "bp" in name else 3)
 
 
 def test_the_length_of_a_launch_does_not_grow_with_the_batch(gpu):

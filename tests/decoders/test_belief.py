@@ -2,28 +2,40 @@ import warnings
 
 import numpy as np
 import pytest
+import scipy.sparse
 from hypothesis import given
+from hypothesis import strategies as st
+from scipy.sparse.csgraph import connected_components
 
 import gpu_hdrg as hdrg
-from gpu_hdrg.decoders.belief import colour_checks
+from gpu_hdrg.decoders.schedule import colour_checks
 from tests.reference.likelihood import exact_failure_rates, marginals
-from tests.reference.shots import failures, fault_ends, lattices
+from tests.reference.shots import as_matrix, failures, fault_ends, lattices, syndromes_of
 
-SPIKES = 8
+SQUARES = "bp:plaquettes=true"
 
 
-def posteriors(code, p, syndrome):
+def beliefs(code, p, syndrome, name):
+    decoder = hdrg.Decoder(code, name, p=p)
+    floats = code.dim if code.dim <= 16 else decoder._spec.options["spikes"] + 1
+    shapes = decoder._engine.shapes() | {"posteriors": (code._faults, floats)}
+    given = {"syndromes": syndrome[None].astype(np.int32)}
+    return decoder._engine.kernel.run(1, given, shapes)["posteriors"]
+
+
+def spikes_of(found, dim):
+    """Masses and values."""
+    words, low = found[:, :-1].view(np.int32), (1 << (dim - 1).bit_length()) - 1
+    return (words & ~low).view(np.float32), words & low
+
+
+def posteriors(code, p, syndrome, name="bp"):
     """Faults × values."""
-    engine = hdrg.Decoder(code, "bp", p=p)._engine
-    floats = code.dim if code.dim <= 16 else 2 * SPIKES + 1
-    shapes = engine.shapes() | {"posteriors": (len(p), floats)}
-    found = engine.kernel.run(1, {"syndromes": syndrome[None].astype(np.int32)}, shapes)[
-        "posteriors"
-    ]
+    found = beliefs(code, p, syndrome, name)
     if code.dim > 16:
-        masses, values, floor = np.split(found, [SPIKES, 2 * SPIKES], axis=1)
-        found = np.repeat(floor / code.dim, code.dim, axis=1)
-        np.add.at(found, (np.arange(len(p))[:, None], values.astype(int)), masses)
+        masses, values = spikes_of(found, code.dim)
+        found = np.repeat(found[:, -1:] / code.dim, code.dim, axis=1)
+        np.add.at(found, (np.arange(len(found))[:, None], values), masses)
     return found / found.sum(axis=1, keepdims=True)
 
 
@@ -69,8 +81,9 @@ def test_at_L3_bp_lies_between_maximum_likelihood_and_mwm():
     code = hdrg.ToricCode(3, 3)
     best, bp = exact_failure_rates(code, 0.1, hdrg.Decoder(code, "bp", p=0.1))
     _, mwm = exact_failure_rates(code, 0.1, hdrg.Decoder(code, "mwm", p=0.1))
-    print(f"maximum likelihood {best:.4f}, bp {bp:.4f}, mwm {mwm:.4f}")
-    assert best <= bp <= 1.05 * best < mwm
+    _, squares = exact_failure_rates(code, 0.1, hdrg.Decoder(code, SQUARES, p=0.1))
+    print(f"maximum likelihood {best:.4f}, bp {bp:.4f}, {squares:.4f}, mwm {mwm:.4f}")
+    assert best <= squares <= 1.05 * best and best <= bp <= 1.05 * best < mwm
 
 
 def failed(code, name, errors, syndromes, **rates):
@@ -96,16 +109,141 @@ def test_bp_uses_p_measure():
     )
 
 
-def test_an_ensemble_never_gives_a_heavier_correction():
-    code = hdrg.ToricCode(12, 3)
-    _, syndromes = hdrg.sample(code, 0.15, 200, seed=1)
-    one, many = (
-        np.count_nonzero(
-            hdrg.Decoder(code, "bp", p=0.15, ensemble=n).decode_batch(syndromes), axis=1
+@pytest.mark.parametrize("spikes", [8, 16, 32, 64, 128])
+def test_a_list_of_spikes_is_sorted_and_pooled_and_loses_no_mass(spikes):
+    code = hdrg.ToricCode(6, 101)
+    syndrome = hdrg.sample(code, 0.4, 1, seed=1)[1][0]
+    found = beliefs(code, 0.4, syndrome, f"bp:spikes={spikes}")
+    masses, values = spikes_of(found, code.dim)
+    assert (np.diff(masses) <= 0).all() and values.max() < code.dim
+    for own, held in zip(values, masses > 1e-15, strict=True):
+        assert len(set(own[held])) == held.sum()
+    np.testing.assert_allclose(masses.sum(axis=1) + found[:, -1], 4, rtol=1e-3)  # four sweeps'
+
+
+@pytest.mark.parametrize("dim", [2, 3, 4, 7])
+@pytest.mark.parametrize(
+    ("code", "faults"),
+    [
+        (hdrg.PlanarCode, [0, 1, 2, 3, 4, 9, 10]),  # one square, and three ways to the boundary
+        (hdrg.ToricCode, [8, 2, 17, 15, 1, 9]),  # the square on both seams, and two more faults
+    ],
+)
+def test_plaquettes_sum_a_lone_square_exactly_and_checks_do_not(code, faults, dim):
+    code, rng = code(3, dim), np.random.default_rng(1)
+    p = np.zeros(code._faults)
+    p[faults] = rng.uniform(0.1, 0.4, len(faults))
+    with warnings.catch_warnings(action="ignore"):
+        part = hdrg.Code.from_check_matrix(
+            code.check_matrix[:, faults], dim, logicals=np.eye(len(faults))
         )
-        for n in (1, 4)
+    worst = {"bp": 0, SQUARES: 0}
+    for syndrome in hdrg.sample(code, p, 4, seed=2)[1]:
+        exact = marginals(part, p[faults], syndrome)
+        for name, error in worst.items():
+            found = posteriors(code, p, syndrome, name)[faults]
+            worst[name] = max(error, np.abs(found - exact).max())
+    assert worst[SQUARES] < 1e-3 and worst["bp"] > 1e-2
+
+
+@given(st.booleans(), st.integers(2, 7), st.integers(2, 7), st.floats(1e-9, 0.49), st.booleans())
+def test_plaquettes_clear_every_syndrome_at_any_rate(periodic, L, dim, p, erasing):
+    code = (hdrg.ToricCode if periodic else hdrg.PlanarCode)(L, dim)
+    syndromes = hdrg.sample(code, 0.2, 3, seed=L)[1]
+    erased = np.random.default_rng(L).random((3, code._faults)) < 0.3 * erasing
+    decoder = hdrg.Decoder(code, SQUARES, p=p)
+    found, confidence = decoder.decode_batch(syndromes, erased=erased, return_confidence=True)
+    np.testing.assert_array_equal(syndromes_of(code, found), syndromes)
+    assert (confidence <= 0).all() and np.isfinite(confidence).all()
+
+
+@pytest.mark.parametrize(
+    ("code", "words"),
+    [
+        (hdrg.ToricCode(4, 3, 2), "one round"),
+        (as_matrix(hdrg.PlanarCode(4, 3)), "torus or a plane"),
+        (hdrg.ToricCode(4, 11), "up to dim 7, but dim is 11"),
+    ],
+)
+def test_plaquettes_are_refused_where_they_do_not_fit(code, words):
+    with pytest.raises(ValueError, match=f"{words}.*Leave that option out"):
+        hdrg.Decoder(code, SQUARES, p=0.1)
+
+
+@pytest.mark.parametrize(
+    ("name", "code", "p", "shots", "model"),
+    [
+        ("bp:ensemble=8", hdrg.ToricCode(24, 3), 0.15, 1000, "qudit"),
+        (SQUARES, hdrg.ToricCode(24, 3), 0.15, 1000, "qudit"),
+        (SQUARES, hdrg.PlanarCode(13, 3), 0.23, 2000, "depolarizing"),
+        ("bp:spikes=64", hdrg.ToricCode(12, 7919), 0.34, 200, "qudit"),
+    ],
+)
+def test_each_option_fails_less_on_the_same_shots(name, code, p, shots, model):
+    plain, better = (
+        hdrg.Decoder(code, each, p=p, model=model)
+        ._engine.trials(1)(np.arange(shots))[1]
+        .any(axis=1)
+        for each in ("bp", name)
     )
-    assert (many <= one).all() and (many < one).any()
+    assert (plain & ~better).sum() - (better & ~plain).sum() > 2 * np.sqrt((plain ^ better).sum())
+
+
+@pytest.mark.parametrize("code", [hdrg.ToricCode(16, 3), hdrg.PlanarCode(12, 5)])
+def test_an_ensemble_changes_only_regions_that_it_makes_lighter(code):
+    p, faults, changed = 0.17, np.arange(code._faults), 0
+    for syndrome in hdrg.sample(code, p, 40, seed=1)[1]:
+        one, two = (hdrg.Decoder(code, "bp", p=p, ensemble=n).decode(syndrome) for n in (1, 2))
+        prior = np.where(np.arange(code.dim) == 0, 1 - p, p / (code.dim - 1))
+        weights = -np.log2(posteriors(code, p, syndrome) * prior)
+        differ = one != two
+        touched = abs(scipy.sparse.csr_array(code.check_matrix)[:, differ])
+        regions = connected_components(touched.T @ touched)[1]
+        gains = (weights[faults, one] - weights[faults, two])[differ]
+        assert (np.bincount(regions, gains + 0.1) > 0).all()  # the kernel's logarithms are rough
+        changed += len(set(regions))
+    assert changed > 10
+
+
+@pytest.mark.parametrize("name", ["bp", "bp:ensemble=3", SQUARES])
+def test_confidence_is_the_log_chance_of_the_correction_by_the_posteriors(name):
+    code, p = hdrg.ToricCode(8, 3), 0.13
+    syndromes = hdrg.sample(code, p, 20, seed=1)[1]
+    corrections, confidence = hdrg.Decoder(code, name, p=p).decode_batch(
+        syndromes, return_confidence=True
+    )
+    expected = [
+        np.log(posteriors(code, p, syndrome, name)[np.arange(128), correction]).sum()
+        for syndrome, correction in zip(syndromes, corrections, strict=True)
+    ]
+    # A doubt is a rough logarithm, and its inverse another. Each is within 6%.
+    np.testing.assert_allclose(confidence, expected, rtol=0.13)
+
+
+@given(lattices(largest=6), st.sampled_from([0.01, 0.1]))
+def test_asking_for_confidence_changes_no_answer(code, p):
+    syndromes = hdrg.sample(code, p, 5, seed=1)[1]
+    decoder = hdrg.Decoder(code, "bp", p=p)
+    scores = []
+    for call in (decoder.decode_batch, decoder.predict_batch):
+        answers, confidence = call(syndromes, return_confidence=True)
+        np.testing.assert_array_equal(answers, call(syndromes), strict=True)
+        scores.append(confidence)
+    assert scores[0].shape == (5,) and (scores[0] == scores[1]).all() and (scores[0] <= 0).all()
+
+
+def test_dropping_the_least_sure_tenth_removes_half_of_the_failures():
+    code = hdrg.ToricCode(16, 3)
+    errors, syndromes = hdrg.sample(code, 0.11, 10_000, seed=1)
+    decoder = hdrg.Decoder(code, "bp", p=0.11)
+    predictions, confidence = decoder.predict_batch(syndromes, return_confidence=True)
+    wrong = failures(code, errors, predictions)
+    assert wrong[np.argsort(confidence)[:1000]].sum() >= wrong.sum() / 2 > 100
+
+
+def test_only_bp_has_a_confidence():
+    with pytest.raises(ValueError, match=r"mwm has no confidence\. Use bp"):
+        hdrg.Decoder(hdrg.ToricCode(3, 3), p=0.1).predict_batch([[0] * 9], return_confidence=True)
 
 
 @pytest.mark.slow

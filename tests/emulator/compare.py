@@ -16,6 +16,7 @@ from gpu_hdrg.backends.kernel import Kernel
 from gpu_hdrg.backends.sources import constant
 from gpu_hdrg.bench.doctor import battery, fingerprint, rare_point
 from gpu_hdrg.decoders.anyon_graphs import dense_distances
+from gpu_hdrg.decoders.belief import BeliefEngine
 from gpu_hdrg.decoders.chains import Chains, Walk
 from gpu_hdrg.decoders.hidden import HiddenCharges
 from gpu_hdrg.decoders.sampling import Sampler
@@ -33,6 +34,9 @@ def answers(device, point):
         return [*drawn, *dense_distances(point.code, drawn[1][:1], device)]
     engine = DecoderSpec.parse(point.decoder).engine(point.code, point.noise, device)
     found = [*drawn, *priors.given.values(), *engine.decode(drawn[1], priors)]
+    if isinstance(engine, BeliefEngine):
+        with device.seat(engine):
+            found += map(device.download, engine.with_confidence(drawn[1], priors, predict=True))
     for dtype in (np.float32, np.float64) if priors.given else ():
         p = np.random.default_rng(1).random(drawn[0].shape, dtype) ** 6
         found += engine.decode(drawn[1], priors._replace(p=p))

@@ -64,7 +64,10 @@ def test_a_later_format_opens_whole_and_tops_up_with_the_same_shots(
     for sweep in sweeps():
         topped = hdrg.run(**sweep, max_shots=500, out=copy, **here)
         assert counts(topped) == counts(hdrg.run(**sweep, max_shots=500, seed=7, **here))
-    assert [row["shots"] for row in hdrg.load(copy)] == [500] * 3
+    rows = hdrg.load(copy)
+    kept = [row for row in rows if (row["decoder"], row["revision"]) == ("bp", 1)]
+    assert [row["shots"] for row in kept] == [300] * (version < 5)
+    assert [row["shots"] for row in rows if row not in kept] == [500] * 3
 
 
 def test_plain_h5py_reads_points_histograms_and_distance_matrices(tmp_path, here):

@@ -21,17 +21,16 @@ SMALL = {"dim": 3, "L": 4, "seed": 1, "distance_matrices": 1}
 
 @pytest.mark.filterwarnings("ignore:.*has no L")
 def test_a_released_file_opens_tops_up_and_merges_with_that_release_s_counts(tmp_path, here):
-    """Both lists are what the release itself counted. Φ-Λ has since had a new revision."""
+    """Both lists are what the release itself counted. Φ-Λ and bp have since had new revisions."""
     assert [row["errors"] for row in hdrg.load(RELEASED)] == [29, 54, 48, 87, 62, 59, 78, 22]
     copy = shutil.copy(RELEASED, tmp_path / "copy.h5")
     for sweep in sweeps():
         hdrg.run(**sweep, max_shots=700, out=copy, **here)
     rows = hdrg.load(copy)
-    old, new = (row for row in rows if row["model"] == "phi-lambda")
-    assert [(row["revision"], row["shots"]) for row in (old, new)] == [(1, 300), (2, 700)]
-    assert old["errors"] == 48
-    others = [row["errors"] for row in rows if row["model"] != "phi-lambda"]
-    assert others == [74, 119, 199, 131, 146, 184, 70]
+    revised = [row for row in rows if row["model"] == "phi-lambda" or row["decoder"] == "bp"]
+    assert [(row["revision"], row["shots"]) for row in revised] == [(1, 300), (2, 700)] * 3
+    assert [row["errors"] for row in revised[::2]] == [29, 48, 62]
+    assert [row["errors"] for row in rows if row not in revised] == [119, 199, 146, 184, 70]
     assert counts(hdrg.merge(RELEASED, copy, out=tmp_path / "all.h5")) == counts(rows)
 
 
