@@ -4,7 +4,7 @@
 
 namespace hdrg {
 
-template <class Node> DEVICE i32 find_root(Node* nodes, i32 vertex) {
+template <class Nodes> DEVICE i32 find_root(const Nodes& nodes, i32 vertex) {
     for (i32 parent = atomic::peek(nodes[vertex].parent); parent != vertex;) {
         const i32 above = atomic::peek(nodes[parent].parent);
         if (team::kSolo || above != parent) atomic::lower(nodes[vertex].parent, above);
@@ -15,7 +15,7 @@ template <class Node> DEVICE i32 find_root(Node* nodes, i32 vertex) {
 }
 
 // The lowest vertex becomes the root, in whatever order the threads come.
-template <class Node> DEVICE void unite(Node* nodes, i32 a, i32 b) {
+template <class Nodes> DEVICE void unite(const Nodes& nodes, i32 a, i32 b) {
     i32 high = 0;
     do {
         a = find_root(nodes, a);
