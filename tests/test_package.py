@@ -5,6 +5,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+from collections import defaultdict
 from pathlib import Path
 
 import pytest
@@ -96,3 +97,15 @@ def test_the_notebook_installs_from_a_git_url_and_prints_the_report(call):
     assert len(cells) == 3
     assert "every correction cleared" in printed and "ours : peer" in printed
     assert printed.endswith("exit code 0\n")
+
+
+def test_no_two_headers_overload_one_name():
+    """A GPU compiles them all as one text, where a new overload can take another file's calls."""
+    start = r"^(?:template <.*> )?(?:DEVICE|STEP|SHARED_CODE) [^(=]*?(\w+)\("
+    homes = defaultdict(set)
+    for path in (ROOT / "kernels").glob("*/*.h"):
+        for name in re.findall(start, path.read_text(), re.MULTILINE):
+            if path.parent.name != "cpu":
+                homes[name].add(path.name)
+    assert len(homes) > 100
+    assert {name: paths for name, paths in homes.items() if len(paths) > 1} == {}

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -20,41 +21,55 @@ _EARLIER = {"bravyi-haah": 0.10, "abcb": 0.111, "abcb-enhanced": 0.105, "diamond
 _ANYON, _SHOT = "µs/anyon", "µs/shot"
 
 
-def against_pymatching() -> Iterator[Ratio]:
-    import pymatching
+# A decoder, dim, L, the share of the threshold, and the aim.
+_RACES = (
+    ("mwm", 3, 64, 0.97, 0.25),
+    ("mwm", 3, 64, 0.5, 0.25),
+    ("mwm", 3, 64, 0.1, 0.35),
+    ("mwm", 3, 64, 0.01, 0.6),
+    ("mwm", 3, 16, 0.1, 0.4),
+    ("mwm", 3, 8, 0.5, 0.4),
+    ("mwm", 7919, 64, 0.97, 1.2),
+    ("bp", 3, 64, 0.1, 3),
+    ("bp", 3, 64, 0.01, 5),
+)
+_ERRORS_A_LAP = 150_000
 
-    qubits = ToricCode(64, 2)
-    matching = pymatching.Matching(qubits.check_matrix, faults_matrix=qubits.logicals)
-    for share in (0.5, 0.97):
-        p = share * _MATCHING
-        errors, syndromes = sample(qubits, p, 200, seed=SEED, backend="cpu")
-        bits = syndromes.astype(np.uint8)
-        peer, small, large, same = race(
-            Load(lambda bits=bits: matching.decode_batch(bits), int(bits.sum())),  # type: ignore[misc]
-            predicting(ToricCode(64, 3), share * _MWM[3], 200),
-            predicting(ToricCode(64, 7919), share * _MWM[7919], 32),
-            predicting(qubits, p, 200),
+
+def against_pymatching() -> Iterator[Ratio]:
+    for name, dim, L, share, aim in _RACES:
+        p = share * _MWM[dim]
+        shots = min(int(_ERRORS_A_LAP / (2 * L * L * p)), 8000)
+        ours, peer = race(
+            predicting(ToricCode(L, dim), p, shots if dim == 3 else shots // 3, name),
+            _matching(L, share * _MATCHING, shots)[0],
             laps=9,
         )
-        where = f"PyMatching, at {share} of the threshold"
-        yield Ratio(f"dim 3 : {where}", small, peer, _ANYON, 0.5)
-        yield Ratio(f"dim 7919 : {where}", large, peer, _ANYON, 3)
-        predictions = Decoder(qubits, p=p, backend="cpu").predict_batch(syndromes)
-        ours, theirs = (
-            ((errors @ qubits.logicals.T - values) % 2).any(axis=1).mean()
-            for values in (predictions, matching.decode_batch(bits))
-        )
-        yield Ratio(
-            f"dim 2 : PyMatching on its syndromes, failing {ours:.3f} : {theirs:.3f}",
-            same,
-            peer,
-            _ANYON,
-        )
+        what = f"{name}, dim {dim}, L = {L} : PyMatching, at {share} of the threshold"
+        yield Ratio(what, ours, peer, _ANYON, aim)
+    qubits, p = ToricCode(64, 2), 0.97 * _MATCHING
+    peer_load, errors, syndromes = _matching(qubits.L, p, 200)
+    decoder = Decoder(qubits, p=p, backend="cpu")
+    loads = Load(partial(decoder.predict_batch, syndromes), peer_load.units), peer_load
+    rates = [((errors @ qubits.logicals.T - load.work()) % 2).any(axis=1).mean() for load in loads]
+    what = "dim 2 : PyMatching on its syndromes, failing {:.3f} : {:.3f}".format(*rates)
+    yield Ratio(what, *_pair(loads), _ANYON)
+
+
+def _matching(L: int, p: float, shots: int) -> tuple[Load, Any, Any]:
+    """With the errors and the syndromes."""
+    import pymatching
+
+    qubits = ToricCode(L, 2)
+    matching = pymatching.Matching(qubits.check_matrix, faults_matrix=qubits.logicals)
+    errors, syndromes = sample(qubits, p, shots, seed=SEED, backend="cpu")
+    bits = syndromes.astype(np.uint8)
+    return Load(partial(matching.decode_batch, bits), int(bits.sum())), errors, syndromes
 
 
 def scaling() -> Iterator[Ratio]:
     loads = predicting(ToricCode(1024, 3), 0.1, 1), predicting(ToricCode(64, 3), 0.1, 256)
-    yield Ratio("L = 1024 : L = 64, p = 0.1", *_pair(loads), _ANYON, 2)
+    yield Ratio("L = 1024 : L = 64, p = 0.1", *_pair(loads), _ANYON, 1.4)
     loads = predicting(ToricCode(64, 3, 64), 0.025, 2), predicting(ToricCode(16, 3, 16), 0.025, 128)
     yield Ratio("noisy L = 64 : L = 16, p = 0.025", *_pair(loads), _ANYON, 2)
     loads = sweeping(ToricCode(64, 3), 0.1, 100), sweeping(ToricCode(64, 3), 0.001, 10_000)

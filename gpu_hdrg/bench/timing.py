@@ -35,7 +35,7 @@ class Ratio(NamedTuple):
 
 
 class Load(NamedTuple):
-    work: Callable[[], object]
+    work: Callable[[], Any]
     units: float  # what its time is divided by
 
 

@@ -16,7 +16,7 @@ DEVICE i32 ways_of(i32 dim) {
 }
 
 // For a non-zero amount.
-DEVICE i32 way_of(i32 amount, i32 ways) { return lesser(amount, ways) - 1; }
+DEVICE i32 way_for(i32 amount, i32 ways) { return lesser(amount, ways) - 1; }
 
 // The bits of a float are its logarithm to base 2, to within 0.09.
 DEVICE i16 doubt_of(float ratio) {
@@ -79,7 +79,7 @@ STEP void decide(const Shot& shot, const Algebra& algebra, const float* beliefs,
 template <class Shot> DEVICE i32 doubt_of_value(const Shot& shot, i32 fault, i32 value) {
     const i32 ways = ways_of(shot.dim);
     const i32 added = sum_mod(value, negate_mod(shot.space.likeliest[fault], shot.dim), shot.dim);
-    return added == 0 ? 0 : shot.space.doubts[i64(fault) * ways + way_of(added, ways)];
+    return added == 0 ? 0 : shot.space.doubts[i64(fault) * ways + way_for(added, ways)];
 }
 
 // The log of the guess's chance, if each fault took its values by its doubts alone.

@@ -67,7 +67,7 @@ template <class Shot> STEP void grow_until_neutral(Shot& shot, const i16* doubts
             const Index check = border[i];
             const i32 cluster = sites.cell(check) >> 1;
             const bool grows = growing_on(cluster);
-            if (grows) radius(check, way_of(space.clusters[cluster].charge, ways)) += growth;
+            if (grows) radius(check, way_for(space.clusters[cluster].charge, ways)) += growth;
             growing.push_if(grows, check);
             next.push_if(!grows, check);
         });
@@ -75,7 +75,7 @@ template <class Shot> STEP void grow_until_neutral(Shot& shot, const i16* doubts
         i32 slack = kNever;
         team::each(shot.size(growing), [&](i32 i) INLINE {
             const i32 check = space.active[i], cell = sites.cell(check);
-            const i32 out = way_of(space.clusters[cell >> 1].charge, ways), back = ways - 1 - out;
+            const i32 out = way_for(space.clusters[cell >> 1].charge, ways), back = ways - 1 - out;
             const i32 reach = radius(check, out);
             const auto doubt_at = [&](i32 edge) INLINE {
                 return doubts[i64(edge >> 1) * ways + choose((edge & 1) != 0, back, out)];

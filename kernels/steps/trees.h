@@ -7,7 +7,7 @@ namespace hdrg {
 
 // Visits the edges from an entry back to its source.
 template <class Metric, class Graph, class Entries, class Visit>
-DEVICE void retrace(const Graph& graph, const Entries& entries, i32 entry, Visit visit) {
+DEVICE void walk_back(const Graph& graph, const Entries& entries, i32 entry, Visit visit) {
     for (; entry != 0; entry = entries[entry].parent) {
         Metric::for_each_edge_of(graph, entries[entry].step, visit);
     }
@@ -21,8 +21,8 @@ DEVICE void trace_link(const Graph& graph, const Entries& entries, const Link& l
     i32 after = before;
     Metric::for_each_edge_of(graph, link.step, [&](i32 edge) INLINE { put(after++, edge); });
     if ((link.near | link.far) == 0) return;
-    retrace<Metric>(graph, entries, link.near, [&](i32 edge) INLINE { put(--before, edge ^ 1); });
-    retrace<Metric>(graph, entries, link.far, [&](i32 edge) INLINE { put(after++, edge); });
+    walk_back<Metric>(graph, entries, link.near, [&](i32 edge) INLINE { put(--before, edge ^ 1); });
+    walk_back<Metric>(graph, entries, link.far, [&](i32 edge) INLINE { put(after++, edge); });
 }
 
 }  // namespace hdrg

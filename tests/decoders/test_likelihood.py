@@ -146,7 +146,11 @@ def test_a_sweep_counts_the_shots_that_it_gets_wrong_in_batches_of_any_size(p_er
         (as_matrix(PLANE), {}, "planar code, and this is not one. Use .*bp"),
         (hdrg.PlanarCode(4, 3, 2), {}, "one round of perfect measurements. Use .*bp"),
         (hdrg.PlanarCode(4, 7919), {}, "GiB of memory .* dim 7919.* Use .*bp"),
-        (hdrg.PlanarCode(64, 3), {"chi": 1024}, "GiB of memory .* chi 1024.* Leave that option out, or use .*bp"),
+        (
+            hdrg.PlanarCode(64, 3),
+            {"chi": 1024},
+            "GiB of memory .* chi 1024.* Leave that option out, or use .*bp",
+        ),
         (PLANE, {"chi": 0}, "chi 0 is out of range"),
     ],
 )
