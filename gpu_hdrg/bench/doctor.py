@@ -18,7 +18,7 @@ from gpu_hdrg.backends.gpus import gpus
 from gpu_hdrg.backends.workers import usable_cores
 from gpu_hdrg.bench.report import format_ratios, measure
 from gpu_hdrg.codes.code import Code
-from gpu_hdrg.codes.lattice import PlanarCode
+from gpu_hdrg.codes.lattice import PlanarCode, ToricCode
 from gpu_hdrg.formats.inputs import Inputs
 from gpu_hdrg.results.point import DECODING, Point
 from gpu_hdrg.results.tally import Tally
@@ -53,6 +53,13 @@ def battery(full: bool) -> Iterator[Point]:
             },
             {"code": own, "p": 0.08, "decoder": ["mwm", "bp", "diamonds:shortcuts=true"]},
             {"dim": 101, "L": 6, "p": 0.3, "decoder": "bp:ensemble=2,spikes=32"},
+            {
+                "code": [ToricCode(3, 101), _as_matrix(PlanarCode(3, 101))],
+                "p": 0.4,
+                "decoder": "bp:spikes=64",
+            },
+            {"dim": [3, 101], "L": 32, "p": 0.015, "decoder": "bp"},
+            {"code": _as_matrix(PlanarCode(9, 5), rounds=5), "p": 0.006, "decoder": "bp"},
             {"dim": [3, 5], "L": 5, "p": 0.15, "decoder": "bp:plaquettes=true"},
             {"code": _as_matrix(PlanarCode(5, 17)), "p": 0.2, "decoder": "bp"},
             {"dim": [2, 7919], "L": 12, "p": 0.08, "p_erase": 0.2, "decoder": ["mwm", "bp"]},

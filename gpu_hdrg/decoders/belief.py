@@ -30,7 +30,9 @@ from gpu_hdrg.decoders.schedule import LANES, check_fields
 
 _LARGEST_DENSE_DIM = constant("kLargestDenseDim")
 _LARGEST_PLAQUETTE_DIM = constant("kLargestPlaquetteDim")
-_LEAST_SPIKES, _USUAL_SPIKES, _MOST_SPIKES = constant("kSortedAtOnce"), 16, constant("kMostSpikes")
+_LEAST_SPIKES, _USUAL_SPIKES, _MOST_SPIKES = constant("kSortedAtOnce"), 16, constant("kLongList")
+_MOST_PATCH_COLOURS, _MOST_PATCH_DEGREE = constant("kMostPatchColours"), 16
+_LARGE_DISTANCE = 32
 _MOST_RUNS = 1024
 _LEAST_ODDS, _MOST_ODDS = 1e-12, 1e12
 _LEAST_SHARE = 1e-4  # of its odds, that a fault keeps when none of its kin has erred
@@ -72,7 +74,29 @@ def _engine(code: Code, options: Options, noise: Noise, device: Device) -> Kerne
         return BeliefEngine(code, noise, device, "plaquette-bp", fields)
     fields |= check_fields(code) | {"floats": code.dim if dense else options["spikes"] + 1}
     fields["port_odds"] = padded[fields["port_faults"]]
-    return BeliefEngine(code, noise, device, "bp" if dense else "list-bp", fields)
+    if options["spikes"] > constant("kShortList"):
+        return BeliefEngine(code, noise, device, "long-list-bp", fields)
+    degree = int(np.diff(fields["group_start"]).max())
+    fits = fields["colours"] <= _MOST_PATCH_COLOURS and degree <= _MOST_PATCH_DEGREE
+    if patches := fits and p.max() < _GLANCE_P and _weighs_alike(code, noise, odds):
+        fields |= {"patch_degree": degree, "patch_weight": _patch_weight(code)}
+    program = "list-bp" if not dense else "patch-bp" if patches else "bp"
+    return BeliefEngine(code, noise, device, program, fields)
+
+
+def _weighs_alike(code: Code, noise: Noise, odds: Any) -> bool:
+    """Whether any one fault is always likelier than any two."""
+    apart = code._partners is None and not isinstance(code, ModelCode)
+    return apart and not noise.varies and bool(odds.min() > odds.max() ** 2)
+
+
+def _patch_weight(code: Code) -> int:
+    """A patch can miss a lighter way round the code, unless its own is under half the distance.
+
+    On a large code a glance at the whole misses those as often.
+    """
+    distance = code.L if isinstance(code, LatticeCode) else code._distance_bound()
+    return code._faults if distance is None or distance >= _LARGE_DISTANCE else (distance - 1) // 2
 
 
 def _kin(found: Correlations) -> dict[str, Any]:

@@ -56,7 +56,8 @@ def check_fields(code: Code) -> dict[str, Any]:
     graph = code._graph
     start, _, edges = graph.adjacency()
     degrees = np.diff(start)
-    seats, colour_start = seat_in_groups(colour_checks(graph), degrees)
+    colours = colour_checks(graph)
+    seats, colour_start = seat_in_groups(colours, degrees)
     group_checks = np.full(LANES * colour_start[-1], graph.checks)
     group_checks[seats] = np.arange(graph.checks)
     widths = np.append(degrees, 0)[group_checks].reshape(-1, LANES).max(axis=1)
@@ -75,6 +76,7 @@ def check_fields(code: Code) -> dict[str, Any]:
     port_faults[places], port_sources[places] = edges // 2, place_of_edge[edges ^ 1]
     tables = {
         "colour_start": colour_start,
+        "check_colours": colours,
         "group_start": group_start,
         "group_checks": group_checks,
         "port_faults": port_faults,

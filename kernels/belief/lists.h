@@ -7,9 +7,7 @@
 
 namespace hdrg {
 
-constexpr i32 kMostSpikes = 128;
-
-class ListAlgebra {
+template <i32 kMostSpikes> class ListAlgebra {
   public:
     // The spikes in falling order, and then the whole mass of the floor.
     struct Message {

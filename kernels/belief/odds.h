@@ -31,6 +31,9 @@ struct BeliefArguments {
     const i32* fault_ports;   // by kLanes faults: their tails' ports and lanes, then their heads'
     const float* odds;        // by fault, and then kLanes zeros
     const float* port_odds;   // the same by port and lane, or 0
+    i64 patch_degree;         // the most faults of a check, or 0 to cut no patch
+    i64 patch_weight;         // the most faults in a correction that has come from a patch
+    const i32* check_colours;
     KinSpec kin;
     PriorSpec by_shot;
     float* posteriors;  // by shot, fault and float of a message

@@ -25,8 +25,9 @@ struct Layout {
 struct Sizes {
     i64 dim, checks, faults, room, team_size;
     i64 anyons;  // the most that a shot may have
-    // For belief propagation: its messages, the floats of one, and 1 if it has an ensemble.
-    i64 places = 0, floats = 0, rivals = 0;
+    // For belief propagation: its messages, the floats of one, 1 if it has an ensemble, and the
+    // most faults of a check if it has a patch.
+    i64 places = 0, floats = 0, rivals = 0, degree = 0;
 
     DEVICE i64 of_checks(i64 percent) const { return room * (checks * percent / 100 + 64); }
     // As that on a lattice, and more on a denser graph.

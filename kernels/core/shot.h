@@ -42,6 +42,11 @@ template <class Program, class Graph> struct Shot : Program::State {
         bind(space, plan.layout, slot, [](const auto&, i32, i32) INLINE {});
     }
 
+    // A part of another shot, in that one's scratch.
+    DEVICE Shot(const Job<Arguments>& job, const Graph& graph, const Scratch& space)
+        : State{}, job(job), arguments(job.own), graph(graph), dim(i32(job.code.dim)),
+          checks(i32(job.code.checks)), space(space) {}
+
     // This shot's row of a batch array, or null if the array was not given.
     template <class T> DEVICE T* row(T* array, i64 width) const {
         return array == nullptr ? nullptr : array + this->index * width;

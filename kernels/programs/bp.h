@@ -1,111 +1,9 @@
-// Beyond the paper: belief propagation over Z_dim, then weighted cluster growth.
+// Beyond the paper: bp up to kLargestDenseDim, where a message has every value.
 #pragma once
 #include "belief/checks.h"
-#include "belief/ensemble.h"
-#include "belief/grow.h"
-#include "belief/propagate.h"
-#include "programs/traits.h"
-#include "steps/correct.h"
+#include "programs/patches.h"
 
 namespace hdrg {
-
-// A glance is a short, cheap run. Well below the threshold, it often explains the whole syndrome.
-constexpr Sweeps kGlanceSweeps{4, 2};
-
-// `Program::propagate` fills the decisions, in the scratch `Tables`.
-template <class Program, class Tables> struct BeliefProgram : Traits {
-    using Scratch = Together<
-        Clusters, Chosen, Decisions, ShotOdds,
-        InTurn<Together<Tables, Correlations>, Together<Fusions, Growth, Spans, Ensemble>>>;
-
-    struct State : FusionProgress {
-        i32 run, sweeps;  // those that are done
-    };
-
-    static constexpr i32 kRevision = 2;
-    static constexpr bool kReadsCharges = true;
-    static constexpr i32 kLargestTeam = kFixedDim == 0 ? 256 : 512;
-
-    static DEVICE void choose_sizes(Sizes& sizes, const BeliefArguments& arguments) {
-        sizes.anyons = sizes.checks;
-        sizes.places = kLanes * arguments.ports;
-        sizes.floats = arguments.floats;
-        sizes.rivals = i64(arguments.ensemble > 1);
-    }
-
-    template <class Shot> static DEVICE void advance(Shot& shot) {
-        const auto& space = shot.space;
-        const BeliefArguments& arguments = shot.arguments;
-        const i32 faults = i32(shot.job.code.faults);
-        if (!shot.paused) {
-            const bool low = !has_own_odds(arguments.by_shot) || fill_shot_odds(shot);
-            team::each(shot.checks + 1, [&](i32 check) INLINE {
-                space.syndrome[check] = space.sites.charge(check);
-            });
-            shot.run =
-                low && arguments.glance != 0 && arguments.posteriors == nullptr ? kGlance : 0;
-        }
-        for (bool settled = false; shot.run < arguments.ensemble && !settled; ++shot.run) {
-            const bool rival = shot.run > 0;
-            shot.paused = rival ? shot.exhausted() : !Program::propagate(shot, shot.run == kGlance);
-            if (shot.paused) return;
-            if (rival) start_rival(shot, shot.run);
-            settled = complete(shot, rival ? &space.rival[0] : &space.guess[0],
-                               rival ? &space.tilted_doubts[0] : &space.doubts[0]);
-            if (shot.overflow) return;
-            if (rival) take_lighter_regions(shot);
-        }
-        apply(shot, space.guess, logical_values_of(shot));
-        if (i32* correction = shot.row(arguments.corrections, faults)) {
-            team::each(faults, [&](i32 fault) INLINE { correction[fault] = space.guess[fault]; });
-        }
-        if (double* confidence = shot.row(arguments.confidence, 1)) {
-            const double own = confidence_of_guess(shot);
-            if (team::rank() == 0) *confidence = own;
-        }
-        conclude(shot, 0, false);
-    }
-
-  private:
-    static constexpr i32 kGlance = -1;  // as a run
-
-    // Makes `values` a correction, and leaves the sites as they were. Returns whether that was a
-    // glance which needs no more.
-    template <class Shot>
-    static DEVICE bool complete(Shot& shot, Charge* values, const i16* doubts) {
-        const bool glance = shot.run == kGlance;
-        apply(shot, values, nullptr);
-        grow_until_neutral(shot, doubts, glance ? i32(shot.arguments.glance) : kNever);
-        if (shot.overflow) return false;
-        push_charges(shot, values, nullptr);
-        const bool small = glance && only_small_clusters(shot);
-        const bool uncleared = clear_sites(shot);
-        load_charges(shot, &shot.space.syndrome[0]);
-        shot.anyons = shot.epochs = 0;
-        ++shot.iterations;
-        shot.spend(8);
-        return small && !uncleared;
-    }
-
-    // A small cluster is seldom neutral by chance, and is too small to wind. But any cluster can
-    // end on the boundary.
-    template <class Shot> static DEVICE bool only_small_clusters(const Shot& shot) {
-        bool doubtful = false;
-        team::each(shot.space.end_of_epoch(shot.epochs).fusions, [&](i32 f) INLINE {
-            const i32 survivor = shot.space.fusions[f].survivor;
-            doubtful |=
-                survivor == kBoundary || shot.space.clusters[survivor].size > shot.arguments.glance;
-        });
-        return !team::any(doubtful);
-    }
-
-    template <class Shot>
-    static STEP void apply(const Shot& shot, const Charge* values, i32* logical_values) {
-        team::each(i32(shot.job.code.faults), [&](i32 fault) INLINE {
-            if (values[fault] != 0) carry(shot, fault, values[fault], logical_values);
-        });
-    }
-};
 
 struct Bp : BeliefProgram<Bp, Messages> {
     using Arguments = BeliefArguments;
@@ -121,12 +19,22 @@ struct Bp : BeliefProgram<Bp, Messages> {
         return propagate_at<kFixedDim>(shot, glance);
     }
 
+    template <class Shot> static DEVICE void glance_at(Shot& shot) { propagate(shot, true); }
+
   private:
     // 24 or 48 sweeps fail no less often at L = 48, at dim 3 or 11, and hardly with partners.
     template <i32 kDim, class Shot> static DEVICE bool propagate_at(Shot& shot, bool glance) {
         return propagate_by<ByChecks<DenseAlgebra<kDim>>>(shot, DenseAlgebra<kDim>(shot.dim),
                                                           glance ? kGlanceSweeps : Sweeps{12, 8});
     }
+};
+
+// It has kernels of its own, as they take three times as long to compile.
+struct PatchBp : WithPatches<Bp> {
+    using Arguments = BeliefArguments;
+
+    static constexpr bool kTuned = false;
+    static constexpr i32 kLargestFixedDim = 3;
 };
 
 }  // namespace hdrg

@@ -1,7 +1,7 @@
 // bp by the squares of a lattice with one round.
 #pragma once
 #include "belief/plaquettes.h"
-#include "programs/bp.h"
+#include "programs/belief.h"
 
 namespace hdrg {
 

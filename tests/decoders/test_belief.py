@@ -109,7 +109,7 @@ def test_bp_uses_p_measure():
     )
 
 
-@pytest.mark.parametrize("spikes", [8, 16, 32, 64, 128])
+@pytest.mark.parametrize("spikes", [8, 16, 32, 64, 256])
 def test_a_list_of_spikes_is_sorted_and_pooled_and_loses_no_mass(spikes):
     code = hdrg.ToricCode(6, 101)
     syndrome = hdrg.sample(code, 0.4, 1, seed=1)[1][0]
@@ -244,6 +244,51 @@ def test_dropping_the_least_sure_tenth_removes_half_of_the_failures():
 def test_only_bp_has_a_confidence():
     with pytest.raises(ValueError, match=r"mwm has no confidence\. Use bp"):
         hdrg.Decoder(hdrg.ToricCode(3, 3), p=0.1).predict_batch([[0] * 9], return_confidence=True)
+
+
+def without_patches(code, p, monkeypatch):
+    with monkeypatch.context() as changed:
+        changed.setattr("gpu_hdrg.decoders.belief._MOST_PATCH_DEGREE", 0)
+        return hdrg.Decoder(code, "bp", p=p)
+
+
+@pytest.mark.parametrize(
+    ("code", "p"),
+    [
+        (hdrg.ToricCode(32, 3), 0.012),
+        (hdrg.ToricCode(33, 5), 0.012),
+        (hdrg.PlanarCode(34, 2), 0.01),
+        (hdrg.ToricCode(32, 7919), 0.012),
+        (hdrg.PlanarCode(11, 3, 5), 0.003),
+        (as_matrix(hdrg.PlanarCode(32, 3)), 0.01),
+    ],
+)
+def test_patches_give_the_logicals_and_the_weights_of_the_whole(code, p, monkeypatch):
+    syndromes = hdrg.sample(code, p, 300, seed=1)[1]
+    (ours, sure), (whole, surely) = (
+        decoder.decode_batch(syndromes, return_confidence=True)
+        for decoder in (hdrg.Decoder(code, "bp", p=p), without_patches(code, p, monkeypatch))
+    )
+    np.testing.assert_array_equal(syndromes_of(code, ours), syndromes)
+    assert not (code.logicals @ (ours - whole).T % code.dim).any()
+    assert np.count_nonzero(ours) == pytest.approx(np.count_nonzero(whole), rel=0.002)
+    assert np.corrcoef(sure, surely)[0, 1] > 0.95
+    assert (sure != surely).any() or (ours != whole).any()  # so patches were cut
+
+
+@pytest.mark.parametrize(("L", "dim"), [(9, 3), (13, 2), (17, 3)])
+def test_patches_fail_on_no_string_of_errors_that_the_whole_corrects(L, dim, monkeypatch):
+    code, rng = hdrg.ToricCode(L, dim), np.random.default_rng(1)
+    errors = np.zeros((5000, code._faults), np.int8)
+    errors[:, :L] = np.argsort(rng.random((5000, L)), axis=1) < L // 2
+    ours, whole = (
+        failures(code, errors, decoder.predict_batch(syndromes_of(code, errors)))
+        for decoder in (
+            hdrg.Decoder(code, "bp", p=0.002),
+            without_patches(code, 0.002, monkeypatch),
+        )
+    )
+    assert not (ours & ~whole).any()
 
 
 @pytest.mark.slow

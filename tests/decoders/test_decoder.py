@@ -170,7 +170,7 @@ def test_an_impossible_syndrome_is_refused(syndromes, message):
         ("abcb:lam=0.1", {}, "unknown abcb option"),
         ("bp:ensemble=0", {}, "ensemble 0"),
         ("bp:spikes=24", {}, "spikes 24 is not a power of two. Use 32"),
-        ("bp:spikes=256", {}, "spikes 256"),
+        ("bp:spikes=512", {}, "spikes 512"),
         ("bp:spikes=32", {}, "only above 16. Leave that option out"),
         ("mwpm", {}, "dim 2 alone"),
         ("mwm", {"p": None}, "needs the error rate"),
