@@ -84,9 +84,8 @@ class Kernel:
 
     def unproven(self, shots: int, hidden: bool = False) -> int:
         """How many of these shots a GPU must first get right, by the CPU's answers."""
-        proven = (
-            self.device is CPU or self.device.compared[self._setting, hidden] >= self._proof_shots
-        )
+        compared = self.device.compared[self._setting, hidden]
+        proven = self.device.backend == CPU.backend or compared >= self._proof_shots
         return 0 if proven else min(shots, self._proof_shots)
 
     def proved(self, shots: int, hidden: bool = False) -> None:

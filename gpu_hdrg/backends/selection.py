@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from gpu_hdrg.arguments import one_of
+from gpu_hdrg.backends.cores import Cores
 from gpu_hdrg.backends.cpu import CPU
 from gpu_hdrg.backends.cuda import Cuda
 from gpu_hdrg.backends.device import Device
@@ -26,13 +27,13 @@ def open_gpus(backend: str, most: int | None = None) -> list[Cuda]:
     return found
 
 
-def open_device(backend: str) -> Device:
-    """This process's first usable GPU, or the CPU."""
-    own: Device | None = getattr(_worker, "device", None)
-    if own is not None and backend in ("auto", own.backend):
-        return own
-    found = open_gpus(backend, 1)
-    return found[0].served_by(gpus().matchers) if found else CPU
+def open_device(backend: str, cores: int = 1) -> Device:
+    """This process's first usable GPU, or so many of the CPU's cores."""
+    device: Device | None = getattr(_worker, "device", None)
+    if device is None or backend not in ("auto", device.backend):
+        found = open_gpus(backend, 1)
+        device = found[0].served_by(gpus().matchers) if found else CPU
+    return Cores(cores) if device is CPU and cores > 1 else device
 
 
 def open_for_worker(backend: str) -> Device:

@@ -12,6 +12,7 @@ from typing import Any, TypeVar
 
 T = TypeVar("T")
 
+MOST_WORKERS = 4096
 ATTEMPTS = 6  # before work that keeps killing its worker is given up
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 # Else loky takes the scratch of a large code for a leak, and restarts its worker with a warning.
@@ -51,6 +52,7 @@ class WorkerPool(Executor):
         self.workers = workers
         self._pool: Any = None
         self._closed = False
+        self._process = os.getpid()
         self._lock = threading.Lock()
 
     def submit(self, fn: Callable[..., T], /, *args: Any, **kwargs: Any) -> Future[T]:
@@ -78,6 +80,11 @@ class WorkerPool(Executor):
         with self._lock:
             self._closed = True
             self._stop()
+
+    def shutdown_if_own(self) -> None:
+        """A forked child leaves its parent's workers alone."""
+        if self._process == os.getpid():
+            self.shutdown()
 
     def _stop(self) -> None:
         if self._pool is not None:

@@ -1,9 +1,14 @@
 """Benchmarks of what surrounds the kernels: sweeps, users' matrices, streams and memory."""
 
+import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
+
+import numpy as np
 
 from gpu_hdrg.bench.timing import (
     SEED,
@@ -37,6 +42,26 @@ from concurrent.futures import ThreadPoolExecutor
 here = dict(backend="cpu", executor=ThreadPoolExecutor(1), progress=False)
 hdrg.run(dim=3, L=12, p=0.05, max_shots={shots}, **here)
 """
+
+
+def workers() -> Iterator[Ratio]:
+    """The speed of two cores over that of one. The command's time includes starting Python."""
+    for dim, p, shots in ((3, 0.12, 1024), (7919, 0.21, 128)):
+        code = ToricCode(64, dim)
+        syndromes = sample(code, p, shots, seed=SEED, backend="cpu")[1]
+        decoders = [Decoder(code, p=p, backend="cpu", workers=count) for count in (2, 1)]
+        times = race(*(Load(partial(d.predict_batch, syndromes), shots) for d in decoders), laps=4)
+        two, one = (1e6 / each for each in times)
+        yield Ratio(f"Decoder, 2 workers : 1, dim {dim}", two, one, "shots/s", at_least=1.7)
+    with tempfile.TemporaryDirectory() as folder:
+        source, shots = Path(folder) / "in.npy", 20_000
+        np.save(source, sample(ToricCode(64, 3), 0.12, shots, seed=SEED, backend="cpu")[1])
+        command = [sys.executable, "-m", "gpu_hdrg", "decode", "--dim=3", "--L=64", "--p=0.12"]
+        command += ["--backend=cpu", "--predict", f"--in={source}", f"--out={folder}/out.npy"]
+        call = partial(subprocess.run, check=True, capture_output=True)
+        loads = [Load(partial(call, [*command, f"--workers={count}"]), shots) for count in (2, 1)]
+        two, one = (1e6 / each for each in race(*loads, laps=1))
+    yield Ratio("decode --workers 2 : 1, dim 3", two, one, "shots/s", at_least=1.7)
 
 
 def sweep() -> Iterator[Ratio]:

@@ -21,6 +21,7 @@ GROUPS = {
     "matrix": pipeline.matrix,
     "stream": pipeline.stream,
     "memory": pipeline.memory,
+    "workers": pipeline.workers,
     "sweep": pipeline.sweep,
     "gpu": cards.gpu,
 }

@@ -81,7 +81,8 @@ def decode(source: str, out: str, decoder: str, model: str, backend: str, **opti
     code = _code(model, options, inputs) if options["dem"] is None else _model(options, inputs)
     if out != "-":
         inputs.spare(out)
-    built = hdrg.Decoder(code, decoder, model=model, backend=backend, **rates)
+    workers = options["workers"]
+    built = hdrg.Decoder(code, decoder, model=model, backend=backend, workers=workers, **rates)
     shots = hdrg.decode_file(built, source, out, **{name: options[name] for name in _OF_FILES})
     failed = "" if shots.failures is None else f", of which {shots.failures} failed"
     _log.info("decoded %d shot(s)%s", shots, failed)

@@ -268,6 +268,7 @@ def _decode(parser: Parser) -> None:
     add("--decoder", default="mwm", help="as for run")
     add("--model", default="qudit", help="qudit (default), depolarizing, or phi-lambda")
     add("--backend", default="auto", help="auto (default), cpu or cuda")
+    add("--workers", type=int, default=1, metavar="N", help="cores to decode on (default 1)")
     add("--predict", action="store_true", help="write the logical values alone")
     add("--raw", action="store_true", help="the rows are measurement outcomes, not their changes")
     add("--dataset", metavar="NAME", help="the array to read, in a file that has several")

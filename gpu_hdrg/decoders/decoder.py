@@ -8,13 +8,14 @@ from typing import Any, Literal, overload
 
 import numpy as np
 
-from gpu_hdrg.arguments import switch
+from gpu_hdrg.arguments import switch, whole_number
 from gpu_hdrg.arrays import gpu_of, library_of, on_gpu, to_host
 from gpu_hdrg.backends.batches import for_each_batch
 from gpu_hdrg.backends.cuda import Cuda
 from gpu_hdrg.backends.device import Device
 from gpu_hdrg.backends.kernel import Uncleared
 from gpu_hdrg.backends.selection import open_device
+from gpu_hdrg.backends.workers import MOST_WORKERS
 from gpu_hdrg.codes.code import Code, Floats
 from gpu_hdrg.codes.graph import Integers
 from gpu_hdrg.codes.models.model_code import ModelCode
@@ -51,6 +52,7 @@ class Decoder:
         model: `qudit`, `depolarizing`, or `phi-lambda` on a code of dim 6. With `depolarizing`,
             each round of a syndrome or a correction has the X half and then the Z half.
         backend: `auto`, `cpu` or `cuda`.
+        workers: How many cores share a batch on the CPU. The answers do not depend on it.
         **options: `lam`, `shortcuts`, `history`, `ensemble`, `plaquettes`, `spikes` or `chi`. They
             can follow the name instead, as in `"mwm:lam=0.5"`.
     """
@@ -67,6 +69,7 @@ class Decoder:
         p_measure: Any = None,
         model: str = QUDIT,
         backend: str = "auto",
+        workers: int = 1,
         **options: Any,
     ) -> None:
         code = carrier(check_code(code), model)
@@ -79,7 +82,8 @@ class Decoder:
             p = LEAST_P
         noise = Noise.on(code, p, p_measure, model)
         spec.check(code, noise)
-        self.__setstate__((code, spec, noise, backend))
+        workers = whole_number("workers", workers, 1, MOST_WORKERS)
+        self.__setstate__((code, spec, noise, backend, workers))
 
     @property
     def _engine(self) -> Engine:
@@ -118,11 +122,12 @@ class Decoder:
         return f"<Decoder: {self._spec.label} on {self._code!r}, {self.backend}>"
 
     def __getstate__(self) -> tuple[Any, ...]:
-        return self._code, self._spec, self._built.noise, self._backend
+        return self._code, self._spec, self._built.noise, self._backend, self._workers
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
-        self._code, self._spec, noise, self._backend = state
-        self._built: Engine = self._spec.engine(self._code, noise, open_device(self._backend))
+        self._code, self._spec, noise, self._backend, self._workers = state
+        device = open_device(self._backend, self._workers)
+        self._built: Engine = self._spec.engine(self._code, noise, device)
         self._built_by_shot = self._built_hidden = None
         self._process = os.getpid()
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from gpu_hdrg.arguments import fraction, one_of, whole_number
 from gpu_hdrg.backends.selection import BACKENDS
+from gpu_hdrg.backends.workers import MOST_WORKERS
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.models.model_code import ModelCode
 from gpu_hdrg.codes.noise import EXPERIMENT, MODELS, QUDIT, check_seed
@@ -24,7 +25,6 @@ from gpu_hdrg.sweep.shard import Shard
 from gpu_hdrg.sweep.values import choice, listed, numbers, required, single
 
 _MOST_DENSE_SHOTS = 10_000
-_MOST_WORKERS = 4096
 
 Given = Mapping[str, Any]  # settings as the user wrote them, without those that are None
 
@@ -189,7 +189,7 @@ class CampaignSettings:
             crew=CrewSettings(
                 workers=None
                 if workers is None
-                else whole_number("workers", workers, 1, _MOST_WORKERS),
+                else whole_number("workers", workers, 1, MOST_WORKERS),
                 backend=choice("backend", given.get("backend", "auto"), BACKENDS),
                 scheduler=given.get("scheduler"),
                 executor=given.get("executor"),

@@ -24,4 +24,4 @@ def test_a_missed_aim_is_marked():
 def test_the_benchmark_reports_ratios_of_what_it_measured(cli):
     """Their values depend on the machine, so no test asserts them."""
     rows = json.loads(cli("bench --only pymatching percolation --format json")[1])
-    assert len(rows) == 8 and all(row["ratio"] == row["ours"] / row["peer"] > 0 for row in rows)
+    assert len(rows) == 12 and all(row["ratio"] == row["ours"] / row["peer"] > 0 for row in rows)

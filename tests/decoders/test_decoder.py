@@ -111,6 +111,32 @@ def test_the_arrays_type_and_layout_do_not_matter():
         np.testing.assert_array_equal(decoder.decode_batch(form), expected)
 
 
+@pytest.mark.parametrize(
+    ("name", "code", "p", "shots"),
+    [
+        ("mwm", hdrg.ToricCode(16, 3), 0.12, 301),
+        ("mwm", hdrg.ToricCode(32, 7919), 0.22, 40),  # with subgraphs for processes
+        ("bp", hdrg.PlanarCode(9, 5, 3), 0.01, 100),
+        ("mwpm", hdrg.ToricCode(8, 2), 0.1, 50),
+        ("ml", hdrg.PlanarCode(4, 3), 0.1, 3),
+    ],
+)
+def test_workers_change_no_answer(name, code, p, shots):
+    syndromes = hdrg.sample(code, p, shots, seed=1)[1]
+    one, three = (hdrg.Decoder(code, name, p=p, backend="cpu", workers=n) for n in (1, 3))
+    for decoder in (three, pickle.loads(pickle.dumps(three))):
+        assert decoder._engine.device.in_flight == 3
+        np.testing.assert_array_equal(decoder.decode_batch(syndromes), one.decode_batch(syndromes))
+    np.testing.assert_array_equal(three.decode(syndromes[0]), one.decode(syndromes[0]))
+
+
+def test_workers_name_the_first_bad_shot():
+    syndromes = np.zeros((900, 16), int)
+    syndromes[[850, 400], 0] = 1
+    with pytest.raises(ValueError, match="shot 400 has total charge 1"):
+        hdrg.Decoder(hdrg.ToricCode(4, 3), p=0.1, workers=3).predict_batch(syndromes)
+
+
 def test_a_decoder_can_be_shared_by_threads_and_pickled():
     code = hdrg.ToricCode(16, 7919)
     _, syndromes = hdrg.sample(code, 0.2, 100, seed=1)
@@ -168,6 +194,7 @@ def test_an_impossible_syndrome_is_refused(syndromes, message):
         ("mwm:shortcuts=maybe", {}, "shortcuts=true or"),
         ("mwm:history=false", {}, "phi-lambda alone"),
         ("abcb:lam=0.1", {}, "unknown abcb option"),
+        ("mwm", {"workers": 0}, "workers 0"),
         ("bp:ensemble=0", {}, "ensemble 0"),
         ("bp:spikes=24", {}, "spikes 24 is not a power of two. Use 32"),
         ("bp:spikes=512", {}, "spikes 512"),
