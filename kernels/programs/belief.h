@@ -90,6 +90,9 @@ template <class Program, class Tables> struct BeliefProgram : Traits {
     }
 
   private:
+    BeliefProgram() = default;
+    friend Program;
+
     // A small cluster is seldom neutral by chance, and is too small to wind. But any cluster can
     // end on the boundary.
     template <class Shot> static DEVICE bool only_small_clusters(const Shot& shot) {
