@@ -35,6 +35,8 @@ class Sites {
 // One thread wants all of a site in one cache line, with the first of the floods that are there.
 class Sites {
   public:
+    static constexpr i32 kWords = 4;  // of a site
+
     template <class Take> DEVICE void declare(Take& take, i64 count) {
         take(sites_, count, kClean);
     }
@@ -49,6 +51,7 @@ class Sites {
         Index cell, flood, next;
         Charge charge;
     };
+    static_assert(sizeof(Site) == kWords * sizeof(i32));
     Array<Site> sites_;
 };
 #endif

@@ -1,6 +1,7 @@
 // The floods for one thread. It floods one cluster after another, so a flood's own entry is always
 // first at its node, and the inner loops need no branch.
 #pragma once
+#include "cpu/solo_strides.h"
 #include "steps/adjacent.h"
 #include "steps/trees.h"
 
@@ -47,11 +48,6 @@ struct Links {
     }
 };
 
-// A step out of a search.
-struct Stride {
-    i32 near, edge, target;
-};
-
 // A step from one search into another.
 struct Contact {
     i32 other, near, far, step, next;
@@ -74,6 +70,13 @@ template <class Step, i32 kStrides, i32 kContacts> struct FloodLists {
 struct Floods : FloodLists<Stride, 100, 25> {
     using Found = Links;
     static constexpr bool kByLength = false;
+
+    Array<i32> nears;  // by stride
+
+    template <class Take> DEVICE void declare(Take& take, const Sizes& sizes) {
+        FloodLists::declare(take, sizes);
+        take(nears, sizes.of_edges(100));
+    }
 };
 
 template <class Space>
@@ -85,11 +88,15 @@ DEVICE void note_contact(const Space& space, Pile<Contact>& contacts, i32 source
 }
 
 template <class Shot> class SoloFloods {
+    template <class Program, class Own> static Own graph_of(const hdrg::Shot<Program, Own>&);
+    using Graph = decltype(graph_of(*static_cast<Shot*>(nullptr)));
+
   public:
     DEVICE explicit SoloFloods(Shot& shot)
         : shot_(shot), graph_(shot.graph), sites_(shot.space.sites),
           entries_(shot.space.entries.items), strides_(shot.space.strides.items),
-          contacts_(shot.space.contacts, 1) {}
+          nears_(shot.space.nears), last_(shot.space.strides.capacity - 4),
+          strider_(graph_, sites_, {strides_, nears_, last_}), contacts_(shot.space.contacts, 1) {}
 
     // Returns the end of the entries.
     DEVICE i32 run(i32 lonely) {
@@ -101,17 +108,19 @@ template <class Shot> class SoloFloods {
         const auto warm_target = [&](Ahead ahead)
                                      INLINE { warm(sites_.cell(strides_[ahead.last].target)); };
         each_warmed(shot_, 0, count_, warm_target, [&](i32 s) INLINE {
-            strides_[kept] = strides_[s];
-            kept += i32(sites_.flood(strides_[s].target) != 0);
+            const Stride stride = strides_[s];
+            strides_[kept] = stride, nears_[kept] = nears_[s];
+            kept += i32(sites_.flood(stride.target) != 0);
         });
         const auto warm_floods = [&](Ahead ahead) INLINE {
             warm_target(ahead);
-            warm(entries_[strides_[ahead.late].near]);
+            warm(entries_[nears_[ahead.late]]);
             warm(entries_[sites_.flood(strides_[ahead.late].target)]);
-            warm(shot_.space.nearest[entries_[strides_[ahead.soon].near].source]);
+            warm(shot_.space.nearest[entries_[nears_[ahead.soon]].source]);
             warm(shot_.space.nearest[entries_[sites_.flood(strides_[ahead.soon].target)].source]);
         };
-        each_warmed(shot_, 0, kept, warm_floods, [&](i32 s) INLINE { meet(strides_[s]); });
+        each_warmed(shot_, 0, kept, warm_floods,
+                    [&](i32 s) INLINE { meet(strides_[s], nears_[s]); });
         shot_.size(contacts_);
         return end_;
     }
@@ -119,42 +128,49 @@ template <class Shot> class SoloFloods {
   private:
     // The strides of its last level stay, until every flood is there to be met.
     DEVICE void flood(i32 source) {
-        const i32 first = end_, kept = count_, shortcuts = -i32(takes_shortcuts(shot_));
+        const i32 first = end_, kept = count_, own = active_cell(source);
+        const i32 shortcuts = -i32(takes_shortcuts(shot_));
+        const Count choices = through(shot_, shortcuts != 0, 1);
         shot_.space.last_contacts[source] = 0;
-        list_strides(source, first, 0, shot_.space.clusters[source].check, -1);
-        for (i32 level = 1; count_ > kept && level < shot_.space.nearest[source]; ++level) {
-            shot_.overflow |= count_ >= shot_.space.strides.capacity ||
-                              end_ + count_ - kept >= shot_.space.entries.capacity;
+        i32 count = kept;
+        // It touches no other cluster, and its link to the boundary is known.
+        shot_.space.for_each_member(shot_.space.clusters[source].check, [&](i32 check) INLINE {
+            strider_.list(check, 0, first, own, count);
+        });
+        for (i32 level = 1; count > kept && level < shot_.space.nearest[source]; ++level) {
+            shot_.overflow |= count >= last_ || end_ + count - kept >= shot_.space.entries.capacity;
             if (shot_.overflow) return;
-            const i32 begin = end_;
-            take_strides(source, level, kept);
-            count_ = kept;
-            for (i32 e = begin; e < end_; ++e) {
+            const i32 begin = end_, end = end_ = take_strides(source, level, kept, count);
+            count = kept;
+            for (i32 e = begin; e < end; ++e) {
                 Entry& entry = entries_[e];
-                if (exponent_of(entry.paths) != 0) recount(entry, first, begin);
-                entry.paths = through(shot_, is_shortcut(shot_, entry.node), entry.paths);
-                list_strides(source, first, e, entry.node, shortcuts);
+                const i32 node = entry.node;
+                i32 next = sites_.next(node) & shortcuts;
+                const Count paths = entry.paths * (next != 0 ? choices : 1);
+                if (__builtin_expect(exponent_of(paths | entry.paths) == 0, 1)) {
+                    entry.paths = paths;
+                } else {
+                    if (exponent_of(entry.paths) != 0) recount(entry, first, begin);
+                    entry.paths = through(shot_, next != 0, entry.paths);
+                }
+                for (i32 check = node;; next = sites_.next(check)) {
+                    if (__builtin_expect(strider_.list(check, e, first, own, count), 0))
+                        touch_around(source, e, check);
+                    check += next;
+                    if (check == node) break;
+                }
             }
         }
-        shot_.overflow |= count_ >= shot_.space.strides.capacity;
+        count_ = count;
+        shot_.overflow |= count >= last_;
     }
 
-    // Lists the steps from an entry to nodes that its flood has not reached.
-    DEVICE void list_strides(i32 source, i32 first, i32 near, i32 node, i32 whole_cluster) {
-        const i32 own = active_cell(source), last = shot_.space.strides.capacity;
-        i32 member = node, count = count_;
-        do {
-            graph_.for_each_edge(member, [&](i32 other, i32 edge) INLINE {
-                const i32 cell = sites_.cell(other),
-                          target = other + (cell >> 1 & ((cell & 1) - 1));
-                strides_[lesser(count, last)] = {near, edge, target};
-                count += i32(sites_.flood(target) < first) & ~cell;
-                if (__builtin_expect(is_active(cell) & (cell != own) & (near != 0), 0))
-                    touch(source, cell >> 1, near, edge);
-            });
-            member += sites_.next(member) & whole_cluster;
-        } while (member != node);
-        count_ = count;
+    DEVICE void touch_around(i32 source, i32 near, i32 check) {
+        graph_.for_each_edge(check, [&](i32 other, i32 edge) INLINE {
+            const i32 cell = sites_.cell(other);
+            if (is_active(cell) && cell != active_cell(source))
+                touch(source, cell >> 1, near, edge);
+        });
     }
 
     DEVICE void touch(i32 source, i32 cluster, i32 near, i32 edge) {
@@ -162,26 +178,25 @@ template <class Shot> class SoloFloods {
         note_contact(shot_.space, contacts_, source, {cluster, near, 0, edge, 0});
     }
 
-    // Makes the next level.
-    DEVICE void take_strides(i32 source, i32 level, i32 from) {
+    // Makes the next level, and returns its end.
+    DEVICE i32 take_strides(i32 source, i32 level, i32 from, i32 to) const {
         const i32 begin = end_;
         i32 end = end_;
-        for (i32 s = from; s < count_; ++s) {
+        for (i32 s = from; s < to; ++s) {
             const Stride stride = strides_[s];
-            const Count count = entries_[stride.near].paths;
-            const i32 head = sites_.flood(stride.target), back = stride.edge ^ 1;
-            const i32 index = choose(head < begin, end, head);
-            entries_[end] = {source, stride.target, level, head, stride.near, back, 0};
+            const i32 near = nears_[s], head = sites_.flood(stride.target), back = stride.edge ^ 1;
+            const Count count = entries_[near].paths;
+            const i32 index = head < begin ? end : head;
+            entries_[end] = {source, stride.target, level, head, near, back, 0};
             end += i32(head < begin);
             sites_.flood(stride.target) = index;
             Entry& entry = entries_[index];
-            const Count most = entries_[entry.parent].paths;
-            const bool better = count + Count(back < entry.step) > most;
-            entry.parent = choose(better, stride.near, entry.parent);
+            const bool better = count + Count(back < entry.step) > entries_[entry.parent].paths;
+            entry.parent = choose(better, near, entry.parent);
             entry.step = choose(better, back, entry.step);
             entry.paths += as_summand(count);
         }
-        end_ = end;
+        return end;
     }
 
     // The flood's earlier levels are the entries from `first` to `begin`.
@@ -199,20 +214,23 @@ template <class Shot> class SoloFloods {
     }
 
     // The stride leaves its flood's last level.
-    DEVICE void meet(Stride stride) {
-        const i32 source = entries_[stride.near].source;
+    DEVICE void meet(Stride stride, i32 near) {
+        const i32 source = entries_[near].source;
         for (i32 e = sites_.flood(stride.target); e != 0; e = entries_[e].next) {
             if (holds_link(shot_.space.nearest, source, entries_[e].source))
                 note_contact(shot_.space, contacts_, source,
-                             {entries_[e].source, stride.near, e, stride.edge, 0});
+                             {entries_[e].source, near, e, stride.edge, 0});
         }
     }
 
     Shot& shot_;
-    const decltype(Shot::graph) graph_;
+    const Graph graph_;
     const Sites sites_;
     Entry* entries_;
     Stride* strides_;
+    i32* nears_;
+    const i32 last_;  // of the strides
+    const Strider<Graph> strider_;
     Pile<Contact> contacts_;
     i32 end_ = 1, count_ = 0;  // of the entries, and of the strides
 };

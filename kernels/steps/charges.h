@@ -17,13 +17,13 @@ template <class Shot> DEVICE void add_charge(const Shot& shot, i32 check, i32 am
 template <class Shot>
 DEVICE void carry(const Shot& shot, i32 fault, i32 amount, i32* logical_values) {
     const Ends ends = shot.graph.ends(fault);
-    add_charge(shot, ends.tail, negate_mod(amount, shot.dim));
-    add_charge(shot, ends.head, amount);
     shot.graph.for_each_logical(fault, [&](i32 logical, i32 coefficient) INLINE {
         if (logical_values == nullptr) return;
         const i32 change = coefficient == 1 ? amount : amount * coefficient % shot.dim;
         atomic::add_mod(logical_values[logical], change, shot.dim);
     });
+    add_charge(shot, ends.tail, negate_mod(amount, shot.dim));
+    add_charge(shot, ends.head, amount);
 }
 
 template <class Shot> DEVICE i32* logical_values_of(const Shot& shot) {
