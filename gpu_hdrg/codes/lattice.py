@@ -167,11 +167,12 @@ class LatticeCode(Code):
     def _closed_charges(self, syndromes: Integers) -> Integers:
         if not self._closed:
             return syndromes[:, :0]
-        narrow = self._checks * self.dim < 2**31
+        # NumPy sums fastest in the values' own type.
+        most, xp = self._checks * (self.dim - 1), library_of(syndromes)
+        own = xp is np and syndromes.dtype.kind in "iu" and most <= np.iinfo(syndromes.dtype).max
+        dtype = syndromes.dtype if own else np.int32 if most < 2**31 else np.int64
         by_half = syndromes.reshape(len(syndromes), self.rounds, self._halves, self.L**2)
-        totals: Integers = library_of(syndromes).sum(
-            by_half, axis=(1, 3), dtype=np.int32 if narrow else np.int64
-        )
+        totals: Integers = xp.sum(by_half, axis=(1, 3), dtype=dtype)
         return totals % self.dim
 
     def _closed_part_name(self, part: int) -> str:

@@ -66,6 +66,12 @@ def in_range(rows: Any, dim: int, locate: Locate) -> Any:
         value = str(values[row, check]).removesuffix(".0")
         return ValueError(f"{locate(int(row))} has {value} at check {check}, {cause}")
 
+    readable = rows.dtype in CHARGE_TYPES and (xp is not np or rows.flags.aligned)
+    if readable and xp is np and rows.flags.c_contiguous:
+        # In one pass: without its sign, a negative value is larger than any charge.
+        limit = min(dim, 2 ** (8 * rows.itemsize - (rows.dtype.kind == "i")))
+        if int(rows.view(f"u{rows.itemsize}").max()) < limit:
+            return rows
     if rows.dtype.kind == "f" and (rows != xp.rint(rows)).any():
         raise refuse(
             lambda values: values != np.rint(values),
@@ -78,8 +84,7 @@ def in_range(rows: Any, dim: int, locate: Locate) -> Any:
             f"but charges at dim {dim} lie between -{dim - 1} and {dim - 1}. "
             + (wrapped(high, dim) or f"Is dim right? If so, take the syndrome modulo {dim}."),
         )
-    readable = low >= 0 and rows.dtype in CHARGE_TYPES and (xp is not np or rows.flags.aligned)
-    charges = rows if readable else rows.astype(np.int32)
+    charges = rows if readable and low >= 0 else rows.astype(np.int32)
     charges = charges if charges.flags.c_contiguous else xp.ascontiguousarray(charges)
     return charges % dim if low < 0 else charges
 

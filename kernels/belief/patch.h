@@ -81,8 +81,6 @@ struct PatchSize {
     i32 lone_pairs, checks;
 };
 
-DEVICE Word bit_of(i32 check) { return Word(1) << u32(check) % kWordBits; }
-
 // Lists the lone pairs, and marks the patch.
 template <class Shot> STEP PatchSize mark_patch(Shot& shot) {
     const auto& space = shot.space;

@@ -29,6 +29,7 @@ using Charge = i32;
 using Word = u64;
 #endif
 constexpr i32 kWordBits = 8 * sizeof(Word);
+DEVICE Word bit_of(i32 check) { return Word(1) << u32(check) % kWordBits; }
 
 using Weight = i64;
 constexpr Weight kUnit = 1000000;  // the weight of one step

@@ -26,11 +26,13 @@ template <class State> struct Header {
     bool prepared;  // whether the slot is clean, or holds a paused shot
 };
 
+template <class T> DEVICE void reset(T& item) { item = T{}; }
+
 template <class Program, class Shot>
 STEP void prepare_slot(const Shot& shot, const Layout& layout, u8* slot) {
     typename Program::Scratch scratch;
     bind(scratch, layout, slot, [](const auto& array, i32 count, i32 placing) INLINE {
-        if ((placing & kClean) != 0) team::each(count, [&](i32 i) INLINE { array[i] = {}; });
+        if ((placing & kClean) != 0) team::each(count, [&](i32 i) INLINE { reset(array[i]); });
     });
     team::once([&]()
                    INLINE { shot.space.sites.cell(shot.checks) = Index(active_cell(kBoundary)); });

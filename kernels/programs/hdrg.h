@@ -64,11 +64,13 @@ template <class Rule> struct Hdrg : Traits {
             retire_neutral(shot);
         }
         if (shot.paused) return;
-        if (!hidden)
-            push_charges(shot, shot.row(arguments.corrections, shot.job.code.faults),
-                         logical_values_of(shot));
+        if (!hidden) Rule::correct(shot, shot.row(arguments.corrections, shot.job.code.faults));
         mark_crossed(shot);
         conclude(shot, i32(arguments.modulus), hidden);
+    }
+
+    template <class Shot> static DEVICE void correct(const Shot& shot, i32* correction) {
+        push_charges(shot, correction, logical_values_of(shot));
     }
 
   private:

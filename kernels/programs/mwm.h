@@ -3,6 +3,9 @@
 #include "programs/hdrg.h"
 #include "steps/delegate.h"
 #include "steps/neighbours.h"
+#ifndef HDRG_BLOCK_TEAM
+#include "cpu/solo_pairs.h"
+#endif
 
 namespace hdrg {
 
@@ -29,8 +32,29 @@ struct Mwm : Hdrg<Mwm> {
     };
 
     using Matching = Together<Chosen, Folds, Subgraphs, Waits>;
-    using Scratch = Together<Clusters, Fusions, Discounts, Neighbours<true, Matching>>;
+    using Common = Together<Clusters, Fusions, Discounts, Neighbours<true, Matching>>;
+#ifdef HDRG_BLOCK_TEAM
+    using Scratch = Common;
     using State = HdrgProgress;
+#else
+    using Scratch = Together<Common, LonePairs>;
+    struct State : HdrgProgress {
+        i32 pairs;  // that are set aside
+    };
+
+    template <class Shot> static DEVICE void advance(Shot& shot) {
+        if (!shot.paused) begin(shot);
+        iterate(shot);
+    }
+
+    template <class Shot> static DEVICE void correct(const Shot& shot, i32* correction) {
+        Hdrg::correct(shot, correction);
+        if constexpr (!Shot::Scratch::kByLength) {
+            if (shot.pairs > 0)
+                correct_pairs(shot, shot.pairs, correction, logical_values_of(shot));
+        }
+    }
+#endif
 
     static constexpr bool kShortcuts = true;
     static constexpr bool kTuned = true;
@@ -58,6 +82,20 @@ struct Mwm : Hdrg<Mwm> {
     }
 
   private:
+#ifndef HDRG_BLOCK_TEAM
+    template <class Shot> static DEVICE void begin(Shot& shot) {
+        const MwmArguments& arguments = shot.arguments;
+        const bool watched = arguments.hidden.verdicts != nullptr || arguments.journal != nullptr ||
+                             arguments.crossed != nullptr;
+        if (watched || arguments.shortcuts == 0 || arguments.modulus != shot.dim ||
+            !has_lone_pairs(shot))
+            return list_anyons(shot);
+        shot.pairs = list_unpaired(shot);
+        report(shot, kVertices, 2 * shot.pairs);
+        shot.iterations = i32(shot.pairs > 0 && shot.active == 0);
+    }
+#endif
+
     // What is left of the core is for the host.
     template <class Shot> static DEVICE Wait match_here(Shot& shot) {
         const i32 links = find_neighbours(shot);

@@ -11,8 +11,7 @@ template <class Shot> DEVICE void plant(const Shot& shot, i32 anyon, i32 check) 
     space.active[anyon] = Index(anyon);
 }
 
-template <class Shot> STEP void list_anyons(Shot& shot) {
-    const Word* charged = shot.space.charged;
+template <class Shot> STEP void list_anyons(Shot& shot, const Word* charged) {
     const i32 most = shot.space.active.capacity;
     shot.anyons = shot.active = team::scan(
         shot.checks / kWordBits + 1, [&](i32 word) INLINE { return count_ones(charged[word]); },
@@ -24,6 +23,8 @@ template <class Shot> STEP void list_anyons(Shot& shot) {
         });
     shot.overflow = shot.anyons > most;
 }
+
+template <class Shot> DEVICE void list_anyons(Shot& shot) { list_anyons(shot, shot.space.charged); }
 
 // Returns whether any charge was left, other than `harmless`.
 template <class Shot> STEP bool clear_sites(const Shot& shot, i32 harmless = 0) {

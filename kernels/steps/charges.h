@@ -13,15 +13,20 @@ template <class Shot> DEVICE void add_charge(const Shot& shot, i32 check, i32 am
                    Word(Word(flips) << u32(check) % kWordBits));
 }
 
-// Carries `amount` of charge from a fault's tail to its head. That undoes an error of that value.
 template <class Shot>
-DEVICE void carry(const Shot& shot, i32 fault, i32 amount, i32* logical_values) {
-    const Ends ends = shot.graph.ends(fault);
+DEVICE void add_to_logicals(const Shot& shot, i32 fault, i32 amount, i32* logical_values) {
     shot.graph.for_each_logical(fault, [&](i32 logical, i32 coefficient) INLINE {
         if (logical_values == nullptr) return;
         const i32 change = coefficient == 1 ? amount : amount * coefficient % shot.dim;
         atomic::add_mod(logical_values[logical], change, shot.dim);
     });
+}
+
+// Carries `amount` of charge from a fault's tail to its head. That undoes an error of that value.
+template <class Shot>
+DEVICE void carry(const Shot& shot, i32 fault, i32 amount, i32* logical_values) {
+    const Ends ends = shot.graph.ends(fault);
+    add_to_logicals(shot, fault, amount, logical_values);
     add_charge(shot, ends.tail, negate_mod(amount, shot.dim));
     add_charge(shot, ends.head, amount);
 }
@@ -30,6 +35,26 @@ template <class Shot> DEVICE i32* logical_values_of(const Shot& shot) {
     return shot.row(shot.job.batch.logical_values, shot.job.code.logicals);
 }
 
+#ifndef HDRG_BLOCK_TEAM
+// A bit for each of 16 values that is not zero.
+template <class Value> DEVICE u64 flags_of(const Value* from) {
+    // NOLINTNEXTLINE(modernize-use-using): an alias would drop the attribute
+    typedef Value Values __attribute__((vector_size(16 * sizeof(Value))));
+    using Bytes = char __attribute__((vector_size(16)));
+    Values values;
+    __builtin_memcpy(&values, from, sizeof values);
+#ifdef __SSE2__
+    return u64(__builtin_ia32_pmovmskb128(__builtin_convertvector(values != 0, Bytes)));
+#else
+    const Bytes flags = __builtin_convertvector(values != 0, Bytes) & 1;
+    u64 halves[2];
+    __builtin_memcpy(halves, &flags, sizeof halves);
+    constexpr u64 kGather = 0x0102040810204080ULL;  // eight flags into the top byte
+    return halves[0] * kGather >> 56 | halves[1] * kGather >> 56 << 8;
+#endif
+}
+#endif
+
 // Sets the charges of clean sites from a dense row.
 template <class Shot, class Value> STEP void load_charges(const Shot& shot, const Value* syndrome) {
     const Sites sites = shot.space.sites;
@@ -37,18 +62,12 @@ template <class Shot, class Value> STEP void load_charges(const Shot& shot, cons
     const i32 checks = shot.checks;
 #ifndef HDRG_BLOCK_TEAM
     for (i32 first = 0; first < checks; first += 64) {
-        const i32 count = lesser(64, checks - first);
-        u8 flags[64] = {};
-        if (count == 64) {  // a fixed length, which the compiler turns into vectors
-            for (i32 i = 0; i < 64; ++i) flags[i] = syndrome[first + i] != 0;
-        } else {
-            for (i32 i = 0; i < count; ++i) flags[i] = syndrome[first + i] != 0;
-        }
         u64 word = 0;
-        for (i32 i = 0; i < 64; i += 8) {
-            u64 bytes = 0;
-            __builtin_memcpy(&bytes, flags + i, 8);
-            word |= bytes * 0x0102040810204080ULL >> 56 << i;  // gathers eight flags
+        const i32 count = lesser(64, checks - first);
+        if (count == 64) {
+            UNROLL for (i32 i = 0; i < 64; i += 16) word |= flags_of(syndrome + first + i) << i;
+        } else {
+            for (i32 i = 0; i < count; ++i) word |= u64(syndrome[first + i] != 0) << i;
         }
         charged[first >> 6] = word;
         for (; word != 0; word &= word - 1) {

@@ -100,3 +100,27 @@ def test_failure_rates_agree_with_an_independent_decoder(row, here):
 def test_planar_rates_agree_with_an_independent_decoder(dim, p, rates):
     rows = hdrg.run(code="planar", dim=dim, L=[10, 20, 40], p=p, max_shots=8192, seed=1)
     assert [row["rate"] for row in rows] == pytest.approx(rates, abs=0.025)
+
+
+def with_and_without_lone_pairs(code, p, shots, **options):
+    """Asking which faults were crossed keeps the CPU from setting pairs aside."""
+    syndromes = code._orient_syndromes(hdrg.sample(code, p, shots, seed=code.L)[1])
+    engine = hdrg.Decoder(code, p=p, backend="cpu", **options)._engine
+    quick, plain = (engine.run(syndromes, "corrections", *more) for more in ([], ["crossed"]))
+    for name in ("corrections", "logical_values", "outcomes"):
+        np.testing.assert_array_equal(quick[name], plain[name], name)
+    np.testing.assert_array_equal(engine.run(syndromes)["logical_values"], plain["logical_values"])
+
+
+@given(lattices(largest=14), st.sampled_from([0.003, 0.01, 0.03]), st.booleans())
+def test_setting_lone_pairs_aside_changes_no_answer(code, p, as_table):
+    with_and_without_lone_pairs(as_matrix(code) if as_table and code.rounds == 1 else code, p, 60)
+
+
+@pytest.mark.parametrize("lam", [0, 0.3, 1])
+@pytest.mark.parametrize(
+    "code",
+    [hdrg.ToricCode(64, 3), hdrg.ToricCode(70, 2), hdrg.PlanarCode(33, 7), hdrg.ToricCode(9, 3, 9)],
+)
+def test_nor_does_it_on_codes_of_many_words(code, lam):
+    with_and_without_lone_pairs(code, 0.028 if code.rounds == 1 else 0.012, 300, lam=lam)
