@@ -123,4 +123,4 @@ def test_faults_with_one_effect_are_decoded_as_one_likelier_fault(name, dim, her
     )
     assert 20 < apart < 1.15 * together
     rows = hdrg.run(code=split, decoder=[name, "mwm"], p=0.02, max_shots=1, **here)
-    assert {row["decoder"]: row["revision"] for row in rows} == {name: 2, "mwm": 1}
+    assert {row["decoder"]: row["revision"] for row in rows} == {name: 2 + (name == "bp"), "mwm": 1}
