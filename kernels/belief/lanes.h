@@ -32,7 +32,11 @@ using Floats = float __attribute__((vector_size(4 * kWidth)));
 using Ints = i32 __attribute__((vector_size(4 * kWidth)));
 DEVICE Ints bits_in(Floats values) { return reinterpret_cast<Ints>(values); }
 DEVICE Floats floats_with(Ints bits) { return reinterpret_cast<Floats>(bits); }
-DEVICE Ints truncated(Floats values) { return __builtin_convertvector(values, Ints); }
+DEVICE Ints truncated(Floats values) {
+    Ints whole{};
+    for (i32 lane = 0; lane < kWidth; ++lane) whole[lane] = i32(values[lane]);
+    return whole;
+}
 template <class Lane> DEVICE Floats gather(Lane lane) {
 #ifdef __AVX2__
     return Floats{lane(0), lane(1), lane(2), lane(3), lane(4), lane(5), lane(6), lane(7)};

@@ -2,6 +2,9 @@
 #pragma once
 #include "codes/lattice.h"
 #include "core/clusters.h"
+#ifdef __AVX2__
+#include <immintrin.h>
+#endif
 
 namespace hdrg {
 
@@ -43,7 +46,6 @@ template <class Graph> class Strider {
 
 #ifdef __AVX2__
 using Four = i32 __attribute__((vector_size(16)));
-using Eight = i32 __attribute__((vector_size(32)));
 
 // For each set of the four directions: the lanes of (targets, edges) that make its strides.
 struct StrideLanes {
@@ -70,14 +72,15 @@ template <> class Strider<Torus> {
         const Place place = graph_.place(check);
         const Four here = Four{} + check, seam = Four{place.x, place.x, place.y, place.y} == seams_;
         const Four others = here + steps_ + (seam & wraps_);
-        const Four edges = 2 * __builtin_shufflevector(here, others, 0, 5, 2, 7) + first_edges_;
+        const Four edges =
+            2 * Four(_mm_blend_epi32(__m128i(here), __m128i(others), 10)) + first_edges_;
         const Four cells = read(&sites_.cell(0), others), active = cells << 31 >> 31;
         const Four targets = others + (cells >> 1 & ~active);
         const i32 fresh = signs((read(&sites_.flood(0), targets) < first) & ~active);
-        Eight lanes;
+        __m256i lanes;
         __builtin_memcpy(&lanes, kStrideLanes.of[fresh], sizeof lanes);
-        const Eight both = __builtin_shufflevector(targets, edges, 0, 1, 2, 3, 4, 5, 6, 7);
-        const Eight strides = __builtin_ia32_permvarsi256(both, lanes);
+        const __m256i both = _mm256_set_m128i(__m128i(edges), __m128i(targets));
+        const __m256i strides = _mm256_permutevar8x32_epi32(both, lanes);
         const Four nears = Four{} + near;
         const i32 at = lesser(count, lists_.last);
         __builtin_memcpy(static_cast<void*>(lists_.strides + at), &strides, sizeof strides);
@@ -92,10 +95,7 @@ template <> class Strider<Torus> {
           steps_{1, -1, size, -size}, wraps_{-size, size, -checks, checks},
           first_edges_{0, 1, 2 * checks, 2 * checks + 1} {}
 
-    static DEVICE i32 signs(Four lanes) {
-        using Reals = float __attribute__((vector_size(16)));
-        return __builtin_ia32_movmskps(reinterpret_cast<Reals>(lanes));
-    }
+    static DEVICE i32 signs(Four lanes) { return _mm_movemask_ps(__m128(lanes)); }
 
     // One field of four sites. AVX2's own gather is slower.
     static DEVICE Four read(const i32* field, Four checks) {

@@ -38,19 +38,19 @@ template <class Shot> DEVICE i32* logical_values_of(const Shot& shot) {
 #ifndef HDRG_BLOCK_TEAM
 // A bit for each of 16 values that is not zero.
 template <class Value> DEVICE u64 flags_of(const Value* from) {
-    // NOLINTNEXTLINE(modernize-use-using): an alias would drop the attribute
-    typedef Value Values __attribute__((vector_size(16 * sizeof(Value))));
-    using Bytes = char __attribute__((vector_size(16)));
-    Values values;
-    __builtin_memcpy(&values, from, sizeof values);
+    char flags[16];
+    for (i32 i = 0; i < 16; ++i) flags[i] = char(-i32(from[i] != 0));
 #ifdef __SSE2__
-    return u64(__builtin_ia32_pmovmskb128(__builtin_convertvector(values != 0, Bytes)));
+    char __attribute__((vector_size(16))) bytes;
+    __builtin_memcpy(&bytes, flags, sizeof bytes);
+    return u64(__builtin_ia32_pmovmskb128(bytes));
 #else
-    const Bytes flags = __builtin_convertvector(values != 0, Bytes) & 1;
     u64 halves[2];
-    __builtin_memcpy(halves, &flags, sizeof halves);
-    constexpr u64 kGather = 0x0102040810204080ULL;  // eight flags into the top byte
-    return halves[0] * kGather >> 56 | halves[1] * kGather >> 56 << 8;
+    __builtin_memcpy(halves, flags, sizeof halves);
+    const auto gathered = [](u64 eight) {
+        return (eight & 0x0101010101010101ULL) * 0x0102040810204080ULL >> 56;
+    };
+    return gathered(halves[0]) | gathered(halves[1]) << 8;
 #endif
 }
 #endif

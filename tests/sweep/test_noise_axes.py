@@ -119,7 +119,7 @@ def test_searches_along_both_axes_share_a_file(tmp_path, here):
 
 
 @pytest.mark.parametrize(
-    ("name", "revisions"), [("mwm", [2, 1, 2]), ("bp", [2, 1, 1]), ("mwpm", [2, 1, 1])]
+    ("name", "revisions"), [("mwm", [2, 1, 2]), ("bp", [3, 2, 2]), ("mwpm", [2, 1, 1])]
 )
 def test_the_cases_whose_answers_are_new_have_a_revision_of_their_own(name, revisions, here):
     rows = hdrg.run(
