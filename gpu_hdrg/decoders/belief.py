@@ -95,7 +95,7 @@ def _patch_weight(code: Code) -> int:
 
     On a large code a glance at the whole misses those as often.
     """
-    distance = code.L if isinstance(code, LatticeCode) else code._distance_bound()
+    distance = code._distance_bound()
     return code._faults if distance is None or distance >= _LARGE_DISTANCE else (distance - 1) // 2
 
 

@@ -204,7 +204,7 @@ class Decoder:
         chances = chances[:, 0] if code._logical_count == 1 else chances
         results: Floats = _results_beside(rows, chances.shape, np.float64)
         with _device_of(rows):
-            results[:] = library_of(rows).asarray(chances)
+            _put(results, slice(None), chances, engine.device)
         return results
 
     def decode_anyons(self, positions: Any, fuse: Callable[[Move], bool]) -> list[Move]:

@@ -23,11 +23,7 @@ DEVICE Floats floats_with(Ints bits) { return float_of(u32(bits)); }
 DEVICE Ints truncated(Floats values) { return i32(values); }
 template <class Lane> DEVICE Floats gather(Lane lane) { return lane(0); }
 #else
-#ifdef __AVX2__
-constexpr i32 kWidth = 8;
-#else
-constexpr i32 kWidth = 4;
-#endif
+constexpr i32 kWidth = kVectorBytes / 4;
 using Floats = float __attribute__((vector_size(4 * kWidth)));
 using Ints = i32 __attribute__((vector_size(4 * kWidth)));
 DEVICE Ints bits_in(Floats values) { return reinterpret_cast<Ints>(values); }

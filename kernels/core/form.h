@@ -27,6 +27,11 @@ using Word = u32;  // of a bitmap
 #else
 using Charge = i32;
 using Word = u64;
+#ifdef __AVX2__
+constexpr i32 kVectorBytes = 32;
+#else
+constexpr i32 kVectorBytes = 16;
+#endif
 #endif
 constexpr i32 kWordBits = 8 * sizeof(Word);
 DEVICE Word bit_of(i32 check) { return Word(1) << u32(check) % kWordBits; }

@@ -7,11 +7,7 @@ namespace hdrg {
 
 constexpr i32 kMostRising = 6;  // diagonals above the main one
 
-#ifdef __AVX2__
-constexpr i32 kWordsAtOnce = 4;
-#else
-constexpr i32 kWordsAtOnce = 2;
-#endif
+constexpr i32 kWordsAtOnce = kVectorBytes / 8;
 using Words = Word __attribute__((vector_size(8 * kWordsAtOnce)));
 
 DEVICE Words load_words(const Word* from) {

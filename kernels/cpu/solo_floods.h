@@ -88,9 +88,6 @@ DEVICE void note_contact(const Space& space, Pile<Contact>& contacts, i32 source
 }
 
 template <class Shot> class SoloFloods {
-    template <class Program, class Own> static Own graph_of(const hdrg::Shot<Program, Own>&);
-    using Graph = decltype(graph_of(*static_cast<Shot*>(nullptr)));
-
   public:
     DEVICE explicit SoloFloods(Shot& shot)
         : shot_(shot), graph_(shot.graph), sites_(shot.space.sites),
@@ -224,13 +221,13 @@ template <class Shot> class SoloFloods {
     }
 
     Shot& shot_;
-    const Graph graph_;
+    const decltype(Shot::graph) graph_;
     const Sites sites_;
     Entry* entries_;
     Stride* strides_;
     i32* nears_;
     const i32 last_;  // of the strides
-    const Strider<Graph> strider_;
+    const Strider<decltype(Shot::graph)> strider_;
     Pile<Contact> contacts_;
     i32 end_ = 1, count_ = 0;  // of the entries, and of the strides
 };

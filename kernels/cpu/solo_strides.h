@@ -63,7 +63,7 @@ struct StrideLanes {
 };
 constexpr StrideLanes kStrideLanes;
 
-template <> class Strider<Torus> {
+template <> class Strider<const Torus> {
   public:
     DEVICE Strider(const Torus& graph, Sites sites, StrideLists lists)
         : Strider(graph, sites, lists, graph.width(), graph.boundary()) {}
