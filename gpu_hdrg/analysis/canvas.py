@@ -1,15 +1,17 @@
 """Makes and saves figures. Matplotlib loads here, and only when something is drawn."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 from gpu_hdrg.arguments import one_of
 from gpu_hdrg.formats.files import PathLike, whole_file, writable
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 _MOST_PANELS = 60
+Corner = Literal["best", "upper left"]  # of a legend
 
 
 def picture_format(out: PathLike) -> str:
@@ -38,6 +40,35 @@ def new_panels(
     else:
         figure = Figure(figsize=shape, layout="constrained")
     return figure, [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
+
+
+def finish(ax: "Axes", title: str, corner: Corner) -> None:
+    """Without a title, what all the curves' labels have in common becomes one."""
+    handles, labels = ax.get_legend_handles_labels()
+    terms = [label.split(", ") for label in labels]
+    if not (title or ax.get_title()) and len(terms) > 1:
+        shared = [term for term in terms[0] if all(term in own for own in terms)]
+        rests = [", ".join(term for term in own if term not in shared) for own in terms]
+        if all(rest and not rest.startswith("_") for rest in rests):
+            title, labels = ", ".join(shared), rests
+    if title and not ax.get_title():
+        ax.set_title(title, fontsize=10)
+    ax.grid(alpha=0.25, linewidth=0.5)
+    if labels:
+        ax.legend(handles, labels, loc=corner, fontsize=8, ncols=1 + len(labels) // 11)
+
+
+def rate_ticks(ax: "Axes") -> None:
+    """Few enough that rates of four decimals do not collide."""
+    from matplotlib.ticker import FormatStrFormatter, LogLocator, MaxNLocator, NullFormatter
+
+    low, high = ax.get_xlim()
+    if ax.get_xscale() == "linear":
+        ax.xaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
+    elif high < 300 * low:
+        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        ax.xaxis.set_major_formatter(FormatStrFormatter("%g"))
+        ax.xaxis.set_minor_formatter(NullFormatter())
 
 
 def save(figure: "Figure", out: PathLike) -> None:

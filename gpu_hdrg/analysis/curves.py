@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from gpu_hdrg.analysis.canvas import rate_ticks
 from gpu_hdrg.analysis.crossings import SCOUT_SHOTS
 from gpu_hdrg.analysis.drift import narrowest
 from gpu_hdrg.analysis.families import Family, caption, describe
@@ -26,6 +27,8 @@ _SERIES: dict[bool | None, tuple[str, dict[str, Any]]] = {  # by whether their c
     True: (", rare", {"marker": "D", "linestyle": "--"}),
     False: (", unmixed", {"marker": "D", "linestyle": "none", "fillstyle": "none"}),
 }
+_PALE: dict[str, Any] = {"alpha": 0.2, "linestyle": "none", "zorder": 1}
+_ROUGH = 6  # times fewer shots, and hits, than the best on its curve
 _AXIS_NAMES = {
     "iterations": "iterations",
     "nearest_distance": "nearest-neighbour distance",
@@ -54,6 +57,18 @@ def _rates(
             at, shown = [x[i] for i in own], [rates(rows[i]) for i in own]
             style["color"] = _bars(ax, at, shown, label + words, **marks | style)
     return style.get("color")
+
+
+def _curve(ax: "Axes", x: Sequence[float], rows: Sequence[Row], label: str, **style: Any) -> None:
+    """A search spends its shots on a few rates. Its rough points are pale, and off the line."""
+    counts = np.array([[row["shots"], rates_of(row)[0] * row["shots"]] for row in rows])
+    direct = np.array([row["kind"] != RARE for row in rows])
+    rough = direct & (_ROUGH * counts <= counts[direct].max(axis=0, initial=0)).all(axis=1)
+    for own, marks in ((~rough, {}), (rough, _PALE)):
+        if own.any():
+            shown = [row for row, wanted in zip(rows, own, strict=True) if wanted]
+            name = "_rough" if marks else label
+            style["color"] = _rates(ax, np.array(x)[own].tolist(), shown, name, **style | marks)
 
 
 def _bars(ax: "Axes", x: Sequence[float], rates: Any, label: str, **style: Any) -> Any:
@@ -102,13 +117,14 @@ def rate_against_p(ax: "Axes", family: Family, prefix: str, fitting: Fitting) ->
     if rates[0] > 0 and rates[-1] >= 8 * rates[0]:
         ax.set_xscale("log")
     for L, rows in family.by("L").items():
-        _rates(ax, [row[family.axis] for row in rows], rows, f"{prefix}L = {L}")
+        _curve(ax, [row[family.axis] for row in rows], rows, f"{prefix}L = {L}")
     if fit["p_c"] is not None:
         label = f"{prefix}$p_c$ = {fit['p_c']:.4f} [{fit['low']:.4f}, {fit['high']:.4f}]"
         band = np.clip([fit["low"], fit["high"]], min(*rates, fit["p_c"]), max(*rates, fit["p_c"]))
         ax.axvspan(*band, color="0.5", alpha=0.25, linewidth=0, label=label)
         ax.axvline(fit["p_c"], color="0.4", linewidth=0.7)
     ax.set_xlabel(_RATE_NAMES[family.axis])
+    rate_ticks(ax)
 
 
 def rate_against_size(ax: "Axes", family: Family, prefix: str, _: Fitting) -> None:
@@ -141,7 +157,7 @@ def collapse(ax: "Axes", family: Family, prefix: str, fitting: Fitting) -> None:
     for L in fitted.sizes.tolist():
         rows = [row for row in family.by("L")[L] if row[family.axis] in fitted.p[fitted.L == L]]
         x = [(row[family.axis] - fit["p_c"]) * L ** (1 / fit["nu"]) for row in rows]
-        _rates(ax, x, rows, f"{prefix}L = {L:g}", linestyle="none")
+        _curve(ax, x, rows, f"{prefix}L = {L:g}", linestyle="none")
     ax.set_xlabel(
         rf"$(p - p_c)\,L^{{1/\nu}}$, with $p_c$ = {fit['p_c']:.4f} and $\nu$ = {fit['nu']:.2f}"
     )
@@ -231,6 +247,7 @@ def useful_size_against_p(ax: "Axes", group: Sequence[Family], _: Fitting) -> No
         ax.errorbar([size["p"] for size in sizes], most, bars, label=label, **_STYLE)
     ax.locator_params(axis="y", integer=True)
     ax.set(xlabel=_RATE_NAMES[P], ylabel="smallest useful size $L^*$")
+    rate_ticks(ax)
 
 
 def rate_against_time(ax: "Axes", group: Sequence[Family], _: Fitting) -> None:
@@ -249,3 +266,4 @@ def decoders_against_p(ax: "Axes", group: Sequence[Family], _: Fitting) -> None:
         L, rows = list(family.by("L").items())[-1]
         name = caption(family.labels, [other.labels for other in group])
         _rates(ax, [row[family.axis] for row in rows], rows, f"{name}, L = {L}")
+    rate_ticks(ax)

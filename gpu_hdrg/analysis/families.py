@@ -182,7 +182,7 @@ def _cover(members: dict[_Key, set[int]], points: list[Row]) -> dict[_Key, set[i
 
 def describe(labels: Mapping[str, Any], among: Iterable[Mapping[str, Any]] = ()) -> str:
     """Leaves out what is usual, unless it tells this family from another."""
-    others = list(among)
+    others, decoder = list(among), labels.get("decoder")
     words = []
     for name in (
         "decoder",
@@ -196,7 +196,8 @@ def describe(labels: Mapping[str, Any], among: Iterable[Mapping[str, Any]] = ())
         "revision",
     ):
         value = labels.get(name)
-        differs = any(other.get(name) not in (value, None) for other in others)
+        peers = [o for o in others if name != "revision" or o.get("decoder") == decoder]
+        differs = any(other.get(name) not in (value, None) for other in peers)
         usual = name == "revision" or value == _PLAIN.get(name)
         if value is None or (usual and (not differs or name == "kind")):
             continue

@@ -6,7 +6,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from gpu_hdrg.analysis import curves
-from gpu_hdrg.analysis.canvas import new_panels, picture_format, save
+from gpu_hdrg.analysis.canvas import Corner, finish, new_panels, picture_format, save
 from gpu_hdrg.analysis.families import caption, families
 from gpu_hdrg.analysis.sources import gather, require_column
 from gpu_hdrg.analysis.threshold import Fitting, Window
@@ -37,6 +37,7 @@ _ALL_FAMILIES = {
 }
 _DECODING_ONLY = ("suppression", "iterations", "decoders", "time", "useful-size")
 _WITH_RARE = ("rate", "size", "suppression", "decoders")
+_RISING = ("rate", "collapse")
 _NEEDS = {
     "iterations": "mean_iterations",
     "time": "seconds",
@@ -68,6 +69,7 @@ class Drawing:
 class Panel(NamedTuple):
     title: str
     draw: Callable[["Axes"], None]
+    corner: Corner = "best"
 
 
 def plot(
@@ -107,7 +109,7 @@ def plot(
     else:
         for panel in panels:
             panel.draw(ax)
-        _finish(ax, panels[0].title if len(panels) == 1 else "")
+        finish(ax, panels[0].title if len(panels) == 1 else "", panels[0].corner)
         figure = ax.figure.figure
     if out is not None:
         save(figure, out)
@@ -118,7 +120,7 @@ def draw_panels(panels: Sequence[Panel], on_screen: bool) -> "Figure":
     figure, axes = new_panels(len(panels), on_screen)
     for panel, ax in zip(panels, axes, strict=True):
         panel.draw(ax)
-        _finish(ax, panel.title)
+        finish(ax, panel.title, panel.corner)
     return figure
 
 
@@ -147,7 +149,10 @@ def plan_panels(rows: list[Row], drawing: Drawing, shared_axes: bool = False) ->
             ]
         else:
             draws = [(_BY_FAMILY[kind], fitting)]  # type: ignore[list-item]
-        panels += [Panel(title, partial(_call, draw, family, prefix, last)) for draw, last in draws]
+        corner: Corner = "upper left" if kind in _RISING else "best"
+        panels += [
+            Panel(title, partial(_call, draw, family, prefix, last), corner) for draw, last in draws
+        ]
     if not panels:
         raise ValueError(f"no point has the histogram {histogram or ''}. Plot a file that does.")
     return panels
@@ -186,11 +191,3 @@ def _matches(held: Any, wanted: Any) -> bool:
         return bool(held == (float(wanted) if isinstance(held, int | float) else wanted))
     except (TypeError, ValueError):
         return False
-
-
-def _finish(ax: "Axes", title: str) -> None:
-    if title and not ax.get_title():
-        ax.set_title(title, fontsize=10)
-    ax.grid(alpha=0.25, linewidth=0.5)
-    if labels := ax.get_legend_handles_labels()[1]:
-        ax.legend(fontsize=8, ncols=1 + len(labels) // 11)

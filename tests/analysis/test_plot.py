@@ -1,3 +1,4 @@
+import itertools
 import shutil
 from pathlib import Path
 
@@ -93,3 +94,38 @@ def test_each_run_file_is_valid_and_has_a_cheaper_quick_setting(file, tmp_path, 
 
     assert 0 < cost(quick) < cost(full)
     assert file.with_suffix(".csv").exists() and file.with_suffix(".png").exists()
+
+
+def curve(decoder, L, shots_by_p, revision=1):
+    point = {"decoder": decoder, "revision": revision, "dim": 3, "code": "planar", "L": L}
+    return [point | {"p": p, "shots": n, "errors": round(n * p)} for p, n in shots_by_p.items()]
+
+
+def test_a_line_joins_no_rough_point_but_all_of_a_sweep_that_ends_by_errors():
+    searched = curve("mwm", 8, {0.10: 9000, 0.11: 300, 0.12: 8000})
+    by_errors = curve("mwm", 16, {0.01: 50_000, 0.1: 5000, 0.2: 2500})
+    (ax,) = hdrg.plot(searched + by_errors, ax=Figure().subplots()).axes
+    drawn = [(line.get_xdata().tolist(), line.get_linestyle()) for line, *_ in ax.containers]
+    assert drawn == [([0.10, 0.12], "-"), ([0.11], "None"), ([0.01, 0.1, 0.2], "-")]
+    assert [text.get_text() for text in ax.get_legend().texts][-2:] == ["L = 8", "L = 16"]
+
+
+def test_what_all_curves_share_is_the_title_and_only_a_decoders_own_revisions_are_named():
+    rows = curve("mwm", 8, {0.1: 100}) + curve("bp", 8, {0.1: 100}, 2)
+    for more, labels in (
+        ([], {"mwm", "bp"}),
+        (curve("bp", 8, {0.1: 100}), {"mwm", "bp, revision = 1", "bp, revision = 2"}),
+    ):
+        (ax,) = hdrg.plot(rows + more, kind="decoders", ax=Figure().subplots()).axes
+        assert ax.get_title() == "planar, dim = 3, L = 8"
+        assert {text.get_text() for text in ax.get_legend().texts} == labels
+
+
+@pytest.mark.parametrize("rates", [(0.0123, 0.0131), (0.115, 0.13), (0.005, 0.08), (1e-5, 0.1)])
+def test_the_labels_of_rates_keep_apart(rates, tmp_path):
+    rows = curve("mwm", 8, dict.fromkeys(rates, 10**6))
+    (ax,) = hdrg.plot(rows, out=tmp_path / "a.png").axes
+    low, high = ax.get_xlim()
+    labels = [t for t in ax.get_xticklabels(which="both") if low <= t.get_position()[0] <= high]
+    edges = sorted(tuple(t.get_window_extent().intervalx) for t in labels if t.get_text())
+    assert len(edges) >= 3 and all(b[0] - a[1] > 12 for a, b in itertools.pairwise(edges))
