@@ -31,11 +31,10 @@ template <class Algebra> class ByChecks {
     DEVICE i32 effort() const { return 1 + algebra_.floats() * lesser(algebra_.floats(), 32) / 8; }
 
     DEVICE void start() const {
-        Message flat, none{};
+        Message flat;
         for (i32 i = 0; i < algebra_.floats(); ++i) flat.at[i] = splat(algebra_.uniform(i));
         team::each(i32(spec_.ports + 1) * kUnits,
                    [&](i32 i) INLINE { put(messages_, i * kWidth, flat); });
-        team::each(fault_units(), [&](i32 i) INLINE { put(beliefs_, i * kWidth, none); });
     }
 
     DEVICE void sweep(bool fresh_odds) const {
@@ -45,8 +44,12 @@ template <class Algebra> class ByChecks {
             });
         }
         for (i32 colour = 0; colour < spec_.colours; ++colour) {
-            team::each(spec_.colour_start[colour] * kUnits, spec_.colour_start[colour + 1] * kUnits,
-                       [&](i32 i) INLINE { update_checks(i * kWidth); });
+            const i32 begin = spec_.colour_start[colour] * kUnits,
+                      end = spec_.colour_start[colour + 1] * kUnits;
+            const bool back = !team::kSolo && (colour & 1) != 0;  // as in each_again
+            team::each(begin, end, [&](i32 i) INLINE {
+                update_checks((back ? begin + end - 1 - i : i) * kWidth);
+            });
         }
     }
 
@@ -56,8 +59,8 @@ template <class Algebra> class ByChecks {
         return algebra_.chance_of_zero(from_head, from_tail);
     }
 
-    DEVICE void add_beliefs() const {
-        team::each(fault_units(), [&](i32 i) INLINE { update_beliefs(i * kWidth); });
+    DEVICE void add_beliefs(bool first) const {
+        team::each(fault_units(), [&](i32 i) INLINE { update_beliefs(i * kWidth, first); });
     }
 
   private:
@@ -158,11 +161,13 @@ template <class Algebra> class ByChecks {
         fetch(tails + kLanes, from_head);
     }
 
-    CALLED_ON_GPU void update_beliefs(i32 fault) const {
+    CALLED_ON_GPU void update_beliefs(i32 fault, bool first) const {
         Message from_head, from_tail, belief;
+        const Floats odds = load(odds_ + fault);
+        for (i32 i = 0; first && i < algebra_.floats(); ++i) belief.at[i] = Floats{};
+        if (!first) get(beliefs_, fault, belief);
         fetch_ends(fault, from_tail, from_head);
-        algebra_.apply_prior(from_head, load(odds_ + fault));
-        get(beliefs_, fault, belief);
+        algebra_.apply_prior(from_head, odds);
         algebra_.add_posterior(from_head, from_tail, belief);
         put(beliefs_, fault, belief);
     }

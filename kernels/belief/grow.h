@@ -46,9 +46,10 @@ template <class Shot> STEP void grow_until_neutral(Shot& shot, const i16* doubts
     const auto radius = [&](i32 check, i32 way)
                             INLINE -> i32& { return (&listed(check))[way + 1]; };
     const Sites sites = space.sites;
-    const auto growing_on = [&](i32 cluster) INLINE {
-        return cluster != kBoundary && space.clusters[cluster].charge != 0 &&
-               space.clusters[cluster].size <= largest;
+    const auto growing_charge = [&](i32 cluster) INLINE {
+        if (cluster == kBoundary) return 0;
+        const Cluster own = space.clusters[cluster];
+        return choose<i32>(own.size <= largest, own.charge, 0);
     };
     Buffer<Index> border = space.shortlist, next_border = space.chosen;
     Pile<Index> seeds(border);
@@ -65,9 +66,9 @@ template <class Shot> STEP void grow_until_neutral(Shot& shot, const i16* doubts
         Pile<Index> next(next_border), growing(space.active);
         team::each(count, [&](i32 i) INLINE {
             const Index check = border[i];
-            const i32 cluster = sites.cell(check) >> 1;
-            const bool grows = growing_on(cluster);
-            if (grows) radius(check, way_for(space.clusters[cluster].charge, ways)) += growth;
+            const i32 charge = growing_charge(sites.cell(check) >> 1);
+            const bool grows = charge != 0;
+            if (grows) radius(check, way_for(charge, ways)) += growth;
             growing.push_if(grows, check);
             next.push_if(!grows, check);
         });

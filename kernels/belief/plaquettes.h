@@ -51,7 +51,6 @@ template <i32 kDim> class ByPlaquettes {
         const i32 units = i32(spec_.ports + 1) * kLanes / kWidth;
         fill(corners_, units, dim() * dim(), 1);
         fill(sides_, units, dim(), 1);
-        fill(beliefs_, (faults_ + kWidth - 1) / kWidth, dim(), 0);
     }
 
     DEVICE void sweep(bool /*fresh_odds*/) const {
@@ -68,7 +67,8 @@ template <i32 kDim> class ByPlaquettes {
         return belief[0];
     }
 
-    DEVICE void add_beliefs() const {
+    DEVICE void add_beliefs(bool first) const {
+        if (first) fill(beliefs_, (faults_ + kWidth - 1) / kWidth, dim(), 0);
         team::each((faults_ + kWidth - 1) / kWidth, [&](i32 i) INLINE {
             Floats belief[kMost];
             posterior(i * kWidth, load(odds_ + i64(i) * kWidth), belief);

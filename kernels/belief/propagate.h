@@ -1,7 +1,7 @@
 // The sweeps of belief propagation, by any method: checks.h or plaquettes.h. A method has
 //   start, sweep     which take the odds that it was made with, as they are at that time
 //   chance_of_zero   of kWidth faults, by all but their own odds
-//   add_beliefs      which adds each fault's posterior to its `beliefs`
+//   add_beliefs      which adds each fault's posterior to its `beliefs`, or at `first` to zero
 //   effort           what a sweep costs
 #pragma once
 #include "belief/correlate.h"
@@ -33,7 +33,8 @@ STEP bool propagate_by(Shot& shot, const Algebra& algebra, Sweeps sweeps) {
             hear_partners(shot, method);
         }
         method.sweep(shot.sweeps == 0 || correlated);
-        if (shot.sweeps >= sweeps.count - sweeps.averaged) method.add_beliefs();
+        const i32 added = shot.sweeps - (sweeps.count - sweeps.averaged);
+        if (added >= 0) method.add_beliefs(added == 0);
         shot.spend(method.effort());
     }
     shot.sweeps = 0;

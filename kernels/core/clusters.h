@@ -58,8 +58,8 @@ class Sites {
 
 struct alignas(kCompact ? 8 : 4) Cluster {
     Index check;
-    Index size;  // or one of the two fates below
     Charge charge;
+    i32 size;  // or one of the two fates below
 };
 constexpr i32 kAbsorbed = 0, kOnBoundary = -1;
 

@@ -22,6 +22,13 @@ template <class Body> DEVICE void each(i32 begin, i32 end, Body body) {
 
 template <class Body> DEVICE void each(i32 count, Body body) { each(0, count, body); }
 
+// For a pass over what the one before has touched: a block meets first what is still in its cache.
+template <class Body> DEVICE void each_again(i32 begin, i32 end, Body body) {
+    if constexpr (kSolo) return each(begin, end, body);
+    ROLLED for (i32 i = end - 1 - rank(); i >= begin; i -= size()) body(i);
+    barrier();
+}
+
 // Gives each item to a squad of about `width` threads.
 template <class Body> DEVICE void each_by_squad(i32 count, i32 width, Body body) {
     const Squad squad(width);

@@ -71,9 +71,6 @@ DEVICE i16 exchange(i16& cell, i16 value) {
 }
 
 template <class T> DEVICE T add(T& cell, T amount) { return atomicAdd(&cell, amount); }
-DEVICE i16 add(i16& cell, i16 amount) {
-    return update(cell, [=](i16 seen) { return i16(seen + amount); });
-}
 DEVICE i64 add(i64& cell, i64 amount) {
     return i64(atomicAdd(reinterpret_cast<u64*>(&cell), u64(amount)));
 }

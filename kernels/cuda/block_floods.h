@@ -154,8 +154,12 @@ struct Floods {
 };
 
 // Orders the ways into a node, or between two clusters: the most paths, and then the lowest edge.
-DEVICE u64 way_of(Count paths, i32 edge) { return paths << 32 | ~u32(edge); }
-DEVICE i32 edge_of(u64 way) { return i32(~u32(way)); }
+// The compact form has room for the entry that it comes from, which is 0 for the source.
+DEVICE u64 way_of(Count paths, i32 edge, i32 parent = 0) {
+    return paths << 32 | (kCompact ? ~u32(edge) << 16 | u32(parent) : ~u32(edge));
+}
+DEVICE i32 edge_of(u64 way) { return i32(~u32(way) >> (kCompact ? 16 : 0)); }
+DEVICE i32 parent_of(u64 way) { return u16(way); }
 
 // Orders paths: the least distance, and there the largest exponent of their count.
 DEVICE u64 rank_of(i32 distance, Count paths) {
@@ -238,7 +242,7 @@ template <class Shot> class BlockFloods {
     DEVICE i32 open_level() {
         Pile<Member> members(space_.members);
         const bool whole_clusters = level_ == 0 || takes_shortcuts(shot_);
-        team::each(begin_, end_, [&](i32 e) {
+        team::each_again(begin_, end_, [&](i32 e) {
             const i32 source = space_.visits[e].source, node = space_.nodes[e];
             Count paths = kCounts ? space_.counts[e] : 0;
             if (source == kNoSource) return;
@@ -270,13 +274,14 @@ template <class Shot> class BlockFloods {
     }
 
     DEVICE void look_around(i32 source, i32 check) const {
-        i32 nearest = kNever;
+        i32 highest = -kNever;  // of the cells that it touches. The boundary's is below the others.
         shot_.graph.for_each_edge(check, [&](i32 other, i32) {
             const i32 cell = sites_.cell(other);
-            const bool touches = is_active(cell) && cell != active_cell(source);
-            nearest = lesser(nearest, touches ? distance_to(cell >> 1, level_ + 1) : kNever);
+            const bool touches = is_active(cell) & (cell != active_cell(source));
+            highest = greater(highest, touches ? cell : -kNever);
         });
-        if (nearest != kNever) atomic::lower(shot_.space.nearest[source], nearest);
+        if (highest != -kNever)
+            atomic::lower(shot_.space.nearest[source], distance_to(highest >> 1, level_ + 1));
     }
 
     DEVICE Count recount(i32 entry, i32 source, i32 node, bool shortcut) const {
@@ -288,7 +293,7 @@ template <class Shot> class BlockFloods {
             const i32 e = space_.find(sites_.cell(Floods::node_of(other, cell)), source);
             if (e != 0 && e < begin_) arrivals.add(space_.counts[e], e, edge);
         });
-        space_.ways_back[entry] = way_of(0, arrivals.edge);
+        space_.ways_back[entry] = way_of(0, arrivals.edge, arrivals.parent);
         return arrivals.paths;
     }
 
@@ -331,14 +336,14 @@ template <class Shot> class BlockFloods {
                 const Entered entered = enter(shot_.space, visits, source, node, list, [&](i32 e) {
                     if constexpr (!kCounts) return;
                     space_.counts[e] = as_summand(paths);
-                    space_.ways_back[e] = way_of(paths, edge ^ 1);
+                    space_.ways_back[e] = way_of(paths, edge ^ 1, level_ == 0 ? 0 : entry);
                 });
                 if (entered.first) return;
                 own = entered.entry;
             }
             if (!kCounts || own < end_) return;
             atomic::add(space_.counts[own], as_summand(paths));
-            atomic::raise(space_.ways_back[own], way_of(paths, edge ^ 1));
+            atomic::raise(space_.ways_back[own], way_of(paths, edge ^ 1, level_ == 0 ? 0 : entry));
         });
     }
 

@@ -44,11 +44,16 @@ template <class Shot, class Put>
 DEVICE i32 retrace(const Shot& shot, i32 entry, i32 source, Put put) {
     const Sites sites = shot.space.sites;
     for (i32 depth = 0;;) {
-        const i32 edge = edge_of(shot.space.ways_back[entry]);
-        put(depth++, edge);
-        const i32 check = end_of(shot.graph, edge), cell = sites.cell(check);
-        if (is_active(cell)) return depth;
-        entry = shot.space.find(sites.cell(Floods::node_of(check, cell)), source);
+        const u64 way = shot.space.ways_back[entry];
+        put(depth++, edge_of(way));
+        if constexpr (kCompact && !Shot::Scratch::kByLength) {
+            entry = parent_of(way);
+            if (entry == 0) return depth;
+        } else {
+            const i32 check = end_of(shot.graph, edge_of(way)), cell = sites.cell(check);
+            if (is_active(cell)) return depth;
+            entry = shot.space.find(sites.cell(Floods::node_of(check, cell)), source);
+        }
     }
 }
 
@@ -96,7 +101,7 @@ DEVICE i32 record_route(const Shot& shot, Pile<Edge>& routes, Contact contact, i
 template <class Shot> DEVICE i32 join_floods(Shot& shot, i32 count, i32 known_links) {
     constexpr bool kWeighs = Shot::Scratch::kWeighs;
     const auto& space = shot.space;
-    team::each(count, [&](i32 c) {
+    team::each_again(0, count, [&](i32 c) {
         Share share = space.shares[c];
         if (share.pair < 0) space.shares[c].pair = share.pair = space.shares[~share.pair].pair;
         atomic::raise(space.pairs[share.pair].rank, rank_of(share.distance, share.paths));
@@ -112,7 +117,7 @@ template <class Shot> DEVICE i32 join_floods(Shot& shot, i32 count, i32 known_li
     });
     Pile<Links::Link> links(space.links, known_links);
     Pile<Edge> routes(space.routes);
-    team::each(count, [&](i32 c) {
+    team::each_again(0, count, [&](i32 c) {
         const Share share = space.shares[c];
         const i32 step = space.contact_steps[c];
         const Pair pair = space.pairs[share.pair];

@@ -54,7 +54,7 @@ template <class Program, class Tables> struct BeliefProgram : Traits {
             if (shot.overflow) return;
             if (rival) take_lighter_regions(shot);
         }
-        apply(shot, space.guess, logical_values_of(shot));
+        if (!is_only_run(shot, shot.run - 1)) apply(shot, space.guess, logical_values_of(shot));
         if (i32* correction = shot.row(arguments.corrections, faults)) {
             team::each(faults, [&](i32 fault) INLINE { correction[fault] = space.guess[fault]; });
         }
@@ -71,21 +71,29 @@ template <class Program, class Tables> struct BeliefProgram : Traits {
         if (team::rank() == 0) shot.arguments.confidence[row] = own;
     }
 
-    // Makes `values` a correction, and leaves the sites as they were. Returns whether that was a
-    // glance which needs no more.
+    template <class Shot> static DEVICE bool is_only_run(const Shot& shot, i32 run) {
+        return run == 0 && shot.arguments.ensemble == 1;
+    }
+
+    // Makes `values` a correction. The only run applies it, and any other leaves the sites as they
+    // were. Returns whether that was a glance which needs no more.
     template <class Shot>
     static DEVICE bool complete(Shot& shot, Charge* values, const i16* doubts) {
         const bool glance = shot.run == kGlance;
-        apply(shot, values, nullptr);
+        const auto logical_values = [&]() INLINE {
+            return is_only_run(shot, shot.run) ? logical_values_of(shot) : nullptr;
+        };
+        apply(shot, values, logical_values());
         grow_until_neutral(shot, doubts, glance ? i32(shot.arguments.glance) : kNever);
         if (shot.overflow) return false;
-        push_charges(shot, values, nullptr);
+        push_charges(shot, values, logical_values());
+        ++shot.iterations;
+        shot.spend(8);
+        if (is_only_run(shot, shot.run)) return false;
         const bool small = glance && only_small_clusters(shot);
         const bool uncleared = clear_sites(shot);
         load_charges(shot, &shot.space.syndrome[0]);
         shot.anyons = shot.epochs = 0;
-        ++shot.iterations;
-        shot.spend(8);
         return small && !uncleared;
     }
 

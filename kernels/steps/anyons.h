@@ -7,7 +7,7 @@ namespace hdrg {
 template <class Shot> DEVICE void plant(const Shot& shot, i32 anyon, i32 check) {
     const Clusters& space = shot.space;
     space.sites.cell(check) = Index(active_cell(anyon));
-    space.clusters[anyon] = {Index(check), 1, space.sites.charge(check)};
+    space.clusters[anyon] = {Index(check), space.sites.charge(check), 1};
     space.active[anyon] = Index(anyon);
 }
 
@@ -18,10 +18,17 @@ template <class Shot> STEP void list_anyons(Shot& shot, const Word* charged) {
         [&](i32 word, i32 anyon) INLINE {
             if (anyon + count_ones(charged[word]) > most) return;
             for (Word bits = charged[word]; bits != 0; bits &= bits - 1) {
-                plant(shot, anyon++, kWordBits * word + lowest_bit(bits));
+                const i32 check = kWordBits * word + lowest_bit(bits);
+                if constexpr (team::kSolo)
+                    plant(shot, anyon++, check);
+                else
+                    shot.space.active[anyon++] = Index(check);
             }
         });
     shot.overflow = shot.anyons > most;
+    if (team::kSolo || shot.overflow) return;
+    // With a thread for each anyon, a warp's loads and stores lie together.
+    team::each(shot.anyons, [&](i32 j) INLINE { plant(shot, j, shot.space.active[j]); });
 }
 
 template <class Shot> DEVICE void list_anyons(Shot& shot) { list_anyons(shot, shot.space.charged); }

@@ -98,16 +98,17 @@ template <bool kContended, class Shot> class Epoch {
             root, [&](i32 check) INLINE { sites.cell(check) = Index(active_cell(survivor)); });
         space.clusters[absorbed].size = survivor == kBoundary ? kOnBoundary : kAbsorbed;
         if (survivor == kBoundary) return fusion;
-        Cluster& staying = space.clusters[survivor];
+        Cluster& fused = space.clusters[survivor];
+        const Cluster staying = kContended ? Cluster{fused.check, 0, 0} : fused;
         Index next = Index(first - staying.check);
         if constexpr (kContended) {
             next = atomic::exchange(sites.next(staying.check), next);
-            atomic::add_mod(staying.charge, moving.charge, shot_.dim);
-            atomic::add(staying.size, moving.size);
+            atomic::add_mod(fused.charge, moving.charge, shot_.dim);
+            atomic::add(fused.size, moving.size);
         } else {
             swap(sites.next(staying.check), next);
-            staying.charge = Charge(sum_mod(staying.charge, moving.charge, shot_.dim));
-            staying.size = Index(staying.size + moving.size);
+            fused = {staying.check, Charge(sum_mod(staying.charge, moving.charge, shot_.dim)),
+                     staying.size + moving.size};
         }
         sites.next(root) = Index(next + staying.check - root);
         return fusion;

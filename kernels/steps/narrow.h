@@ -95,8 +95,10 @@ DEVICE void sweep_forward(const team::Squad& squad, SweptEdge* edges, i32 count,
         const Lanes lanes = edges[i].lanes;
         const Weight gain = edges[i].gain;
         const u32 ends = lanes.ends, rest = lanes.rest, known = ~u32(lanes.opened);
-        const u32 one = ends & -ends, two = ends ^ one, stride = nth_subset(rest, squad.size());
+        const u32 one = ends & -ends, two = ends ^ one;
         const i32 states = 1 << count_ones(rest);
+        const u32 stride =
+            nth_subset(rest, team::kSolo || states > squad.size() ? squad.size() : 0);
         u32 set = nth_subset(rest, squad.lane());
         u64 taken = 0;
         ROLLED for (i32 first = 0; first < states; first += squad.size()) {
