@@ -34,7 +34,7 @@ DEVICE void each_warmed(const Shot& shot, i32 begin, i32 end, Prepare prepare, B
     team::each(begin, end, [&](i32 i) INLINE {
         if (cold)
             prepare(
-                Ahead{lesser(i + 6, end - 1), lesser(i + 14, end - 1), lesser(i + 24, end - 1)});
+                Ahead{lesser(i + 12, end - 1), lesser(i + 28, end - 1), lesser(i + 48, end - 1)});
         body(i);
     });
 }

@@ -20,7 +20,7 @@ DEVICE void store_words(Word* to, Words words) { __builtin_memcpy(to, &words, si
 
 // Those of a bitmap of checks, in whole vectors.
 DEVICE i32 padded_words(i64 checks) {
-    return i32(checks / kWordBits + kWordsAtOnce) & -kWordsAtOnce;
+    return i32((checks - 1) / kWordBits + kWordsAtOnce) & -kWordsAtOnce;
 }
 
 // For each check of some words, the bit of the one at an offset. The bitmap has as many zeros on
@@ -53,6 +53,24 @@ struct Diagonals {
         take(on_logical, padded_words(sizes.checks));
     }
 };
+
+// For some words of a bitmap: the checks that touch any of its own, and those that touch several.
+struct Touching {
+    Words any, many;
+};
+
+DEVICE Touching touching_in(const Diagonals& space, const Word* bitmap, i32 word) {
+    const Diagonals::Offsets& offsets = space.offsets[0];
+    const Diagonals::Masks& masks = space.masks[word / kWordsAtOnce];
+    Touching found{};
+    for (i32 d = 0; d < offsets.count; ++d) {
+        const Words above = masks.rising[d] & bits_at(bitmap + word, offsets.of[d]);
+        const Words below = masks.falling[d] & bits_at(bitmap + word, -offsets.of[d]);
+        found.many |= (found.any & (above | below)) | (above & below);
+        found.any |= above | below;
+    }
+    return found;
+}
 
 template <class Shot> STEP void tabulate_diagonals(const Shot& shot) {
     const Diagonals& space = shot.space;

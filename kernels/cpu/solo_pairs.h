@@ -14,22 +14,26 @@ struct LonePairs : Diagonals {
         i32 root, other;  // the root is the lower check
     };
 
-    Array<Word> bitmaps;  // the next two, between zeros
+    Array<Word> bitmaps;  // the next four, between zeros
     Array<Word> scanned;  // for one step
     Array<Pair> pairs;
     Array<i32> queue;
 
     template <class Take> DEVICE void declare(Take& take, const Sizes& sizes) {
         Diagonals::declare(take, sizes);
-        take(bitmaps, 5 * i64(padded_words(sizes.checks)) + 1, kClean);
+        take(bitmaps, 9 * i64(padded_words(sizes.checks)) + 1, kClean);
         take(scanned, 4 * i64(padded_words(sizes.checks)));
         take(pairs, sizes.checks / 2 + 1);
-        take(queue, sizes.checks + 1);
+        take(queue, sizes.checks + 4);
     }
 
-    // The anyons that are not set aside, and those that touch just one other.
+    // The anyons that are not set aside, those that touch just one other, and those that touch
+    // none.
     DEVICE Word* unpaired(i32 checks) const { return bitmaps + padded_words(checks); }
     DEVICE Word* single(i32 checks) const { return bitmaps + 3 * i64(padded_words(checks)); }
+    DEVICE Word* lonely(i32 checks) const { return bitmaps + 5 * i64(padded_words(checks)); }
+    // The checks between a lonely anyon and another.
+    DEVICE Word* bridges(i32 checks) const { return bitmaps + 7 * i64(padded_words(checks)); }
 };
 
 template <class Visit> DEVICE void for_each_bit(const Word* bitmap, i32 words, Visit visit) {
@@ -39,41 +43,62 @@ template <class Visit> DEVICE void for_each_bit(const Word* bitmap, i32 words, V
     }
 }
 
-// With an anyon on over an eighth of the checks, looking for lone pairs costs more than it saves.
+// Returns their number. Each word writes at least four, so that its end is seldom a branch.
+DEVICE i32 list_bits(const Word* bitmap, i32 words, i32* list) {
+    i32 count = 0;
+    for (i32 word = 0; word < words; ++word) {
+        i32* to = list + count;
+        count += count_ones(bitmap[word]);
+        for (Word bits = bitmap[word]; bits != 0; to += 4) {
+            UNROLL for (i32 i = 0; i < 4; ++i, bits &= bits - 1) to[i] =
+                kWordBits * word + lowest_bit(bits | bit_of(kWordBits - 1));
+        }
+    }
+    return count;
+}
+
+// With many anyons, looking for lone pairs costs more than it saves: sooner so on a small code.
 template <class Shot> DEVICE bool has_lone_pairs(const Shot& shot) {
     Word* unpaired = shot.space.unpaired(shot.checks);
     i32 anyons = 0;
     for (i32 word = 0; word <= shot.checks / kWordBits; ++word)
         anyons += count_ones(unpaired[word] = shot.space.charged[word]);
-    if (anyons == 0 || 8 * anyons > shot.checks) return false;
+    if (anyons == 0 || anyons * (shot.checks < 1024 ? 8 : 3) > shot.checks) return false;
     if (!shot.space.offsets[0].tabulated) tabulate_diagonals(shot);
     return shot.space.offsets[0].count > 0;
 }
 
-// And scans for the lonely ones. Returns whether there are any.
-template <class Shot> DEVICE bool mark_single(const Shot& shot) {
+// And the lonely ones, whose number it returns.
+template <class Shot> DEVICE i32 mark_single(const Shot& shot) {
     const LonePairs& space = shot.space;
-    const Diagonals::Offsets& offsets = space.offsets[0];
     const Word* anyons = space.unpaired(shot.checks);
-    Word* single = space.single(shot.checks);
-    Words lonely{};
+    Word *single = space.single(shot.checks), *lonely = space.lonely(shot.checks);
+    i32 count = 0;
     for (i32 word = 0; word < padded_words(shot.checks); word += kWordsAtOnce) {
-        const Diagonals::Masks& masks = space.masks[word / kWordsAtOnce];
-        const Words own = load_words(anyons + word);
-        Words any{}, many = masks.odd;
-        for (i32 d = 0; d < offsets.count; ++d) {
-            const Words above = masks.rising[d] & bits_at(anyons + word, offsets.of[d]);
-            const Words below = masks.falling[d] & bits_at(anyons + word, -offsets.of[d]);
-            many |= (any & (above | below)) | (above & below);
-            any |= above | below;
-        }
-        store_words(single + word, own & any & ~many);
-        store_words(space.scanned + word, own & ~any);
-        lonely |= own & ~any;
+        const Words own = load_words(anyons + word), odd = space.masks[word / kWordsAtOnce].odd;
+        const Touching near = touching_in(space, anyons, word);
+        store_words(single + word, own & near.any & ~near.many & ~odd);
+        store_words(lonely + word, own & ~near.any);
+        store_words(space.scanned + word, near.many);
+        for (i32 lane = 0; lane < kWordsAtOnce; ++lane) count += count_ones(lonely[word + lane]);
     }
-    Word found = 0;
-    for (i32 lane = 0; lane < kWordsAtOnce; ++lane) found |= lonely[lane];
-    return found != 0;
+    return count;
+}
+
+// As `keep_nearest`, at once for all the lonely anyons that are two steps from another.
+template <class Shot> DEVICE void keep_second_neighbours(const Shot& shot) {
+    const LonePairs& space = shot.space;
+    Word *single = space.single(shot.checks), *lonely = space.lonely(shot.checks);
+    Word* bridges = space.bridges(shot.checks);
+    for (i32 word = 0; word < padded_words(shot.checks); word += kWordsAtOnce) {
+        const Words between_two = load_words(space.scanned + word);
+        store_words(bridges + word, between_two & touching_in(space, lonely, word).any);
+    }
+    for (i32 word = 0; word < padded_words(shot.checks); word += kWordsAtOnce) {
+        const Words apart = ~touching_in(space, bridges, word).any;
+        store_words(single + word, load_words(single + word) & apart);
+        store_words(lonely + word, load_words(lonely + word) & apart);
+    }
 }
 
 // Keeps the anyons that are nearest to a lonely one from being set aside.
@@ -131,7 +156,8 @@ template <class Shot> DEVICE i32 set_pairs_aside(const Shot& shot) {
         store_words(fours + word, along[4] | along[5]);
     }
     i32 count = 0;
-    for_each_bit(roots, words, [&](i32 root) INLINE {
+    team::each(list_bits(roots, words, space.queue), [&](i32 i) INLINE {
+        const i32 root = space.queue[i];
         const u32 word = u32(root) / kWordBits, bit = u32(root) % kWordBits;
         const i32 offset = offsets.of[(ones[word] >> bit & 1) + 2 * (twos[word] >> bit & 1) +
                                       4 * (fours[word] >> bit & 1)];
@@ -148,8 +174,9 @@ template <class Shot> DEVICE i32 set_pairs_aside(const Shot& shot) {
 
 // As `list_anyons`, where the shot `has_lone_pairs`. Returns the number that are set aside.
 template <class Shot> STEP i32 list_unpaired(Shot& shot) {
-    if (mark_single(shot)) {
-        for_each_bit(shot.space.scanned, padded_words(shot.checks),
+    if (const i32 lonely = mark_single(shot); lonely > 0) {
+        if (8 * lonely > padded_words(shot.checks)) keep_second_neighbours(shot);
+        for_each_bit(shot.space.lonely(shot.checks), padded_words(shot.checks),
                      [&](i32 check) INLINE { keep_nearest(shot, check); });
     }
     const i32 pairs = set_pairs_aside(shot);

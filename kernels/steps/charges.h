@@ -70,8 +70,11 @@ template <class Shot, class Value> STEP void load_charges(const Shot& shot, cons
             for (i32 i = 0; i < count; ++i) word |= u64(syndrome[first + i] != 0) << i;
         }
         charged[first >> 6] = word;
-        for (; word != 0; word &= word - 1) {
-            sites.charge(first + lowest_bit(word)) = Charge(syndrome[first + lowest_bit(word)]);
+        while (word != 0) {  // by fours, which seldom mispredicts. The last check fills them up.
+            UNROLL for (i32 i = 0; i < 4; ++i, word &= word - 1) {
+                const i32 check = first + lowest_bit(word | 1ULL << (count - 1));
+                sites.charge(check) = Charge(syndrome[check]);
+            }
         }
     }
 #else
