@@ -15,7 +15,10 @@ def for_each_batch(
 ) -> None:
     """`work` must be safe to do again. If several batches fail, the first one's error is raised."""
     threads = 1 if device.seated else min(device.in_flight, shots)
-    size = max(1, min(device.batch_shots(values_a_shot), -(-shots // max(threads, 1))))
+    most = max(1, device.batch_shots(values_a_shot))
+    # Each thread gets as many batches as any other, so that none is left to end alone.
+    count = threads * -(-shots // (most * threads)) if threads > 1 else 1
+    size = max(1, min(most, -(-shots // count)))
     batches = _Batches(device, shots, size, work)
     if threads <= 1:
         batches.serve()

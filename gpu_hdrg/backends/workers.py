@@ -37,11 +37,11 @@ def usable_cores() -> int:
     return os.cpu_count() or 1
 
 
-def workers_keep_dying() -> RuntimeError:
+def workers_keep_dying(where: str = "") -> RuntimeError:
     return RuntimeError(
-        f"workers died {ATTEMPTS} times on the same shots. If they printed an error, that is the "
-        "cause. If not, the system most likely ended them for lack of memory: use fewer workers, "
-        "or a smaller L."
+        f"workers died {ATTEMPTS} times on the same shots{where}. If they printed an error, that "
+        "is the cause. If not, the system most likely ended them for lack of memory: use fewer "
+        "workers, or a smaller L."
     )
 
 

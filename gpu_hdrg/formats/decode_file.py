@@ -20,6 +20,8 @@ from gpu_hdrg.formats.sniffing import DIGITS, STIM_FORMATS
 from gpu_hdrg.formats.source import open_source
 from gpu_hdrg.formats.syndromes_in import Shots
 
+_MOST_READS = 64
+
 
 class Decoded(int):
     """The number of shots. `failures` is None unless their true observables were given."""
@@ -102,6 +104,7 @@ def decode_file(
             inputs.spare(out)
 
     failures, judged = 0, observables is not None
+    reads = min(2 * decoder._workers - 1, _MOST_READS)  # all workers wait at the end of a batch
 
     def answers() -> Iterator[Integers]:
         nonlocal failures, judged
@@ -113,7 +116,7 @@ def decode_file(
         ):
             spare_inputs()
             given, count = Shots(opened, code, appended_observables, could_be_data, header), 0
-            for rows, appended, locate in given:
+            for rows, appended, locate in given.batches(reads):
                 own = Priors(take_priors(len(rows)), take_erased(len(rows)))
                 found = decoder._answer(syndromes(rows, locate), predict, locate, own)
                 truth = take_observables(len(rows))

@@ -75,5 +75,21 @@ def _slices(array: Any, name: str, width: int, code: Code | None, size: int) -> 
         yield array[:].reshape(1, width)
 
 
+def joined(batches: Batches, count: int) -> Batches:
+    """Each batch is that many of the given ones."""
+    while parts := list(itertools.islice(batches, count)):
+        yield parts[0] if len(parts) == 1 else _join(parts)
+
+
+def _join(parts: list[tuple[Any, Locate]]) -> tuple[Any, Locate]:
+    starts = np.cumsum([0, *(len(rows) for rows, _ in parts)])
+
+    def locate(row: int) -> str:
+        part = int(starts.searchsorted(row, "right")) - 1
+        return parts[part][1](row - int(starts[part]))
+
+    return np.concatenate([rows for rows, _ in parts]), locate
+
+
 def naming(prefix: str, numbers: Sequence[int]) -> Locate:
     return lambda row: f"{prefix} {numbers[row]}"

@@ -6,7 +6,7 @@ from typing import Any
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.syndromes import Locate
 from gpu_hdrg.formats.bits_in import Bits, DetsReader, first_lines, is_dets, read_b8
-from gpu_hdrg.formats.shots_in import Batches, read_rows
+from gpu_hdrg.formats.shots_in import Batches, joined, read_rows
 from gpu_hdrg.formats.sniffing import B8, DETS, check_bits
 from gpu_hdrg.formats.source import Source
 from gpu_hdrg.formats.text_table import CouldBeData, TextTable
@@ -49,7 +49,7 @@ class Shots:
         """Of a dets file, that may show only at its end."""
         return bool(self._appended or (self._dets and self._dets.has_observables))
 
-    def __iter__(self) -> Iterator[tuple[Any, Any, Locate]]:
-        for rows, locate in self._batches:
+    def batches(self, reads: int) -> Iterator[tuple[Any, Any, Locate]]:
+        for rows, locate in joined(self._batches, reads):
             observables = rows[:, self._checks :] if rows.shape[1] > self._checks else None
             yield rows[:, : self._checks], observables, locate

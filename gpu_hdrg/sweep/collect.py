@@ -101,7 +101,8 @@ def collect(
                     elif track.wants(task) and not stopping():
                         losses[task] += 1
                         if losses[task] >= ATTEMPTS:
-                            raise workers_keep_dying()
+                            code, p = task.point.code, task.point.noise.p
+                            raise workers_keep_dying(f", at L = {code.L} and p = {p:g}")
                         running[crew.submit(task)] = (track, task)
                     checkpoints.unsaved |= counted > 0
                     if track.mishap is not None:

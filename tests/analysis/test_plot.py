@@ -1,3 +1,4 @@
+import functools
 import itertools
 import shutil
 from pathlib import Path
@@ -78,7 +79,8 @@ def test_a_figure_writes_its_counts_and_its_picture(here, tmp_path):
 @pytest.mark.parametrize("file", RUNS, ids=lambda file: file.stem)
 def test_each_run_file_is_valid_and_has_a_cheaper_quick_setting(file, tmp_path, monkeypatch):
     if "dem =" in file.read_text("utf-8"):
-        monkeypatch.setattr(surface_circuits, "SIZES", (3,))
+        model = functools.cache(surface_circuits.model)
+        monkeypatch.setattr(surface_circuits, "model", lambda dim, L, p: model(dim, 3, 0.01))
         surface_circuits.write_models(tmp_path / "circuits")
     full, quick = (read_request(shutil.copy(file, tmp_path), quick, {}) for quick in (False, True))
 

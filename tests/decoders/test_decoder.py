@@ -12,6 +12,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gpu_hdrg as hdrg
+from gpu_hdrg.backends.batches import for_each_batch
+from gpu_hdrg.backends.cores import Cores
 from gpu_hdrg.decoders.spec import DecoderSpec
 from tests.reference.shots import fails, failures, lattices, sigmas_apart, syndromes_of
 
@@ -221,3 +223,11 @@ def test_a_label_has_each_option_that_is_not_the_default():
     assert DecoderSpec.parse("mwm:shortcuts=True,lam=0.30").label == "mwm"
     assert DecoderSpec.parse("mwm:shortcuts=false:lam=1").label == "mwm:lam=1.0,shortcuts=false"
     assert DecoderSpec.parse("abcb", {"shortcuts": True}).label == "abcb:shortcuts=true"
+
+
+@pytest.mark.parametrize(("shots", "threads"), [(256, 2), (1000, 3), (5, 2)])
+def test_every_worker_gets_as_many_batches(shots, threads):
+    batches = []
+    for_each_batch(Cores(threads), shots, 4098, batches.append)
+    assert len(batches) % threads == 0
+    assert sorted(i for batch in batches for i in range(batch.start, batch.stop)) == [*range(shots)]

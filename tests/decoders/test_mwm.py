@@ -124,3 +124,17 @@ def test_setting_lone_pairs_aside_changes_no_answer(code, p, as_table):
 )
 def test_nor_does_it_on_codes_of_many_words(code, lam):
     with_and_without_lone_pairs(code, 0.028 if code.rounds == 1 else 0.012, 300, lam=lam)
+
+
+@pytest.mark.parametrize("p", [0.01, 0.06, 0.09])
+@pytest.mark.parametrize(
+    "code",
+    [
+        hdrg.ToricCode(16, 3),
+        hdrg.ToricCode(32, 2),
+        hdrg.PlanarCode(40, 3),
+        hdrg.PlanarCode(7, 2, 30),
+    ],
+)
+def test_nor_where_many_anyons_are_lonely(code, p):
+    with_and_without_lone_pairs(code, p if code.rounds == 1 else p / 2, 100)

@@ -208,3 +208,23 @@ def test_a_pipe_gets_all_of_the_output_or_none(tmp_path):
     np.save(tmp_path / "in.npy", SYNDROMES)
     assert piped((tmp_path / "in.npy").read_bytes()) == (0, table(rows=EXPECTED))
     assert piped((GOOD * 5000 + "1,2\n").encode()) == (2, "")
+
+
+@pytest.mark.parametrize("suffix", ["npy", "csv"])
+def test_workers_take_several_reads_at_once_and_still_name_the_bad_row(suffix, tmp_path):
+    syndromes = hdrg.sample(CODE, 0.2, 14_000, seed=2)[1]
+    source, out = tmp_path / f"in.{suffix}", tmp_path / "out.npy"
+    two = hdrg.Decoder(CODE, p=0.1, backend="cpu", workers=2)
+
+    def decode(rows):
+        np.save(source, rows) if suffix == "npy" else np.savetxt(source, rows, "%d", ",")
+        return hdrg.decode_file(two, source, out)
+
+    assert decode(syndromes) == 14_000
+    assert np.array_equal(np.load(out), DECODER.decode_batch(syndromes))
+    for row in (4095, 4096, 9000, 13_000):
+        bad = syndromes.copy()
+        bad[row, 0] = 7
+        place = f"shot {row}" if suffix == "npy" else f"line {row + 1}"
+        with pytest.raises(ValueError, match=f"{place} has 7"):
+            decode(bad)

@@ -137,7 +137,7 @@ def test_lost_tasks_are_done_again_but_not_forever(here):
     sweep = {"dim": 3, "L": 40, "p": 0.1, "max_shots": 127, "seed": 1, "backend": "cpu"}
     lossy = Flaky(lambda call: BrokenProcessPool() if call % 3 == 1 else None)
     assert counts(hdrg.run(**sweep, executor=lossy)) == counts(hdrg.run(**sweep | here))
-    with pytest.raises(RuntimeError, match="workers died"):
+    with pytest.raises(RuntimeError, match=r"workers died .* at L = \d+ and p = 0\.\d"):
         hdrg.run(**sweep, executor=Flaky(lambda call: BrokenProcessPool()))
 
 
