@@ -48,15 +48,16 @@ def sanitized(kind, *arguments):
 
 
 @pytest.mark.parametrize(
-    ("kind", "warp", "threads"),
+    ("kind", "warp", "threads", "scope"),
     [
-        ("thread", 4, 8),
-        pytest.param("address", 2, 6, marks=pytest.mark.slow),
-        pytest.param("thread", 32, 64, marks=pytest.mark.slow),
+        ("thread", 4, 8, "usual"),
+        pytest.param("thread", 4, 8, "all", marks=pytest.mark.slow),
+        pytest.param("address", 2, 6, "all", marks=pytest.mark.slow),
+        pytest.param("thread", 32, 64, "all", marks=pytest.mark.slow),
     ],
 )
-def test_teams_of_real_threads_are_clean_and_get_the_one_thread_results(kind, warp, threads):
-    done = sanitized(kind, "-m", "tests.emulator.compare", kind, str(warp), str(threads))
+def test_teams_of_real_threads_are_clean_and_get_the_one_thread_results(kind, warp, threads, scope):
+    done = sanitized(kind, "-m", "tests.emulator.compare", kind, str(warp), str(threads), scope)
     assert done.returncode == 0, done.stderr[:6000]
     assert "launches agree" in done.stdout
 

@@ -1,6 +1,6 @@
 """Runs every kernel with teams of real threads, and requires the one-thread results.
 
-Usage: python -m tests.emulator.compare KIND WARP THREADS
+Usage: python -m tests.emulator.compare KIND WARP THREADS usual|all
 """
 
 import sys
@@ -71,36 +71,61 @@ def hides(point):
     return plain and point.decoder and not DecoderSpec.parse(point.decoder).kind.reads_charges
 
 
-def main(kind, warp, threads):
-    Kernel.unproven = lambda *_, **__: 0  # this script compares more than that does
-    cuda_kernels.LAUNCH_FAULTS = 300  # so that shots pause between their iterations
-    launches = []
+def is_usual(point):
+    return point.decoder.split(":")[0] in ("mwm", "bp", "")
+
+
+def compare(device, point):
+    assert fingerprint(device, point, SHOTS) == fingerprint(CPU, point, SHOTS), point
+    for ours, expected in zip(answers(device, point), answers(CPU, point), strict=True):
+        np.testing.assert_array_equal(ours, expected, str(point))
+    if hides(point):
+        assert conversation(device, point) == conversation(CPU, point), point
+
+
+def usual_kernels(card_with):
+    device, fake = card_with(1 << 16)
+    for point in battery(full=True):
+        if is_usual(point) and point.code.dim == 3:
+            compare(device, point)
+    programs = {launch.kernel.partition("_")[0] for launch in fake.launches}
+    assert {"Mwm", "WeightedMwm", "Bp", "Percolate"} <= programs, programs
+    return fake.launches
+
+
+def all_kernels(card_with):
+    device, fake = card_with(1 << 16)
+    for point in battery(full=True):
+        compare(device, point)
+    plane = hdrg.PlanarCode(2, 3, 2)
+    for code in (plane, as_matrix(plane), plane._with_both_halves()):
+        point = replace(rare_point(), code=code)
+        np.testing.assert_array_equal(walked(device, point), walked(CPU, point))
     # A card with little shared memory gets the wide form of every kernel. There, shots start with
     # too little room.
-    for shared in (1 << 16, 280 + 4 * constant("kMostArrays")):
-        card = Card(sms=2, threads_a_block=int(threads), threads_an_sm=int(threads), shared=shared)
-        fake = sys.modules["cupy"] = FakeCupy(card, kind=kind, warp=int(warp))
-        device = Cuda(fake, 0)
-        for point in battery(full=True):
-            if shared < 1000:
-                if point.decoder.split(":")[0] not in ("mwm", "bp", ""):
-                    continue
-                type(point.noise).anyon_density = lambda *_: 0
-            assert fingerprint(device, point, SHOTS) == fingerprint(CPU, point, SHOTS), point
-            for ours, expected in zip(answers(device, point), answers(CPU, point), strict=True):
-                np.testing.assert_array_equal(ours, expected, str(point))
-            if hides(point):
-                assert conversation(device, point) == conversation(CPU, point), point
-        plane = hdrg.PlanarCode(2, 3, 2)
-        for code in (plane, as_matrix(plane), plane._with_both_halves()) if shared > 1000 else ():
-            point = replace(rare_point(), code=code)
-            np.testing.assert_array_equal(walked(device, point), walked(CPU, point))
-        launches += fake.launches
+    device, small = card_with(280 + 4 * constant("kMostArrays"))
+    for point in battery(full=True):
+        if is_usual(point):
+            type(point.noise).anyon_density = lambda *_: 0
+            compare(device, point)
+    launches = fake.launches + small.launches
     ran = [build for build in BUILDS if build.entry in {launch.kernel for launch in launches}]
     assert {build[:2] for build in ran} == {build[:2] for build in BUILDS}
     for field in ("answers", "picks", "verdicts"):
         jobs = [launch.job for launch in launches if field in launch.job.dtype.names]
         assert any(job[field] for job in jobs), f"no launch had {field}"
+    return launches
+
+
+def main(kind, warp, threads, scope):
+    def card_with(shared):
+        card = Card(sms=2, threads_a_block=int(threads), threads_an_sm=int(threads), shared=shared)
+        fake = sys.modules["cupy"] = FakeCupy(card, kind=kind, warp=int(warp))
+        return Cuda(fake, 0), fake
+
+    Kernel.unproven = lambda *_, **__: 0  # this script compares more than that does
+    cuda_kernels.LAUNCH_FAULTS = 300  # so that shots pause between their iterations
+    launches = {"usual": usual_kernels, "all": all_kernels}[scope](card_with)
     print(f"{len(launches)} launches agree")
 
 
