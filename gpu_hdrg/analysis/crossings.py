@@ -74,7 +74,11 @@ def rough_slopes(counts: Counts, centre: float, sizes: Floats) -> Floats:
 def pair_crossing(
     counts: Counts, small: float, large: float, near: float
 ) -> tuple[float, float] | None:
-    """Where low-order fits of the two curves meet, the larger being steeper, and its sigma."""
+    """Where low-order fits of the two curves meet, the larger being clearly steeper, and its sigma.
+
+    A slope that is steep by chance would give too small a sigma, so that takes the least one that
+    the counts allow.
+    """
     curves = [counts.where(size == counts.L) for size in (small, large)]
     if min(map(len, curves)) < 2:
         return None
@@ -86,7 +90,9 @@ def pair_crossing(
     difference, covariance = fits[1][0] - fits[0][0], fits[0][1] + fits[1][1]
     for root in (root.real for root in np.roots(difference) if root.imag == 0):
         p, slope = near + root * width, np.polyval(np.polyder(difference), root)
+        powers = np.vander([root], degree + 1)[0]
+        rises = np.append(np.arange(degree, 0, -1) * powers[1:], 0)
+        slope -= CLEAR * np.sqrt(rises @ covariance @ rises)
         if slope > 0 and curves[0].p[0] <= p <= curves[0].p[-1]:
-            powers = np.vander([root], degree + 1)[0]
             return float(p), float(width * np.sqrt(powers @ covariance @ powers) / slope)
     return None

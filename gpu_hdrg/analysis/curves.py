@@ -2,15 +2,18 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from itertools import compress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from gpu_hdrg.analysis.canvas import rate_ticks
+from gpu_hdrg.analysis.counts import Counts
 from gpu_hdrg.analysis.crossings import SCOUT_SHOTS
 from gpu_hdrg.analysis.drift import narrowest
 from gpu_hdrg.analysis.families import Family, caption, describe
 from gpu_hdrg.analysis.hashing import hashing_bound
+from gpu_hdrg.analysis.scaling import Fit
 from gpu_hdrg.analysis.suppression import fit_suppression, per_round
 from gpu_hdrg.analysis.threshold import Fitting, examine, fit_family
 from gpu_hdrg.analysis.useful_size import sizes_of
@@ -59,16 +62,22 @@ def _rates(
     return style.get("color")
 
 
-def _curve(ax: "Axes", x: Sequence[float], rows: Sequence[Row], label: str, **style: Any) -> None:
-    """A search spends its shots on a few rates. Its rough points are pale, and off the line."""
+def _rough(rows: Sequence[Row]) -> Any:
+    """A search spends its shots on a few rates of a curve. This marks the others."""
     counts = np.array([[row["shots"], rates_of(row)[0] * row["shots"]] for row in rows])
     direct = np.array([row["kind"] != RARE for row in rows])
-    rough = direct & (_ROUGH * counts <= counts[direct].max(axis=0, initial=0)).all(axis=1)
+    return direct & (_ROUGH * counts <= counts[direct].max(axis=0, initial=0)).all(axis=1)
+
+
+def _curve(ax: "Axes", x: Sequence[float], rows: Sequence[Row], label: str, **style: Any) -> Any:
+    """Rough points are pale, and off the line. Returns the colour."""
+    rough = _rough(rows)
     for own, marks in ((~rough, {}), (rough, _PALE)):
         if own.any():
-            shown = [row for row, wanted in zip(rows, own, strict=True) if wanted]
+            shown = list(compress(rows, own))
             name = "_rough" if marks else label
             style["color"] = _rates(ax, np.array(x)[own].tolist(), shown, name, **style | marks)
+    return style["color"]
 
 
 def _bars(ax: "Axes", x: Sequence[float], rates: Any, label: str, **style: Any) -> Any:
@@ -109,17 +118,36 @@ def _without_scouts(family: Family) -> Family:
     )
 
 
+def _fitted(law: Fit, L: float, shown: Sequence[float]) -> tuple[Any, Any]:
+    """Its curve from the threshold to the points that were fitted, within the rates shown."""
+    ends = [law.p_c, *law.counts.p[law.counts.L == L]]
+    p = np.linspace(max(min(ends), shown[0]), min(max(ends), shown[-1])).tolist()
+    return p, 1 / (1 + np.exp(-law.logits(Counts.at(L, p))))
+
+
 def rate_against_p(ax: "Axes", family: Family, prefix: str, fitting: Fitting) -> None:
-    fit = fit_family(family, fitting)
+    fit, accounts = examine(family, fitting)
     family = family if fit["p_c"] is None else _without_scouts(family)
-    _rate_axis(ax, family)
+    firm = [row for rows in family.by("L").values() for row in compress(rows, ~_rough(rows))]
+    _rate_axis(ax, replace(family, rows=firm))
     rates = list(family.by(family.axis))
     if rates[0] > 0 and rates[-1] >= 8 * rates[0]:
         ax.set_xscale("log")
+    # Off a grid, points lie too close for their noise, so the lines are those of the fit.
+    on_grid = len(family.rows) >= len(rates) * len(family.by("L"))
+    law = accounts[0].best if accounts and not on_grid else None
     for L, rows in family.by("L").items():
-        _curve(ax, [row[family.axis] for row in rows], rows, f"{prefix}L = {L}")
+        x, label = [row[family.axis] for row in rows], f"{prefix}L = {L}"
+        if law is None or L not in law.counts.sizes:
+            _curve(ax, x, rows, label)
+        else:
+            colour = _curve(ax, x, rows, label, linestyle="none")
+            ax.plot(*_fitted(law, L, rates), color=colour, linewidth=1)
+    if law is not None and not prefix:
+        ax.plot([], [], color="0.4", linewidth=1, label="scaling fit")
     if fit["p_c"] is not None:
-        label = f"{prefix}$p_c$ = {fit['p_c']:.4f} [{fit['low']:.4f}, {fit['high']:.4f}]"
+        form = ".4f" if fit["high"] - fit["low"] >= 0.001 else ".5f"
+        label = f"{prefix}$p_c$ = {fit['p_c']:{form}} [{fit['low']:{form}}, {fit['high']:{form}}]"
         band = np.clip([fit["low"], fit["high"]], min(*rates, fit["p_c"]), max(*rates, fit["p_c"]))
         ax.axvspan(*band, color="0.5", alpha=0.25, linewidth=0, label=label)
         ax.axvline(fit["p_c"], color="0.4", linewidth=0.7)

@@ -160,7 +160,9 @@ def _threshold(fit: Row) -> str:
     neighbours = [list(pair) for pair in itertools.pairwise(fit["sizes"])]
     for crossing in (crossing for crossing in fit["crossings"] if crossing["sizes"] in neighbours):
         p, sigma, (small, large) = crossing["p"], crossing["sigma"], crossing["sizes"]
-        where = "do not cross here" if p is None else f"cross at {p:.5f} (sigma {sigma:.5f})"
+        where = (
+            "do not clearly cross here" if p is None else f"cross at {p:.5f} (sigma {sigma:.5f})"
+        )
         lines.append(f"L = {small} and {large} {where}")
     return "".join(f"  {line}\n" for line in [*lines, *(f"warning: {w}" for w in fit["warnings"])])
 

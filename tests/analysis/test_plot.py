@@ -131,3 +131,19 @@ def test_the_labels_of_rates_keep_apart(rates, tmp_path):
     labels = [t for t in ax.get_xticklabels(which="both") if low <= t.get_position()[0] <= high]
     edges = sorted(tuple(t.get_window_extent().intervalx) for t in labels if t.get_text())
     assert len(edges) >= 3 and all(b[0] - a[1] > 12 for a, b in itertools.pairwise(edges))
+
+
+def test_off_a_grid_the_lines_are_the_fit():
+    def truth(L, p):
+        return 1 / (1 + np.exp(1 - 4 * (p - 0.12) * L**0.7))
+
+    rows = [
+        {"L": L, "p": p, "shots": 10**6, "errors": round(10**6 * truth(L, p))}
+        for L in (8, 16, 32)
+        for p in 0.12 + np.linspace(-0.3, 0.3, 6) / L
+    ]
+    (ax,) = hdrg.plot(rows, ax=Figure().subplots()).axes
+    lines = [line.get_xydata().T for line in ax.lines if len(line.get_xdata()) > 6]
+    for L, (p, rate) in zip((8, 16, 32), lines, strict=True):
+        np.testing.assert_allclose(rate, truth(L, p), atol=1e-3)
+    assert all(points.get_linestyle() == "None" for points, *_ in ax.containers)

@@ -7,6 +7,8 @@ import pytest
 from scipy.special import expit, logit
 
 import gpu_hdrg as hdrg
+from gpu_hdrg.analysis.counts import Counts
+from gpu_hdrg.analysis.crossings import pair_crossing
 
 
 def synthetic(seed, sizes=(10, 20, 40), rates=None, shots=4000, drift=0.0, lift=0.0):
@@ -203,3 +205,15 @@ def test_the_threshold_at_dim_3_is_the_papers():
 @pytest.mark.parametrize(("dim", "bound"), [(2, 0.1100), (3, 0.1595), (7919, 0.4241)])
 def test_the_hashing_bound(dim, bound):
     assert hdrg.hashing_bound(dim) == pytest.approx(bound, abs=5e-5)
+
+
+def test_a_pair_that_crosses_steeply_by_chance_claims_no_small_sigma():
+    """Few shots at rates that lie close together, as a search leaves on its largest sizes."""
+    rng, errors = np.random.default_rng(1), []
+    L, p = np.repeat([128.0, 256.0], 4), np.tile(np.linspace(0.123, 0.127, 4), 2)
+    rates = 1 / (1 + np.exp(1 - 6 * (p - 0.125) * L**0.7))
+    for _ in range(2000):
+        counts = Counts(L, p, np.full(8, 100.0), rng.binomial(100, rates), np.zeros(8))
+        if found := pair_crossing(counts, 128, 256, 0.125):
+            errors.append(abs(found[0] - 0.125) / found[1])
+    assert len(errors) > 100 and np.mean(np.array(errors) < 2) > 0.93
