@@ -1,8 +1,8 @@
 """The command line's grammar. Each flag goes by the name of a Python argument."""
 
 import argparse
-import difflib
 from collections.abc import Callable
+from difflib import get_close_matches
 from typing import Any, NoReturn
 
 from gpu_hdrg.cli import commands
@@ -20,10 +20,11 @@ class Parser(argparse.ArgumentParser):
     def parse_known_args(self, args: Any = None, namespace: Any = None) -> tuple[Any, list[str]]:
         parsed, unknown = super().parse_known_args(args, namespace)
         if unknown:
-            close = difflib.get_close_matches(unknown[0], list(self._option_string_actions), 1)
-            self.error(
-                f"unknown argument {unknown[0]}" + (f". Did you mean {close[0]}" if close else "")
-            )
+            flags = list(self._option_string_actions)
+            kindred = [flag for flag in flags if unknown[0].lstrip("-")[:4] in flag]
+            close = [c for some in (kindred, flags) for c in get_close_matches(unknown[0], some, 1)]
+            hint = f"Did you mean {close[0]}? " if close else ""
+            raise ValueError(f"unknown argument {unknown[0]}. {hint}See `{self.prog} --help`.")
         return parsed, unknown
 
 

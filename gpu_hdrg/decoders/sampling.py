@@ -65,7 +65,7 @@ def sample(
     p: Any = ...,
     shots: int | None = ...,
     *,
-    seed: int | None = ...,
+    seed: int | np.random.Generator | None = ...,
     p_measure: Any = ...,
     p_erase: None = ...,
     model: str = ...,
@@ -80,7 +80,7 @@ def sample(
     p: Any = ...,
     shots: int | None = ...,
     *,
-    seed: int | None = ...,
+    seed: int | np.random.Generator | None = ...,
     p_measure: Any = ...,
     p_erase: float,
     model: str = ...,
@@ -94,7 +94,7 @@ def sample(
     p: Any = None,
     shots: int | None = None,
     *,
-    seed: int | None = None,
+    seed: int | np.random.Generator | None = None,
     p_measure: Any = None,
     p_erase: float | None = None,
     model: str = QUDIT,
@@ -110,7 +110,8 @@ def sample(
     The code of a detector error model needs no `p`. Its mechanisms are drawn, and each is written
     as the faults that it splits into.
 
-    With the same seed, these are the shots that `run` decodes, from number `first_shot` on.
+    With the same seed, these are the shots that `run` decodes, from number `first_shot` on. A NumPy
+    generator, such as an experiment's `rng`, gives a new seed at each call.
     """
     code = carrier(check_code(code), model)
     if shots is None:
@@ -120,6 +121,8 @@ def sample(
     noise = Noise.on(code, p, p_measure, model, 0.0 if p_erase is None else p_erase)
     shots = whole_number("shots", shots, 0, MAX_SHOTS)
     first_shot = whole_number("first_shot", first_shot, 0, MAX_SHOTS)
+    if isinstance(seed, np.random.Generator):
+        seed = int(seed.integers(2**63))
     seed = fresh_seed() if seed is None else check_seed(seed)
     flags = 0 if p_erase is None else code._half._faults
     width = code._faults + code._checks

@@ -41,6 +41,7 @@ RUN = "run --dim 3 --L 4 --p 0.1 --max-shots 10 --out a.h5"
         (f"{RUN} --seed -1", ["seed -1", "from 0"]),
         (f"{RUN} --decoder mvm", ["'mvm'", "Did you mean 'mwm'"]),
         (f"{RUN} --decoder mwm:lamda=1", ["'lamda'", "Did you mean 'lam'"]),
+        (f"{RUN} --erasure 0.4", ["--erasure", "Did you mean --p-erase?"]),
         (f"{RUN} --max-shot 5", ["--max-shot", "Did you mean --max-shots"]),
         (f"{RUN} --out missing/a.h5", ["missing", "Create it"]),
         (f"{RUN} --out .", ["folder", "file's name"]),

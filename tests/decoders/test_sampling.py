@@ -87,3 +87,9 @@ def test_a_vanishing_rate_gives_no_errors(p):
 def test_bad_arguments_are_named(options, message):
     with pytest.raises(ValueError, match=message):
         hdrg.sample(hdrg.ToricCode(4, 3), **{"p": 0.1, "shots": 1} | options)
+
+
+def test_a_generator_gives_new_shots_at_each_call_and_the_same_from_the_same_state():
+    code, (one, two) = hdrg.ToricCode(6, 3), map(np.random.default_rng, (5, 5))
+    first, second, again = (hdrg.sample(code, 0.2, 10, seed=rng)[0] for rng in (one, one, two))
+    assert np.array_equal(first, again) and not np.array_equal(first, second)
