@@ -189,6 +189,7 @@ def collapse(ax: "Axes", family: Family, prefix: str, fitting: Fitting) -> None:
     ax.set_xlabel(
         rf"$(p - p_c)\,L^{{1/\nu}}$, with $p_c$ = {fit['p_c']:.4f} and $\nu$ = {fit['nu']:.2f}"
     )
+    rate_ticks(ax)
 
 
 def iterations_against_size(ax: "Axes", family: Family, prefix: str, _: Fitting) -> None:
@@ -285,6 +286,7 @@ def rate_against_time(ax: "Axes", group: Sequence[Family], _: Fitting) -> None:
         for p, rows in family.by(family.axis).items():
             times = [1000 * row["seconds"] / row["shots"] for row in rows]
             _rates(ax, times, rows, f"{name}, {family.axis} = {p:g}")
+    ax.set_ylim(bottom=ax.get_ylim()[0] / 4)  # for the legend
 
 
 def decoders_against_p(ax: "Axes", group: Sequence[Family], _: Fitting) -> None:
