@@ -59,7 +59,7 @@ format: .venv/extra-lint
 bench: install
 	$(BIN)/gpu-hdrg bench
 
-# `make figures NAMES=z3-rates QUICK=` makes one, with the paper's full statistics.
+# `make figures NAMES=z3-rates QUICK=` makes one, with its run file's full statistics.
 NAMES ?= $(basename $(notdir $(wildcard runs/*.toml)))
 QUICK ?= --quick
 figures: install runs/circuits
