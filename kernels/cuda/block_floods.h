@@ -277,7 +277,7 @@ template <class Shot> class BlockFloods {
         i32 highest = -kNever;  // of the cells that it touches. The boundary's is below the others.
         shot_.graph.for_each_edge(check, [&](i32 other, i32) {
             const i32 cell = sites_.cell(other);
-            const bool touches = is_active(cell) & (cell != active_cell(source));
+            const bool touches = is_active(cell & i32(cell != active_cell(source)));
             highest = greater(highest, touches ? cell : -kNever);
         });
         if (highest != -kNever)
