@@ -46,10 +46,12 @@ template <class Algebra> class ByChecks {
         for (i32 colour = 0; colour < spec_.colours; ++colour) {
             const i32 begin = spec_.colour_start[colour] * kUnits,
                       end = spec_.colour_start[colour + 1] * kUnits;
-            const bool back = !team::kSolo && (colour & 1) != 0;  // as in each_again
-            team::each(begin, end, [&](i32 i) INLINE {
-                update_checks((back ? begin + end - 1 - i : i) * kWidth);
-            });
+            const auto update = [&](i32 i) INLINE { update_checks(i * kWidth); };
+            if (team::kSolo || colour % 2 == 0) {
+                team::each(begin, end, update);
+            } else {
+                team::each_again(begin, end, update);
+            }
         }
     }
 

@@ -139,8 +139,8 @@ template <class Shot> class SoloFloods {
             if (shot_.overflow) return;
             const i32 begin = end_, end = end_ = take_strides(source, level, kept, count);
             count = kept;
-            if (shot_.checks > kChecksInCache &&
-                level > 2) {  // past what was warmed for its source
+            // The first two levels were warmed with the source.
+            if (shot_.checks > kChecksInCache && level > 2) {
                 for (i32 e = begin; e < end; ++e) warm_around(shot_, entries_[e].node, 1);
             }
             for (i32 e = begin; e < end; ++e) {

@@ -311,6 +311,7 @@ template <class Shot> class BlockFloods {
         const auto holds = [&](i32 other) {
             return holds_link(source, nearest, other, shot_.space.nearest[other]);
         };
+        const auto way = [&](i32 edge) { return way_of(paths, edge ^ 1, level_ == 0 ? 0 : entry); };
         shot_.graph.for_each_edge(check, [&](i32 other, i32 edge) {
             const Index cell = atomic::acquire(sites_.cell(other));
             if (is_active(cell)) {
@@ -336,14 +337,14 @@ template <class Shot> class BlockFloods {
                 const Entered entered = enter(shot_.space, visits, source, node, list, [&](i32 e) {
                     if constexpr (!kCounts) return;
                     space_.counts[e] = as_summand(paths);
-                    space_.ways_back[e] = way_of(paths, edge ^ 1, level_ == 0 ? 0 : entry);
+                    space_.ways_back[e] = way(edge);
                 });
                 if (entered.first) return;
                 own = entered.entry;
             }
             if (!kCounts || own < end_) return;
             atomic::add(space_.counts[own], as_summand(paths));
-            atomic::raise(space_.ways_back[own], way_of(paths, edge ^ 1, level_ == 0 ? 0 : entry));
+            atomic::raise(space_.ways_back[own], way(edge));
         });
     }
 

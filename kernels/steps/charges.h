@@ -10,7 +10,7 @@ template <class Shot> DEVICE void add_charge(const Shot& shot, i32 check, i32 am
     const i32 before = atomic::add_mod(shot.space.sites.charge(check), amount, shot.dim);
     const bool flips = (before == 0) != (sum_mod(before, amount, shot.dim) == 0);
     atomic::toggle(shot.space.charged[u32(check) / kWordBits],
-                   Word(Word(flips) << u32(check) % kWordBits));
+                   choose<Word>(flips, bit_of(check), 0));
 }
 
 template <class Shot>

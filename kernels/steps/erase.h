@@ -38,7 +38,6 @@ template <class Shot> STEP i32 list_erased(Shot& shot, bool charges) {
 // As `list_anyons`, where the ends of the erased faults count as anyons, with a charge or without.
 template <class Shot> STEP void join_erased(Shot& shot, i32 count) {
     const auto& space = shot.space;
-    const auto bit_of = [](i32 check) INLINE { return Word(Word(1) << u32(check) % kWordBits); };
     const auto mark = [&](i32 check) INLINE {
         if (check != shot.checks)
             atomic::mark(space.charged[u32(check) / kWordBits], bit_of(check));
