@@ -12,7 +12,16 @@ import numpy as np
 
 from gpu_hdrg.analysis.counts import Counts
 from gpu_hdrg.analysis.crossings import rough_slopes
-from gpu_hdrg.analysis.scaling import INVERSE_NU, P_C, Anchor, Fit, Law, fit_scaling, quality
+from gpu_hdrg.analysis.scaling import (
+    INVERSE_NU,
+    P_C,
+    RULED_OUT,
+    Anchor,
+    Fit,
+    Law,
+    fit_scaling,
+    quality,
+)
 from gpu_hdrg.results.rates import Z_95
 
 POOR_FIT = 0.01
@@ -39,7 +48,7 @@ class Account:
     plain: Fit  # with no correction
     corrected: tuple[Fit, ...]  # from slow to fast, or none if the sizes cannot show the drift
     inherited: float = 1.0  # the stretch that a misfit of more sizes has shown to be needed
-    caution: float = 1.0  # what brings its sigma up to that of more sizes
+    caution: float = 1.0  # what makes up for a sigma that is falsely small
 
     @property
     def counts(self) -> Counts:
@@ -125,7 +134,8 @@ def accounts(counts: Counts, start: float, narrow: bool, universal: bool) -> lis
         own = counts.where(smallest <= counts.L)
         if not can_fit(own, start):
             continue
-        anchor = Anchor(found[0].best.inverse_nu, _NU_DRIFT) if found else Anchor()
+        sound = (Anchor(a.best.inverse_nu, _NU_DRIFT) for a in found if a.stretch == 1)
+        anchor = next(sound, Anchor())
         plain = _plain(own, start, anchor, universal)
         plain = _narrowed(plain, start) if narrow else plain
         if not own.p.min() <= plain.p_c <= own.p.max() or plain.inverse_nu <= 0:
@@ -139,10 +149,12 @@ def accounts(counts: Counts, start: float, narrow: bool, universal: bool) -> lis
 
 
 def _caution(account: Account, fuller: list[Account]) -> float:
-    """Fewer points cannot know more. A fit that says so has found a false minimum."""
+    """A false minimum is sharp. It claims to know more than more points, or than chi² allows."""
     alike = [a for a in fuller if a.stretch == 1 and len(a.bounds) == len(account.bounds)]
-    sigma = account.bounds[0].sigma(P_C)
-    return max([sigma, *(a.bounds[0].sigma(P_C) for a in alike)]) / sigma
+    sound = [a for a in alike if a.bounds[0].chi2 < a.best.chi2 + RULED_OUT**2]
+    sigmas = [a.bounds[0].sigma(P_C) for a in (account, *sound)]
+    leeway = max(fit.leeway for a in (account, *sound) for fit in a.bounds)
+    return max(*sigmas, leeway / RULED_OUT) / sigmas[0]
 
 
 def narrowest(found: list[Account]) -> Account:
@@ -178,12 +190,16 @@ def _corrected(plain: Fit) -> tuple[Fit, ...]:
 def _narrowed(fit: Fit, start: float) -> Fit:
     """Drops the points furthest in x until the shape fits, or takes the widest near the best."""
     tried: list[tuple[float, Fit]] = []
+    trimmed = False
     while True:
         counts, (chi2, dof) = fit.counts, fit.with_free_sizes()
         inside = counts.p.min() <= fit.p_c <= counts.p.max()
         reach = np.abs(counts.p - (fit.p_c if inside else start)) * fit.slope(counts.L)
         if inside and quality(chi2, dof) >= POOR_FIT:
+            if trimmed:  # or a fit that is too steep would shed the points that show it
+                return fit
             tried, most = [(0.0, fit)], _WIDEST  # any narrower one that fits takes its place
+            trimmed = True
         else:
             tried.append((chi2 / max(dof, 1) if inside else math.inf, fit))
             most = max(_NARROWING * reach.max(), _NARROWEST)

@@ -6,7 +6,7 @@ The second term is the correction to scaling, which makes crossings drift.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -21,13 +21,27 @@ _UNIVERSAL_LOGITS = np.log(
     [_EITHER_WAY / (1 - _EITHER_WAY), _BOTH_WAYS / (_EITHER_WAY - _BOTH_WAYS)]
 )
 P_C, INVERSE_NU = 0, 1  # the first two parameters
+_PROBES = np.linspace(0, 1, 6)  # trials of p_c: by share of the range of p, and of the points
+_ASIDE = np.array([-7, -4.5, 4.5, 7])  # and by sigmas from the minimum
+_STEEP, _GENTLE = 0.9, 0.65  # values of 1/nu
+RULED_OUT = 3.0  # sigmas, as the root of a rise in chi²
 
 
 class Anchor(NamedTuple):
-    """A guess at 1/nu, which counts as one more point. Few counts could else give it any value."""
+    """A guess at 1/nu, which counts as one more point. Few counts could else give it any value.
+
+    It weighs the logarithm, as towards 0 all sizes look alike and any p_c fits.
+    """
 
     inverse_nu: float = 0.8
-    sigma: float = 0.5
+    sigma: float = 0.35
+
+    def pull(self, inverse_nu: float) -> float:
+        """Its residual."""
+        return math.log(self.inverse_nu / inverse_nu) * self.inverse_nu / self.sigma
+
+    def stiffness(self, inverse_nu: float) -> float:
+        return self.inverse_nu / inverse_nu / self.sigma
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,16 +76,12 @@ class Law:
 
     def columns(self, at: Counts, p_c: float, inverse_nu: float) -> Floats:
         sizes = at.L / self.largest
-        x = (at.p - p_c) / self.width * sizes ** min(max(inverse_nu, -5), 5)
+        x = (at.p - p_c) / self.width * sizes**inverse_nu
         own = [x**power for power in range(self.universal, self.terms)]
         own += [x * np.log(at.L / self.middle) ** 2] if self.bends else []
         own += [x**2 / sizes] if self.bends and self.terms > 2 else []
         own += [] if self.omega is None else [sizes**-self.omega]
         return np.column_stack([c * (at.series == s) for s in range(self.series) for c in own])
-
-    def pull(self, inverse_nu: float) -> float:
-        """The anchor's residual."""
-        return (self.anchor.inverse_nu - inverse_nu) / self.anchor.sigma
 
     def constants(self, at: Counts) -> Floats:
         logits: Floats = _UNIVERSAL_LOGITS[at.series.astype(int)] * self.universal
@@ -85,6 +95,7 @@ class Fit:
     p_c: float
     inverse_nu: float
     coefficients: Floats
+    leeway: float = 0.0  # to the furthest p_c that was tried, and that chi² does not rule out
 
     def logits(self, at: Counts, shift: float = 0.0, steepen: float = 0.0) -> Floats:
         columns = self.law.columns(at, self.p_c + shift, self.inverse_nu + steepen)
@@ -106,12 +117,13 @@ class Fit:
     def jacobian(self) -> Floats:
         """Of the residuals."""
         rows = self.gradients(self.counts) / self.counts.sigmas[:, None]
-        return np.vstack([rows, (np.arange(rows.shape[1]) == INVERSE_NU) / self.law.anchor.sigma])
+        stiffness = self.law.anchor.stiffness(self.inverse_nu)
+        return np.vstack([rows, (np.arange(rows.shape[1]) == INVERSE_NU) * stiffness])
 
     @cached_property
     def residuals(self) -> Floats:
         own = (self.counts.logits - self.logits(self.counts)) / self.counts.sigmas
-        return np.append(own, self.law.pull(self.inverse_nu))
+        return np.append(own, self.law.anchor.pull(self.inverse_nu))
 
     @property
     def chi2(self) -> float:
@@ -138,21 +150,54 @@ class Fit:
         return float(left @ left), len(left) - rank
 
 
+class _Trial(NamedTuple):
+    p_c: float
+    inverse_nu: float
+
+    @classmethod
+    def near(cls, values: Floats) -> "_Trial":
+        return cls(float(values[P_C]), min(max(float(values[INVERSE_NU]), 1e-3), 5.0))
+
+
 def fit_scaling(counts: Counts, law: Law, p_c: float, inverse_nu: float) -> Fit:
-    """Starts from the given values. For each trial of those two, the rest is a linear fit."""
+    """For each trial of p_c and 1/nu, the rest is a linear fit.
+
+    A polynomial has false minima, and they tend to be steep. So it also probes p_c across the
+    points, and after a steep minimum it descends again, from a gentle start.
+    """
     from scipy.optimize import leastsq
 
     weights = 1 / counts.sigmas
     targets = (counts.logits - law.constants(counts)) * weights
 
-    def solve(trial: Floats) -> tuple[Floats, Floats]:
-        design = law.columns(counts, trial[P_C], trial[INVERSE_NU]) * weights[:, None]
+    def solve(trial: _Trial) -> tuple[Floats, Floats]:
+        design = law.columns(counts, *trial) * weights[:, None]
         coefficients = np.linalg.lstsq(design, targets, rcond=None)[0].astype(float)
-        return coefficients, np.append(targets - design @ coefficients, law.pull(trial[INVERSE_NU]))
+        pull = law.anchor.pull(trial.inverse_nu)
+        return coefficients, np.append(targets - design @ coefficients, pull)
 
-    start = [p_c, inverse_nu]
-    best = leastsq(lambda t: solve(t)[1], start, xtol=1e-8, ftol=1e-8, full_output=True)[0]
-    return Fit(counts, law, float(best[P_C]), float(best[INVERSE_NU]), solve(best)[0])
+    def misfits(trials: list[_Trial]) -> dict[_Trial, float]:
+        return {trial: float(np.sum(solve(trial)[1] ** 2)) for trial in trials}
+
+    def descend(starts: list[_Trial]) -> dict[_Trial, float]:
+        """The chi² of the starts, and of the minimum below the best one."""
+        seen = misfits(starts)
+        start, stop = min(seen, key=seen.__getitem__), {"xtol": 1e-8, "ftol": 1e-8}
+        end = leastsq(lambda at: solve(_Trial.near(at))[1], start, full_output=True, **stop)[0]
+        return seen | misfits([_Trial.near(end)])
+
+    rates = np.union1d(counts.p.min() + law.width * _PROBES, np.quantile(counts.p, _PROBES))
+    seen = descend([_Trial(p_c, inverse_nu), *(_Trial(p, law.anchor.inverse_nu) for p in rates)])
+    if min(seen, key=seen.__getitem__).inverse_nu > _STEEP:
+        seen |= descend([_Trial(p, _GENTLE) for p in rates])
+    best = min(seen, key=seen.__getitem__)
+    fit = Fit(counts, law, float(best.p_c), float(best.inverse_nu), solve(best)[0])
+    # A gentler slope leaves p_c more room, which a sigma at the minimum does not see.
+    gentler = best.inverse_nu - np.array([1, 2]) * min(fit.sigma(INVERSE_NU), best.inverse_nu / 4)
+    aside = np.clip(best.p_c + _ASIDE * fit.sigma(P_C), rates[0], rates[-1])
+    seen |= misfits([_Trial(p, slope) for p in aside for slope in gentler])
+    rivals = [trial.p_c for trial, chi2 in seen.items() if chi2 < seen[best] + RULED_OUT**2]
+    return replace(fit, leeway=float(np.abs(np.clip(rivals, *rates[[0, -1]]) - best.p_c).max()))
 
 
 def quality(chi2: float, dof: int) -> float:

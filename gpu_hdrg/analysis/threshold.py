@@ -149,7 +149,9 @@ def _by_crossing(counts: Counts, axis: str, narrow: bool) -> list[Account]:
             f"the curves do not cross between {axis} = {counts.p.min():g} and {counts.p.max():g}, "
             f"as far as these shots can tell. Widen the range of {axis}, or take more shots."
         )
-    if not can_fit(counts := counts.informative(), start):
+    counts = counts.informative()
+    start = rough_crossing(counts) or start  # a line from a rate near 0 to one near 1 says little
+    if not can_fit(counts, start):
         raise _NoThreshold(
             f"the curves cross near {axis} = {start:g}, but too few points there have rates clear "
             f"of 0 and 1. Take finer steps of {axis}, or more shots."

@@ -62,5 +62,8 @@ class Hunt:
             if not self.survey.missing(wanted := refinement.stage()):
                 raise GiveUp(
                     f"the points that matter have max_shots {self._aim.max_shots}. Raise it."
+                    if self._aim.max_shots
+                    else "the fit suggests no further point. Run a grid round the crossing into "
+                    "this file, and search again."
                 )
             yield wanted

@@ -16,12 +16,17 @@ class Patience:
     def __init__(self, aim: str, bounded: bool) -> None:
         self._aim, self._bounded, self._told = aim, bounded, False
 
-    def weigh(self, spent: float, needed: float, workers: int, rough: bool = False) -> None:
-        """Both are seconds, summed over the workers. A `rough` need may be far too high."""
+    def weigh(
+        self, spent: float, needed: float, workers: int, rough: bool = False, doubt: float = 1.0
+    ) -> None:
+        """Both are seconds, summed over the workers.
+
+        The need may be `doubt` times too high, and a `rough` one far more.
+        """
         left = needed / workers
         days = left / _DAY / (_COLD_ERROR if rough or spent < _WARM_SECONDS else 1)
         estimate = f"{self._aim} would take about {_duration(left)} on {workers} worker(s)"
-        if days > _MOST_DAYS and not self._bounded:
+        if days / doubt > _MOST_DAYS and not self._bounded:
             raise GiveUp(
                 f"{estimate}, past the limit of {_MOST_DAYS} days. Ask for less, add workers, or "
                 "give max_shots to go on until then."

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -19,6 +20,7 @@ from gpu_hdrg.search.survey import Shots, Survey
 _SIZES = 4  # three fit the drift, and the fourth checks that fit
 _GROWTH = 2.0  # a stage's most work, over all the work before it
 _ROUGH = 0.03  # of the threshold. From a wider interval, a forecast can be ten times off.
+_BLIND = 0.25  # and a wider one than this says no more about the work that is left
 _SPAN = 32  # of the sizes that an estimate of the work counts on
 # Sizes are too small if larger ones would be this much cheaper, and the work is not a trifle.
 _WASTE, _TRIFLE = 4.0, 1 << 27
@@ -40,9 +42,9 @@ class Refinement:
         self._unused = [L for L in survey.codes if sizes[-1] < L]
         self._young = len(sizes) < _SIZES and bool(self._unused)
         self.done = best.half_width <= self._aim.precision and not self._young
-        self._shortfall = best.half_width / self._aim.precision
-        self._target = min(0.98 * self._aim.precision, 0.95 * best.half_width)
         self._centre = _centre(survey.accounts)
+        self._shortfall = min(best.half_width, _BLIND * self._centre) / self._aim.precision
+        self._target = min(0.98 * self._aim.precision, 0.95 * best.half_width)
         self._rough = best.half_width > _ROUGH * self._centre
         self._costs = {L: work_of(code) for L, code in survey.codes.items()}
         self._fewest = min(fewest_shots(best.plain), survey.most_shots)
@@ -72,10 +74,12 @@ class Refinement:
         stuck = account.stubborn > aim.precision or account.stretch > 2
         if not self._unused and (stuck or (costly and math.isinf(work))):
             raise GiveUp(f"the crossings still drift, and {aim.size_limit}.")
-        # A forecast from few shots can see a drift that is not there.
-        work = min(work, 2 * self._work(self._survey.accounts[0], self._costs, steady=True))
+        # A forecast from few shots can see a drift that is not there, or a doubt that will pass.
+        hopeful = replace(self._survey.accounts[0], caution=1.0)
+        work = min(work, 2 * self._work(hopeful, self._costs, steady=True))
         work = min(work, _WASTE * self._spent * self._shortfall**2)
-        patience.weigh(self._seconds, work * self._seconds / self._spent, workers, self._rough)
+        needed, doubt = work * self._seconds / self._spent, min(math.sqrt(self._shortfall), 10)
+        patience.weigh(self._seconds, needed, workers, self._rough, max(doubt, 1))
         if not costly or work < _WASTE * self._spent:
             return
         larger = {L: self._cost_at(L) for L in (2 * max(self._costs), 4 * max(self._costs))}

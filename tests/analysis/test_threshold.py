@@ -112,6 +112,12 @@ def test_a_few_large_sizes_cannot_claim_to_know_more_than_all():
     assert fit["low"] < 0.1305 < fit["high"] and fit["sizes"][0] < 64
 
 
+def test_a_first_crossing_far_above_the_threshold_does_not_trap_the_fit():
+    """Counts of abcb at dim 5. Only L = 8 and 16 clearly cross, at 0.138, by a false minimum."""
+    (fit,) = hdrg.threshold(pandas.read_csv(Path(__file__).with_name("far-start.csv")))
+    assert 0.12 < fit["low"] < 0.1305 < fit["high"] < 0.135 and 1.2 < fit["nu"] < 2
+
+
 def wrapping(seed, at_threshold, **labels):
     generator, rows = np.random.default_rng(seed), []
     for L, p in itertools.product((16, 32, 64), np.linspace(0.19, 0.215, 6)):

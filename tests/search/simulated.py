@@ -1,6 +1,7 @@
 """Runs a threshold search on a formula, in place of a decoder."""
 
 import numpy as np
+from scipy.special import expit
 
 from gpu_hdrg.formats.inputs import Inputs
 from gpu_hdrg.search.hunt import Hunt
@@ -13,6 +14,12 @@ def rate(L, p, shift=0.0, lift=0.0):
     """Like mwm's, in a shape that the fit does not assume. Crossings drift by about shift / L."""
     x = 3.7 * (p - P_C - shift / L) * L ** (1 / 1.5)
     return 0.44 * (1 + np.tanh(x - 0.4 + lift / L**2))
+
+
+def lifted_rate(L, p, lift, omega):
+    """Like abcb's: small codes fail more, and L = 8 and 16 cross a tenth above the threshold."""
+    x = 6.3 * (p - P_C) * L ** (1 / 1.45)
+    return 0.96 * expit(x - 0.06 * min(x, 3) ** 2 - 1.5 + lift * L**-omega)
 
 
 def search(seed, model, rows=None, seconds_a_check=1e-9, **settings):

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 import gpu_hdrg as hdrg
 from gpu_hdrg.search.refine import Refinement
 from tests.reference.shots import counts
-from tests.search.simulated import P_C, rate, search
+from tests.search.simulated import P_C, lifted_rate, rate, search
 
 ROUGH = {"dim": 3, "precision": 0.01, "seed": 1}
 
@@ -35,6 +35,17 @@ def test_the_search_covers_the_truth_though_the_crossings_drift(precision, drift
     covered = sum(fit["low"] <= P_C <= fit["high"] for fit in fits)
     print(f"covered in {covered} of 200")
     assert covered >= 180 and max(map(half_width, fits)) <= precision
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("precision", "lift", "omega"), [(0.0008, 4, 1), (0.002, 12, 1.5)])
+def test_small_codes_that_cross_far_too_high_do_not_mislead_it(precision, lift, omega):
+    model = partial(lifted_rate, lift=lift, omega=omega)
+    fits = [search(seed, model, precision=precision)[0] for seed in range(1000, 1100)]
+    covered = sum(fit["low"] <= P_C <= fit["high"] for fit in fits)
+    print(f"covered in {covered} of 100")
+    assert covered >= 90 and max(map(half_width, fits)) <= precision
+    assert max(abs(fit["p_c"] - P_C) for fit in fits) < 2.5 * precision
 
 
 def test_a_crossing_that_later_points_blur_is_not_given_up():
@@ -113,6 +124,13 @@ def test_days_of_work_are_told_early_and_months_are_not_begun():
     with warnings.catch_warnings(action="ignore"):
         fit, rows = search(1, rate, seconds_a_check=1e-7, precision=1e-8)
     assert "years" in fit["warnings"][0] and work(rows) * 1e-7 < 30
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:precision 0.0001 would take")
+def test_a_week_of_work_is_not_refused_on_an_early_estimate():
+    fits = [search(seed, rate, seconds_a_check=1e-4, precision=1e-4)[0] for seed in range(20)]
+    assert max(map(half_width, fits)) <= 1e-4
 
 
 def test_the_command_prints_what_threshold_does_and_shows_its_intervals(cli):
