@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from gpu_hdrg.analysis.counts import Counts, Floats
+from gpu_hdrg.analysis.crossings import rough_slopes
 
 # On a square torus at the threshold, a cluster wraps either way and both ways with these chances
 # (Pinson, 1994). They give each series its value at x = 0.
@@ -22,7 +23,8 @@ _UNIVERSAL_LOGITS = np.log(
 )
 P_C, INVERSE_NU = 0, 1  # the first two parameters
 _PROBES = np.linspace(0, 1, 6)  # trials of p_c: by share of the range of p, and of the points
-_ASIDE = np.array([-7, -4.5, 4.5, 7])  # and by sigmas from the minimum
+_BEYOND = 1.5  # logits past the points of the largest size
+_ASIDE = np.array([-7, -4.5, 4.5, 7])  # more trials, in sigmas from the minimum
 _STEEP, _GENTLE = 0.9, 0.65  # values of 1/nu
 RULED_OUT = 3.0  # sigmas, as the root of a rise in chi²
 
@@ -159,6 +161,15 @@ class _Trial(NamedTuple):
         return cls(float(values[P_C]), min(max(float(values[INVERSE_NU]), 1e-3), 5.0))
 
 
+def _probes(counts: Counts) -> Floats:
+    """Near the points of the largest size. Far from them, the law's bends can fake a crossing."""
+    own = counts.p[counts.L.max() == counts.L]
+    slope = rough_slopes(counts, float(np.median(own)), counts.sizes)[-1]
+    beyond = _BEYOND / slope if slope > 0 else math.inf
+    low, high = max(counts.p.min(), own.min() - beyond), min(counts.p.max(), own.max() + beyond)
+    return np.union1d(low + (high - low) * _PROBES, np.quantile(counts.p, _PROBES).clip(low, high))
+
+
 def fit_scaling(counts: Counts, law: Law, p_c: float, inverse_nu: float) -> Fit:
     """For each trial of p_c and 1/nu, the rest is a linear fit.
 
@@ -186,7 +197,7 @@ def fit_scaling(counts: Counts, law: Law, p_c: float, inverse_nu: float) -> Fit:
         end = leastsq(lambda at: solve(_Trial.near(at))[1], start, full_output=True, **stop)[0]
         return seen | misfits([_Trial.near(end)])
 
-    rates = np.union1d(counts.p.min() + law.width * _PROBES, np.quantile(counts.p, _PROBES))
+    rates = _probes(counts)
     seen = descend([_Trial(p_c, inverse_nu), *(_Trial(p, law.anchor.inverse_nu) for p in rates)])
     if min(seen, key=seen.__getitem__).inverse_nu > _STEEP:
         seen |= descend([_Trial(p, _GENTLE) for p in rates])
@@ -197,7 +208,8 @@ def fit_scaling(counts: Counts, law: Law, p_c: float, inverse_nu: float) -> Fit:
     aside = np.clip(best.p_c + _ASIDE * fit.sigma(P_C), rates[0], rates[-1])
     seen |= misfits([_Trial(p, slope) for p in aside for slope in gentler])
     rivals = [trial.p_c for trial, chi2 in seen.items() if chi2 < seen[best] + RULED_OUT**2]
-    return replace(fit, leeway=float(np.abs(np.clip(rivals, *rates[[0, -1]]) - best.p_c).max()))
+    within = np.clip([best.p_c, *rivals], rates[0], rates[-1])
+    return replace(fit, leeway=float(np.abs(within - within[0]).max()))
 
 
 def quality(chi2: float, dof: int) -> float:
