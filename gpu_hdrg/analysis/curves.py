@@ -159,6 +159,9 @@ def rate_against_size(ax: "Axes", family: Family, prefix: str, _: Fitting) -> No
     _rate_axis(ax, family)
     for p, rows in family.by(family.axis).items():
         _rates(ax, [row["L"] for row in rows], rows, f"{prefix}{family.axis} = {p:g}")
+    if len(family.by(family.axis)) > 5:  # so many curves leave the legend no room
+        low, high = min(family.by("L")), max(family.by("L"))
+        ax.set_xlim(right=high + 0.4 * (high - low) + 1)
     ax.set_xlabel("size $L$")
 
 
