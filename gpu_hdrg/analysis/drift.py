@@ -12,16 +12,8 @@ import numpy as np
 
 from gpu_hdrg.analysis.counts import Counts
 from gpu_hdrg.analysis.crossings import rough_slopes
-from gpu_hdrg.analysis.scaling import (
-    INVERSE_NU,
-    P_C,
-    RULED_OUT,
-    Anchor,
-    Fit,
-    Law,
-    fit_scaling,
-    quality,
-)
+from gpu_hdrg.analysis.descent import RULED_OUT, fit_scaling
+from gpu_hdrg.analysis.scaling import INVERSE_NU, P_C, Anchor, Fit, Law, quality
 from gpu_hdrg.results.rates import Z_95
 
 POOR_FIT = 0.01
@@ -138,7 +130,7 @@ def accounts(counts: Counts, start: float, narrow: bool, universal: bool) -> lis
         anchor = next(sound, Anchor())
         plain = _plain(own, start, anchor, universal)
         plain = _narrowed(plain, start) if narrow else plain
-        if not own.p.min() <= plain.p_c <= own.p.max() or plain.inverse_nu <= 0:
+        if not own.p.min() <= plain.p_c <= own.p.max():
             continue
         account = Account(plain, _corrected(plain))
         if found and not account.tested:  # it fits whatever the counts are

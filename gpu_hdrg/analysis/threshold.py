@@ -178,9 +178,8 @@ def _agree(universal: Account, crossing: Account) -> bool:
 def _numbers(account: Account, crossing: Account) -> Row:
     fit, counts, plain = account.best, account.counts, Account(crossing.plain, ())
     slowest, fastest = account.interval(INVERSE_NU)
-    inverse_nu = account.estimate(INVERSE_NU)
     return _threshold_of(account) | {
-        "nu": 1 / (inverse_nu if inverse_nu > 0 else account.plain.inverse_nu),
+        "nu": 1 / account.estimate(INVERSE_NU),
         "nu_low": 1 / max(fastest, account.plain.inverse_nu),
         "nu_high": 1 / slowest if slowest > 0 else None,
         "chi2": fit.chi2,
