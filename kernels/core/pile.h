@@ -38,13 +38,15 @@ template <class T> class Pile {
         return index;
     }
 
-    DEVICE void push_if(bool wanted, const T& item) {
+    // A lone thread does not branch. The index means something only if the item was wanted.
+    DEVICE i32 push_if(bool wanted, const T& item) {
         if constexpr (team::kSolo) {
-            buffer_[lesser(fill_, buffer_.capacity)] = item;
+            const i32 index = lesser(fill_, buffer_.capacity);
+            buffer_[index] = item;
             fill_ += i32(wanted);
-        } else if (wanted) {
-            push(item);
+            return index;
         }
+        return wanted ? push(item) : kFull;
     }
 
     // Collective. If items were lost, sets `overflow` and calls the pile empty.

@@ -71,11 +71,13 @@ struct Floods : FloodLists<Stride, 100, 25> {
     using Found = Links;
     static constexpr bool kByLength = false;
 
-    Array<i32> nears;  // by stride
+    Array<i32> nears;     // by stride
+    Array<i32> touchers;  // the checks of one level that lie beside another cluster
 
     template <class Take> DEVICE void declare(Take& take, const Sizes& sizes) {
         FloodLists::declare(take, sizes);
         take(nears, sizes.of_edges(100));
+        take(touchers, sizes.checks + 1);
     }
 };
 
@@ -130,6 +132,7 @@ template <class Shot> class SoloFloods {
         const Count choices = through(shot_, shortcuts != 0, 1);
         shot_.space.last_contacts[source] = 0;
         i32 count = kept;
+        i32* touchers = shot_.space.touchers;
         // It touches no other cluster, and its link to the boundary is known.
         shot_.space.for_each_member(shot_.space.clusters[source].check, [&](i32 check) INLINE {
             strider_.list(check, 0, first, own, count);
@@ -143,6 +146,7 @@ template <class Shot> class SoloFloods {
             if (shot_.checks > kChecksInCache && level > 2) {
                 for (i32 e = begin; e < end; ++e) warm_around(shot_, entries_[e].node, 1);
             }
+            i32 touching = 0;
             for (i32 e = begin; e < end; ++e) {
                 Entry& entry = entries_[e];
                 const i32 node = entry.node;
@@ -155,28 +159,33 @@ template <class Shot> class SoloFloods {
                     entry.paths = through(shot_, next != 0, entry.paths);
                 }
                 for (i32 check = node;; next = sites_.next(check)) {
-                    if (__builtin_expect(strider_.list(check, e, first, own, count), 0))
-                        touch_around(source, e, check);
+                    touchers[touching] = check;
+                    touching += i32(strider_.list(check, e, first, own, count));
                     check += next;
                     if (check == node) break;
                 }
             }
+            if (touching > 0) touch(source, level, touching);
         }
         count_ = count;
         shot_.overflow |= count >= last_;
     }
 
-    DEVICE void touch_around(i32 source, i32 near, i32 check) {
-        graph_.for_each_edge(check, [&](i32 other, i32 edge) INLINE {
-            const i32 cell = sites_.cell(other);
-            if (is_active(cell) && cell != active_cell(source))
-                touch(source, cell >> 1, near, edge);
-        });
-    }
-
-    DEVICE void touch(i32 source, i32 cluster, i32 near, i32 edge) {
-        atomic::lower(shot_.space.nearest[source], distance_to(cluster, entries_[near].level + 1));
-        note_contact(shot_.space, contacts_, source, {cluster, near, 0, edge, 0});
+    // Notes the steps from a level onto other clusters.
+    DEVICE void touch(i32 source, i32 level, i32 touching) {
+        i32 last = shot_.space.last_contacts[source], nearest = shot_.space.nearest[source];
+        for (i32 i = 0; i < touching; ++i) {
+            const i32 check = shot_.space.touchers[i];
+            const i32 near = sites_.flood(check + (sites_.cell(check) >> 1));
+            graph_.for_each_edge(check, [&](i32 other, i32 edge) INLINE {
+                const i32 cell = sites_.cell(other), cluster = cell >> 1;
+                const bool foreign = is_active(cell) & (cluster != source);
+                const i32 index = contacts_.push_if(foreign, {cluster, near, 0, edge, last});
+                last = choose(foreign, index, last);
+                nearest = lesser(nearest, choose(foreign, distance_to(cluster, level + 1), kNever));
+            });
+        }
+        shot_.space.last_contacts[source] = last, shot_.space.nearest[source] = nearest;
     }
 
     // Makes the next level, and returns its end.
