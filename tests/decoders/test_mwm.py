@@ -102,19 +102,27 @@ def test_planar_rates_agree_with_an_independent_decoder(dim, p, rates):
     assert [row["rate"] for row in rows] == pytest.approx(rates, abs=0.025)
 
 
-def with_and_without_lone_pairs(code, p, shots, **options):
-    """Asking which faults were crossed keeps the CPU from setting pairs aside."""
+def with_and_without_skipping(code, p, shots, **options):
+    """With a journal, the CPU skips no step: it sets no pairs aside, and weighs every link."""
     syndromes = code._orient_syndromes(hdrg.sample(code, p, shots, seed=code.L)[1])
     engine = hdrg.Decoder(code, p=p, backend="cpu", **options)._engine
-    quick, plain = (engine.run(syndromes, "corrections", *more) for more in ([], ["crossed"]))
+    shapes = engine.shapes("corrections") | {"journal": (1, 6)}
+    plain = engine.kernel.run(shots, {"syndromes": syndromes, "journal_rows": 1}, shapes)
+    quick = engine.run(syndromes, "corrections")
     for name in ("corrections", "logical_values", "outcomes"):
         np.testing.assert_array_equal(quick[name], plain[name], name)
     np.testing.assert_array_equal(engine.run(syndromes)["logical_values"], plain["logical_values"])
 
 
+@given(lattices(largest=9), st.sampled_from([0.05, 0.2]), st.booleans(), st.booleans())
+def test_fusing_a_sole_link_unweighed_changes_no_answer(code, p, shortcuts, as_table):
+    code = as_matrix(code) if as_table and code.rounds == 1 else code
+    with_and_without_skipping(code, p, 60, shortcuts=shortcuts)
+
+
 @given(lattices(largest=14), st.sampled_from([0.003, 0.01, 0.03]), st.booleans())
 def test_setting_lone_pairs_aside_changes_no_answer(code, p, as_table):
-    with_and_without_lone_pairs(as_matrix(code) if as_table and code.rounds == 1 else code, p, 60)
+    with_and_without_skipping(as_matrix(code) if as_table and code.rounds == 1 else code, p, 60)
 
 
 @pytest.mark.parametrize("lam", [0, 0.3, 1])
@@ -123,7 +131,7 @@ def test_setting_lone_pairs_aside_changes_no_answer(code, p, as_table):
     [hdrg.ToricCode(64, 3), hdrg.ToricCode(70, 2), hdrg.PlanarCode(33, 7), hdrg.ToricCode(9, 3, 9)],
 )
 def test_nor_does_it_on_codes_of_many_words(code, lam):
-    with_and_without_lone_pairs(code, 0.028 if code.rounds == 1 else 0.012, 300, lam=lam)
+    with_and_without_skipping(code, 0.028 if code.rounds == 1 else 0.012, 300, lam=lam)
 
 
 @pytest.mark.parametrize("p", [0.01, 0.06, 0.09])
@@ -137,4 +145,4 @@ def test_nor_does_it_on_codes_of_many_words(code, lam):
     ],
 )
 def test_nor_where_many_anyons_are_lonely(code, p):
-    with_and_without_lone_pairs(code, p if code.rounds == 1 else p / 2, 100)
+    with_and_without_skipping(code, p if code.rounds == 1 else p / 2, 100)
