@@ -103,20 +103,7 @@ template <class Shot> STEP i32 join_floods(Shot& shot, Adjacency found) {
     return shot.size(links);
 }
 
-// Two clusters that are alone share their nearest distance, so the later one holds their link. The
-// other's flood would give only its weight, which a sole link does not need.
-template <class Shot> DEVICE void spare_last_flood(const Shot& shot, Adjacency& found) {
-    if constexpr (Shot::Scratch::kWeighs && !Shot::Scratch::kByLength) {
-        if (shot.active != 2 || shot.job.code.has_boundary != 0) return;
-        if (shot.arguments.journal != nullptr) return;
-        const Buffer<Index>& lonely = shot.space.shortlist;
-        shot.space.nearest[lonely[0]] = 0;
-        lonely[0] = lonely[1], found.lonely = 1;
-    }
-}
-
 template <class Shot> DEVICE i32 link_lonely(Shot& shot, Adjacency found) {
-    spare_last_flood(shot, found);
     shot.space.contacts[0] = {};
     const i32 entries = flood_to_nearest(shot, found.lonely);
     if (shot.overflow) return 0;

@@ -100,11 +100,9 @@ struct Mwm : Hdrg<Mwm> {
     template <class Shot> static DEVICE Wait match_here(Shot& shot) {
         const i32 links = find_neighbours(shot);
         if (shot.overflow) return {};
-        if constexpr (team::kSolo) {
-            if (links == 1 && shot.arguments.journal == nullptr) {  // a sole link is sure to gain
-                shot.space.chosen[0] = 0;
-                return {{}, 1, kUnsent};
-            }
+        if (links == 1 && shot.arguments.journal == nullptr) {  // a sole link is sure to gain
+            team::once([&]() INLINE { shot.space.chosen[0] = 0; });
+            return {{}, 1, kUnsent};
         }
         weigh_vertices(shot, links);
         journal_weights(shot, links);

@@ -28,10 +28,26 @@ DEVICE void fit_neighbours(Sizes& sizes) {
     sizes.anyons = lesser(sizes.checks, sizes.of_checks(42));
 }
 
+// Two clusters that are alone share their nearest distance, so the later one holds their link. The
+// other's flood would give only its weight, which a sole link does not need.
+template <class Shot> DEVICE void spare_last_flood(const Shot& shot, Adjacency& found) {
+    if constexpr (Shot::Scratch::kWeighs && !Shot::Scratch::kByLength) {
+        if (shot.active != 2 || shot.job.code.has_boundary != 0) return;
+        if (shot.arguments.journal != nullptr) return;
+        found.lonely = 1;
+        team::once([&]() INLINE {
+            const Index one = shot.space.shortlist[0], other = shot.space.shortlist[1];
+            shot.space.nearest[lesser(one, other)] = 0;
+            shot.space.shortlist[0] = greater(one, other);
+        });
+    }
+}
+
 // Fills the vertices and the links, and returns the number of links.
 template <class Shot> DEVICE i32 find_neighbours(Shot& shot) {
-    const Adjacency found = link_adjacent(shot);
+    Adjacency found = link_adjacent(shot);
     if (found.lonely == 0 || shot.overflow) return found.links;
+    spare_last_flood(shot, found);
     return link_lonely(shot, found);
 }
 
