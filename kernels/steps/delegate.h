@@ -19,7 +19,7 @@ template <class Shot> STEP void keep_hard(Shot& shot, Core& core) {
     i32 vertices = 0;
     team::each(shot.active, [&](i32 i) INLINE {
         const i32 j = space.active[i];
-        vertices += i32(space.stakes[j].degree > 0 && is_hard(j));
+        vertices += i32(space.degrees[j] > 0 && is_hard(j));
     });
     report(shot, kDelegated, team::total(vertices));
 }
@@ -52,7 +52,7 @@ template <class Shot> STEP i32 take_answers(Shot& shot, Core core, i64 start, i3
     Pile<Index> chosen(space.chosen, chosen_before);
     team::each(core.count, [&](i32 i) INLINE {
         if (shot.arguments.answers[start + i] == 0) return;
-        space.stakes[gains[i].a].taken = space.stakes[gains[i].b].taken = 1;
+        space.taken[gains[i].a] = space.taken[gains[i].b] = 1;
         chosen.push(gains[i].link);
     });
     return shot.size(chosen);

@@ -12,13 +12,6 @@ constexpr i32 kFoldRounds = 24;
 constexpr i32 kLeafBits = 26;
 constexpr Weight kLargestGain = 1LL << 37;  // 137,000 steps: it shares a word with a leaf
 
-// An active cluster, as the matching sees it.
-struct alignas(16) Stake {
-    u64 price;  // the gain of its best folded leaf, and that leaf
-    i32 degree;
-    i32 taken;
-};
-
 struct alignas(kCompact ? 16 : 8) Gain {
     Index a, b, link;
     Index next;  // in the same subgraph, plus one
@@ -30,13 +23,18 @@ struct alignas(kCompact ? 8 : 4) Fold {
 };
 
 struct Folds {
-    Array<Stake> stakes;
+    // By active cluster. They lie apart, as most passes look at only one of them.
+    Array<u64> prices;  // the gain of its best folded leaf, and that leaf
+    Array<i32> degrees;
+    Array<u8> taken;
     Buffer<Gain> gains, other_gains;
     Buffer<Fold> folds;
     Array<i32> fold_ends;  // by round
 
     template <class Take> DEVICE void declare(Take& take, const Sizes& sizes) {
-        take(stakes, sizes.anyons);
+        take(prices, sizes.anyons);
+        take(degrees, sizes.anyons);
+        take(taken, sizes.anyons);
         take(gains, sizes.of_edges(41));
         take(other_gains, sizes.of_edges(41));
         take(folds, sizes.of_checks(25));
@@ -60,9 +58,11 @@ DEVICE bool won(u64 price, i32 leaf) { return (price & ((1U << kLeafBits) - 1)) 
 template <class Shot> STEP i32 list_gains(Shot& shot, i32 count) {
     const auto& space = shot.space;
     const Vertex* vertices = space.vertices;
-    Stake* stakes = space.stakes;
     const auto links = space.links.items;
-    team::each(shot.active, [&](i32 i) INLINE { stakes[space.active[i]] = {}; });
+    team::each(shot.active, [&](i32 i) INLINE {
+        const i32 j = space.active[i];
+        space.prices[j] = 0, space.degrees[j] = 0, space.taken[j] = 0;
+    });
     Pile<Gain> gains(space.gains);
     Pile<Fold> folds(space.folds);
     const auto list = [&](i32 i) INLINE {
@@ -74,14 +74,14 @@ template <class Shot> STEP i32 list_gains(Shot& shot, i32 count) {
         if (b != kBoundary) {
             if (!team::kSolo && gain <= 0) return;
             gains.push_if(gain > 0, {a, b, Index(i), 0, untied});
-            atomic::add(stakes[a].degree, i32(gain > 0));
-            atomic::add(stakes[b].degree, i32(gain > 0));
+            atomic::add(space.degrees[a], i32(gain > 0));
+            atomic::add(space.degrees[b], i32(gain > 0));
         } else if (gain > 0) {
-            stakes[a].price = offer(untied, a);
+            space.prices[a] = offer(untied, a);
             folds.push({a, a, Index(i)});
         }
     };
-    each_edge(shot, links, count, list, vertices, stakes);
+    each_edge(shot, links, count, list, vertices, space.degrees);
     const i32 folded = shot.size(folds);
     team::once([&]() INLINE { space.fold_ends[0] = 0, space.fold_ends[1] = folded; });
     return shot.size(gains);
@@ -89,28 +89,27 @@ template <class Shot> STEP i32 list_gains(Shot& shot, i32 count) {
 
 // Moves the edges that still gain to the other side.
 template <class Shot> DEVICE void prune(Shot& shot, Core& core) {
-    Stake* stakes = shot.space.stakes;
+    const Folds& space = shot.space;
     const Gain* gains = shot.space.gains_on(core.side).items;
     core.side = 1 - core.side;
     Pile<Gain> kept(shot.space.gains_on(core.side));
     const auto sift = [&](i32 i) INLINE {
         const Gain edge = gains[i];
         const bool gone =
-            edge.gain <= amount_of(stakes[edge.a].price) + amount_of(stakes[edge.b].price);
+            edge.gain <= amount_of(space.prices[edge.a]) + amount_of(space.prices[edge.b]);
         if (team::kSolo || gone) {
-            atomic::add(stakes[edge.a].degree, -i32(gone));
-            atomic::add(stakes[edge.b].degree, -i32(gone));
+            atomic::add(space.degrees[edge.a], -i32(gone));
+            atomic::add(space.degrees[edge.b], -i32(gone));
         }
         kept.push_if(!gone, edge);
     };
-    each_edge(shot, gains, core.count, sift, stakes);
+    each_edge(shot, gains, core.count, sift, space.prices, space.degrees);
     core.count = shot.size(kept);
 }
 
 // All leaves of a round fold at once, so the order of the edges does not matter.
 template <class Shot> STEP Core fold_leaves(Shot& shot, i32 count) {
     const Folds& space = shot.space;
-    Stake* stakes = space.stakes;
     Core core{0, count, 1};
     i32 folded = team::read(space.fold_ends[1]);
     if (folded > 0) prune(shot, core);
@@ -119,15 +118,15 @@ template <class Shot> STEP Core fold_leaves(Shot& shot, i32 count) {
         const Gain* gains = space.gains_on(core.side).items;
         const auto fold = [&](i32 i) INLINE {
             const Gain edge = gains[i];
-            const bool from_a = stakes[edge.a].degree == 1;
-            const bool folding = from_a | (stakes[edge.b].degree == 1);
+            const bool from_a = space.degrees[edge.a] == 1;
+            const bool folding = from_a | (space.degrees[edge.b] == 1);
             if (!team::kSolo && !folding) return;
             const i32 leaf = choose<i32>(from_a, edge.a, edge.b), stem = edge.a ^ edge.b ^ leaf;
-            const u64 bid = offer(edge.gain - amount_of(stakes[leaf].price), leaf);
-            atomic::raise(stakes[stem].price, choose<u64>(folding, bid, 0));
+            const u64 bid = offer(edge.gain - amount_of(space.prices[leaf]), leaf);
+            atomic::raise(space.prices[stem], choose<u64>(folding, bid, 0));
             folds.push_if(folding, {Index(leaf), Index(stem), edge.link});
         };
-        each_edge(shot, gains, core.count, fold, stakes);
+        each_edge(shot, gains, core.count, fold, space.prices, space.degrees);
         const i32 before = folded;
         folded = shot.size(folds);
         if (folded <= before) break;
@@ -142,14 +141,13 @@ template <class Shot> STEP Core fold_leaves(Shot& shot, i32 count) {
 // chosen in all.
 template <class Shot> STEP i32 unfold_leaves(Shot& shot, i32 fold_rounds, i32 chosen_in_core) {
     const auto& space = shot.space;
-    Stake* stakes = space.stakes;
     Pile<Index> chosen(space.chosen, chosen_in_core);
     for (i32 round = fold_rounds; round > 0; --round) {
         team::each(space.fold_ends[round - 1], space.fold_ends[round], [&](i32 i) INLINE {
             const Fold fold = space.folds[i];
             const i32 matched =
-                i32(won(stakes[fold.stem].price, fold.leaf)) & ~stakes[fold.stem].taken;
-            stakes[fold.leaf].taken = matched;
+                i32(won(space.prices[fold.stem], fold.leaf)) & ~space.taken[fold.stem];
+            space.taken[fold.leaf] = u8(matched);
             chosen.push_if(matched != 0, fold.link);
         });
     }

@@ -38,17 +38,17 @@ template <class Shot> DEVICE i32 split_core(Shot& shot, Core core) {
     Branch* branches = space.branches;
     Gain* gains = space.gains_on(core.side).items;
     const auto plant = [&](i32 vertex) INLINE {
-        const Stake stake = space.stakes[vertex];
         atomic::poke(branches[vertex].parent, vertex);
         atomic::poke(branches[vertex].last_edge, 0);
         atomic::poke(branches[vertex].edges, 0);
         atomic::poke(space.swept_vertices[vertex].lane, Index(0));
-        atomic::poke(space.swept_vertices[vertex].edges_to_come, Index(stake.degree));
-        return amount_of(stake.price);
+        atomic::poke(space.swept_vertices[vertex].edges_to_come, Index(space.degrees[vertex]));
+        return amount_of(space.prices[vertex]);
     };
     const auto reduce = [&](i32 i)
                             INLINE { gains[i].gain -= plant(gains[i].a) + plant(gains[i].b); };
-    each_edge(shot, gains, core.count, reduce, space.stakes, branches, space.swept_vertices);
+    each_edge(shot, gains, core.count, reduce, space.prices, space.degrees, branches,
+              space.swept_vertices);
     const auto join = [&](i32 i) INLINE { unite(branches, gains[i].a, gains[i].b); };
     each_edge(shot, gains, core.count, join, branches);
     Pile<Index> roots(space.shortlist);
@@ -108,7 +108,7 @@ template <class Shot> STEP Matched match_subgraphs(Shot& shot, Core core) {
         any_hard |= root.sweep == kHard;
         if (root.sweep == kHard) return;
         sweep_back(&space.swept[root.sweep], root.edges, [&](const SweptEdge& edge) INLINE {
-            space.stakes[edge.a].taken = space.stakes[edge.b].taken = 1;
+            space.taken[edge.a] = space.taken[edge.b] = 1;
             chosen.push(edge.link);
         });
     });
