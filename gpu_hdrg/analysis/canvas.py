@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_PANELS = 60
+_KEY = "_key "  # Matplotlib leaves such labels out of a legend
 Corner = Literal["best", "upper left"]  # of a legend
 
 
@@ -42,6 +43,11 @@ def new_panels(
     return figure, [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
 
 
+def explain(ax: "Axes", meaning: str, **marks: Any) -> None:
+    """Has the legend say what a marker means, once, after the curves."""
+    ax.plot([], [], color="0.4", linestyle="none", label=_KEY + meaning, **marks)
+
+
 def finish(ax: "Axes", title: str, corner: Corner) -> None:
     """Without a title, what all the curves' labels have in common becomes one."""
     handles, labels = ax.get_legend_handles_labels()
@@ -53,6 +59,9 @@ def finish(ax: "Axes", title: str, corner: Corner) -> None:
             title, labels = ", ".join(shared), rests
     if title and not ax.get_title():
         ax.set_title(title, fontsize=10)
+    for label, line in {str(line.get_label()): line for line in ax.lines}.items():
+        if label.startswith(_KEY):
+            handles, labels = [*handles, line], [*labels, label.removeprefix(_KEY)]
     ax.grid(alpha=0.25, linewidth=0.5)
     if labels:
         ax.legend(handles, labels, loc=corner, fontsize=8, ncols=1 + len(labels) // 11)

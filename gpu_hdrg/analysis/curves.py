@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gpu_hdrg.analysis.canvas import rate_ticks
+from gpu_hdrg.analysis.canvas import explain, rate_ticks
 from gpu_hdrg.analysis.counts import Counts
 from gpu_hdrg.analysis.crossings import SCOUT_SHOTS
 from gpu_hdrg.analysis.drift import narrowest
@@ -77,6 +77,8 @@ def _curve(ax: "Axes", x: Sequence[float], rows: Sequence[Row], label: str, **st
             shown = list(compress(rows, own))
             name = "_rough" if marks else label
             style["color"] = _rates(ax, np.array(x)[own].tolist(), shown, name, **style | marks)
+    if rough.any():
+        explain(ax, "few shots", marker="o", markersize=_STYLE["markersize"], alpha=_PALE["alpha"])
     return style["color"]
 
 
@@ -88,11 +90,14 @@ def _bars(ax: "Axes", x: Sequence[float], rates: Any, label: str, **style: Any) 
     line = ax.errorbar(at[shown], rate[shown], bars[:, shown], label=label, **_STYLE | style)[0]
     if not shown.all():
         ax.plot(at[~shown], high[~shown], "v", color=line.get_color(), fillstyle="none")
+        explain(ax, "upper bound", marker="v", fillstyle="none")
     return line.get_color()
 
 
 def _rate_axis(ax: "Axes", family: Family) -> None:
-    rates = [rates_of(row)[0] or 1 / row["shots"] for row in family.rows]
+    """Rough points do not make it logarithmic."""
+    firm = [row for rows in family.by("L").values() for row in compress(rows, ~_rough(rows))]
+    rates = [rates_of(row)[0] or 1 / row["shots"] for row in firm]
     decoding = family.labels["kind"] == DECODING
     if decoding and max(rates) > 30 * min(rates):
         ax.set_yscale("log")
@@ -128,8 +133,7 @@ def _fitted(law: Fit, L: float, shown: Sequence[float]) -> tuple[Any, Any]:
 def rate_against_p(ax: "Axes", family: Family, prefix: str, fitting: Fitting) -> None:
     fit, accounts = examine(family, fitting)
     family = family if fit["p_c"] is None else _without_scouts(family)
-    firm = [row for rows in family.by("L").values() for row in compress(rows, ~_rough(rows))]
-    _rate_axis(ax, replace(family, rows=firm))
+    _rate_axis(ax, family)
     rates = list(family.by(family.axis))
     if rates[0] > 0 and rates[-1] >= 8 * rates[0]:
         ax.set_xscale("log")
@@ -183,10 +187,11 @@ def collapse(ax: "Axes", family: Family, prefix: str, fitting: Fitting) -> None:
     fit, accounts = examine(family, fitting)
     if fit["p_c"] is None:
         raise ValueError(f"{describe(family.labels)} has no collapse: {fit['warnings'][0]}")
-    _rate_axis(ax, family)
     fitted = narrowest(accounts).counts
-    for L in fitted.sizes.tolist():
-        rows = [row for row in family.by("L")[L] if row[family.axis] in fitted.p[fitted.L == L]]
+    kept = [row for row in family.rows if row[family.axis] in fitted.p[row["L"] == fitted.L]]
+    family = replace(family, rows=kept)
+    _rate_axis(ax, family)
+    for L, rows in family.by("L").items():
         x = [(row[family.axis] - fit["p_c"]) * L ** (1 / fit["nu"]) for row in rows]
         _curve(ax, x, rows, f"{prefix}L = {L:g}", linestyle="none")
     ax.set_xlabel(
@@ -292,11 +297,17 @@ def rate_against_time(ax: "Axes", group: Sequence[Family], _: Fitting) -> None:
     ax.set_ylim(bottom=ax.get_ylim()[0] / 4)  # for the legend
 
 
-def decoders_against_p(ax: "Axes", group: Sequence[Family], _: Fitting) -> None:
+def decoders(ax: "Axes", group: Sequence[Family], _: Fitting) -> None:
+    """Against the rate, at the largest size. Where each has just one rate, against the size."""
+    by_size = all(len(family.by(family.axis)) == 1 < len(family.by("L")) for family in group)
     names = " or ".join(dict.fromkeys(_RATE_NAMES[family.axis] for family in group))
-    ax.set(yscale="log", xlabel=names, ylabel="logical error rate")
+    ax.set(yscale="log", xlabel="size $L$" if by_size else names, ylabel="logical error rate")
     for family in group:
-        L, rows = list(family.by("L").items())[-1]
+        along, fixed = ("L", family.axis) if by_size else (family.axis, "L")
+        value, rows = list(family.by(fixed).items())[-1]
         name = caption(family.labels, [other.labels for other in group])
-        _rates(ax, [row[family.axis] for row in rows], rows, f"{name}, L = {L}")
-    rate_ticks(ax)
+        _rates(ax, [row[along] for row in rows], rows, f"{name}, {fixed} = {value:g}")
+    if by_size:
+        ax.locator_params(axis="x", integer=True)
+    else:
+        rate_ticks(ax)

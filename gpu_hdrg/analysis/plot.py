@@ -31,13 +31,13 @@ _BY_FAMILY = {
 _ALL_FAMILIES = {
     "threshold": curves.threshold_against_dim,
     "erasure": curves.threshold_against_erasure,
-    "decoders": curves.decoders_against_p,
+    "decoders": curves.decoders,
     "time": curves.rate_against_time,
     "useful-size": curves.useful_size_against_p,
 }
 _DECODING_ONLY = ("suppression", "iterations", "decoders", "time", "useful-size")
 _WITH_RARE = ("rate", "size", "suppression", "decoders")
-_RISING = ("rate", "collapse")
+_RISING = ("rate", "collapse", "threshold")
 _NEEDS = {
     "iterations": "mean_iterations",
     "time": "seconds",
@@ -136,8 +136,9 @@ def plan_panels(rows: list[Row], drawing: Drawing, shared_axes: bool = False) ->
     if kind in _NEEDS:
         require_column(rows, _NEEDS[kind], f"the plot {kind}")
     group = families(rows, P if kind == "useful-size" else fitting.along)
+    corner: Corner = "upper left" if kind in _RISING else "best"
     if kind in _ALL_FAMILIES:
-        return [Panel("", lambda ax: _ALL_FAMILIES[kind](ax, group, fitting))]
+        return [Panel("", lambda ax: _ALL_FAMILIES[kind](ax, group, fitting), corner)]
     panels = []
     for family in group:
         title = caption(family.labels, [other.labels for other in group])
@@ -149,7 +150,6 @@ def plan_panels(rows: list[Row], drawing: Drawing, shared_axes: bool = False) ->
             ]
         else:
             draws = [(_BY_FAMILY[kind], fitting)]  # type: ignore[list-item]
-        corner: Corner = "upper left" if kind in _RISING else "best"
         panels += [
             Panel(title, partial(_call, draw, family, prefix, last), corner) for draw, last in draws
         ]

@@ -98,6 +98,10 @@ def test_each_run_file_is_valid_and_has_a_cheaper_quick_setting(file, tmp_path, 
     assert file.with_suffix(".csv").exists() and file.with_suffix(".png").exists()
 
 
+def legend_of(ax):
+    return [text.get_text() for text in ax.get_legend().texts]
+
+
 def curve(decoder, L, shots_by_p, revision=1):
     point = {"decoder": decoder, "revision": revision, "dim": 3, "code": "planar", "L": L}
     return [point | {"p": p, "shots": n, "errors": round(n * p)} for p, n in shots_by_p.items()]
@@ -109,7 +113,20 @@ def test_a_line_joins_no_rough_point_but_all_of_a_sweep_that_ends_by_errors():
     (ax,) = hdrg.plot(searched + by_errors, ax=Figure().subplots()).axes
     drawn = [(line.get_xdata().tolist(), line.get_linestyle()) for line, *_ in ax.containers]
     assert drawn == [([0.10, 0.12], "-"), ([0.11], "None"), ([0.01, 0.1, 0.2], "-")]
-    assert [text.get_text() for text in ax.get_legend().texts][-2:] == ["L = 8", "L = 16"]
+    assert legend_of(ax)[-3:] == ["L = 8", "L = 16", "few shots"]
+
+
+def test_decoders_at_one_rate_go_against_the_size_and_a_bound_is_explained_once():
+    rows = [
+        {"decoder": decoder, "dim": 3, "L": L, "p": 0.05, "shots": 1000, "errors": errors}
+        for decoder, counts in (("bp", (20, 0, 0)), ("mwm", (40, 10, 0)))
+        for L, errors in zip((5, 9, 15), counts, strict=True)
+    ]
+    (ax,) = hdrg.plot(rows, kind="decoders", ax=Figure().subplots()).axes
+    drawn = [line.get_xydata().tolist() for line, *_ in ax.containers]
+    assert drawn == [[[5, 0.02]], [[5, 0.04], [9, 0.01]]]
+    assert (ax.get_title(), ax.get_xlabel()) == ("dim = 3, p = 0.05", "size $L$")
+    assert legend_of(ax) == ["bp", "mwm", "upper bound"]
 
 
 def test_what_all_curves_share_is_the_title_and_only_a_decoders_own_revisions_are_named():
@@ -120,7 +137,7 @@ def test_what_all_curves_share_is_the_title_and_only_a_decoders_own_revisions_ar
     ):
         (ax,) = hdrg.plot(rows + more, kind="decoders", ax=Figure().subplots()).axes
         assert ax.get_title() == "planar, dim = 3, L = 8"
-        assert {text.get_text() for text in ax.get_legend().texts} == labels
+        assert set(legend_of(ax)) == labels
 
 
 @pytest.mark.parametrize("rates", [(0.0123, 0.0131), (0.115, 0.13), (0.005, 0.08), (1e-5, 0.1)])
@@ -147,3 +164,13 @@ def test_off_a_grid_the_lines_are_the_fit():
     for L, (p, rate) in zip((8, 16, 32), lines, strict=True):
         np.testing.assert_allclose(rate, truth(L, p), atol=1e-3)
     assert all(points.get_linestyle() == "None" for points, *_ in ax.containers)
+
+
+def test_points_outside_a_collapse_do_not_make_its_axis_logarithmic():
+    rows = [
+        {"L": L, "p": p, "shots": 10**5, "errors": round(10**5 / (1 + np.exp(1 - 6 * x * L**0.7)))}
+        for L in (8, 16, 32)
+        for x, p in ((p - 0.12, p) for p in (0.03, 0.11, 0.115, 0.12, 0.125, 0.13))
+    ]
+    for kind, scale in (("rate", "log"), ("collapse", "linear")):
+        assert hdrg.plot(rows, kind=kind, ax=Figure().subplots()).axes[0].get_yscale() == scale
