@@ -14,7 +14,7 @@ from gpu_hdrg.formats.sniffing import TEXT
 from gpu_hdrg.formats.source import open_source
 from gpu_hdrg.text import text_lines
 
-_SUFFIXES = re.compile(r"(\.(q?dem|txt|gz|bz2|xz))+$", re.IGNORECASE)
+_SUFFIXES = re.compile(r"(\.(q?dem|stim|txt|gz|bz2|xz))+$", re.IGNORECASE)
 _KEYS = {"L": "L", "d": "d", "p": "p", "r": "rounds", "rounds": "rounds", "dim": "dim"}
 _EXAMPLE = "L=5,p=0.003.qdem"
 

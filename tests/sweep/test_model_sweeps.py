@@ -127,6 +127,12 @@ def test_what_cannot_be_swept_is_refused(line, message, cli):
     assert code == 2 and message in errors
 
 
+def test_a_circuit_that_is_named_for_sinter_is_told_from_a_model(cli, tmp_path):
+    (tmp_path / "d=3,p=0.004.stim").write_text("R 0\nX_ERROR(0.004) 0\nM 0\nDETECTOR rec[-1]\n")
+    code, _, errors = cli("run --dem d=3,p=0.004.stim --max-shots 10")
+    assert code == 2 and "is a Stim circuit. Make its model" in errors
+
+
 def test_a_rate_per_round_needs_the_rounds(cli, here):
     hdrg.run(dem=saved("p=0.01.qdem"), max_shots=500, out="a.h5", **here)
     with pytest.raises(ValueError, match="no label for its rounds"):
