@@ -50,7 +50,7 @@ def workers() -> Iterator[Ratio]:
         code = ToricCode(64, dim)
         syndromes = sample(code, p, shots, seed=SEED, backend="cpu")[1]
         decoders = [Decoder(code, p=p, backend="cpu", workers=count) for count in (2, 1)]
-        times = race(*(Load(partial(d.predict_batch, syndromes), shots) for d in decoders), laps=4)
+        times = race(*(Load(partial(d.predict_batch, syndromes), shots) for d in decoders), laps=9)
         two, one = (1e6 / each for each in times)
         yield Ratio(f"Decoder, 2 workers : 1, dim {dim}", two, one, "shots/s", at_least=1.7)
     with tempfile.TemporaryDirectory() as folder:
@@ -60,7 +60,7 @@ def workers() -> Iterator[Ratio]:
         command += ["--backend=cpu", "--predict", f"--in={source}", f"--out={folder}/out.npy"]
         call = partial(subprocess.run, check=True, capture_output=True)
         loads = [Load(partial(call, [*command, f"--workers={count}"]), shots) for count in (2, 1)]
-        two, one = (1e6 / each for each in race(*loads, laps=1))
+        two, one = (1e6 / each for each in race(*loads, laps=3))
     yield Ratio("decode --workers 2 : 1, dim 3", two, one, "shots/s", at_least=1.7)
 
 
