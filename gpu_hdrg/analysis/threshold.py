@@ -144,6 +144,11 @@ def _by_crossing(counts: Counts, axis: str, narrow: bool) -> list[Account]:
     if len(counts.sizes) < 2:
         found = f"only one size, L = {counts.L[0]:.0f}" if len(counts) else "no point to fit"
         raise _NoThreshold(f"there is {found}. A threshold needs two sizes or more.")
+    if counts.p.min() == counts.p.max():
+        raise _NoThreshold(
+            f"there is only one rate, {axis} = {counts.p[0]:g}. Add rates on both sides of the "
+            "threshold."
+        )
     if (start := rough_crossing(counts)) is None:
         raise _NoThreshold(
             f"the curves do not cross between {axis} = {counts.p.min():g} and {counts.p.max():g}, "

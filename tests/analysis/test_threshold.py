@@ -161,7 +161,7 @@ def test_curves_that_cross_elsewhere_do_not_use_the_universal_values():
         (synthetic(1, sizes=[10]), "only one size"),
         (synthetic(1, rates=[0.06, 0.08, 0.1]), "do not cross"),
         (synthetic(1, rates=[0.14, 0.16, 0.18]), "do not cross"),
-        (synthetic(1, rates=[0.123]), "do not cross"),
+        (synthetic(1, rates=[0.123]), "only one rate, p = 0.123"),
         (synthetic(1, shots=5), "do not cross"),
         ([row | {"errors": 0} for row in synthetic(1)], "do not cross"),
         (
