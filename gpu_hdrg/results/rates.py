@@ -7,12 +7,22 @@ Z_95 = 1.959964  # sigmas to each side, in a normal 95% interval
 
 def binomial_interval(hits: int, shots: int, confidence: float = 0.95) -> tuple[float, float]:
     """Clopper and Pearson's interval, which never covers less than it says."""
-    from scipy.special import betaincinv
-
     tail = (1 - confidence) / 2
-    low = betaincinv(hits, shots - hits + 1, tail) if hits > 0 else 0.0
-    high = betaincinv(hits + 1, shots - hits, 1 - tail) if hits < shots else 1.0
-    return float(low), float(high)
+    low = _beta_quantile(hits, shots - hits + 1, tail) if hits > 0 else 0.0
+    high = _beta_quantile(hits + 1, shots - hits, 1 - tail) if hits < shots else 1.0
+    return low, high
+
+
+def _beta_quantile(a: int, b: int, share: float) -> float:
+    """SciPy's inverse is far off where a or b is 1000 and the other is large, so it is checked."""
+    from scipy.special import betainc, betaincinv
+
+    guess = float(betaincinv(a, b, share))
+    if abs(betainc(a, b, guess) - share) < 1e-9 * min(share, 1 - share):
+        return guess
+    from scipy.optimize import brentq
+
+    return float(brentq(lambda x: betainc(a, b, x) - share, 0, 1, xtol=1e-300, maxiter=1000))
 
 
 def rate_per_round(rate: float, rounds: int, dim: int, logicals: int) -> float | None:
