@@ -189,11 +189,14 @@ def collapse(ax: "Axes", family: Family, prefix: str, fitting: Fitting) -> None:
         raise ValueError(f"{describe(family.labels)} has no collapse: {fit['warnings'][0]}")
     fitted = narrowest(accounts).counts
     kept = [row for row in family.rows if row[family.axis] in fitted.p[row["L"] == fitted.L]]
-    family = replace(family, rows=kept)
-    _rate_axis(ax, family)
-    for L, rows in family.by("L").items():
-        x = [(row[family.axis] - fit["p_c"]) * L ** (1 / fit["nu"]) for row in rows]
-        _curve(ax, x, rows, f"{prefix}L = {L:g}", linestyle="none")
+    shown = replace(family, rows=kept)
+    _rate_axis(ax, shown)
+    for L in family.by("L"):
+        if rows := shown.by("L").get(L):
+            x = [(row[family.axis] - fit["p_c"]) * L ** (1 / fit["nu"]) for row in rows]
+            _curve(ax, x, rows, f"{prefix}L = {L:g}", linestyle="none")
+        else:
+            ax.plot([], [])  # uses up its colour, so that the others' are as in the plot of rates
     ax.set_xlabel(
         rf"$(p - p_c)\,L^{{1/\nu}}$, with $p_c$ = {fit['p_c']:.4f} and $\nu$ = {fit['nu']:.2f}"
     )

@@ -174,3 +174,19 @@ def test_points_outside_a_collapse_do_not_make_its_axis_logarithmic():
     ]
     for kind, scale in (("rate", "log"), ("collapse", "linear")):
         assert hdrg.plot(rows, kind=kind, ax=Figure().subplots()).axes[0].get_yscale() == scale
+
+
+def test_a_size_keeps_its_colour_in_a_collapse_that_leaves_another_out():
+    rows = [
+        {"L": L, "p": p, "shots": 10**5, "errors": round(10**5 / (1 + np.exp(1 - 6 * x * L**0.7)))}
+        for L in (4, 8, 16, 32)
+        for x, p in ((p - 0.12, p) for p in (0.11, 0.115, 0.12, 0.125, 0.13))
+    ]
+    rows = [row | {"errors": 0} if row["L"] == 4 else row for row in rows]
+    rate, collapse = (
+        {bars.get_label(): bars[0].get_color() for bars in figure.axes[0].containers}
+        for figure in (
+            hdrg.plot(rows, kind=k, ax=Figure().subplots()) for k in ("rate", "collapse")
+        )
+    )
+    assert len(collapse) == 3 and collapse.items() < rate.items()
