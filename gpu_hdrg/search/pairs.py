@@ -14,9 +14,11 @@ from gpu_hdrg.analysis.counts import Counts
 from gpu_hdrg.analysis.scaling import Fit
 from gpu_hdrg.arguments import rounded_rate
 from gpu_hdrg.codes.code import Code
+from gpu_hdrg.decoders.spec import DecoderSpec
 
 _NEAR, _FAR = 0.12, 0.8  # from the threshold, in logits. The far points measure the curvature.
 _FEWEST_HITS = 20
+_STEEP_CHECKS = 4096
 
 
 class Pair(NamedTuple):
@@ -28,9 +30,15 @@ class Pair(NamedTuple):
     near: bool
 
 
-def work_of(code: Code) -> float:
-    """Of one shot. A check costs a little more in a larger code."""
-    return math.pow(code._checks, 1.1)
+def work_of(code: Code, decoder: DecoderSpec) -> float:
+    """Of one shot. A check costs a little more in a larger code.
+
+    Where PyMatching gets a whole lattice at its threshold, it costs far more: as measured, five
+    times at L = 128 and a hundred times at 512.
+    """
+    whole = decoder.name == "mwpm" or not decoder.options.get("history", True)
+    steep = whole and code.rounds == 1
+    return math.pow(code._checks, 1.1) * (1 + steep * code._checks / _STEEP_CHECKS)
 
 
 def fewest_shots(fit: Fit) -> float:

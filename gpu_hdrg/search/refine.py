@@ -46,7 +46,8 @@ class Refinement:
         self._shortfall = min(best.half_width, _BLIND * self._centre) / self._aim.precision
         self._target = min(0.98 * self._aim.precision, 0.95 * best.half_width)
         self._rough = best.half_width > _ROUGH * self._centre
-        self._costs = {L: work_of(code) for L, code in survey.codes.items()}
+        (decoder,) = self._aim.sweep.decoders
+        self._costs = {L: work_of(code, decoder) for L, code in survey.codes.items()}
         self._fewest = min(fewest_shots(best.plain), survey.most_shots)
         rows = survey.family.rows if survey.family else []  # some may be of other sizes
         rows = [row for row in rows if row["kind"] != RARE]

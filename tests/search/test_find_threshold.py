@@ -213,6 +213,17 @@ def test_every_kind_of_family_has_its_threshold_found(settings, known, here):
 
 
 @pytest.mark.slow
+def test_a_search_with_plain_matching_leans_on_smaller_codes():
+    def on_large_codes(decoder):
+        settings = {"dim": 2, "decoder": decoder, "precision": 0.0007}
+        runs = [search(seed, partial(rate, shift=0.01), **settings) for seed in range(3)]
+        assert all(half_width(fit) <= 0.0007 for fit, _ in runs)
+        return sum(work({k: r for k, r in rows.items() if r["L"] >= 128}) for _, rows in runs)
+
+    assert on_large_codes("mwpm") < on_large_codes("mwm") / 2
+
+
+@pytest.mark.slow
 def test_mwpm_has_its_published_threshold():
     (fit,) = hdrg.find_threshold(dim=2, decoder="mwpm", precision=0.001, seed=1)
     print(fit["p_c"], fit["low"], fit["high"])
