@@ -115,7 +115,9 @@ def test_searches_along_both_axes_share_a_file(tmp_path, here):
     assert 0.04 < along_p["p_c"] < 0.09 and along_erasure["p_c"] == pytest.approx(0.25, abs=0.04)
     found = {fit["axis"]: fit["p_c"] for fit in hdrg.threshold(shared["out"])}
     # The second search's points can lie on the first one's curves.
-    assert found == {"p": pytest.approx(along_p["p_c"], abs=0.002), "p_erase": along_erasure["p_c"]}
+    (alone,) = hdrg.threshold([row for row in hdrg.load(shared["out"]) if row["p_erase"] == 0.25])
+    assert found == {"p": alone["p_c"], "p_erase": along_erasure["p_c"]}
+    assert along_p["low"] < alone["p_c"] < along_p["high"]
 
 
 @pytest.mark.parametrize(
