@@ -47,7 +47,7 @@ def d4(L, p, shots, rng, heralds):
 
 if __name__ == "__main__":
     both, out = [functools.partial(d4, heralds=on) for on in (False, True)], "heralded_d4.h5"
-    search = {"p": 0.18, "L": [6, 12, 24, 48], "precision": 0.004, "seed": 1}
+    search = {"p": 0.18, "L": [6, 12, 24, 48], "precision": 0.002, "seed": 1}
     for fit in hdrg.find_threshold(experiment=both, out=out, **search):
         print(f"{fit['name']}: p_c = {fit['p_c']:.4f} [{fit['low']:.4f}, {fit['high']:.4f}]")
     hdrg.plot(out, out="heralded_d4.png")
