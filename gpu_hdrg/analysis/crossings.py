@@ -8,6 +8,7 @@ from gpu_hdrg.analysis.counts import Counts, Floats
 
 CLEAR = 2.0  # sigmas between two curves, on each side of a crossing
 SCOUT_SHOTS = 256  # at each of the points with which a search looks for one
+SCANNING_SHOTS = (SCOUT_SHOTS, 1024, 4096, 16384)  # as it looks again and again
 _USUAL_INVERSE_NU = 0.7
 _NEARBY = 1.5  # a factor in p
 

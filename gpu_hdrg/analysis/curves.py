@@ -9,7 +9,7 @@ import numpy as np
 
 from gpu_hdrg.analysis.canvas import explain, rate_ticks
 from gpu_hdrg.analysis.counts import Counts
-from gpu_hdrg.analysis.crossings import SCOUT_SHOTS
+from gpu_hdrg.analysis.crossings import SCANNING_SHOTS, SCOUT_SHOTS
 from gpu_hdrg.analysis.drift import narrowest
 from gpu_hdrg.analysis.families import Family, caption, describe
 from gpu_hdrg.analysis.hashing import hashing_bound
@@ -112,12 +112,15 @@ def _log_x(ax: "Axes", ticks: Sequence[float]) -> None:
 
 def _without_scouts(family: Family) -> Family:
     """A search begins with a few shots at rates far and wide, on its two smallest sizes."""
-    larger = list(family.by("L"))[2:]
-    firm = [
-        row[family.axis] for row in family.rows if row["L"] in larger or row["shots"] > SCOUT_SHOTS
-    ]
-    if not larger or max(row["shots"] for row in family.rows) <= SCOUT_SHOTS:
+    larger, shots = list(family.by("L"))[2:], {row["shots"] for row in family.rows}
+    if not larger or SCOUT_SHOTS not in shots or max(shots) == SCOUT_SHOTS:
         return family
+    scouting = {n for n in shots if n < SCOUT_SHOTS or n in SCANNING_SHOTS} - {max(shots)}
+    firm = [
+        row[family.axis]
+        for row in family.rows
+        if row["L"] in larger or row["shots"] not in scouting
+    ]
     return replace(
         family, rows=[r for r in family.rows if min(firm) <= r[family.axis] <= max(firm)]
     )

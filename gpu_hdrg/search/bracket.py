@@ -5,7 +5,14 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from gpu_hdrg.analysis.counts import Counts
-from gpu_hdrg.analysis.crossings import CLEAR, SCOUT_SHOTS, gap, rough_crossing, rough_slopes
+from gpu_hdrg.analysis.crossings import (
+    CLEAR,
+    SCANNING_SHOTS,
+    SCOUT_SHOTS,
+    gap,
+    rough_crossing,
+    rough_slopes,
+)
 from gpu_hdrg.search.pairs import on_grid, round_step
 from gpu_hdrg.search.patience import GiveUp
 from gpu_hdrg.search.survey import Shots, Survey
@@ -13,7 +20,6 @@ from gpu_hdrg.search.survey import Shots, Survey
 _RATIO = 1.25  # between neighbouring rates
 _LEAP = 0.2  # in the failure rate, from one p to the next. With more shots, less counts.
 _LEAST_P = 1e-4
-_SCANNING_SHOTS = (SCOUT_SHOTS, 1024, 4096, 16384)
 _SETTLING_SHOTS = (SCOUT_SHOTS, SCOUT_SHOTS, 512, 1024, 2048, 4096, 8192, 16384)
 _SATURATED = 0.95  # of the highest rate. Above it, and at 0, no size can differ from another.
 
@@ -70,7 +76,7 @@ def _scan(look: Callable[[], Survey], small: int, large: int) -> Iterator[Shots]
     first = min(look().guess, 0.9 * limit)
     rates = [_rounded(first / _RATIO), _rounded(first)]
     above, below = 0.0, limit  # the rates that are still in question lie between these
-    for level, shots in enumerate(_SCANNING_SHOTS):
+    for level, shots in enumerate(SCANNING_SHOTS):
         while True:
             yield {
                 (L, p): shots if above <= p <= below else SCOUT_SHOTS

@@ -150,16 +150,35 @@ def test_the_labels_of_rates_keep_apart(rates, tmp_path):
     assert len(edges) >= 3 and all(b[0] - a[1] > 12 for a, b in itertools.pairwise(edges))
 
 
-def test_off_a_grid_the_lines_are_the_fit():
-    def truth(L, p):
-        return 1 / (1 + np.exp(1 - 4 * (p - 0.12) * L**0.7))
+def truth(L, p):
+    return 1 / (1 + np.exp(1 - 4 * (p - 0.12) * L**0.7))
 
-    rows = [
-        {"L": L, "p": p, "shots": 10**6, "errors": round(10**6 * truth(L, p))}
-        for L in (8, 16, 32)
-        for p in 0.12 + np.linspace(-0.3, 0.3, 6) / L
-    ]
+
+def exact(L, p, shots):
+    return {"L": L, "p": round(p, 6), "shots": shots, "errors": round(shots * truth(L, p))}
+
+
+NEAR = [exact(L, p, 10**6) for L in (8, 16, 32) for p in 0.12 + np.linspace(-0.3, 0.3, 6) / L]
+
+
+@pytest.mark.parametrize(
+    ("far", "kept"),
+    [
+        ({0.02: 256, 0.3: 256}, []),
+        ({0.02: 256, 0.04: 1024, 0.3: 4096}, []),
+        ({0.02: 256, 0.3: 5000}, [0.3]),
+        ({0.02: 1024, 0.3: 100}, [0.02, 0.3]),
+    ],
+)
+def test_the_far_points_of_a_searchs_scans_are_left_out_but_not_those_of_a_sweep(far, kept):
+    rows = NEAR + [exact(L, p, shots) for L in (8, 16) for p, shots in far.items()]
     (ax,) = hdrg.plot(rows, ax=Figure().subplots()).axes
+    drawn = {p for points, *_ in ax.containers for p in points.get_xdata()}
+    assert drawn == {row["p"] for row in NEAR} | set(kept)
+
+
+def test_off_a_grid_the_lines_are_the_fit():
+    (ax,) = hdrg.plot(NEAR, ax=Figure().subplots()).axes
     lines = [line.get_xydata().T for line in ax.lines if len(line.get_xdata()) > 6]
     for L, (p, rate) in zip((8, 16, 32), lines, strict=True):
         np.testing.assert_allclose(rate, truth(L, p), atol=1e-3)
