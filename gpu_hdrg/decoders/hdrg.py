@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from gpu_hdrg import _native
-from gpu_hdrg.arguments import fraction, switch
+from gpu_hdrg.arguments import fraction, one_of, switch
 from gpu_hdrg.arrays import library_of
 from gpu_hdrg.backends.device import Device
 from gpu_hdrg.codes.code import Code
@@ -20,6 +20,7 @@ from gpu_hdrg.decoders.no_history import NoHistoryEngine
 from gpu_hdrg.decoders.phi_lambda import HISTORY_REVISION, PHI_MODULUS, PhiLambdaEngine
 
 _LEAST_BETA = 1e-3  # keeps weights within 64 bits as p nears its limit
+_MATCHINGS = ("exact", "greedy")  # of the subgraphs that are too hard to solve in the kernel
 
 # A program and its job's fields, from the modulus of the charges.
 Weighing = Callable[[Code, Options, Noise, int], tuple[str, dict[str, Any]]]
@@ -90,19 +91,25 @@ def _check_lam(name: str, value: Any) -> float:
     return fraction(name, as_number(value, float), "a number from 0 to 1")
 
 
+def _check_matching(name: str, value: Any) -> str:
+    return one_of(name, value, _MATCHINGS)
+
+
 def _mwm_weights(
     code: Code, options: Options, noise: Noise, modulus: int
 ) -> tuple[str, dict[str, Any]]:
+    fields = {"lam": options["lam"], "greedy": int(options["matching"] == "greedy")}
     p = noise.common_prior(code)
     if p is None or noise.varies or p >= (code.dim - 1) / code.dim:
-        return "weighted-mwm", {"lam": options["lam"], "priors": noise.priors(code)}
+        return "weighted-mwm", fields | {"priors": noise.priors(code)}
     p /= 2 if noise.model == PHI_LAMBDA else 1  # the Φs are half of the errors
     beta = math.log(modulus - 1) + math.log1p(-p) - math.log(p) if p > 0 else math.inf
-    return "mwm", {"lam": options["lam"], "inverse_beta": 1 / max(beta, _LEAST_BETA)}
+    return "mwm", fields | {"inverse_beta": 1 / max(beta, _LEAST_BETA)}
 
 
+_MWM_OPTIONS = {"lam": Option(0.3, _check_lam), "matching": Option("exact", _check_matching)}
 MWM = replace(
-    hdrg_kind("mwm", {"lam": Option(0.3, _check_lam)}, _mwm_weights),
+    hdrg_kind("mwm", _MWM_OPTIONS, _mwm_weights),
     revise=_mwm_revision,
     revised_by_p_measure=True,
 )

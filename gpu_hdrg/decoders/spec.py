@@ -43,7 +43,7 @@ class DecoderSpec:
         """The name, with every option that is not the default."""
         known = self.kind.options
         changed = [
-            f"{k}={v!r}".lower() for k, v in sorted(self.options.items()) if v != known[k].default
+            f"{k}={v}".lower() for k, v in sorted(self.options.items()) if v != known[k].default
         ]
         return f"{self.name}:{','.join(changed)}" if changed else self.name
 

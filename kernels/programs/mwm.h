@@ -2,6 +2,7 @@
 #pragma once
 #include "programs/hdrg.h"
 #include "steps/delegate.h"
+#include "steps/heaviest.h"
 #include "steps/neighbours.h"
 #ifndef HDRG_BLOCK_TEAM
 #include "cpu/solo_pairs.h"
@@ -12,6 +13,7 @@ namespace hdrg {
 struct MwmArguments : HdrgArguments {
     double lam;
     double inverse_beta;
+    i64 greedy;  // whether the hard subgraphs are matched greedily, and not by the host
     i64 outbox_rows;
     i64* outbox;        // (shot and subgraph, vertex and vertex, gain)
     const u8* answers;  // by row of the last launch's outbox: whether the matcher took the edge
@@ -31,7 +33,7 @@ struct Mwm : Hdrg<Mwm> {
         template <class Take> DEVICE void declare(Take& take, const Sizes&) { take(wait, 1); }
     };
 
-    using Matching = Together<Chosen, Folds, Subgraphs, Waits>;
+    using Matching = Together<Chosen, Folds, InTurn<Subgraphs, HeaviestEdges>, Waits>;
     using Common = Together<Clusters, Fusions, Discounts, Neighbours<true, Matching>>;
 #ifdef HDRG_BLOCK_TEAM
     using Scratch = Common;
@@ -108,13 +110,18 @@ struct Mwm : Hdrg<Mwm> {
         journal_weights(shot, links);
         Core core = fold_leaves(shot, list_gains(shot, links));
         if (core.count == 0 || shot.overflow) return {core, 0, kUnsent};
-        const Matched matched = match_subgraphs(shot, core);
-        if (matched.any_hard && !shot.overflow) {
+        const Matched narrow = match_subgraphs(shot, core);
+        i32 chosen = narrow.chosen;
+        if (narrow.any_hard && !shot.overflow) {
             keep_hard(shot, core);
-        } else {
-            core.count = 0;
+            if (shot.arguments.greedy == 0) {
+                report_delegated(shot);
+                return {core, chosen, kUnsent};
+            }
+            chosen = match_greedily(shot, core, chosen);
         }
-        return {core, matched.chosen, kUnsent};
+        core.count = 0;
+        return {core, chosen, kUnsent};
     }
 };
 

@@ -5,21 +5,13 @@
 
 namespace hdrg {
 
-// Makes the hard edges the whole core.
-template <class Shot> STEP void keep_hard(Shot& shot, Core& core) {
+// Counts the vertices of the hard subgraphs.
+template <class Shot> STEP void report_delegated(const Shot& shot) {
     const auto& space = shot.space;
-    const Gain* gains = space.gains_on(core.side).items;
-    core.side = 1 - core.side;
-    Pile<Gain> hard(space.gains_on(core.side));
-    const auto is_hard = [&](i32 vertex) INLINE {
-        return space.branches[find_root(space.branches, vertex)].sweep == kHard;
-    };
-    team::each(core.count, [&](i32 i) INLINE { hard.push_if(is_hard(gains[i].a), gains[i]); });
-    core.count = shot.size(hard);
     i32 vertices = 0;
     team::each(shot.active, [&](i32 i) INLINE {
         const i32 j = space.active[i];
-        vertices += i32(space.degrees[j] > 0 && is_hard(j));
+        vertices += i32(space.degrees[j] > 0 && is_in_hard_subgraph(space, j));
     });
     report(shot, kDelegated, team::total(vertices));
 }

@@ -115,4 +115,20 @@ template <class Shot> STEP Matched match_subgraphs(Shot& shot, Core core) {
     return {shot.size(chosen), team::any(any_hard)};
 }
 
+DEVICE bool is_in_hard_subgraph(const Subgraphs& space, i32 vertex) {
+    return space.branches[find_root(space.branches, vertex)].sweep == kHard;
+}
+
+// Makes the edges of the hard subgraphs the whole core.
+template <class Shot> STEP void keep_hard(Shot& shot, Core& core) {
+    const auto& space = shot.space;
+    const Gain* gains = space.gains_on(core.side).items;
+    core.side = 1 - core.side;
+    Pile<Gain> hard(space.gains_on(core.side));
+    team::each(core.count, [&](i32 i) INLINE {
+        hard.push_if(is_in_hard_subgraph(space, gains[i].a), gains[i]);
+    });
+    core.count = shot.size(hard);
+}
+
 }  // namespace hdrg
