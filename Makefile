@@ -7,8 +7,13 @@ KERNELS := $(shell find kernels -type f)
 CXX_FILES := $(filter %.h %.cpp %.cu,$(KERNELS)) tests/emulator/cuda_shim.h
 CXX_CHECKS := -std=c++17 -Ikernels -Wall -Wextra -Werror
 PYTEST := $(BIN)/pytest -n auto --dist worksteal
+# The major version of CUDA that this machine's GPU takes, or nothing if it has none.
+CUDA ?= $(shell nvidia-smi 2> /dev/null | sed -n 's/.*CUDA Version: \([0-9]*\).*/\1/p')
+ON_CARD := .venv/gpu/bin/python -m pytest --need-card
+SANITIZER ?= compute-sanitizer
+REAL_CUPYS := $(if $(filter Linux,$(shell uname)),$(addprefix .venv/cupy-,oldest strict newest))
 
-.PHONY: install demo test test-full test-lowest lint lint-python lint-kernels format bench figures
+.PHONY: install demo test test-full test-gpu sanitize-gpu test-lowest lint lint-python lint-kernels format bench figures
 
 demo: install
 	mkdir -p demo
@@ -21,10 +26,20 @@ install: | $(BIN)/pip
 
 test: install .venv/extra-test
 	$(PYTEST) -m "not slow"
+	@if [ -n "$(CUDA)" ]; then $(MAKE) test-gpu; fi
 
-test-full: install .venv/extra-test .venv/extra-test-full .venv/cuda-12
+test-full: install .venv/extra-test .venv/extra-test-full .venv/cuda-12 $(REAL_CUPYS)
 	$(PYTEST)
 	@$(MAKE) test-lowest
+	@if [ -n "$(CUDA)" ]; then $(MAKE) test-gpu; fi
+
+test-gpu: .venv/gpu/built
+	$(ON_CARD)
+
+# Its racecheck would report the shared cells that threads read while others swap them, on purpose.
+sanitize-gpu: test-gpu
+	$(SANITIZER) --error-exitcode 1 --tool memcheck $(ON_CARD)
+	$(SANITIZER) --error-exitcode 1 --tool synccheck $(ON_CARD)
 
 test-lowest: .venv/lowest/built
 	.venv/lowest/bin/pytest -n auto --dist worksteal -m "not slow"
@@ -85,6 +100,14 @@ install_list = $(call list,$(1)) > $@.txt && $(BIN)/pip install --quiet --no-com
 .venv/cuda-12: | $(BIN)/pip
 	$(BIN)/pip install --quiet --target $@ "nvidia-cuda-nvrtc-cu12>=12.9; sys_platform == 'linux'"
 
+# Real CuPy compiles without a GPU. `strict` has the last NVRTC that refuses a repeated option.
+CUPY_oldest := cupy-cuda12x==14.0.0 nvidia-cuda-nvrtc-cu12==12.0.76
+CUPY_strict := cupy-cuda12x "nvidia-cuda-nvrtc-cu12==12.8.*"
+CUPY_newest := cupy-cuda13x "nvidia-cuda-nvrtc==13.*"
+.venv/cupy-%: | $(BIN)/pip
+	$(PYTHON) -m venv --without-pip $@
+	$(BIN)/pip --python $@/bin/python install --quiet --no-compile $(CUPY_$*) || (rm -r $@; false)
+
 # Every dependency, those of the build too, at the lowest version that pyproject.toml allows.
 .venv/lowest/libraries: pyproject.toml | $(BIN)/pip
 	$(PYTHON) -m venv --clear .venv/lowest
@@ -96,6 +119,14 @@ install_list = $(call list,$(1)) > $@.txt && $(BIN)/pip install --quiet --no-com
 
 .venv/lowest/built: $(KERNELS) .venv/lowest/libraries
 	.venv/lowest/bin/pip install --quiet --no-deps --no-build-isolation --editable .
+	touch $@
+
+# Apart from the rest, whose NVRTC and bindings may be of another CUDA than the card's.
+.venv/gpu/built: $(KERNELS) pyproject.toml | $(BIN)/pip
+	@test -n "$(CUDA)" || { echo "nvidia-smi finds no GPU. Give CUDA=12 or CUDA=13."; false; }
+	$(PYTHON) -m venv .venv/gpu
+	$(call list,p["project"]["optional-dependencies"]["test"]) | grep -v cuda > $@.txt
+	.venv/gpu/bin/pip install --quiet --no-compile -r $@.txt --editable ".[cuda$(CUDA)]"
 	touch $@
 
 .venv/built: $(KERNELS) pyproject.toml | $(BIN)/pip

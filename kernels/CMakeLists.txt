@@ -10,8 +10,9 @@ find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
 find_package(nanobind CONFIG REQUIRED)
 
 include_directories(.)
-nanobind_add_module(_native NB_SUPPRESS_WARNINGS cpu/module.cpp)
-target_compile_options(_native PRIVATE -Wall -Wextra)
+nanobind_add_module(_native NB_SUPPRESS_WARNINGS NOMINSIZE cpu/module.cpp)
+# Below -O3, GCC leaves the loop of pack_charges.h scalar.
+target_compile_options(_native PRIVATE -O3 -Wall -Wextra)
 
 # Further arguments are options for x86.
 function(add_program type vectors)

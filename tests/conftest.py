@@ -37,6 +37,7 @@ def gpu(monkeypatch, tmp_path):
         sys.modules.pop("cupy", None)
         return FakeCupy(*cards, **options).install(sys.meta_path)
 
+    monkeypatch.delitem(sys.modules, "cupy", raising=False)  # a real one comes back afterwards
     monkeypatch.setattr(sys, "meta_path", list(sys.meta_path))
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     monkeypatch.setenv("CUPY_CACHE_DIR", str(tmp_path / "kernels"))
@@ -44,6 +45,30 @@ def gpu(monkeypatch, tmp_path):
     sys.modules.pop("cupy", None)
     for node in nodes:
         node.matchers.shutdown()
+
+
+@pytest.fixture(scope="session")
+def has_card(request):
+    """Whether this machine has a real GPU that our kernels can use."""
+    found = next(gpus.gpus().usable(), None) is not None
+    if request.config.getoption("--need-card") and not found:
+        pytest.exit(f"there is no usable GPU: {gpus.gpus().reason()}", returncode=1)
+    return found
+
+
+@pytest.fixture
+def any_gpu(has_card, request):
+    """The CuPy of a real card if there is one, and else that of an emulated one."""
+    return sys.modules["cupy"] if has_card else request.getfixturevalue("gpu")()
+
+
+def pytest_addoption(parser):
+    parser.addoption("--need-card", action="store_true", help="run the tests of a real GPU alone")
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("--need-card"):
+        items[:] = [item for item in items if "has_card" in item.fixturenames]
 
 
 @pytest.fixture

@@ -69,7 +69,7 @@ def call(tmp_path):
 
 
 @pytest.mark.slow
-def test_a_wheel_from_the_sdist_installs_and_runs_with_no_compiler_and_no_cupy(call, tmp_path):
+def test_a_folder_of_wheels_installs_and_runs_with_no_network_compiler_or_cupy(call, tmp_path):
     call(sys.executable, "-m", "build", "--outdir", "dist", ROOT)
     (wheel,) = (tmp_path / "dist").glob("*.whl")
     if sys.platform == "linux":  # it refuses a wheel that needs a library beyond the standard's
@@ -78,7 +78,10 @@ def test_a_wheel_from_the_sdist_installs_and_runs_with_no_compiler_and_no_cupy(c
     bare = {k: v for k, v in os.environ.items() if k not in ("PYTHONPATH", "CC", "CXX")}
     bare["PATH"] = str(tmp_path / "env/bin")
     assert not any(shutil.which(name, path=bare["PATH"]) for name in ("g++", "c++", "cc"))
-    call("pip", "install", "--quiet", "--no-compile", "--only-binary", ":all:", wheel, env=bare)
+    call("pip", "wheel", "--quiet", "--only-binary", ":all:", "-w", "wheels", wheel, env=bare)
+    offline = {k: v for k, v in bare.items() if not k.startswith("PIP_")}
+    install = "install --quiet --no-compile --isolated --no-index --find-links wheels gpu-hdrg"
+    call("pip", *install.split(), env=offline)
     assert "cupy" not in call("pip", "list", env=bare)
     sweep = "run --dim 7919 --L 16 --p 0.2 --decoder mwm bp --max-shots 99 --out a.h5"
     assert "mwm" in call("gpu-hdrg", *sweep.split(), env=bare)
@@ -95,7 +98,7 @@ def test_the_notebook_installs_from_a_git_url_and_prints_the_report(call):
     script = "\n".join("".join(cell["source"]) for cell in cells)
     printed = call("env/bin/python", "-c", script, input=ROOT.as_uri())
     assert len(cells) == 3
-    assert "every correction cleared" in printed and "ours : peer" in printed
+    assert "every correction cleared" in printed and "no GPU was checked" in printed
     assert printed.endswith("exit code 0\n")
 
 

@@ -69,9 +69,11 @@ class _Batches:
         """The next try comes after the error has gone, with the arrays that it keeps alive."""
         try:
             self._work(batch)
+            return True
         except OutOfMemory:
-            return False
-        return True
+            pass
+        self._device.free_unused_memory()
+        return False
 
     def _last_try(self, batch: slice) -> None:
         try:

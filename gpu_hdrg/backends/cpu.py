@@ -45,6 +45,9 @@ class Cpu(Device):
     def alone(self) -> AbstractContextManager[None]:
         return nullcontext()
 
+    def free_unused_memory(self) -> None:
+        """NumPy keeps nothing."""
+
     def batch_shots(self, values_a_shot: int) -> int:
         return min(_BATCH_BYTES // (4 * values_a_shot), _MOST_SHOTS)
 

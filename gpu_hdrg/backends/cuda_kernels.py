@@ -1,6 +1,9 @@
 """Compiles kernels for one GPU, and fits their teams to the shot and to that card's limits."""
 
+import itertools
 import threading
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,10 +12,11 @@ from gpu_hdrg import _native
 from gpu_hdrg.backends.device import Job, Launcher, Program
 from gpu_hdrg.backends.sources import constant, cuda_source, read_source
 
+# CuPy adds -ftz and --device-as-default-execution-space, and the kernels need the second. Do not
+# give it here too: up to 12.8, NVRTC refuses an option that comes twice.
 _OPTIONS = (
     "--std=c++17",
     "--fmad=false",  # so that the GPU rounds as the CPU does
-    "--device-as-default-execution-space",  # or CUDA 12 takes a generic lambda for the host's
     "--diag-suppress=177",  # the constants of the other programs go unused
 )
 # Larger teams would mostly wait at barriers. Smaller ones would put more shots on the card than
@@ -50,6 +54,17 @@ class Build(NamedTuple):
         )
 
 
+def all_builds() -> list[Build]:
+    """Every compilation that a GPU can be asked for."""
+    builds = []
+    for name, traits in _native.programs.items():
+        forms = (False, True) if traits["tuned"] else (False,)
+        dims = (0, *range(2, traits["largest_fixed_dim"] + 1))
+        for graph, compact, dim in itertools.product(traits["graphs"], forms, dims):
+            builds.append(Build(Program(name, traits["type"], graph), compact, dim))
+    return builds
+
+
 def team_size(checks: int) -> int:
     """What a shot would take, on a card with no limits."""
     return min(max(1 << ((checks - 1) // _CHECKS_A_THREAD).bit_length(), 32), _THREADS_AN_SM)
@@ -64,13 +79,28 @@ def probe(cupy: Any) -> None:
         raise RuntimeError("a test kernel gave a wrong answer")
 
 
+class ForcedShape(NamedTuple):
+    """A way to launch every kernel, in place of the one that fits the shot and the card."""
+
+    compact: bool  # where the program has that form
+    threads: int  # of a team, or as many as the kernel allows
+    teams: int
+    budget: int
+
+
 class CudaKernels:
-    """Its calls are made on the card's own stream."""
+    """Its calls are made on the card's own stream.
+
+    The doctor sets `forced_shape` to test launches that a small shot would never get, and
+    `around_launch` to see and time each one, with its number of teams.
+    """
 
     def __init__(self, cupy: Any, card: dict[str, Any]) -> None:
         self._cupy, self._card = cupy, card
         self._compiled: dict[Build, tuple[Any, Any]] = {}
-        self._compiling = threading.Lock()
+        self._compiling = {build: threading.Lock() for build in all_builds()}
+        self.forced_shape: ForcedShape | None = None
+        self.around_launch: Callable[[Build, Job, int], AbstractContextManager[None]] = _unwatched
 
     def launcher(self, program: Program, job: Job) -> Launcher:
         traits = _native.programs[program.name]
@@ -78,7 +108,8 @@ class CudaKernels:
         build = Build(program, False, dim if dim <= traits["largest_fixed_dim"] else 0)
         # Past this room, the compact form's lists have stopped growing.
         small = max(2, room) * checks <= 2 * constant("kCompactChecks")
-        if traits["tuned"] and small and faults <= constant("kCompactFaults"):
+        allowed = self.forced_shape is None or self.forced_shape.compact
+        if traits["tuned"] and allowed and small and faults <= constant("kCompactFaults"):
             compact = self._fit(build._replace(compact=True), job)
             if compact is not None:
                 return compact
@@ -88,10 +119,12 @@ class CudaKernels:
         return wide
 
     def _fit(self, build: Build, job: Job) -> Launcher | None:
-        kernel, planner = self._compile(build)
+        kernel, planner = self.compile(build)
         warp = self._card["warpSize"]
         largest = kernel.max_threads_per_block // warp * warp
         threads, best = min(team_size(int(job["checks"][0])), largest), None
+        if forced := self.forced_shape:
+            threads = largest = min(forced.threads, largest)
         # Where shared memory or the count of blocks leaves an SM half empty, teams grow to fill it.
         while threads <= largest:
             job["team_size"] = threads
@@ -116,13 +149,17 @@ class CudaKernels:
         blocks, threads, plan, slot_bytes, shared = best
         effort = int(job["faults"][0]) // threads + _FIXED_FAULTS
         job["team_size"], job["budget"] = threads, max(1, LAUNCH_FAULTS // effort)
+        most_teams = blocks * self._card["multiProcessorCount"]
+        if forced:
+            job["budget"], most_teams = forced.budget, forced.teams
 
         def launch(job: Job, teams: int) -> None:
             if teams < 1:
                 raise ValueError("CuPy would run an empty grid as one block")
-            kernel((teams,), (threads,), (job, plan), shared_mem=shared)
+            with self.around_launch(build, job, teams):
+                kernel((teams,), (threads,), (job, plan), shared_mem=shared)
 
-        return Launcher(job, launch, slot_bytes, blocks * self._card["multiProcessorCount"])
+        return Launcher(job, launch, slot_bytes, most_teams)
 
     def _plan(self, planner: Any, job: Job) -> tuple[Job, int, int]:
         """The plan as a kernel's argument, and the bytes of a slot and of shared memory."""
@@ -132,8 +169,9 @@ class CudaKernels:
         size, slot_bytes, shared = map(int, words[:3])
         return np.frombuffer(words.tobytes(), [("bytes", "u1", size)], 1), slot_bytes, shared
 
-    def _compile(self, build: Build) -> tuple[Any, Any]:
-        with self._compiling:
+    def compile(self, build: Build) -> tuple[Any, Any]:
+        """Returns the kernel and its planner. Threads may compile different builds at once."""
+        with self._compiling[build]:
             if build not in self._compiled:
                 module = self._cupy.RawModule(code=cuda_source(), options=build.options)
                 kernel = module.get_function(build.entry)
@@ -142,3 +180,7 @@ class CudaKernels:
                 )
                 self._compiled[build] = kernel, module.get_function(f"plan_{build.entry}")
             return self._compiled[build]
+
+
+def _unwatched(_build: Build, _job: Job, _teams: int) -> AbstractContextManager[None]:
+    return nullcontext()

@@ -49,13 +49,17 @@ class Workspace:
     outbox: Any = None
     tenant: Launcher | None = None  # whose layout the slots have, while they are sound
     teams: int = 0
-    wanted: int = 0  # the teams that it would have, with enough memory
-    short_at: int = 0  # the bytes that it last asked for, if it got fewer
+    is_short: bool = False  # whether it would have more teams, with more memory
+
+    @property
+    def held_bytes(self) -> int:
+        """The size of its slots."""
+        return 0 if self.slots is None else int(self.slots.size)
 
     def capacity_for(self, launcher: Launcher) -> int:
         """The teams that it would run at once, given enough shots."""
-        if self.short_at and self.slots is not None:
-            return max(1, min(launcher.most_teams, int(self.slots.size) // launcher.slot_bytes))
+        if self.is_short and self.slots is not None:
+            return max(1, min(launcher.most_teams, self.held_bytes // launcher.slot_bytes))
         return launcher.most_teams
 
     def clear(self) -> None:
@@ -66,12 +70,15 @@ class Device(ABC):
     backend: str
     in_flight: int  # batches at once
     least_room: int
+    chosen_by_auto = False  # if so, work which is faster on the CPU may go there
 
     def __init__(self) -> None:
         self._thread = threading.local()
         # What kernels have learnt, by their settings.
         self.rooms: dict[str, int] = {}
         self.compared: Counter[tuple[str, bool]] = Counter()  # shots, with the CPU's answers
+        self.shots_run: Counter[str] = Counter()
+        self.waits: Counter[str] = Counter()  # of those shots, for the host's matcher
 
     @property
     def seated(self) -> bool:
@@ -87,7 +94,7 @@ class Device(ABC):
     def seat(self, owner: object) -> Iterator[Workspace]:
         """A place for one batch in flight, in which all calls on arrays and kernels are made.
 
-        A thread that has a seat keeps it. Scratch lives no longer than its `owner`, on the CPU.
+        A thread that has a seat keeps it. Scratch that is made here lives no longer than `owner`.
         """
         if self.seated:
             with self._translating():
@@ -110,7 +117,20 @@ class Device(ABC):
 
     @abstractmethod
     def alone(self) -> AbstractContextManager[None]:
-        """Within this, one batch has all the device's memory."""
+        """Within this, one batch has all the device's memory, and takes the least scratch."""
+
+    def drop(self, workspace: Workspace) -> None:
+        """Gives a workspace's memory back to the system."""
+        workspace.clear()
+        self.free_unused_memory()
+
+    def drop_abandoned(self, workspace: Workspace) -> None:
+        """As `drop`, but safe for the garbage collector to call."""
+        workspace.clear()
+
+    @abstractmethod
+    def free_unused_memory(self) -> None:
+        """Gives back what the device's library has kept of the arrays that are gone."""
 
     @abstractmethod
     def batch_shots(self, values_a_shot: int) -> int:
@@ -118,10 +138,14 @@ class Device(ABC):
 
     @abstractmethod
     def workspace_bytes(self) -> int:
-        """How much a seat's slots may take, once it has let go of its old ones."""
+        """How much the slots of the calling thread's seat may take, in place of its old ones."""
 
     @abstractmethod
     def launcher(self, program: Program, job: Job) -> Launcher: ...
+
+    def with_spare_teams(self, launcher: Launcher) -> Launcher:
+        """Returns the launcher to use where shots often wait for the host."""
+        return launcher
 
     @abstractmethod
     def empty(self, count: int, dtype: Any) -> Any: ...
@@ -132,6 +156,13 @@ class Device(ABC):
     @abstractmethod
     def upload(self, array: Any, dim: int | None = None) -> Any:
         """With `dim` the values are charges, which may be narrowed for the way."""
+
+    def upload_if_in_range(self, charges: Any, dim: int) -> Any | None:
+        """Checks and uploads a user's charges in one pass, if the device has a way to.
+
+        Returns None otherwise, or if any value is not an integer from 0 to dim - 1.
+        """
+        return None
 
     @abstractmethod
     def download(self, array: Any, dim: int | None = None) -> NDArray[Any]: ...

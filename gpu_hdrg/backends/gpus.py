@@ -16,6 +16,7 @@ class Gpus:
     def __init__(self, forked: bool = False) -> None:
         """`forked` says that a parent had started CUDA, which its children then cannot use."""
         self.matchers = WorkerPool(usable_cores())  # for whoever brings none
+        self.large_call_seconds = 0.0  # of the CPU, in the calls that a GPU would do faster
         self._forked = forked
         self._lock = threading.RLock()
         self._cupy: Any = None
@@ -50,6 +51,11 @@ class Gpus:
             f"{card['name'].decode()} (sm_{card['major']}{card['minor']}, "
             f"{card['totalGlobalMem'] / 2**30:.0f} GiB)"
         )
+
+    def free_idle_scratch(self, index: int) -> None:
+        """On that GPU, if we have opened it."""
+        if gpu := self._tried.get(index):
+            gpu.free_idle_scratch()
 
     def own(self) -> Cuda | None:
         """The calling thread's, for good: the one that the fewest on this node have claimed."""

@@ -15,8 +15,8 @@ from gpu_hdrg.arrays import to_host
 from gpu_hdrg.backends.cpu import CPU
 from gpu_hdrg.backends.device import Device, Launcher, Program, Workspace
 from gpu_hdrg.backends.job import fields, new_job, pack
-from gpu_hdrg.backends.matcher import match_rows, parcels_of
-from gpu_hdrg.backends.scratch import move_in, outbox_fields, outbox_rows
+from gpu_hdrg.backends.matcher import count_shots, match_rows, parcels_of
+from gpu_hdrg.backends.scratch import grow_outbox, move_in, outbox_rows, scratch_fields
 from gpu_hdrg.backends.sources import constant
 from gpu_hdrg.backends.stopping import check_for_stop
 
@@ -35,6 +35,8 @@ _BY_SHOT_INPUTS = (
 )
 _CHARGES = ("syndromes", "sampled_syndromes", "errors", "corrections")
 _MOST_ROOM = 1 << 16
+# A team takes about this many shots in a launch. So with rarer waits, few teams ever stop early.
+_SHOTS_A_WAIT = 64
 # The share of checks with an anyon up to which a room of 1, 2, 3 and 4 holds nearly every shot.
 _DENSITIES = (0.40, 0.59, 0.74, 0.87)
 
@@ -67,6 +69,7 @@ class Kernel:
         self._proof_shots = min(max(2**18 // constants["checks"], 1), 16)
         self._preparing = threading.Lock()
         self._launchers: dict[int, Launcher] = {}
+        self._with_spares: dict[int, Launcher] = {}
         self._started: Counter[int] = Counter()  # shots, by room
         self._outgrew: Counter[int] = Counter()
 
@@ -113,6 +116,15 @@ class Kernel:
                 self._launchers[room] = self.device.launcher(self._program, job)
             return self._launchers[room]
 
+    def _launcher_for_batch(self, room: int) -> Launcher:
+        launcher, device = self.launcher_with(room), self.device
+        if _SHOTS_A_WAIT * device.waits[self._setting] <= device.shots_run[self._setting]:
+            return launcher
+        with self._preparing:
+            if room not in self._with_spares:
+                self._with_spares[room] = device.with_spare_teams(launcher)
+            return self._with_spares[room]
+
     def _run(self, shots: int, inputs: Mapping[str, Any], outputs: Shapes) -> Arrays:
         device, workspace = self.device, self.device.workspace
         shapes = {k: tuple(shots if n == BY_SHOT else n for n in v) for k, v in outputs.items()}
@@ -128,7 +140,7 @@ class Kernel:
         # The few shots that outgrow a list start again, by themselves, with twice the room.
         while values["shots"] > 0:
             values["outgrown"] = device.zeros(values["shots"], np.int32)
-            status = self.launch_until_done(workspace, self.launcher_with(room), values)
+            status = self.launch_until_done(workspace, self._launcher_for_batch(room), values)
             if status[_UNCLEARED]:
                 row = _NEVER - int(status[_UNCLEARED])
                 shot = inputs["numbers"][row] if "numbers" in inputs else row
@@ -163,22 +175,26 @@ class Kernel:
         move_in(device, workspace, launcher, shots)
         workspace.tenant = None  # only a batch that ran to its end leaves its slots clean
         teams = min(workspace.teams, shots)
-        values = values | {"slots": workspace.slots, "headers": workspace.headers}
-        if "outbox" in self._fields:
-            values |= outbox_fields(device, workspace)
+        has_outbox, values, waits = "outbox" in self._fields, dict(values), 0
+        if has_outbox:
+            grow_outbox(device, workspace)
         while True:
             check_for_stop()
-            launcher.launch(self._pack(launcher.job, values), teams)
+            job = self._pack(launcher.job, values | scratch_fields(workspace, has_outbox))
+            launcher.launch(job, teams)
             status = device.download(values["status"])
             if status[_PAUSED] == 0 and status[_NEXT_SHOT] >= shots:
                 workspace.tenant = launcher
+                device.shots_run[self._setting] += shots
+                device.waits[self._setting] += waits
                 return status
             if status[_OUTBOX_FILL]:
                 rows = outbox_rows(device, workspace, int(status[_OUTBOX_FILL]))
+                waits += count_shots(rows)
                 answers = device.spread(match_rows, parcels_of(rows, device.parcels))
                 values["answers"] = device.upload(np.concatenate(list(answers)))
             if status[_OUTBOX_WANTED]:
-                values |= outbox_fields(device, workspace, int(status[_OUTBOX_WANTED]))
+                grow_outbox(device, workspace, int(status[_OUTBOX_WANTED]))
             values["status"][:_NEXT_SHOT] = 0
 
     def _pack(self, job: NDArray[np.void], values: Mapping[str, Any]) -> NDArray[np.void]:

@@ -1,9 +1,13 @@
 """Takes some shots with hidden charges through an HDRG kernel together, an iteration at a time.
 
 Each shot has a slot of its own, and waits there for its answers (kernels/steps/ask.h). So what is
-asked at each turn does not depend on the device, on its teams or on its memory.
+asked at each turn does not depend on the device, on its teams or on its memory. If the slots do
+not all fit, the shots go in parts, and at each turn a part starts again and catches up from its
+answers so far.
 """
 
+import itertools
+import weakref
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -11,7 +15,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpu_hdrg.backends.device import Launcher, Workspace
+from gpu_hdrg.backends.batches import for_each_batch
+from gpu_hdrg.backends.device import Launcher, OutOfMemory, Workspace
 from gpu_hdrg.backends.kernel import Arrays, Kernel, disagreement
 from gpu_hdrg.backends.sources import constant
 
@@ -63,6 +68,8 @@ class Lockstep:
         self._room = kernel.room
         self._launcher: Launcher | None = None
         self._steps_an_anyon = 2
+        self._waiting: Arrays | None = None  # the job of the shots that wait in the slots
+        weakref.finalize(self, kernel.device.drop_abandoned, self._workspace).atexit = False
 
     def turns(self, occupied: NDArray[np.bool_], verdicts: Rows) -> Iterator[Turn]:
         """After turn n, from 1, write n in `verdicts` at each root that it left neutral.
@@ -84,24 +91,65 @@ class Lockstep:
         self._kernel.proved(few, hidden=True)
 
     def _turns(self, occupied: NDArray[np.bool_], verdicts: Rows) -> Iterator[Turn]:
-        device, values, answered = self._kernel.device, None, 0
+        self._waiting = None
+        for answered in itertools.count():
+            turn = self._take_turn(occupied, verdicts, answered)
+            if turn is None:
+                self._waiting = None
+                return
+            yield turn
+
+    def _take_turn(self, occupied: NDArray[np.bool_], verdicts: Rows, answered: int) -> Turn | None:
+        """Returns None when every shot is done."""
+        device = self._kernel.device
+        all_moves: list[Rows] = []
+        all_steps: list[Rows] = []
+
+        def work(part: slice) -> None:
+            is_whole = part == slice(0, len(occupied))
+            if not is_whole:
+                self._waiting = None
+            try:
+                with device.seat(self):
+                    moves, steps = self._advance(occupied[part], verdicts[part], answered)
+            except Stuck as error:
+                raise Stuck(part.start + error.args[0]) from None
+            except OutOfMemory:
+                self._waiting = None
+                device.drop(self._workspace)
+                raise
+            if not is_whole:
+                self._waiting = None
+                moves[:, 0] += part.start
+                steps[:, 0] += sum(map(len, all_moves))
+            if len(moves) > 0:
+                all_moves.append(moves)
+                all_steps.append(steps)
+
+        with device.seat(self):  # so that the parts go one after another
+            for_each_batch(device, len(occupied), 1, work)
+        if not all_moves:
+            return None
+        return _sorted(np.concatenate(all_moves), np.concatenate(all_steps), occupied.shape)
+
+    def _advance(
+        self, occupied: NDArray[np.bool_], verdicts: Rows, answered: int
+    ) -> tuple[Rows, Rows]:
+        """Runs the shots to their first unanswered iteration, and returns its moves and steps."""
+        device = self._kernel.device
         while True:
-            with device.seat(self):
-                values = values or self._start(occupied)
-                values |= {"verdicts": device.upload(verdicts), "answered": answered}
-                values["status"][_MOVE_FILL : _STEP_FILL + 1] = 0
-                status = self._kernel.launch_until_done(self._workspace, self._fit(values), values)
-                if self._enlarge(status, values["step_rows"]):
-                    values = None  # the shots start again, and catch up from their verdicts
-                    continue
-                if status[_UNCLEARED]:
-                    raise Stuck(_NEVER - int(status[_UNCLEARED]))
-                if not status[_MOVE_FILL]:
-                    return
-                moves = device.download(values["moves"][: 4 * int(status[_MOVE_FILL])])
-                steps = device.download(values["steps"][: 2 * int(status[_STEP_FILL])])
-            yield _sorted(moves.reshape(-1, 4), steps.reshape(-1, 2), occupied.shape)
-            answered += 1
+            values = self._waiting = self._waiting or self._start(occupied)
+            values |= {"verdicts": device.upload(verdicts), "answered": answered}
+            values["status"][_MOVE_FILL : _STEP_FILL + 1] = 0
+            status = self._kernel.launch_until_done(self._workspace, self._fit(values), values)
+            if not self._enlarge(status, values["step_rows"]):
+                break
+            self._waiting = None  # the shots start again, and catch up from their verdicts
+        if status[_UNCLEARED]:
+            raise Stuck(_NEVER - int(status[_UNCLEARED]))
+        moves = device.download(values["moves"][: 4 * int(status[_MOVE_FILL])])
+        steps = device.download(values["steps"][: 2 * int(status[_STEP_FILL])])
+        return moves.reshape(-1, 4), steps.reshape(-1, 2)
 
     def _start(self, occupied: NDArray[np.bool_]) -> Arrays:
         device, shots, anyons = self._kernel.device, len(occupied), np.count_nonzero(occupied)
@@ -126,8 +174,8 @@ class Lockstep:
         if self._launcher is None:
             self._launcher = replace(self._kernel.launcher_with(self._room), most_teams=_MOST_SHOTS)
         workspace, size = self._workspace, values["shots"] * self._launcher.slot_bytes
-        if workspace.slots is None or workspace.slots.size < size:
-            workspace.clear()
+        if workspace.held_bytes < size:
+            self._kernel.device.drop(workspace)
             workspace.slots = self._kernel.device.empty(size, np.uint8)
         return self._launcher
 
@@ -143,7 +191,7 @@ def _sorted(moves: Rows, steps: Rows, shape: tuple[int, ...]) -> Turn:
     order = np.argsort(
         (moves[:, 3].astype(np.int64) * shape[0] + moves[:, 0]) * shape[1] + moves[:, 1]
     )
-    return Turn(moves.take(order, axis=0), order, steps.copy())
+    return Turn(moves.take(order, axis=0), order, steps)
 
 
 def _first_shots(turn: Turn | None, shots: int) -> tuple[list[Any], list[int]]:

@@ -18,6 +18,11 @@ _CHUNK_EDGES = 2000  # a larger graph costs PyMatching more per vertex
 Rows = NDArray[np.int64]  # (shot << 32 | subgraph, a << 32 | b, gain)
 
 
+def count_shots(rows: Rows) -> int:
+    """Returns how many shots have rows in an outbox."""
+    return len(_starts(rows[:, 0] >> 32))
+
+
 def parcels_of(rows: Rows, most: int) -> list[Rows]:
     """Cuts an outbox between shots, whose rows each lie together."""
     if most == 1:

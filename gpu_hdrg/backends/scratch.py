@@ -9,20 +9,31 @@ from gpu_hdrg.backends.sources import constant
 
 _ROW_WORDS = 3  # of the outbox
 FIRST_ROWS = 256
+_LEAST_GROWTH = 1.25  # for fewer new teams than that, new scratch is not worth its set-up
 
 
 def move_in(device: Device, workspace: Workspace, launcher: Launcher, shots: int) -> None:
+    """Gives the workspace a slot for each team that these shots can use, as memory allows."""
     wanted = min(shots, launcher.most_teams)
-    if workspace.tenant is launcher and workspace.wanted >= wanted:
-        return
-    workspace.tenant = None
-    held = 0 if workspace.slots is None else workspace.slots.size // launcher.slot_bytes
-    if held < wanted and (held == 0 or workspace.short_at < wanted * launcher.slot_bytes):
-        workspace.slots = None
+    if _should_grow(device, workspace, launcher.slot_bytes, wanted):
+        device.drop(workspace)
         _allocate(device, workspace, launcher.slot_bytes, wanted)
-    workspace.teams = min(workspace.slots.size // launcher.slot_bytes, launcher.most_teams)
-    workspace.wanted = max(wanted, workspace.teams)
-    workspace.headers = device.zeros(workspace.teams * constant("kHeaderWords"), np.uint64)
+    held = workspace.held_bytes // launcher.slot_bytes
+    workspace.is_short = held < wanted
+    if workspace.tenant is not launcher:
+        workspace.tenant = None
+        workspace.teams = min(held, launcher.most_teams)
+        workspace.headers = device.zeros(workspace.teams * constant("kHeaderWords"), np.uint64)
+
+
+def _should_grow(device: Device, workspace: Workspace, slot_bytes: int, wanted: int) -> bool:
+    """Asks at every batch, so that scratch recovers when memory has become free again."""
+    held = workspace.held_bytes // slot_bytes
+    if held == 0:
+        return True
+    if held >= wanted:
+        return False
+    return device.workspace_bytes() // slot_bytes >= min(wanted, _LEAST_GROWTH * held)
 
 
 def _allocate(device: Device, workspace: Workspace, slot_bytes: int, wanted: int) -> None:
@@ -31,7 +42,6 @@ def _allocate(device: Device, workspace: Workspace, slot_bytes: int, wanted: int
         try:
             with device.seat(workspace):
                 workspace.slots = device.empty(teams * slot_bytes, np.uint8)
-            workspace.short_at = wanted * slot_bytes if teams < wanted else 0
             return
         except OutOfMemory:  # another job took the memory meanwhile
             if teams == 1:
@@ -39,12 +49,19 @@ def _allocate(device: Device, workspace: Workspace, slot_bytes: int, wanted: int
         teams //= 2
 
 
-def outbox_fields(device: Device, workspace: Workspace, rows: int = 0) -> dict[str, Any]:
+def grow_outbox(device: Device, workspace: Workspace, rows: int = 0) -> None:
     """The outbox starts small, and grows to what the shots have asked for."""
     rows = max(rows, FIRST_ROWS)
     if workspace.outbox is None or workspace.outbox.size < _ROW_WORDS * rows:
         workspace.outbox = device.empty(_ROW_WORDS * (rows + rows // 4), np.int64)
-    return {"outbox": workspace.outbox, "outbox_rows": workspace.outbox.size // _ROW_WORDS}
+
+
+def scratch_fields(workspace: Workspace, with_outbox: bool) -> dict[str, Any]:
+    """The workspace's part of a job. Keep no copy, or dropping the workspace will not free it."""
+    fields = {"slots": workspace.slots, "headers": workspace.headers}
+    if with_outbox:
+        fields |= {"outbox": workspace.outbox, "outbox_rows": workspace.outbox.size // _ROW_WORDS}
+    return fields
 
 
 def outbox_rows(device: Device, workspace: Workspace, count: int) -> Any:

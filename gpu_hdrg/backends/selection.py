@@ -5,9 +5,9 @@ import logging
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 
 from gpu_hdrg.arguments import one_of
-from gpu_hdrg.backends.cores import Cores
 from gpu_hdrg.backends.cpu import CPU
 from gpu_hdrg.backends.cuda import Cuda
 from gpu_hdrg.backends.device import Device
@@ -27,13 +27,13 @@ def open_gpus(backend: str, most: int | None = None) -> list[Cuda]:
     return found
 
 
-def open_device(backend: str, cores: int = 1) -> Device:
-    """This process's first usable GPU, or so many of the CPU's cores."""
-    device: Device | None = getattr(_worker, "device", None)
-    if device is None or backend not in ("auto", device.backend):
-        found = open_gpus(backend, 1)
-        device = found[0].served_by(gpus().matchers) if found else CPU
-    return Cores(cores) if device is CPU and cores > 1 else device
+def open_device(backend: str) -> Device:
+    """This process's first usable GPU, or the CPU."""
+    device = workers_own_device()
+    if device is not None and backend in ("auto", device.backend):
+        return device
+    found = open_gpus(backend, 1)
+    return found[0].served_by(gpus().matchers, chosen_by_auto=backend == "auto") if found else CPU
 
 
 def open_for_worker(backend: str) -> Device:
@@ -42,13 +42,24 @@ def open_for_worker(backend: str) -> Device:
         return CPU
     gpu = gpus().own()
     _account(backend, gpu is not None)
-    return gpu or CPU
+    return CPU if gpu is None else _without_matchers(gpu, chosen_by_auto=backend == "auto")
+
+
+@cache  # a worker keeps its engines by their device, so that must be one object
+def _without_matchers(gpu: Cuda, chosen_by_auto: bool) -> Cuda:
+    return gpu.served_by(None, chosen_by_auto)
+
+
+def workers_own_device() -> Device | None:
+    """The device that `auto` stands for in this thread, while it runs a user's experiment."""
+    device: Device | None = getattr(_worker, "device", None)
+    return device
 
 
 @contextmanager
 def standing_for_auto(device: Device) -> Iterator[None]:
     """So that the decoders in a user's experiment keep to their worker's own device."""
-    before, _worker.device = getattr(_worker, "device", None), device
+    before, _worker.device = workers_own_device(), device
     try:
         yield
     finally:

@@ -22,12 +22,12 @@ _SAFE_PATH = "PYTHONSAFEPATH"
 _starting = threading.Lock()
 
 
-def _environment() -> dict[str, str]:
+def _matcher_environment() -> dict[str, str]:
     """PyMatching makes and frees some 25,000 small blocks for each graph. If glibc keeps them at
     hand, it takes a fifth less time. The user's own settings come last, and so prevail.
     """
     tunables = ["glibc.malloc.tcache_count=32768", *filter(None, [os.getenv("GLIBC_TUNABLES")])]
-    return _ONE_THREAD | _NO_LEAK_CHECK | {_SAFE_PATH: "1", "GLIBC_TUNABLES": ":".join(tunables)}
+    return {"GLIBC_TUNABLES": ":".join(tunables)}
 
 
 def usable_cores() -> int:
@@ -48,8 +48,14 @@ def workers_keep_dying(where: str = "") -> RuntimeError:
 class WorkerPool(Executor):
     """Built on loky, whose workers do not run the user's script again. Starts on first use."""
 
-    def __init__(self, workers: int) -> None:
+    def __init__(self, workers: int, for_matching: bool = True) -> None:
+        """`for_matching` tunes malloc for PyMatching, which can make other work take far more
+        memory.
+        """
         self.workers = workers
+        self._environment = _ONE_THREAD | _NO_LEAK_CHECK | {_SAFE_PATH: "1"}
+        if for_matching:
+            self._environment |= _matcher_environment()
         self._pool: Any = None
         self._closed = False
         self._process = os.getpid()
@@ -101,7 +107,7 @@ class WorkerPool(Executor):
             return self._masked_submit(function, args, kwargs)
         with _fit_to_start():
             self._pool = loky.ProcessPoolExecutor(
-                self.workers, initializer=_follow, initargs=(os.getpid(),), env=_environment()
+                self.workers, initializer=_follow, initargs=(os.getpid(),), env=self._environment
             )
             return self._masked_submit(function, args, kwargs)
 

@@ -7,10 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from gpu_hdrg import _native
 from gpu_hdrg.backends.cpu import CPU
+from gpu_hdrg.backends.staging import CHUNK_BYTES
 from gpu_hdrg.bench.timing import SEED, Load, Ratio, predicting, race, sweeping
 from gpu_hdrg.codes.lattice import PlanarCode, ToricCode
 from gpu_hdrg.codes.noise import QUDIT, Noise
+from gpu_hdrg.codes.syndromes import in_range, shot_number
 from gpu_hdrg.decoders.anyon_graphs import Percolator
 from gpu_hdrg.decoders.decoder import Decoder
 from gpu_hdrg.decoders.sampling import sample
@@ -30,6 +33,7 @@ _RACES = (
     ("mwm", 3, 16, 0.1, 0.4),
     ("mwm", 3, 8, 0.5, 0.4),
     ("mwm", 7919, 64, 0.97, 1.2),
+    ("mwm:matching=greedy", 7919, 64, 0.97, 1),
     ("bp", 3, 64, 0.1, 3),
     ("bp", 3, 64, 0.01, 5),
 )
@@ -69,7 +73,7 @@ def _matching(L: int, p: float, shots: int) -> tuple[Load, Any, Any]:
 
 def scaling() -> Iterator[Ratio]:
     loads = predicting(ToricCode(1024, 3), 0.1, 1), predicting(ToricCode(64, 3), 0.1, 256)
-    yield Ratio("L = 1024 : L = 64, p = 0.1", *_pair(loads), _ANYON, 1.4)
+    yield Ratio("L = 1024 : L = 64, p = 0.1", *_pair(loads), _ANYON, 1.6)
     loads = predicting(ToricCode(64, 3, 64), 0.025, 2), predicting(ToricCode(16, 3, 16), 0.025, 128)
     yield Ratio("noisy L = 64 : L = 16, p = 0.025", *_pair(loads), _ANYON, 2)
     loads = sweeping(ToricCode(64, 3), 0.1, 100), sweeping(ToricCode(64, 3), 0.001, 10_000)
@@ -87,6 +91,26 @@ def percolation() -> Iterator[Ratio]:
     ours, decoded, big = race(small, sweeping(ToricCode(64, 3), 0.12, 200), large, laps=5)
     yield Ratio("percolation : decoding, p = 0.12", ours, decoded, _SHOT, 1)
     yield Ratio("percolation L = 1024 : L = 64", big / many, ours / few, _ANYON, 2)
+
+
+def staging() -> Iterator[Ratio]:
+    """The host's pass over NumPy syndromes on their way to a GPU. It needs no GPU."""
+    code, chunk_shots = ToricCode(64, 3), CHUNK_BYTES // 64**2
+    drawn = sample(code, 0.12, chunk_shots, seed=SEED, backend="cpu")[1]
+    chunks = np.tile(drawn, (32, 1, 1))  # far more than a cache holds
+    buffer = np.empty(drawn.shape, np.uint8)
+
+    def in_one_pass() -> None:
+        for chunk in chunks:
+            _native.pack_charges(chunk, buffer, code.dim)
+
+    def by_numpy() -> None:
+        for chunk in chunks:
+            buffer[:] = in_range(chunk, code.dim, shot_number).astype(np.uint8)
+
+    shots = len(chunks) * chunk_shots
+    loads = Load(in_one_pass, shots), Load(by_numpy, shots)
+    yield Ratio("checking and narrowing int16 syndromes : NumPy, L = 64", *_pair(loads), _SHOT)
 
 
 def earlier_decoders() -> Iterator[Ratio]:

@@ -1,161 +1,157 @@
 """Checks an installation, and writes a report that can be pasted into a bug."""
 
+import json
 import os
 import platform
-from collections.abc import Callable, Iterator
-from contextlib import suppress
-from dataclasses import replace
+import time
+from collections.abc import Callable
+from concurrent.futures import BrokenExecutor
+from contextlib import closing, suppress
 from importlib import metadata
-from types import SimpleNamespace
-from typing import Any
-
-import numpy as np
+from typing import Any, TypeVar
 
 from gpu_hdrg import _native
 from gpu_hdrg.backends.cpu import CPU
-from gpu_hdrg.backends.device import Device
 from gpu_hdrg.backends.gpus import gpus
-from gpu_hdrg.backends.workers import usable_cores
-from gpu_hdrg.bench.report import format_ratios, measure
-from gpu_hdrg.codes.code import Code
-from gpu_hdrg.codes.lattice import PlanarCode, ToricCode
-from gpu_hdrg.formats.inputs import Inputs
-from gpu_hdrg.results.point import DECODING, Point
-from gpu_hdrg.results.tally import Tally
-from gpu_hdrg.sweep.aims import RareAim
-from gpu_hdrg.sweep.plan import plan
-from gpu_hdrg.sweep.settings import Sweep
-from gpu_hdrg.sweep.task import Task, perform
+from gpu_hdrg.backends.workers import WorkerPool, usable_cores
+from gpu_hdrg.bench import checks
+from gpu_hdrg.bench.answers import sweep_counts
+from gpu_hdrg.bench.build_checks import Scale
+from gpu_hdrg.bench.checks import Check, Result
+from gpu_hdrg.formats.files import PathLike, whole_file
 from gpu_hdrg.version import VERSION
 
+T = TypeVar("T")
+
 _PACKAGES = ("numpy", "scipy", "pymatching", "h5py", "loky", "matplotlib", "distributed", "stim")
-_CUPY = ("cupy", "cupy-cuda12x", "cupy-cuda13x")
+_CUPY = ("cupy", "cupy-cuda12x", "cupy-cuda13x", "nvidia-cuda-nvrtc", "nvidia-cuda-nvrtc-cu12")
+PATIENCE_SECONDS = 240  # for one check. After that its kernel is taken to hang.
+_STOPPING_SECONDS = 2
 
 
-def battery(full: bool) -> Iterator[Point]:
-    """The first point has subgraphs for the workers. In full, they cover every sweep's kernel."""
-    sweeps: list[dict[str, object]] = [{"dim": 7919, "L": 16, "p": 0.24}]
-    if full:
-        own = _as_matrix(PlanarCode(7, 5), rounds=2)
-        rates = np.geomspace(0.01, 4, 85)[np.arange(85) * 32 % 85]
-        weighed = _as_matrix(PlanarCode(7, 5), rates=rates)
-        earlier = ["bravyi-haah", "abcb:shortcuts=true", "abcb-enhanced", "diamonds"]
-        sweeps += [
-            {"dim": 3, "L": 20, "p": 0.4},
-            {"dim": 3, "L": 12, "p": 0.13, "decoder": ["mwm", "bp:ensemble=2", *earlier]},
-            {
-                "dim": 101,
-                "L": 5,
-                "rounds": 4,
-                "p": 0.06,
-                "code": "planar",
-                "decoder": ["mwm", "bp", *earlier],
-            },
-            {"code": own, "p": 0.08, "decoder": ["mwm", "bp", "diamonds:shortcuts=true"]},
-            {"dim": 101, "L": 6, "p": 0.3, "decoder": "bp:ensemble=2,spikes=32"},
-            {
-                "code": [ToricCode(3, 101), _as_matrix(PlanarCode(3, 101))],
-                "p": 0.4,
-                "decoder": "bp:spikes=64",
-            },
-            {"dim": [3, 101], "L": 32, "p": 0.015, "decoder": "bp"},
-            {"code": _as_matrix(PlanarCode(9, 5), rounds=5), "p": 0.006, "decoder": "bp"},
-            {"dim": [3, 5], "L": 5, "p": 0.15, "decoder": "bp:plaquettes=true"},
-            {"code": _as_matrix(PlanarCode(5, 17)), "p": 0.2, "decoder": "bp"},
-            {"dim": [2, 7919], "L": 12, "p": 0.08, "p_erase": 0.2, "decoder": ["mwm", "bp"]},
-            {
-                "code": weighed,
-                "p": 0.1,
-                "p_erase": [0, 0.1],
-                "decoder": ["mwm", "mwm:shortcuts=false"],
-            },
-            {
-                "model": "depolarizing",
-                "code": "planar",
-                "dim": 3,
-                "L": 5,
-                "rounds": 3,
-                "p": 0.06,
-                "decoder": ["mwm", "bp:ensemble=2"],
-            },
-            {
-                "model": "depolarizing",
-                "code": "planar",
-                "dim": 2,
-                "L": 5,
-                "p": 0.15,
-                "p_erase": 0.1,
-                "decoder": "bp:plaquettes=true",
-            },
-            {"code": _correlated(PlanarCode(4, 3, 2)), "decoder": ["mwm", "bp:ensemble=2"]},
-            {"model": "phi-lambda", "L": 8, "p": 0.14, "decoder": ["mwm", "mwm:history=false"]},
-            {"model": "phi-lambda", "code": _as_matrix(PlanarCode(6, 6)), "p": 0.16},
-            {
-                "kind": ["subgraph", "syndrome"],
-                "dim": 3,
-                "L": 10,
-                "p": 0.2,
-                "code": ["toric", "planar"],
-            },
-        ]
-    return (goal.point for goal in plan(Sweep.parse(s | {"max_shots": 1}) for s in sweeps))
+def examine(full: bool, say: Callable[[str], None], out: PathLike | None = None) -> bool:
+    """Runs the checks, says each result as it comes, and returns whether all passed.
 
-
-def _as_matrix(code: Code, **more: Any) -> Code:
-    matrix, logicals = code.check_matrix, code.logicals
-    return Code.from_check_matrix(matrix, code.dim, logicals=logicals, L=code.L, **more)
-
-
-def _correlated(code: Code) -> Code:
-    """A detector error model, in which each fault errs with two others."""
-    columns = np.vstack([code.check_matrix.toarray(), code.logicals.toarray()]).T
-    edges = [{target: value for target, value in enumerate(c.tolist()) if value} for c in columns]
-    mechanisms = [
-        SimpleNamespace(
-            probability=0.2 / (1 + i % 5), generators=[edge, edges[i - 1], edges[i - 7]]
-        )
-        for i, edge in enumerate(edges)
-    ]
-    sizes = {"dimension": code.dim, "num_detectors": code._checks, "num_observables": 1}
-    return Code.from_detector_error_model(SimpleNamespace(mechanisms=mechanisms, **sizes), p=0.2)
-
-
-def rare_point() -> Point:
-    """Its ladder has a few rungs, and its "shots" are populations."""
-    (goal,) = plan([RareAim.parse({"dim": 3, "L": 3, "p": 0.05}, Inputs()).sweep])
-    return goal.point
-
-
-def fingerprint(device: Device, point: Point, shots: int) -> Tally:
-    """All that must be the same on every device."""
-    tally = perform(device, Task(point, 1, (range(shots),))).segments[0].tally
-    return replace(tally, seconds=0.0, made_by=frozenset())
-
-
-def examine(full: bool, say: Callable[[str], None]) -> bool:
-    say(f"gpu-hdrg {VERSION}, Python {platform.python_version()}, {platform.platform()}")
+    With `full`, the first usable GPU gets the whole proof, and any others the sweeps' battery.
+    """
+    report = _Report(say, out)
+    report.note(f"gpu-hdrg {VERSION}, Python {platform.python_version()}, {platform.platform()}")
     for package in (*_PACKAGES, *_CUPY):
         with suppress(metadata.PackageNotFoundError):
-            say(f"  {package} {metadata.version(package)}")
-    say(f"CPU: {usable_cores()} of {os.cpu_count()} cores usable, AVX2: {_native.avx2}")
-    points = [(point, 64) for point in battery(full)] + [(rare_point(), 4)] * full
-    expected = [fingerprint(CPU, *point) for point in points]
-    say(f"CPU: ran {len(points)} test point(s), and every correction cleared its syndrome")
-    usable = list(gpus().usable())
-    say(f"back end auto chooses {'cuda' if usable else 'cpu'}: {gpus().reason()}")
-    healthy = True
-    for gpu in usable:
-        device = gpu.served_by(gpus().matchers)
-        say(f"GPU {gpu.index}: {gpus().describe(gpu.index)}")
-        for (point, shots), wanted in zip(points, expected, strict=True):
-            try:
-                same = fingerprint(device, point, shots) == wanted
-                verdict = "agrees with the CPU" if same else "DIFFERS from the CPU"
-            except Exception as error:  # the report is most needed when something breaks
-                same, verdict = False, f"FAILED: {error}"
-            name = point.decoder if point.kind == DECODING else point.kind
-            say(f"  {name} on {point.code!r}: {verdict}")
-            healthy &= same
-    if full and healthy:
-        say(format_ratios(measure()).rstrip())
-    return healthy
+            report.note(f"  {package} {metadata.version(package)}")
+    report.note(f"CPU: {usable_cores()} of {os.cpu_count()} cores usable, AVX2: {_native.avx2}")
+    points = checks.sweep_points(full)
+    for point in points:
+        sweep_counts(CPU, point, checks.shots_of(point))
+    report.note(f"CPU: ran {len(points)} test point(s), and every correction cleared its syndrome")
+    with closing(_GpuProcess(separate=full)) as process:
+        try:
+            cards, reason, passed_over = process.call(_find_gpus)
+        except (TimeoutError, BrokenExecutor):
+            cards, reason, passed_over = {}, "the process that opened the GPUs hung or died", True
+        report.note(f"back end auto chooses {'cuda' if cards else 'cpu'}: {reason}")
+        if full and passed_over:
+            report.add(None, "open", "a GPU", Result(False, reason, 0.0))
+        for index, description in cards.items():
+            report.note(f"GPU {index}: {description}")
+            whole_proof = full and index == min(cards)
+            for check in checks.all_checks(Scale()) if whole_proof else checks.sweep_checks(full):
+                report.add(index, check.group, check.name, process.run(check, index))
+    return report.finish()
+
+
+def _find_gpus() -> tuple[dict[int, str], str, bool]:
+    """Returns the usable GPUs by index, what CuPy found, and whether any GPU was of no use."""
+    cards = {gpu.index: gpus().describe(gpu.index) for gpu in gpus().usable()}
+    return cards, gpus().reason(), gpus().passed_over
+
+
+def _stop_matchers() -> None:
+    """If its process were killed first, their pool would leave semaphores behind."""
+    gpus().matchers.shutdown()
+
+
+class _GpuProcess:
+    """The process that uses the GPUs.
+
+    After a kernel crashes, every later CUDA call of its process fails too, and a kernel that hangs
+    cannot be stopped. So the whole proof runs in a separate process, which a failure replaces.
+    """
+
+    def __init__(self, separate: bool) -> None:
+        self._worker = WorkerPool(1, for_matching=False) if separate else None
+
+    def call(self, function: Callable[..., T], *arguments: Any) -> T:
+        if self._worker is None:
+            return function(*arguments)
+        return self._worker.submit(function, *arguments).result(PATIENCE_SECONDS)
+
+    def run(self, check: Check, gpu_index: int) -> Result:
+        began = time.perf_counter()
+        try:
+            result = self.call(checks.run_check, check, gpu_index)
+            # A compiler's error harms nothing, and the other builds are still compiling.
+            if result.passed or check.group == checks.COMPILE:
+                return result
+        except TimeoutError:
+            result = Result(False, f"no answer in {PATIENCE_SECONDS} s", PATIENCE_SECONDS)
+        except BrokenExecutor:
+            result = Result(False, "its process died", time.perf_counter() - began)
+        if self._worker is not None:
+            self.close()
+            self._worker = WorkerPool(1, for_matching=False)
+        return result
+
+    def close(self) -> None:
+        if self._worker is not None:
+            with suppress(TimeoutError, BrokenExecutor):
+                self._worker.submit(_stop_matchers).result(_STOPPING_SECONDS)
+            self._worker.shutdown()
+
+
+class _Report:
+    """Prints each line, and rewrites the JSON file whole, so that a kill loses no result."""
+
+    def __init__(self, say: Callable[[str], None], out: PathLike | None) -> None:
+        if out is not None and not os.fspath(out).lower().endswith(".json"):
+            raise ValueError(f"the report is JSON, but out is {out}. Give a name such as gpu.json.")
+        self._say, self._out, self._began = say, out, time.perf_counter()
+        self._notes: list[str] = []
+        self._results: list[dict[str, Any]] = []
+        self._save(finished=False)
+
+    def note(self, line: str) -> None:
+        self._say(line)
+        self._notes.append(line.strip())
+        self._save(finished=False)
+
+    def add(self, gpu_index: int | None, group: str, name: str, result: Result) -> None:
+        self._say(f"  {'ok' if result.passed else 'FAILED':6} {group:7} {name}: {result.detail}")
+        row = {"gpu": gpu_index, "group": group, "name": name} | result._asdict()
+        row["timing"] = None if result.timing is None else result.timing._asdict()
+        self._results.append(row)
+        self._save(finished=False)
+
+    def finish(self) -> bool:
+        failed = [f"{row['group']} {row['name']}" for row in self._results if not row["passed"]]
+        count, seconds = len(self._results), time.perf_counter() - self._began
+        if failed:
+            self._say(f"{len(failed)} of {count} checks FAILED: {'; '.join(failed)}")
+        elif self._results:
+            self._say(f"all {count} check(s) passed, in {seconds:.0f} s")
+        else:
+            self._say("no GPU was checked")
+        self._save(finished=True)
+        return not failed
+
+    def _save(self, finished: bool) -> None:
+        if self._out is None:
+            return
+        content = {
+            "finished": finished,
+            "seconds": time.perf_counter() - self._began,
+            "machine": self._notes,
+            "results": self._results,
+        }
+        with whole_file(self._out) as file:
+            file.write(json.dumps(content, indent=1).encode())

@@ -23,6 +23,7 @@ GROUPS = {
     "memory": pipeline.memory,
     "workers": pipeline.workers,
     "sweep": pipeline.sweep,
+    "staging": decoding.staging,
     "gpu": cards.gpu,
 }
 _ON_REQUEST = {"thresholds": searches.thresholds, "rare": searches.rare}  # they take minutes

@@ -122,11 +122,11 @@ def bench(only: list[str] | None, style: str) -> None:
     sys.stdout.write(as_json if style == "json" else format_ratios(ratios))
 
 
-def doctor(full: bool) -> int:
+def doctor(full: bool, out: str | None) -> int:
     """Check the installation, and compare each GPU with the CPU."""
     from gpu_hdrg.bench.doctor import examine
 
-    return 0 if examine(full, lambda line: print(line, flush=True)) else 1
+    return 0 if examine(full, lambda line: print(line, flush=True), out) else 1
 
 
 def _conditions(items: list[str] | None) -> dict[str, list[str]]:

@@ -325,5 +325,6 @@ def _bench(parser: Parser) -> None:
 
 def _doctor(parser: Parser) -> None:
     parser.add_argument(
-        "--full", action="store_true", help="check every kernel, and run the benchmark"
+        "--full", action="store_true", help="compile, compare and time every kernel on the GPU"
     )
+    parser.add_argument("--out", metavar="FILE", help="also write the results to this .json file")

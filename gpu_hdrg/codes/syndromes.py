@@ -66,6 +66,8 @@ def in_range(rows: Any, dim: int, locate: Locate) -> Any:
         value = str(values[row, check]).removesuffix(".0")
         return ValueError(f"{locate(int(row))} has {value} at check {check}, {cause}")
 
+    if xp is np and rows.dtype.kind == "b" and rows.view(np.uint8).max() > 1:
+        rows = rows.view(np.uint8) != 0  # to NumPy any byte but 0 is true, as in a viewed mask
     readable = rows.dtype in CHARGE_TYPES and (xp is not np or rows.flags.aligned)
     if readable and xp is np and rows.flags.c_contiguous:
         # In one pass: without its sign, a negative value is larger than any charge.
@@ -94,16 +96,20 @@ def reduced(rows: Any, dim: int, locate: Locate) -> Integers:
     return to_host(in_range(rows, dim, locate)).astype(np.int32, copy=False)
 
 
-def oriented(code: Code, charges: Any, locate: Locate) -> Any:
-    """Charges that are in range, as the kernels take them."""
+def oriented(code: Code, charges: Any, locate: Locate, as_given: Any = None) -> Any:
+    """Charges that are in range, as the kernels take them.
+
+    `as_given` is the user's own array, if it differs. Its type may explain an error.
+    """
     turned = code._orient_syndromes(charges)
     totals = code._closed_charges(turned)
     if totals.size and totals.any():
         totals = to_host(totals)
         row, part = map(int, np.argwhere(totals)[0])
+        doubt = doubt_about(charges if as_given is None else as_given, code.dim)
         raise ValueError(
             f"{locate(row)} has total charge {totals[row, part]} (mod {code.dim}), but "
             f"{code._closed_part_name(part)} it must be 0. "
-            + (f"Also, {doubt}" if (doubt := doubt_about(charges, code.dim)) else "Is dim right?")
+            + (f"Also, {doubt}" if doubt else "Is dim right?")
         )
     return turned

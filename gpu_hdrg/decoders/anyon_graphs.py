@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpu_hdrg.backends.auto import Cost, DeviceChoice
 from gpu_hdrg.backends.batches import for_each_batch
 from gpu_hdrg.backends.device import Device
 from gpu_hdrg.backends.kernel import BY_SHOT, Kernel
 from gpu_hdrg.backends.memory import require_memory
-from gpu_hdrg.backends.selection import open_device
 from gpu_hdrg.backends.sources import constant
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.graph import Integers
@@ -26,6 +26,7 @@ GRAPH_KINDS = ("subgraph", "syndrome")
 # As in kernels/programs/percolate.h.
 HISTOGRAMS = ("nearest_distance", "nearest_count", "subgraph_size", "largest_subgraph")
 _WRAPS_X, _WRAPS_Y = constant("kWrapsX"), constant("kWrapsY")
+_DISTANCE_SECONDS = 1e-9  # for one element of a matrix, on one core
 
 
 class Percolation(NamedTuple):
@@ -101,7 +102,10 @@ def distance_matrices(code: Code, syndromes: Any, *, backend: str = "auto") -> l
     """
     check_lattice(code, "a distance matrix")
     charges = reduced(as_rows(syndromes, code), code.dim, shot_number)
-    return dense_distances(code, charges, open_device(backend))
+    anyons = np.count_nonzero(charges) / max(len(charges), 1)
+    cost = Cost(anyon_seconds=anyons * _DISTANCE_SECONDS)
+    device = DeviceChoice(backend).for_call(cost, len(charges), code._checks, anyons)
+    return dense_distances(code, charges, device)
 
 
 def dense_distances(code: Code, syndromes: Integers, device: Device) -> list[Integers]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from gpu_hdrg import _native
 from gpu_hdrg.arguments import switch, whole_number
+from gpu_hdrg.backends.auto import Cost
 from gpu_hdrg.backends.device import Device
 from gpu_hdrg.backends.kernel import BY_SHOT, Arrays
 from gpu_hdrg.backends.sources import constant
@@ -161,6 +162,7 @@ BP = DecoderKind(
     },
     obstacle=_obstacle,
     build=_engine,
+    cost=Cost(anyon_seconds=5e-7),
     needs_p=True,
     uses_priors=True,
 )

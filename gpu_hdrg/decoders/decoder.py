@@ -1,22 +1,28 @@
 """The public decoder."""
 
 import os
+import warnings
 from collections.abc import Callable
-from contextlib import nullcontext
-from dataclasses import replace
 from typing import Any, Literal, overload
 
 import numpy as np
 
 from gpu_hdrg.arguments import switch, whole_number
-from gpu_hdrg.arrays import gpu_of, library_of, on_gpu, to_host
+from gpu_hdrg.arrays import to_host
+from gpu_hdrg.backends.auto import DeviceChoice
 from gpu_hdrg.backends.batches import for_each_batch
-from gpu_hdrg.backends.cuda import Cuda
-from gpu_hdrg.backends.device import Device
+from gpu_hdrg.backends.cpu import CPU
+from gpu_hdrg.backends.cupy_arrays import (
+    empty_results,
+    store,
+    using_gpu_of,
+    wait_until_ready,
+    with_memory_for,
+)
 from gpu_hdrg.backends.kernel import Uncleared
-from gpu_hdrg.backends.selection import open_device
 from gpu_hdrg.backends.workers import MOST_WORKERS
 from gpu_hdrg.codes.code import Code, Floats
+from gpu_hdrg.codes.conventions import doubt_about
 from gpu_hdrg.codes.graph import Integers
 from gpu_hdrg.codes.models.model_code import ModelCode
 from gpu_hdrg.codes.noise import QUDIT, Noise, carrier
@@ -27,16 +33,15 @@ from gpu_hdrg.codes.syndromes import (
     in_range,
     oriented,
     shot_number,
-    warn_of_conventions,
 )
 from gpu_hdrg.decoders.belief import BeliefEngine
 from gpu_hdrg.decoders.engine import Engine
-from gpu_hdrg.decoders.hidden import HiddenCharges
+from gpu_hdrg.decoders.engines import Engines
 from gpu_hdrg.decoders.likelihood import LikelihoodEngine
 from gpu_hdrg.decoders.moves import Move, Moves
 from gpu_hdrg.decoders.parity import LEAST_P
 from gpu_hdrg.decoders.sampling import check_code
-from gpu_hdrg.decoders.spec import DecoderSpec, able_decoders
+from gpu_hdrg.decoders.spec import DecoderSpec
 
 
 class Decoder:
@@ -51,14 +56,11 @@ class Decoder:
             round. `mwm`, `bp` and `mwpm` use it, and the others warn if it differs.
         model: `qudit`, `depolarizing`, or `phi-lambda` on a code of dim 6. With `depolarizing`,
             each round of a syndrome or a correction has the X half and then the Z half.
-        backend: `auto`, `cpu` or `cuda`.
+        backend: `auto`, `cpu` or `cuda`. `auto` takes a GPU for the calls that are faster there.
         workers: How many cores share a batch on the CPU. The answers do not depend on it.
-        **options: `lam`, `shortcuts`, `history`, `ensemble`, `plaquettes`, `spikes` or `chi`. They
-            can follow the name instead, as in `"mwm:lam=0.5"`.
+        **options: `lam`, `matching`, `shortcuts`, `history`, `ensemble`, `plaquettes`, `spikes` or
+            `chi`. They can follow the name instead, as in `"mwm:lam=0.5"`.
     """
-
-    _built_by_shot: Engine | None
-    _built_hidden: HiddenCharges | None
 
     def __init__(
         self,
@@ -86,50 +88,36 @@ class Decoder:
         self.__setstate__((code, spec, noise, backend, workers))
 
     @property
-    def _engine(self) -> Engine:
+    def backend(self) -> str:
+        """`cpu` or `cuda`: where large batches run. The logger `gpu_hdrg` says why."""
+        return self._engines.devices.preferred.backend
+
+    def __repr__(self) -> str:
+        return f"<Decoder: {self._spec.label} on {self._code!r}, {self._engines.devices}>"
+
+    def __getstate__(self) -> tuple[Any, ...]:
+        return self._code, self._spec, self._noise, self._backend, self._workers
+
+    def __setstate__(self, state: tuple[Any, ...]) -> None:
+        self._code, self._spec, self._noise, self._backend, self._workers = state
+        devices = DeviceChoice(self._backend, self._workers)
+        self._built = Engines(self._code, self._spec, self._noise, devices)
+        self._process = os.getpid()
+
+    @property
+    def _engines(self) -> Engines:
         if self._process != os.getpid():  # a forked child cannot use its parent's GPU or workers
             self.__setstate__(self.__getstate__())
         return self._built
 
     @property
-    def _engine_by_shot(self) -> Engine:
-        """For shots that bring priors of their own."""
-        engine = self._engine
-        if self._built_by_shot is None:
-            noise = replace(engine.noise, by_shot=True)
-            self._spec.check(self._code, noise)
-            self._built_by_shot = self._spec.engine(self._code, noise, engine.device)
-        return self._built_by_shot
+    def _engine(self) -> Engine:
+        """The one for large batches."""
+        return self._engines.on(self._engines.devices.preferred)
 
-    @property
-    def _hidden(self) -> HiddenCharges:
-        code, spec, noise = self._code, self._spec, self._engine.noise
-        if self._built_hidden is None:
-            engine = spec.clustering(code, noise, self._engine.device)
-            if engine is None or spec.kind.reads_charges:
-                one_p = Noise(noise.model, noise.p, noise.p_measure)
-                able = able_decoders(code, one_p, lambda kind: not kind.reads_charges)
-                raise ValueError(f"{spec.name} reads charges, which positions lack. Use {able}.")
-            self._built_hidden = HiddenCharges(engine)
-        return self._built_hidden
-
-    @property
-    def backend(self) -> str:
-        """`cpu` or `cuda`. The logger `gpu_hdrg` says why `auto` chose it."""
-        return self._engine.device.backend
-
-    def __repr__(self) -> str:
-        return f"<Decoder: {self._spec.label} on {self._code!r}, {self.backend}>"
-
-    def __getstate__(self) -> tuple[Any, ...]:
-        return self._code, self._spec, self._built.noise, self._backend, self._workers
-
-    def __setstate__(self, state: tuple[Any, ...]) -> None:
-        self._code, self._spec, noise, self._backend, self._workers = state
-        device = open_device(self._backend, self._workers)
-        self._built: Engine = self._spec.engine(self._code, noise, device)
-        self._built_by_shot = self._built_hidden = None
-        self._process = os.getpid()
+    def _check_takes_priors(self) -> None:
+        """Refuses, unless the decoder can use priors for each shot."""
+        self._engines.on(self._engines.devices.for_small_calls, by_shot=True)
 
     def decode(self, syndrome: Any, *, p: Any = None, erased: Any = None) -> Integers:
         """The correction of one shot: a value for each fault. So have `p` and `erased`."""
@@ -189,8 +177,8 @@ class Decoder:
         The arguments are as for `decode_batch`. Under depolarizing noise each half has its own,
         which makes shots × 2 × dim.
         """
-        code, engine = self._code, self._engine
-        if not isinstance(engine, LikelihoodEngine):
+        code = self._code
+        if not isinstance(self._engines.first, LikelihoodEngine):
             raise ValueError(f"{self._spec.name} has no likelihoods. Use ml, on a planar code.")
         rows = as_rows(syndromes, code, batch=True)
         priors = Priors.shaped(code, len(rows), p, erased)
@@ -200,11 +188,11 @@ class Decoder:
             chances[batch] = own.likelihoods(charges, own_priors)
 
         self._for_each_batch(rows, priors, shot_number, code.dim, keep)
-        warn_of_conventions(rows, code.dim)
+        _warn_of_conventions(rows, code.dim)
         chances = chances[:, 0] if code._logical_count == 1 else chances
-        results: Floats = _results_beside(rows, chances.shape, np.float64)
-        with _device_of(rows):
-            _put(results, slice(None), chances, engine.device)
+        results: Floats = empty_results(rows, chances.shape, np.float64)
+        with using_gpu_of(rows):
+            store(results, slice(None), chances, CPU)
         return results
 
     def decode_anyons(self, positions: Any, fuse: Callable[[Move], bool]) -> list[Move]:
@@ -214,7 +202,8 @@ class Decoder:
         your simulator, and answers whether the result is neutral. For Φ-Λ, give the Φs alone,
         and answer whether the result is no longer a Φ.
         """
-        return self._hidden.decode(positions, _callback(fuse))
+        hidden = self._engines.hidden_on(self._engines.devices.for_small_calls)
+        return hidden.decode(positions, _callback(fuse))
 
     def decode_anyons_batch(self, occupied: Any, fuse: Callable[[Moves], Any]) -> None:
         """As `decode_anyons`, for shots × checks of bools that say where the anyons are.
@@ -222,7 +211,8 @@ class Decoder:
         `fuse` is told many `Moves` at once, and returns a bool for each. The calls are the same on
         every back end.
         """
-        self._hidden.decode_batch(occupied, _callback(fuse))
+        rows = as_rows(occupied, self._code, batch=True)
+        self._engines.hidden_for(rows).decode_batch(rows, _callback(fuse))
 
     def _take(
         self,
@@ -234,15 +224,15 @@ class Decoder:
         confident: bool = False,
     ) -> Any:
         confident = switch("return_confidence", confident)
-        if confident and not isinstance(self._engine, BeliefEngine):
+        if confident and not isinstance(self._engines.first, BeliefEngine):
             raise ValueError(
                 f"{self._spec.name} has no confidence. Use bp, or the likelihoods of ml."
             )
         rows = as_rows(syndromes, self._code, batch)
         priors = Priors.shaped(self._code, len(rows) if batch else None, p, erased)
-        confidence = _results_beside(rows, (len(rows),), np.float64) if confident else None
+        confidence = empty_results(rows, (len(rows),), np.float64) if confident else None
         results = self._answer(rows, predict, shot_number, priors, confidence)
-        warn_of_conventions(rows, self._code.dim)
+        _warn_of_conventions(rows, self._code.dim)
         return (results, confidence) if confident else results
 
     def _width(self, predict: bool) -> int:
@@ -263,16 +253,16 @@ class Decoder:
     ) -> Integers:
         """Fills `confidence`, if that is given."""
         code, width = self._code, self._width(predict)
-        results: Integers = _results_beside(rows, (len(rows), width), code._shot_type)
+        results: Integers = empty_results(rows, (len(rows), width), code._shot_type)
 
         def keep(batch: slice, engine: Engine, charges: Any, own: Priors) -> None:
             if confidence is not None and isinstance(engine, BeliefEngine):
                 values, scores = engine.with_confidence(charges, own, predict)
-                _put(confidence, batch, scores, engine.device)
+                store(confidence, batch, scores, engine.device)
             else:
                 values = (engine.predict if predict else engine.correct)(charges, own)
             values = values if predict else code._restore_faults(values)
-            _put(results, batch, values, engine.device, code.dim)
+            store(results, batch, values, engine.device, code.dim)
 
         self._for_each_batch(rows, priors, locate, width, keep)
         return results
@@ -286,17 +276,19 @@ class Decoder:
         keep: Callable[[slice, Engine, Any, Priors], None],
     ) -> None:
         """`keep` gets checked syndromes and priors, and has a seat on the device."""
-        code, engine = self._code, self._engine_by_shot if priors.given else self._engine
+        code, engine = self._code, self._engines.for_call(rows, priors)
         for name, array in zip(("syndromes", "priors", "erasures"), (rows, *priors), strict=True):
-            _await(name, array, engine.device)
+            wait_until_ready(name, array, engine.device)
 
         def work(batch: slice) -> None:
             def within(row: int) -> str:
                 return locate(batch.start + row)
 
-            with engine.device.seat(engine):
-                charges = engine.bring(in_range(rows[batch], code.dim, within))
-                charges = oriented(code, charges, within)
+            with using_gpu_of(rows), engine.device.seat(engine):
+                charges = engine.bring_if_in_range(rows[batch])
+                if charges is None:
+                    charges = engine.bring(in_range(rows[batch], code.dim, within))
+                charges = oriented(code, charges, within, as_given=rows[batch])
                 own = priors.part(batch).checked(within).for_each_fault(code)
                 try:
                     keep(batch, engine, charges, own)
@@ -327,32 +319,7 @@ def _refuse_unexplained(
             ) from None
 
 
-def _put(results: Any, batch: slice, values: Any, device: Device, dim: int | None = None) -> None:
-    if on_gpu(results):
-        results[batch] = library_of(results).asarray(values)
-    else:
-        results[batch] = device.download(values, dim) if on_gpu(values) else values
-
-
-def _device_of(rows: Any) -> Any:
-    return library_of(rows).cuda.Device(gpu_of(rows)) if on_gpu(rows) else nullcontext()
-
-
-def _results_beside(rows: Any, shape: tuple[int, ...], dtype: Any) -> Any:
-    with _device_of(rows):
-        return library_of(rows).empty(shape, dtype)
-
-
-def _await(name: str, array: Any, device: Device) -> None:
-    """Our streams do not wait for the caller's."""
-    if not on_gpu(array):
-        return
-    xp, index = library_of(array), gpu_of(array)
-    if isinstance(device, Cuda) and device.index != index:
-        raise ValueError(
-            f"the {name} are on GPU {index}, but the decoder is on "
-            f"GPU {device.index}. Copy them there, or start Python with "
-            f"CUDA_VISIBLE_DEVICES={index}."
-        )
-    with xp.cuda.Device(index):
-        xp.cuda.get_current_stream().synchronize()
+def _warn_of_conventions(rows: Any, dim: int) -> None:
+    """For syndromes that have been decoded, and so are in range."""
+    if doubt := with_memory_for("checking the syndromes", rows, lambda: doubt_about(rows, dim)):
+        warnings.warn(doubt, stacklevel=4)

@@ -63,6 +63,10 @@ class Engine(ABC):
         The caller of all three has a seat on the device.
         """
 
+    def bring_if_in_range(self, syndromes: Any) -> Any | None:
+        """A quicker `bring`, for syndromes that are still unchecked. With None, it declines."""
+        return self.device.upload_if_in_range(syndromes, self.code.dim)
+
     @abstractmethod
     def correct(self, syndromes: Any, priors: Priors = NO_PRIORS) -> Any: ...
 

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpu_hdrg.arrays import first_non_flag, to_host, unless_bools
+from gpu_hdrg.backends.cupy_arrays import with_memory_for
 from gpu_hdrg.backends.lockstep import Lockstep, Rows, Stuck, epochs_of, shots_together
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.graph import Integers
-from gpu_hdrg.codes.syndromes import as_rows
 from gpu_hdrg.decoders.engine import KernelEngine
 from gpu_hdrg.decoders.moves import Move, Moves
 from gpu_hdrg.decoders.routes import Routes
@@ -46,8 +46,9 @@ class HiddenCharges:
         self._converse(occupied, None, fuse_all, lambda _moves, _nodes: [slice(None)])
         return made
 
-    def decode_batch(self, occupied: Any, fuse: Callable[[Moves], Any]) -> None:
-        rows = _checked_flags(self._code, occupied)
+    def decode_batch(self, rows: Any, fuse: Callable[[Moves], Any]) -> None:
+        """`rows` is shots × checks, and says where the anyons are."""
+        with_memory_for("checking the anyons", rows, lambda: _check_flags(rows))
         size = shots_together(self._code._checks)
         for first in range(0, len(rows), size):
             some = np.ascontiguousarray(to_host(rows[first : first + size]) != 0)
@@ -115,15 +116,13 @@ def _checked_answers(answers: Any, moves: int) -> Flags:
     return to_host(answers)
 
 
-def _checked_flags(code: Code, occupied: Any) -> Any:
-    rows = as_rows(occupied, code, batch=True)
+def _check_flags(rows: Any) -> None:
     if bad := first_non_flag(rows):
         shot, check, value = bad
         raise ValueError(
             f"shot {shot} has {value:g} at check {check}, but occupied says only "
             "where the anyons are. Give bools, such as syndromes != 0."
         )
-    return rows
 
 
 def _checked_positions(code: Code, positions: Any) -> Integers:

@@ -81,6 +81,9 @@ class HostEngine(Engine):
     def bring(self, syndromes: Any) -> Any:
         return to_host(syndromes)
 
+    def bring_if_in_range(self, syndromes: Any) -> Any | None:
+        return None
+
     def correct(self, syndromes: Any, priors: Priors = NO_PRIORS) -> Any:
         return self.decode(syndromes, priors)[0]
 

@@ -4,12 +4,14 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from gpu_hdrg.backends.auto import Cost
 from gpu_hdrg.backends.device import Device
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.noise import Noise
 from gpu_hdrg.decoders.engine import Engine, KernelEngine
 
 Options = Mapping[str, Any]  # a checked value for each of a decoder's options
+CLUSTERING_COST = Cost(anyon_seconds=2e-7)
 
 
 class Option(NamedTuple):
@@ -36,6 +38,7 @@ class DecoderKind:
     reads_charges: bool = True  # then it cannot decode Φ-Λ
     needs_p: bool = False
     uses_priors: bool = False  # p_measure, priors for each fault or shot, and erasures
+    cost: Cost = CLUSTERING_COST  # by which `auto` chooses a device
 
     @property
     def defaults(self) -> Options:

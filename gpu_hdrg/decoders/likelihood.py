@@ -11,7 +11,9 @@ import numpy as np
 
 from gpu_hdrg.arguments import whole_number
 from gpu_hdrg.arrays import library_of
+from gpu_hdrg.backends.auto import Cost
 from gpu_hdrg.backends.batches import for_each_batch
+from gpu_hdrg.backends.cpu import CPU
 from gpu_hdrg.backends.device import Device
 from gpu_hdrg.backends.kernel import Arrays
 from gpu_hdrg.codes.code import Code, Floats
@@ -33,6 +35,9 @@ _SMALLEST_PRIOR = 1e-30  # but for 0
 # sums from the left and from the right differ, and the shot is summed with flatter priors.
 _SAFE_ODDS, _FLATTEST_ODDS, _AGREEMENT = 1e-3, 1e-5, 0.1
 _TIE = 1e-9
+# A batch makes some 400 array calls for each check, however few shots it has. At 15 µs a call on a
+# GPU, two batches in flight take as long as 800 shots do on a core.
+_COST = Cost(anyon_seconds=0.0, check_seconds=1e-5, least_gpu_shots=1024)
 
 
 class _Made(Finisher):
@@ -101,6 +106,8 @@ class LikelihoodEngine(HostEngine):
 
     def _logs(self, across: Integers, p: Floats, backwards: bool) -> Floats:
         device, logs = self.device, np.empty((len(p), self.code.dim))
+        if device.chosen_by_auto and len(p) * device.in_flight < _COST.least_gpu_shots:
+            device = CPU
         size = _shot_bytes(self.code, self._chi)
 
         def work(batch: slice) -> None:
@@ -192,6 +199,7 @@ ML = DecoderKind(
     build=LikelihoodEngine,
     obstacle=_obstacle,
     doubt=_doubt,
+    cost=_COST,
     needs_p=True,
     uses_priors=True,
 )

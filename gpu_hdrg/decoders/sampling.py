@@ -6,11 +6,11 @@ from typing import Any, overload
 import numpy as np
 
 from gpu_hdrg.arguments import whole_number
+from gpu_hdrg.backends.auto import Cost, DeviceChoice
 from gpu_hdrg.backends.batches import for_each_batch
 from gpu_hdrg.backends.device import Device
 from gpu_hdrg.backends.kernel import BY_SHOT, Kernel
 from gpu_hdrg.backends.memory import require_memory
-from gpu_hdrg.backends.selection import open_device
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.graph import Integers
 from gpu_hdrg.codes.models.model_code import ModelCode
@@ -18,6 +18,8 @@ from gpu_hdrg.codes.noise import QUDIT, Noise, carrier, check_seed
 from gpu_hdrg.codes.priors import Priors
 
 MAX_SHOTS = 2**53
+# The host fills the dense arrays on either back end, so a GPU saves only the work of the errors.
+_COST = Cost(anyon_seconds=3e-8, check_seconds=0.0)
 
 
 def fresh_seed() -> int:
@@ -128,7 +130,8 @@ def sample(
     width = code._faults + code._checks
     size = shots * (width * np.dtype(code._shot_type).itemsize + flags)
     require_memory(size, f"{shots} shots", "Draw them in parts, with first_shot.")
-    device = open_device(backend)
+    anyons = noise.anyon_density(code) * code._checks
+    device = DeviceChoice(backend).for_call(_COST, shots, code._checks, anyons)
     sampler = Sampler(code, noise, seed, device)
     errors = np.empty((shots, code._faults), code._shot_type)
     syndromes = np.empty((shots, code._checks), code._shot_type)

@@ -36,8 +36,7 @@ class Estimates(NamedTuple):
 class Splitting:
     def __init__(self, engine: Engine, seed: int) -> None:
         self.walk = Walk(engine, seed)
-        with engine.device.seat(self):
-            self._ladder = self._climb()[::-1]
+        self._ladder = self._climb()[::-1]
         self._steps = min(_STEPS_A_SPAN * self.walk.span, _MOST_STEPS)
         # The last rung is only weighed.
         self.shots = CHAINS * (1 + self._steps * max(0, len(self._ladder) - 2))
@@ -58,13 +57,24 @@ class Splitting:
         """The odds of each rung, from the noise's own up. Its shots serve nothing else."""
         walk, ladder = self.walk, [self.walk.own_odds]
         most = walk.engine.code.dim - 1  # which randomises a qudit
-        trial = -1 - np.arange(_TRIAL_SHOTS // FLOCK)
-        while (
-            ladder[-1] < most and (Chains(walk, trial, ladder[-1]).weights() > 0).mean() < _COMMON
-        ):
+        while ladder[-1] < most and self._failing_share(ladder[-1]) < _COMMON:
             variance = walk.mean_weight(ladder[-1]) / (1 + ladder[-1]) + _CORE_VARIANCE
             ladder.append(min(ladder[-1] * (1 + _SPREAD / math.sqrt(variance)), most))
         return ladder
+
+    def _failing_share(self, odds: float) -> float:
+        """Returns the share of the trial shots that fail at these odds."""
+        engine, flocks = self.walk.engine, -1 - np.arange(_TRIAL_SHOTS // FLOCK)
+        failed = np.empty((len(flocks), FLOCK), bool)
+
+        def work(batch: slice) -> None:
+            with engine.device.seat(self):
+                weights = Chains(self.walk, flocks[batch], odds).weights()
+                failed[batch] = weights.reshape(-1, FLOCK) > 0
+
+        values = FLOCK * (engine.code._checks + 4 * self.walk.capacity(odds))
+        for_each_batch(engine.device, len(flocks), values, work)
+        return float(failed.mean())
 
     def _descend(self, numbers: Integers) -> Estimates:
         ladder, each = self._ladder, CHAINS // FLOCK

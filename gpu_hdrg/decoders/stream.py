@@ -63,8 +63,8 @@ class StreamDecoder:
         self._name, self._options = name, options
         self._sliding = Decoder(code._with_rounds(self._window, open_end=True), name, **options)
         self._pending = np.zeros((shots or 1, 0, self._code._checks), np.int32)
-        sliding = self._sliding._engine
-        self._priors = RoundPriors.of(sliding.code._half, sliding.noise.rates(sliding.code))
+        window_code, noise = self._sliding._code, self._sliding._noise
+        self._priors = RoundPriors.of(window_code._half, noise.rates(window_code))
         self._done = 0
 
     def push(self, rounds: Any, *, p: Any = None, erased: Any = None) -> Integers:
@@ -81,7 +81,7 @@ class StreamDecoder:
         pending = np.concatenate([self._pending, charges], axis=1)
         priors = self._priors.extended(Priors(p, erased), axes, pending.shape[:2], locate)
         if priors.held.given:
-            _ = self._sliding._engine_by_shot  # which refuses a decoder that cannot use them
+            self._sliding._check_takes_priors()
         final = [np.zeros((len(pending), 0, code._faults), code._shot_type)]
         while pending.shape[1] >= self._window:
             data, measurements = self._decode(self._sliding, pending[:, : self._window], priors)

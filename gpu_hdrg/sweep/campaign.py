@@ -13,6 +13,7 @@ from gpu_hdrg.results.point import Point
 from gpu_hdrg.results.rows import Row, rows_of
 from gpu_hdrg.sweep.collect import Checkpoints, add_dense_shots, collect
 from gpu_hdrg.sweep.crew import Crew, open_crew
+from gpu_hdrg.sweep.pace_advice import PaceAdvice
 from gpu_hdrg.sweep.plan import Goal
 from gpu_hdrg.sweep.settings import CampaignSettings, Limits
 from gpu_hdrg.sweep.signals import deferred_signals
@@ -25,6 +26,7 @@ class Campaign:
     def __init__(self, results: ResultFile, crew: Crew, settings: CampaignSettings) -> None:
         self._results, self._crew, self._settings = results, crew, settings
         self.checkpoints = Checkpoints(results.save)
+        self._advice = PaceAdvice(crew)
         self.ledger = ledger = results.ledger
         seed = ledger.seed if settings.seed is None else settings.seed
         self.seed = fresh_seed() if seed is None else seed
@@ -69,7 +71,7 @@ class Campaign:
             now: dict[Point, Goal] = {goal.point: goal for goal in waiting}
             waiting = [goal for goal in waiting if now[goal.point] is not goal]
             tracks = [self._track(goal) for goal in now.values()]
-            collect(tracks, self._crew, self.checkpoints, settings.progress, caption)
+            collect(tracks, self._crew, self.checkpoints, self._advice, settings.progress, caption)
         return rows_of(self.ledger, {goal.point for goal in goals})
 
     def _continued(self, goals: Sequence[Goal]) -> list[Goal]:

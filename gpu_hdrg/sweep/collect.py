@@ -10,12 +10,13 @@ from contextlib import closing
 
 import numpy as np
 
-from gpu_hdrg.backends.selection import open_device
+from gpu_hdrg.backends.auto import DeviceChoice
 from gpu_hdrg.backends.workers import ATTEMPTS, workers_keep_dying
 from gpu_hdrg.decoders.anyon_graphs import check_lattice, dense_distances
 from gpu_hdrg.decoders.sampling import Sampler
 from gpu_hdrg.results.ledger import DenseShot, Ledger
 from gpu_hdrg.sweep.crew import Crew
+from gpu_hdrg.sweep.pace_advice import PaceAdvice
 from gpu_hdrg.sweep.plan import Goal
 from gpu_hdrg.sweep.progress import Progress
 from gpu_hdrg.sweep.signals import deferred_signals
@@ -76,6 +77,7 @@ def collect(
     tracks: Sequence[Track],
     crew: Crew,
     checkpoints: Checkpoints,
+    advice: PaceAdvice,
     progress: bool | None,
     caption: str,
 ) -> None:
@@ -98,6 +100,7 @@ def collect(
                     if not _lost(future):
                         counted += track.receive(task, future.result())
                         turns.changed(track)
+                        advice.consider(task, future.result())
                     elif track.wants(task) and not stopping():
                         losses[task] += 1
                         if losses[task] >= ATTEMPTS:
@@ -140,7 +143,10 @@ def add_dense_shots(goal: Goal, seed: int, ledger: Ledger, backend: str) -> bool
     code, noise = goal.point.code, goal.point.noise
     if all((code, noise, seed, shot) in ledger.dense for shot in range(goal.limits.dense_shots)):
         return False
-    lattice, device = check_lattice(code, "a distance matrix"), open_device(backend)
+    lattice, device = (
+        check_lattice(code, "a distance matrix"),
+        DeviceChoice(backend).for_small_calls,
+    )
     sampler = Sampler(code, noise, seed, device)
     for shot in range(goal.limits.dense_shots):
         syndromes = sampler.draw([shot])[1].astype(np.int32)

@@ -26,6 +26,7 @@ class Crew:
     submit: Callable[[Task], Future[Done]]
     size: Callable[[], int]  # tasks that can run at once
     least_task: Callable[[Code], int]
+    matchers_a_gpu: float | None = None  # the workers that serve each GPU, where that is known
 
 
 @contextmanager
@@ -48,7 +49,7 @@ def open_crew(settings: CrewSettings) -> Iterator[Crew]:
                 lambda task: executor.submit(perform_on, settings.backend, task), size, least
             )
         elif gpus := open_gpus(settings.backend):
-            yield _gpu_crew(gpus, stack.enter_context(WorkerPool(workers)), stack)
+            yield _gpu_crew(gpus, stack.enter_context(WorkerPool(workers)), settings.backend, stack)
         else:
             pool = stack.enter_context(WorkerPool(workers))
             yield Crew(lambda task: pool.submit(perform_on, "cpu", task), size, least)
@@ -73,9 +74,11 @@ def _least_gpu_task(code: Code) -> int:
     return max(1, min(WAVES * teams, _LARGE_CARD_CHECKS // code._checks))
 
 
-def _gpu_crew(gpus: list[Cuda], matchers: WorkerPool, stack: ExitStack) -> Crew:
+def _gpu_crew(gpus: list[Cuda], matchers: WorkerPool, backend: str, stack: ExitStack) -> Crew:
     """A thread for each batch in flight. They share the matchers."""
-    seats = [gpu.served_by(matchers) for gpu in gpus] * Cuda.in_flight
+    seats = [
+        gpu.served_by(matchers, chosen_by_auto=backend == "auto") for gpu in gpus
+    ] * Cuda.in_flight
     size, stop, mine = len(seats), threading.Event(), threading.local()
 
     def work(task: Task) -> Done:
@@ -86,7 +89,12 @@ def _gpu_crew(gpus: list[Cuda], matchers: WorkerPool, stack: ExitStack) -> Crew:
     threads = ThreadPoolExecutor(size)
     stack.callback(threads.shutdown, wait=False, cancel_futures=True)
     stack.callback(stop.set)
-    return Crew(lambda task: threads.submit(work, task), lambda: size, _least_gpu_task)
+    return Crew(
+        lambda task: threads.submit(work, task),
+        lambda: size,
+        _least_gpu_task,
+        matchers.workers / len(gpus),
+    )
 
 
 def _connect(address: str, stack: ExitStack) -> Executor:

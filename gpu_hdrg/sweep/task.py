@@ -52,6 +52,7 @@ class Done(NamedTuple):
     setup_seconds: float = 0.0  # the part of its time that more shots would not add to
     least_task: int = 1  # the shots that would keep its device busy
     mishap: Mishap | None = None
+    on_gpu: bool = False  # whether our own kernels ran its shots there
 
     @property
     def seconds(self) -> float:
@@ -104,7 +105,7 @@ def perform(device: Device, task: Task) -> Done:
         own = tuple(failures[first:last][:KEPT_FAILURES].tolist())
         stamp = Tally(seconds=pace * len(shots), failures=own, made_by=made_by)
         segments.append(Segment(shots.start, total([stamp, *tallies])))
-    return Done(segments, failures, setup_seconds, least)
+    return Done(segments, failures, setup_seconds, least, on_gpu=device.backend == "cuda")
 
 
 def _batches(segments: tuple[range, ...], size: int) -> Iterator[dict[int, range]]:

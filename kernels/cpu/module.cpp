@@ -1,5 +1,6 @@
 // The CPU's entry point. It is private: gpu_hdrg/backends checks what goes into a job.
 #include <nanobind/nanobind.h>
+#include <nanobind/ndarray.h>
 #include <nanobind/stl/string.h>
 
 #include <cstdint>
@@ -9,6 +10,7 @@
 #include <string>
 
 #include "cpu/catalogue.h"
+#include "cpu/pack_charges.h"
 #include "programs/registry.h"
 
 namespace nb = nanobind;
@@ -64,6 +66,14 @@ const void* checked(const nb::bytes& packed, std::size_t size) {
     return packed.c_str();
 }
 
+template <class To>
+bool pack(const nb::ndarray<nb::ro, nb::c_contig>& from, const nb::ndarray<To, nb::c_contig>& to,
+          int limit) {
+    if (from.size() != to.size()) throw std::invalid_argument("the arrays differ in size");
+    const nb::gil_scoped_release unlocked;
+    return native::pack_charges(from.data(), from.itemsize(), to.data(), to.size(), limit);
+}
+
 void define(nb::module_& module) {
     nb::dict programs;
     const native::Program* builds[2] = {};
@@ -82,6 +92,8 @@ void define(nb::module_& module) {
         PyBuffer_Release(&buffer);
         return address;
     });
+    module.def("pack_charges", pack<std::uint8_t>);
+    module.def("pack_charges", pack<std::uint16_t>);
     module.def("plan", [](const std::string& name, const nb::bytes& job) {
         const Kernel& kernel = kernels().at(name);
         std::string plan(kernel.plan_bytes, 0);

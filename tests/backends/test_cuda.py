@@ -1,16 +1,19 @@
 """The CUDA driver's own Python, against emulated devices: launches, teams and arrays."""
 
 import ctypes
+import heapq
 import signal
 import threading
+from collections import Counter
 
 import numpy as np
 import pytest
 
 import gpu_hdrg as hdrg
 from gpu_hdrg.backends import cuda_kernels
-from gpu_hdrg.bench import cards
+from gpu_hdrg.backends.cuda import Cuda
 from gpu_hdrg.bench.doctor import examine
+from gpu_hdrg.decoders.engine import OUTCOME_WORDS, VERTICES
 from tests.emulator.checks import HARD, assert_decodes_as_the_cpu
 from tests.emulator.fake_cupy import Card
 from tests.reference.shots import as_matrix
@@ -38,22 +41,71 @@ def test_an_outbox_that_is_too_small_grows(gpu, monkeypatch):
     assert min(rows) <= 10 and max(rows) > 200
 
 
+def working_share(fake, places, call):
+    """The share of the card's places that work, over the call's launches. Work is counted in
+    vertices, and each team takes the first place that comes free.
+    """
+    ends, counted = [0] * places, Counter()
+
+    def count_team(job):
+        words = (ctypes.c_int32 * (OUTCOME_WORDS * int(job["shots"]))).from_address(
+            int(job["outcomes"])
+        )
+        if not job["picks"]:
+            work = sum(words[VERTICES::OUTCOME_WORDS]) - counted["work"]
+            heapq.heapreplace(ends, ends[0] + max(work, 0))
+            counted["work"] += work
+
+    def count_launch(_job):
+        counted["time"] += places * max(ends)
+        ends[:] = [0] * places
+
+    fake.after_team, fake.after_launch = count_team, count_launch
+    call()
+    return counted["work"] / counted["time"]
+
+
+@pytest.mark.parametrize("spares", [True, pytest.param(False, marks=pytest.mark.slow)])
+def test_two_teams_in_three_work_though_many_shots_wait_for_the_host(spares, gpu, monkeypatch):
+    monkeypatch.setattr(Cuda, "in_flight", 1)
+    if not spares:
+        monkeypatch.setattr(Cuda, "with_spare_teams", lambda _, launcher: launcher)
+    fake, code, places = gpu(Card(memory=1 << 30, sms=6)), hdrg.ToricCode(64, 7), 12
+    syndromes = hdrg.sample(code, 0.17, 16 * places, seed=1, backend="cpu")[1]
+    on_gpu, on_cpu = (hdrg.Decoder(code, p=0.17, backend=backend) for backend in ("cuda", "cpu"))
+    on_gpu.predict_batch(syndromes[:16])  # from which it learns that shots wait
+    found = []
+    share = working_share(fake, places, lambda: found.extend(on_gpu.predict_batch(syndromes)))
+    np.testing.assert_array_equal(found, on_cpu.predict_batch(syndromes))
+    assert (share >= 2 / 3) == spares, share
+
+
+@pytest.mark.parametrize(
+    ("dim", "p", "name"), [(3, 0.1, "mwm"), (7919, 0.24, "mwm:matching=greedy")]
+)
+def test_shots_that_do_not_wait_get_no_spare_teams(dim, p, name, gpu):
+    fake = gpu()
+    for _ in range(2):
+        assert_decodes_as_the_cpu(60, hdrg.ToricCode(16, dim), p, name)
+    assert max(launch.teams for launch in fake.launches) == 4
+
+
 def test_no_shots_launch_nothing(gpu):
     fake = gpu()
     assert_decodes_as_the_cpu(0)
     assert not fake.launches
 
 
-def test_a_confidence_comes_where_the_syndromes_are(gpu):
-    fake, code = gpu(), hdrg.ToricCode(6, 3)
+def test_a_confidence_comes_where_the_syndromes_are(any_gpu):
+    cupy, code = any_gpu, hdrg.ToricCode(6, 3)
     syndromes = hdrg.sample(code, 0.1, 5, seed=1, backend="cpu")[1]
     on_cpu, on_gpu = (hdrg.Decoder(code, "bp", p=0.1, backend=b) for b in ("cpu", "cuda"))
     expected = on_cpu.predict_batch(syndromes, return_confidence=True)
     np.testing.assert_equal(on_gpu.predict_batch(syndromes, return_confidence=True), expected)
     for decoder in (on_cpu, on_gpu):
-        found = decoder.predict_batch(fake.asarray(syndromes), return_confidence=True)
-        assert all(isinstance(array, fake.ndarray) for array in found)
-        np.testing.assert_equal(tuple(map(fake.asnumpy, found)), expected)
+        found = decoder.predict_batch(cupy.asarray(syndromes), return_confidence=True)
+        assert all(isinstance(array, cupy.ndarray) for array in found)
+        np.testing.assert_equal(tuple(map(cupy.asnumpy, found)), expected)
 
 
 def test_whole_warps_give_the_one_thread_answer(gpu):
@@ -230,8 +282,8 @@ def test_cupy_priors_and_masks_stay_on_the_gpu(name, model, gpu):
 
 
 @pytest.mark.parametrize(("name", "backend"), [("mwpm", "cuda"), ("mwm", "cpu")])
-def test_a_decoder_that_works_on_the_host_still_answers_cupy_with_cupy(name, backend, gpu):
-    fake, code = gpu(), hdrg.ToricCode(6, 2)
+def test_a_decoder_that_works_on_the_host_still_answers_cupy_with_cupy(name, backend, any_gpu):
+    code = hdrg.ToricCode(6, 2)
     import cupy
 
     syndromes = hdrg.sample(code, 0.08, 1, seed=1, backend="cpu")[1]
@@ -239,7 +291,7 @@ def test_a_decoder_that_works_on_the_host_still_answers_cupy_with_cupy(name, bac
         cupy.asarray(syndromes)
     )
     expected = hdrg.Decoder(code, name, p=0.08, backend="cpu").decode_batch(syndromes)
-    np.testing.assert_array_equal(fake.asnumpy(answers), expected)
+    np.testing.assert_array_equal(cupy.asnumpy(answers), expected)
 
 
 @pytest.mark.parametrize("code", [hdrg.ToricCode(4, 3), as_matrix(hdrg.ToricCode(4, 3))])
@@ -247,11 +299,11 @@ def test_a_decoder_that_works_on_the_host_still_answers_cupy_with_cupy(name, bac
     ("value", "message"),
     [(3, "shot 2 has 3 at check 5"), (0.5, "shot 2 has 0.5"), (1, "shot 2 has total charge [12]")],
 )
-def test_a_bad_syndrome_on_the_gpu_is_named_as_on_the_host(code, value, message, gpu):
-    fake, syndromes = gpu(), np.zeros((10, 16))
+def test_a_bad_syndrome_on_the_gpu_is_named_as_on_the_host(code, value, message, any_gpu):
+    cupy, syndromes = any_gpu, np.zeros((10, 16))
     decoder = hdrg.Decoder(code, p=0.1, backend="cuda")
     syndromes[[2, 8], 5] = value
-    for given in (syndromes, fake.asarray(syndromes)):
+    for given in (syndromes, cupy.asarray(syndromes)):
         with pytest.raises(ValueError, match=message):
             decoder.predict_batch(given)
 
@@ -279,8 +331,7 @@ def test_a_gpu_that_differs_from_the_cpu_is_refused(gpu):
     assert "FAILED" in report[-1]
 
 
-def test_hidden_charges_give_the_same_moves(gpu):
-    gpu()
+def test_hidden_charges_give_the_same_moves(any_gpu):
     syndrome = hdrg.sample(HARD, 0.03, 1, seed=1, backend="cpu")[1][0]
 
     def moves(backend):
@@ -294,16 +345,3 @@ def test_hidden_charges_give_the_same_moves(gpu):
         return decoder.decode_anyons(np.flatnonzero(syndrome), fuse)
 
     assert moves("cuda") == moves("cpu") != []
-
-
-def test_the_benchmark_sets_each_case_on_the_gpu_beside_the_cpu(gpu, monkeypatch):
-    fake = gpu()
-    small = {
-        name: case._replace(L=6, rounds=min(2, case.rounds)) for name, case in cards.CASES.items()
-    }
-    monkeypatch.setattr(cards, "CASES", small)
-    monkeypatch.setattr(cards, "_LAP_SECONDS", 0)
-    monkeypatch.setattr(cards, "_DRAWN_CHECKS", 1000)
-    ratios = list(cards.gpu())
-    assert [ratio.what.split()[0] for ratio in ratios] == list(small)
-    assert {launch.kernel.split("_")[0] for launch in fake.launches} == {"Mwm", "Bp", "Percolate"}

@@ -1,14 +1,18 @@
 """How the CUDA driver counts a card's memory, and what it does when that runs out."""
 
+import threading
+
 import numpy as np
 import pytest
 
 import gpu_hdrg as hdrg
+from gpu_hdrg.backends.cuda import Cuda
 from tests.emulator.checks import assert_decodes_as_the_cpu
 from tests.emulator.fake_cupy import Card, CUDARuntimeError
 from tests.reference.shots import counts
 
 CODE = hdrg.ToricCode(16, 3)  # a shot's scratch takes about 40 kB
+SYNDROMES = hdrg.sample(CODE, 0.1, 64, seed=1, backend="cpu")[1]
 MANY_TEAMS = {"sms": 32}
 
 
@@ -41,13 +45,163 @@ def test_blocks_that_the_pool_keeps_for_other_streams_are_not_counted_twice_nor_
     assert fake.pool.refusals == 0 and most_teams(fake) > 10
 
 
-def test_calls_and_sweeps_share_two_streams_and_their_scratch(gpu):
+def test_calls_and_sweeps_share_two_streams_and_a_living_decoders_scratch(gpu):
     fake = gpu()
+    decoder = hdrg.Decoder(CODE, p=0.1, backend="cuda")
     for _ in range(3):
+        decoder.predict_batch(SYNDROMES)
         decodes()
         hdrg.run(code=CODE, p=0.1, max_shots=64, seed=1, backend="cuda")
     assert fake.streams == 2
-    assert len({int(launch.job["slots"]) for launch in fake.launches}) <= 2
+    assert sum(size > 100_000 for size in fake.pool.sizes) <= 2
+
+
+def steer_pairs(decoder):
+    occupied = np.zeros((64, 256), bool)
+    occupied[:, :2] = True
+    decoder.decode_anyons_batch(occupied, lambda moves: np.ones(len(moves.shot), bool))
+
+
+@pytest.mark.parametrize("use", [lambda d: d.predict_batch(SYNDROMES), steer_pairs])
+def test_scratch_goes_back_to_the_card_with_its_decoder(use, gpu):
+    fake = gpu(Card(**MANY_TEAMS))
+    decoder = hdrg.Decoder(CODE, p=0.1, backend="cuda")
+    use(decoder)
+    assert fake.pool.total_bytes() > 1_000_000
+    del decoder
+    assert fake.pool.total_bytes() == 0
+
+
+def test_a_decoder_that_is_collected_inside_the_lock_of_cupys_pool_does_not_hang(gpu, monkeypatch):
+    monkeypatch.setattr("gpu_hdrg.backends.cuda._FREEING_SECONDS", 0.01)
+    fake, lock, freed = gpu(), threading.Lock(), threading.Event()
+    decoder, free_all_blocks = hdrg.Decoder(CODE, p=0.1, backend="cuda"), fake.pool.free_all_blocks
+    decoder.decode(SYNDROMES[0])
+
+    def free_under_the_lock():
+        if lock.acquire(timeout=20):  # CuPy's is not re-entrant, and would wait for ever
+            free_all_blocks()
+            lock.release()
+            freed.set()
+
+    monkeypatch.setattr(fake.pool, "free_all_blocks", free_under_the_lock)
+    with lock:
+        del decoder
+    assert freed.wait(20) and fake.pool.total_bytes() == 0
+
+
+def test_a_small_decoder_does_not_keep_a_large_ones_scratch_alive(gpu):
+    fake = gpu(Card(**MANY_TEAMS))
+    large, small = (hdrg.Decoder(CODE, p=0.1, backend="cuda") for _ in range(2))
+    large.predict_batch(SYNDROMES)
+    small.decode(SYNDROMES[0])
+    del large
+    assert fake.pool.total_bytes() == 0
+    small.decode(SYNDROMES[0])
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: hdrg.sample(CODE, 0.1, 64, backend="cuda"),
+        lambda: hdrg.distance_matrices(CODE, SYNDROMES, backend="cuda"),
+        lambda: hdrg.run(code=CODE, p=0.1, max_shots=256, backend="cuda"),
+    ],
+    ids=["sample", "distances", "run"],
+)
+def test_a_function_leaves_no_scratch_behind(call, gpu):
+    fake, before = gpu(Card(**MANY_TEAMS)), set(threading.enumerate())
+    call()
+    for thread in set(threading.enumerate()) - before:
+        if "ThreadPoolExecutor" in thread.name:
+            thread.join()
+    assert fake.pool.peak > 100_000 and fake.pool.total_bytes() == 0
+
+
+def test_idle_scratch_makes_way_for_a_cupy_result(gpu):
+    fake = gpu(Card(memory=2_000_000, **MANY_TEAMS))
+    decoder = hdrg.Decoder(CODE, p=0.1, backend="cuda")
+    expected = np.tile(decoder.decode_batch(SYNDROMES), (16, 1))
+    given = fake.asarray(np.tile(SYNDROMES, (16, 1)).astype(np.uint8))
+    assert fake.pool.size - fake.pool.used_bytes() < expected.nbytes
+    np.testing.assert_array_equal(fake.asnumpy(decoder.decode_batch(given)), expected)
+
+
+@pytest.mark.parametrize("backend", ["cuda", "cpu"])
+def test_a_cupy_result_that_cannot_fit_is_refused_with_a_remedy(backend, gpu):
+    fake = gpu(Card(memory=1_000_000))
+    decoder = hdrg.Decoder(CODE, p=0.1, backend=backend)
+    import cupy
+
+    with pytest.raises(MemoryError, match=r"results of 2,000 shots .* Decode fewer shots") as info:
+        decoder.decode_batch(cupy.zeros((2000, 256), np.uint8))
+    assert not isinstance(info.value, fake.cuda.memory.OutOfMemoryError)
+
+
+def test_rare_event_chains_are_halved_too(gpu, here):
+    fake = gpu(Card(memory=1 << 30))
+    fake.pool.unreported = (1 << 30) - 130_000
+    settings = {"dim": 2, "L": 3, "p": 0.03, "seed": 1, "max_shots": 1}
+    with pytest.warns(UserWarning, match="max_shots"):
+        ours, expected = (hdrg.rare_events(**settings, **on) for on in ({"backend": "cuda"}, here))
+    assert counts(ours) == counts(expected) and fake.pool.refusals > 0
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: steer_pairs(hdrg.Decoder(CODE, p=0.1, backend="cuda")),
+        lambda: hdrg.rare_events(dim=3, L=5, p=0.01, backend="cuda"),
+    ],
+    ids=["steering", "chains"],
+)
+def test_steering_and_chains_say_when_not_even_one_shot_fits(call, gpu):
+    gpu(Card(memory=10_000))
+    with pytest.raises(MemoryError, match="too little free memory for even one shot"):
+        call()
+
+
+def test_the_stand_in_cannot_free_a_block_that_it_has_split(gpu):
+    fake = gpu()
+    fake.zeros(1000, np.uint8)
+    small = fake.zeros(10, np.uint8)
+    fake.pool.free_all_blocks()
+    assert (fake.pool.total_bytes(), fake.pool.free_bytes()) == (1000, 990)
+    del small
+    fake.pool.free_all_blocks()
+    assert fake.pool.total_bytes() == 0
+
+
+def test_a_batch_keeps_its_teams_after_memory_has_run_out_once(gpu, monkeypatch):
+    monkeypatch.setattr(Cuda, "in_flight", 1)
+    fake = gpu(Card(memory=4_000_000, sms=40))
+    decoder = hdrg.Decoder(CODE, p=0.1, backend="cuda")
+    syndromes = np.tile(SYNDROMES, (4, 1))
+    expected, usual = decoder.predict_batch(syndromes), most_teams(fake)
+
+    def refuse_once(_job):
+        fake.before_launch = lambda _job: None
+        raise CUDARuntimeError("CUDA_ERROR_OUT_OF_MEMORY: out of memory")
+
+    fake.before_launch = refuse_once
+    for least in (usual // 2, usual):  # the first call has been halved
+        fake.launches.clear()
+        np.testing.assert_array_equal(decoder.predict_batch(syndromes), expected)
+        assert most_teams(fake) >= least >= 35
+
+
+@pytest.mark.parametrize("from_the_start", [False, True])
+def test_teams_and_batches_recover_when_another_job_leaves(from_the_start, gpu):
+    fake = gpu(Card(memory=1 << 30, sms=8))
+    fake.pool.taken = ((1 << 30) - 150_000) * from_the_start
+    decoder = hdrg.Decoder(CODE, p=0.1, backend="cuda")
+    fake.pool.taken = (1 << 30) - 150_000
+    decoder.predict_batch(SYNDROMES)
+    assert most_teams(fake) <= 2
+    fake.pool.taken = 0
+    fake.launches.clear()
+    decoder.predict_batch(SYNDROMES)
+    assert {launch.teams for launch in fake.launches} == {16}
 
 
 def test_scratch_halves_when_the_free_memory_was_not_free_after_all(gpu):

@@ -7,7 +7,7 @@ from gpu_hdrg import _native
 from gpu_hdrg.backends.job import fields
 from gpu_hdrg.backends.sources import cuda_source, read_source
 from tests.emulator.build import BUILDS
-from tests.emulator.nvrtc import TARGETS, compile_kernel
+from tests.emulator.nvrtc import CUPY_ADDS, TARGETS, compile_kernel, compile_with_real_cupy
 
 pytest.importorskip("cuda.bindings")
 
@@ -50,6 +50,31 @@ def test_every_kernel_compiles_and_nothing_spills(build, cuda, architecture, rec
     assert compiled.spilled_bytes == 0
     assert "warning" not in compiled.log
     assert "fma.rn.f64" not in compiled.ptx and "fma.rn.ftz.f32" not in compiled.ptx
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("build", BUILDS, ids=lambda build: build.entry)
+@pytest.mark.parametrize(("install", "sm"), [("oldest", 80), ("newest", 90)])
+def test_real_cupy_compiles_every_kernel(install, sm, build):
+    compiled = compile_with_real_cupy(install, cuda_source(), build.options, sm)
+    assert compiled["is_elf"] and "warning" not in compiled["log"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("install", "nvrtc"), [("oldest", [12, 0]), ("strict", [12, 8]), ("newest", [13])]
+)
+def test_real_cupy_compiles_the_probe_and_mwm_with_the_intended_nvrtc(install, nvrtc):
+    for source in (read_source("cuda/probe.cu"), cuda_source()):
+        compiled = compile_with_real_cupy(install, source, BUILDS[0].options, 80)
+        assert compiled["is_elf"] and compiled["nvrtc"][: len(nvrtc)] == nvrtc
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("install", ["oldest", "strict"])
+def test_real_cupy_refuses_an_option_that_it_adds_itself_as_the_stand_in_does(install):
+    with pytest.raises(RuntimeError, match="defined more than once"):
+        compile_with_real_cupy(install, read_source("cuda/probe.cu"), CUPY_ADDS[1:], 80)
 
 
 @pytest.mark.parametrize(("cuda", "sm"), [(13, 75), pytest.param(12, 70, marks=pytest.mark.slow)])

@@ -58,7 +58,7 @@ def sanitized(kind, *arguments):
 )
 def test_teams_of_real_threads_are_clean_and_get_the_one_thread_results(kind, warp, threads, scope):
     done = sanitized(kind, "-m", "tests.emulator.compare", kind, str(warp), str(threads), scope)
-    assert done.returncode == 0, done.stderr[:6000]
+    assert done.returncode == 0, done.stdout[-600:] + done.stderr[:6000]
     assert "launches agree" in done.stdout
 
 

@@ -10,8 +10,11 @@ import numpy as np
 import pytest
 
 import gpu_hdrg as hdrg
-from gpu_hdrg.backends.selection import open_for_worker
+from gpu_hdrg.backends import cuda_kernels
+from gpu_hdrg.backends.selection import open_for_worker, standing_for_auto
+from tests.emulator.checks import assert_decodes_as_the_cpu
 from tests.emulator.fake_cupy import Card
+from tests.emulator.nvrtc import CUPY_ADDS
 
 CODE = hdrg.ToricCode(6, 3)
 UNUSABLE = {
@@ -34,6 +37,15 @@ def test_auto_says_why_it_passes_a_gpu_over_and_cuda_refuses(card, cuda, reason,
     assert cli("run --dim 3 --L 4 --p 0.1 --max-shots 9 --backend cuda --out b.h5")[0] == 2
 
 
+def test_an_option_that_cupy_adds_again_would_stop_every_kernel_under_cuda_12(gpu, monkeypatch):
+    gpu(cuda=12)
+    assert_decodes_as_the_cpu(1)
+    gpu(cuda=12)
+    monkeypatch.setattr(cuda_kernels, "_OPTIONS", (*cuda_kernels._OPTIONS, CUPY_ADDS[1]))
+    with pytest.raises(ValueError, match="defined more than once"):
+        assert_decodes_as_the_cpu(1)
+
+
 def test_a_v100_works_under_cuda_12(gpu):
     gpu(Card(70), cuda=12)
     assert hdrg.Decoder(CODE, p=0.1).backend == "cuda"
@@ -42,7 +54,7 @@ def test_a_v100_works_under_cuda_12(gpu):
 def test_an_old_card_beside_a_good_one_is_left_out(gpu, caplog):
     fake = gpu(Card(61), Card())
     hdrg.run(code=CODE, p=0.1, max_shots=50)
-    hdrg.sample(CODE, 0.1, 5)
+    hdrg.sample(CODE, 0.1, 5, backend="cuda")
     assert {launch.device for launch in fake.launches} == {1}
     assert "GPU 0, Emulated (sm_61" in caplog.text
 
@@ -109,11 +121,44 @@ def test_a_workers_threads_do_too_and_keep_their_gpu(gpu):
         assert sorted(threads.map(claim, range(2))) == [(0, 0), (1, 1)]
 
 
+def test_a_worker_opens_a_context_on_its_own_gpu_alone(gpu):
+    fake = gpu(Card(), Card(), Card())
+
+    def work():
+        device = open_for_worker("cuda")
+        with standing_for_auto(device):
+            syndromes = hdrg.sample(CODE, 0.1, 9)[1]
+            decoder = hdrg.Decoder(CODE, p=0.1)
+            decoder.predict_batch(syndromes)
+            decoder.predict_batch(fake.asarray(syndromes))
+        del decoder
+        return device.index, sorted(fake.contexts)
+
+    assert sorted(in_children(3, work)) == [(0, [0]), (1, [1]), (2, [2])]
+
+
+def test_a_sweep_runs_beside_a_gpu_0_that_another_job_has_to_itself(gpu, here):
+    fake, sweep = (
+        gpu(Card(taken=True), Card()),
+        {"code": CODE, "p": 0.1, "max_shots": 50, "seed": 1},
+    )
+    assert hdrg.run(**sweep, backend="cuda")[0]["errors"] == hdrg.run(**sweep, **here)[0]["errors"]
+    assert fake.contexts == {1} and fake.launches
+
+
+def test_the_caller_stays_on_the_gpu_that_it_was_using(gpu):
+    fake = gpu(Card(), Card(), Card())
+    fake.cuda.Device(1).use()
+    hdrg.run(code=CODE, p=0.1, max_shots=50, backend="cuda")
+    hdrg.sample(CODE, 0.1, 1, backend="cuda")
+    assert fake.cuda.runtime.getDevice() == 1
+
+
 def test_a_forked_child_does_not_use_its_parents_gpu(gpu):
     gpu()
     syndromes = hdrg.sample(CODE, 0.1, 9, seed=1, backend="cpu")[1]
     auto, cuda = (hdrg.Decoder(CODE, p=0.1, backend=backend) for backend in ("auto", "cuda"))
-    expected = auto.predict_batch(syndromes)
+    expected = cuda.predict_batch(syndromes)
 
     def answer():
         return hdrg.Decoder(CODE, p=0.1).backend, auto.predict_batch(syndromes), auto.backend

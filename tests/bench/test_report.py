@@ -23,5 +23,5 @@ def test_a_missed_aim_is_marked():
 @pytest.mark.slow
 def test_the_benchmark_reports_ratios_of_what_it_measured(cli):
     """Their values depend on the machine, so no test asserts them."""
-    rows = json.loads(cli("bench --only pymatching percolation --format json")[1])
-    assert len(rows) == 12 and all(row["ratio"] == row["ours"] / row["peer"] > 0 for row in rows)
+    rows = json.loads(cli("bench --only pymatching percolation staging --format json")[1])
+    assert len(rows) == 14 and all(row["ratio"] == row["ours"] / row["peer"] > 0 for row in rows)

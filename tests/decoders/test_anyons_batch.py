@@ -7,9 +7,11 @@ from hypothesis import strategies as st
 
 import gpu_hdrg as hdrg
 from gpu_hdrg.backends import lockstep
+from gpu_hdrg.backends.cpu import CPU
 from gpu_hdrg.codes.noise import Noise
 from gpu_hdrg.decoders.journal import read_journal
 from tests.decoders.test_non_abelian import HDRG
+from tests.emulator.fake_cupy import Card
 from tests.reference.non_abelian import Simulator, whole_paths
 from tests.reference.shots import as_matrix, fault_ends, lattices
 
@@ -99,7 +101,7 @@ def test_a_shot_that_outgrows_its_room_is_not_asked_anything_twice(monkeypatch):
     monkeypatch.setattr("gpu_hdrg.backends.cpu.CPU.rooms", {})
     decoder = hdrg.Decoder(code, p=0.5)
     assert Simulator(code, syndromes).run(decoder).heard() == roomy.heard()
-    assert decoder._hidden._idle[0]._room > 1
+    assert decoder._engines.hidden_on(CPU)._idle[0]._room > 1
 
 
 def test_paths_may_be_far_longer_than_the_anyons_are_many():
@@ -168,8 +170,7 @@ def test_what_is_not_a_batch_of_positions_is_refused():
         assert Simulator(TORUS, np.zeros((shots, 25))).run(decoder).calls == []
 
 
-def test_a_gpu_makes_the_same_calls_though_it_has_fewer_teams_than_shots(gpu):
-    gpu()
+def test_a_gpu_makes_the_same_calls_though_it_has_fewer_teams_than_shots(any_gpu):
     code = hdrg.ToricCode(12, 7919)
     syndromes = shots_of(code, 0.24, 40)
     on_gpu, on_cpu = (hdrg.Decoder(code, p=0.24, backend=b) for b in ("cuda", "cpu"))
@@ -191,3 +192,21 @@ def test_a_gpu_whose_fusions_differ_is_refused_before_the_callback_hears_them(gp
     with pytest.raises(RuntimeError, match="disagree on the fusions"):
         decoder.decode_anyons_batch([[1, 1] + [0] * 23], simulator)
     assert simulator.calls == []
+
+
+@pytest.mark.parametrize("memory", [400_000, 90_000])
+def test_a_gpu_with_memory_for_few_slots_makes_the_same_calls(memory, gpu):
+    fake, code = gpu(Card(memory=memory)), hdrg.ToricCode(12, 7919)
+    syndromes = shots_of(code, 0.24, 12)
+    on_gpu, on_cpu = (hdrg.Decoder(code, p=0.24, backend=b) for b in ("cuda", "cpu"))
+    heard = Simulator(code, syndromes).run(on_cpu).heard()
+    assert Simulator(code, syndromes).run(on_gpu).heard() == heard
+    assert fake.pool.refusals > 0
+
+
+def test_a_stuck_shot_keeps_its_number_when_the_shots_go_in_parts(gpu):
+    gpu(Card(memory=90_000))
+    occupied = np.zeros((20, 25), bool)
+    occupied[17, 3] = True
+    with pytest.raises(ValueError, match="check 3 of shot 17 is not neutral"):
+        hdrg.Decoder(TORUS, p=0.1, backend="cuda").decode_anyons_batch(occupied, print)

@@ -244,11 +244,10 @@ def test_what_a_model_cannot_take_is_refused(call, message):
 
 
 @pytest.mark.parametrize("name", ["mwm", "bp"])
-def test_the_gpu_draws_and_decodes_stims_errors_as_the_cpu_does(name, gpu):
+def test_the_gpu_draws_and_decodes_stims_errors_as_the_cpu_does(name, any_gpu):
     code = load(rotated_memory(3, 0.02).detector_error_model())
     expected = outcomes(code, 8, backend="cpu")
     answers = hdrg.Decoder(code, name, backend="cpu").predict_batch(expected[:, :-1])
-    gpu()
     np.testing.assert_equal(outcomes(code, 8, backend="cuda"), expected)
     decoder = hdrg.Decoder(code, name, backend="cuda")
     np.testing.assert_equal(decoder.predict_batch(expected[:, :-1]), answers)

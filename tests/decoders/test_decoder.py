@@ -151,9 +151,10 @@ def test_a_decoder_can_be_shared_by_threads_and_pickled():
 
 def test_the_answers_do_not_depend_on_avx2():
     script = (
-        "from gpu_hdrg.bench.doctor import *; from gpu_hdrg import _native; import os\n"
+        "from gpu_hdrg.bench.answers import *; from gpu_hdrg.bench.battery import battery\n"
+        "from gpu_hdrg import _native; import os\n"
         "assert not (_native.avx2 and 'GPU_HDRG_NO_AVX2' in os.environ)\n"
-        "print([fingerprint(CPU, point, 40) for point in battery(True)])"
+        "print([sweep_counts(CPU, point, 40) for point in battery(True)])"
     )
     plain = os.environ | {"GPU_HDRG_NO_AVX2": "1"}
     outputs = [

@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gpu_hdrg as hdrg
+from gpu_hdrg.backends.cpu import CPU
 from gpu_hdrg.decoders.journal import read_journal
 from tests.reference.mwm import DenseMwm, assert_follows
 from tests.reference.shots import failures, fault_ends, lattices, syndromes_of
@@ -35,7 +36,7 @@ def follow(code, lengths, error, by_shot=False, **options):
     """The kernel is given priors, and the plain version the lengths that they stand for."""
     syndrome, p = syndromes_of(code, error).astype(np.int32), prior_of(lengths, code.dim)
     if by_shot:
-        engine = hdrg.Decoder(code, p=0.1, **options)._engine_by_shot
+        engine = hdrg.Decoder(code, p=0.1, **options)._engines.on(CPU, by_shot=True)
         journal = read_journal(engine, code._orient_syndromes(syndrome), double_priors=p[None])
     else:
         engine = hdrg.Decoder(code, p=p, **options)._engine

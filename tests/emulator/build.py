@@ -6,10 +6,8 @@ import os
 import subprocess
 from pathlib import Path
 
-from gpu_hdrg import _native
-from gpu_hdrg.backends.cuda_kernels import Build
-from gpu_hdrg.backends.device import Program
-from gpu_hdrg.backends.sources import cuda_source
+from gpu_hdrg.backends.cuda_kernels import all_builds
+from gpu_hdrg.backends.sources import declarations
 
 HERE = Path(__file__).parent
 ROOT = HERE.parents[1]
@@ -19,13 +17,7 @@ FLAGS = {
     "thread": ["-O0", "-g1", "-fsanitize=thread"],
     "address": ["-O0", "-g1", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"],
 }
-BUILDS = [
-    Build(Program(name, traits["type"], graph), compact, dim)
-    for name, traits in _native.programs.items()
-    for graph in traits["graphs"]
-    for compact in {False, traits["tuned"]}
-    for dim in (0, *range(2, traits["largest_fixed_dim"] + 1))
-]
+BUILDS = all_builds()
 
 ENTRY = """
 #undef HDRG_ENTRY
@@ -65,7 +57,7 @@ def library_of(build, kind, warp):
 def library(kind, source, warp=1, options=()):
     """Returns its path. It is built again only when a source has changed."""
     options = [*FLAGS[kind], f"-DHDRG_WARP={warp}", *options]
-    text = PRELUDE + source + cuda_source() + (HERE / "cuda_shim.h").read_text() + str(options)
+    text = PRELUDE + source + declarations() + (HERE / "cuda_shim.h").read_text() + str(options)
     name = f"{kind}-{hashlib.sha256(text.encode()).hexdigest()[:12]}.so"
     path = ROOT / "build" / "emulator" / name
     path.parent.mkdir(parents=True, exist_ok=True)

@@ -3,7 +3,8 @@
 import threading
 import types
 import weakref
-from collections import Counter
+from collections import deque
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,58 +13,105 @@ class OutOfMemoryError(MemoryError):
     pass
 
 
+@dataclass(eq=False)
+class _Chunk:
+    size: int
+    block: list  # the chunks of one allocation from the card, in order
+    stream: object
+    in_use: bool = False
+
+
 class Pool:
-    """One card's. It keeps freed blocks, for the stream that had them alone."""
+    """One card's. As CuPy's does, it keeps freed blocks for the stream that had them alone, splits
+    the smallest that fits to serve a request, and cannot free a block while a part of it is in use.
+    """
 
     def __init__(self, size, limit):
         self.size, self.limit = size, limit
         self.taken = 0  # by other jobs
         self.unreported = 0  # by a job that comes between the question and the allocation
         self.used = self.peak = self.refusals = 0
-        self.sizes = []  # of every block that it has handed out
-        self._kept = Counter()  # blocks, by stream and size
+        self.sizes = []  # of every array that it has served
+        self._total = 0
+        self._free = set()
+        self._released = deque()  # the garbage collector can add to it in the middle of any call
         self._lock = threading.RLock()
 
     def get_limit(self):
         return self.limit
 
-    def free_bytes(self):
+    def set_limit(self, size):
+        self.limit = size
+
+    def used_bytes(self):
         with self._lock:
-            return sum(size * count for (_, size), count in self._kept.items())
+            self._take_back()
+            return self.used
+
+    def free_bytes(self):
+        return self._total - self.used_bytes()
 
     def total_bytes(self):
-        return self.used + self.free_bytes()
+        return self._total
 
     def free_all_blocks(self):
         with self._lock:
-            self._kept.clear()
+            self._take_back()
+            for chunk in [chunk for chunk in self._free if len(chunk.block) == 1]:
+                if chunk in self._free:
+                    self._free.remove(chunk)
+                    self._total -= chunk.size
 
     def reported_free(self):
-        return self.size - self.taken - self.total_bytes()
+        return self.size - self.taken - self._total
 
     def hold(self, values, stream):
         size = values.nbytes
+        if size == 0:
+            return
         with self._lock:
-            if self._kept[stream, size] > 0:
-                self._kept[stream, size] -= 1
-            elif not self._fits(size):
-                self.free_all_blocks()
-                if not self._fits(size):
-                    self.refusals += 1
-                    raise OutOfMemoryError(f"Out of memory allocating {size:,} bytes")
+            self._take_back()
+            fitting = [c for c in list(self._free) if c.stream is stream and c.size >= size]
+            chunk = min(fitting, key=lambda c: c.size) if fitting else self._allocate(size, stream)
+            self._free.discard(chunk)
+            if chunk.size > size:
+                rest = _Chunk(chunk.size - size, chunk.block, stream)
+                chunk.block.insert(chunk.block.index(chunk) + 1, rest)
+                self._free.add(rest)
+            chunk.size, chunk.in_use = size, True
             self.used += size
             self.peak = max(self.peak, self.used)
             self.sizes.append(size)
-        weakref.finalize(values, self._release, stream, size)
+        weakref.finalize(values, self._released.append, chunk)
+
+    def _allocate(self, size, stream):
+        if not self._fits(size):
+            self.free_all_blocks()
+        if not self._fits(size):
+            self.refusals += 1
+            raise OutOfMemoryError(f"Out of memory allocating {size:,} bytes")
+        self._total += size
+        chunk = _Chunk(size, [], stream)
+        chunk.block.append(chunk)
+        return chunk
 
     def _fits(self, size):
-        within_limit = not self.limit or self.total_bytes() + size <= self.limit
+        within_limit = not self.limit or self._total + size <= self.limit
         return within_limit and size <= self.reported_free() - self.unreported
 
-    def _release(self, stream, size):
-        with self._lock:
-            self.used -= size
-            self._kept[stream, size] += 1
+    def _take_back(self):
+        """Merges each chunk that was released with its free neighbours."""
+        while self._released:
+            chunk = self._released.popleft()
+            self.used -= chunk.size
+            at = chunk.block.index(chunk)
+            for other in chunk.block[max(at - 1, 0) : at + 2]:
+                if not other.in_use:
+                    chunk.size += other.size
+                    chunk.block.remove(other)
+                    self._free.discard(other)
+            chunk.in_use = False
+            self._free.add(chunk)
 
 
 def unwrapped(value):
@@ -77,9 +125,8 @@ class DeviceArray:
 
     __array_ufunc__ = None
 
-    def __init__(self, cupy, values):
-        self._cupy, self.values = cupy, values
-        self.device = types.SimpleNamespace(id=cupy._device())
+    def __init__(self, cupy, values, device):
+        self._cupy, self.values, self.device = cupy, values, device
         self.data = types.SimpleNamespace(ptr=values.ctypes.data)
 
     def __getattr__(self, name):
@@ -96,10 +143,18 @@ class DeviceArray:
         return len(self.values)
 
     def __getitem__(self, index):
-        return DeviceArray(self._cupy, self.values[index])
+        return DeviceArray(self._cupy, self.values[index], self.device)
 
     def __setitem__(self, index, value):
         self.values[index] = unwrapped(value)
+
+    def set(self, array, stream=None):
+        assert (array.shape, array.dtype) == (self.shape, self.dtype)
+        assert self.flags.c_contiguous and array.flags.c_contiguous
+        self.values[...] = array
+        self._cupy.copied["up"] += array.nbytes
+        if stream is not None:
+            stream.copying.append((array, array.copy()))
 
     def __float__(self):
         return float(self._cupy.asnumpy(self).item())
@@ -111,10 +166,10 @@ class DeviceArray:
         return bool(float(self))
 
     def reshape(self, *shape):
-        return DeviceArray(self._cupy, self.values.reshape(*shape))
+        return DeviceArray(self._cupy, self.values.reshape(*shape), self.device)
 
     def swapaxes(self, one, other):
-        return DeviceArray(self._cupy, self.values.swapaxes(one, other))
+        return DeviceArray(self._cupy, self.values.swapaxes(one, other), self.device)
 
     def astype(self, dtype, copy=True):
         kept = not copy and self.dtype == dtype

@@ -7,9 +7,9 @@ import importlib.abc
 import importlib.util
 import os
 import threading
+import time
 import types
 from collections import Counter
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -18,6 +18,7 @@ import numpy as np
 from gpu_hdrg.backends.sources import constant, cuda_source, read_source
 from tests.emulator.build import BUILDS, library_of
 from tests.emulator.device_memory import DeviceArray, OutOfMemoryError, Pool, unwrapped
+from tests.emulator.nvrtc import CUPY_ADDS
 
 _ARRAY_FUNCTIONS = (
     *("ascontiguousarray", "cumsum", "rint", "sum", "take", "ones", "where"),
@@ -45,6 +46,7 @@ class Card:
     threads_an_sm: int = 2
     blocks_an_sm: int = 16
     shared: int = 64 << 10
+    taken: bool = False  # by another job, which has it to itself
 
 
 class Launch(NamedTuple):
@@ -60,7 +62,7 @@ class Launch(NamedTuple):
 
 
 class FakeCupy(types.ModuleType):
-    """`cuda` is CUDA's major version, or None where NVRTC is missing."""
+    """`cuda` is CUDA's major version, or None where NVRTC is missing. Its 12 is before 12.9."""
 
     ndarray = DeviceArray
 
@@ -72,6 +74,9 @@ class FakeCupy(types.ModuleType):
         self.launches, self.plans, self.streams = [], 0, 0
         self.copied = Counter()  # bytes, "up" and "down"
         self.before_launch = self.after_launch = lambda job: None
+        self.contexts = set()  # the GPUs on which this process has opened one
+        self.compiled = []  # the names of the kernels
+        self.after_team = None  # if it is set, it is called with the job after each team
         self._process = None  # that started CUDA
         self._here = threading.local()
         fake = self
@@ -79,6 +84,7 @@ class FakeCupy(types.ModuleType):
         class Stream:
             def __init__(self, non_blocking):
                 self.device = fake._device()
+                self.copying = []  # host arrays that the bus may still read, and their values
                 fake.streams += 1
 
             def __enter__(self):
@@ -90,15 +96,46 @@ class FakeCupy(types.ModuleType):
 
             def synchronize(self):
                 fake._device()
+                while self.copying:
+                    assert np.array_equal(*self.copying.pop()), "an array changed while it was sent"
+
+        class Device:
+            def __init__(self, index):
+                self.id = index
+
+            def use(self):
+                fake._open(self.id)
+
+            def __enter__(self):
+                self._previous = fake._current()
+                self.use()
+
+            def __exit__(self, *_):
+                fake._open(self._previous)
+
+        class Event:
+            def record(self):
+                self.device, self.time = fake._device(), time.perf_counter()
+
+        def get_elapsed_time(start, end):
+            assert start.device == end.device
+            return 1000 * (end.time - start.time)
 
         self.cuda = types.SimpleNamespace(
-            Device=self._switch,
+            Device=Device,
+            Event=Event,
             Stream=Stream,
+            alloc_pinned_memory=bytearray,
+            get_elapsed_time=get_elapsed_time,
             get_current_stream=lambda: types.SimpleNamespace(synchronize=self._device),
             memory=types.SimpleNamespace(OutOfMemoryError=OutOfMemoryError),
-            driver=types.SimpleNamespace(occupancyMaxActiveBlocksPerMultiprocessor=self._blocks),
+            driver=types.SimpleNamespace(
+                occupancyMaxActiveBlocksPerMultiprocessor=self._blocks,
+                ctxGetCurrent=lambda: int(hasattr(self._here, "device")),
+            ),
             runtime=types.SimpleNamespace(
-                getDeviceCount=lambda: (self._device(), len(self.cards))[1],
+                getDevice=self._current,
+                getDeviceCount=lambda: (self._current(), len(self.cards))[1],
                 getDeviceProperties=self._properties,
                 memGetInfo=lambda: (self.pool.reported_free(), self.pool.size),
             ),
@@ -122,22 +159,27 @@ class FakeCupy(types.ModuleType):
         meta_path.insert(0, Importer())
         return self
 
-    def _device(self):
+    def _current(self):
+        """A new thread counts as being on GPU 0, though it has no context yet."""
         self._process = self._process or os.getpid()
         if self._process != os.getpid():
             raise CUDARuntimeError("cudaErrorInitializationError: initialization error")
         return getattr(self._here, "device", 0)
 
-    @contextmanager
-    def _switch(self, index):
-        before, self._here.device = self._device(), index
-        try:
-            yield
-        finally:
-            self._here.device = before
+    def _open(self, index):
+        self._current()
+        if self.cards[index].taken:
+            raise CUDARuntimeError("cudaErrorDevicesUnavailable: CUDA-capable device(s) is busy")
+        self.contexts.add(index)
+        self._here.device = index
+
+    def _device(self):
+        """For a call that needs a context, and so opens one on the current GPU."""
+        self._open(self._current())
+        return self._here.device
 
     def _properties(self, index):
-        self._device()
+        self._current()
         card = self.cards[index]
         return {
             "name": b"Emulated",
@@ -167,7 +209,7 @@ class FakeCupy(types.ModuleType):
     def adopt(self, values):
         values = np.asarray(values)
         self.pool.hold(values, getattr(self._here, "stream", None))
-        return DeviceArray(self, values)
+        return DeviceArray(self, values, types.SimpleNamespace(id=self._device()))
 
     def empty(self, shape, dtype):
         array = self.adopt(np.empty(shape, dtype))
@@ -185,7 +227,7 @@ class FakeCupy(types.ModuleType):
         return uploaded
 
     def asnumpy(self, array):
-        self._device()
+        self._current()
         self.copied["down"] += array.nbytes
         return array.values.copy()
 
@@ -205,6 +247,10 @@ class FakeCupy(types.ModuleType):
                 raise RuntimeError("CuPy failed to load libnvrtc.so.13")
             if card.architecture < (75 if self._cuda >= 13 else 50):
                 raise CompileException("nvrtc: error: invalid value for --gpu-architecture (-arch)")
+            given = [option.lstrip("-").partition("=")[0] for option in (*options, *CUPY_ADDS)]
+            if self._cuda == 12 and len(set(given)) < len(given):
+                raise CompileException("nvrtc: error: an option is defined more than once")
+            self.compiled.append(name)
             if code == read_source("cuda/probe.cu"):
                 return lambda grid, block, arguments: arguments[1].values.fill(arguments[0])
             (build,) = [build for build in BUILDS if build.options == options]
@@ -215,7 +261,7 @@ class FakeCupy(types.ModuleType):
 
 
 class _Kernel:
-    shared_size_bytes = _STATIC_SHARED
+    shared_size_bytes, num_regs, local_size_bytes = _STATIC_SHARED, 64, 0
 
     def __init__(self, cupy, name, build, card):
         self._cupy, self._name, self._card = cupy, name, card
@@ -246,6 +292,16 @@ class _Kernel:
             status = (ctypes.c_int64 * 8).from_address(int(job["status"][0]))
             rest = (job[0], other.nbytes, status[constant("kNextShot")] == 0)
             cupy.launches.append(Launch(self._name, *where, teams, threads, shared_mem, *rest))
-        self._library[f"launch_{self._name}"](pointers, teams, threads, shared_mem)
+        launch = self._library[f"launch_{self._name}"]
+        if planning or cupy.after_team is None:
+            launch(pointers, teams, threads, shared_mem)
+        else:
+            own, slot_bytes = job.copy(), int(other.view(np.uint8)[8:16].view(np.int64)[0])
+            pointers[0] = own.ctypes.data
+            for _ in range(teams):
+                launch(pointers, 1, threads, shared_mem)
+                own["slots"] += slot_bytes
+                own["headers"] += 8 * constant("kHeaderWords")
+                cupy.after_team(job[0])
         if not planning:
             cupy.after_launch(job[0])

@@ -5,6 +5,7 @@ import hashlib
 import json
 import os
 import re
+import subprocess
 import sys
 from importlib import metadata
 from pathlib import Path
@@ -14,6 +15,7 @@ from gpu_hdrg.backends.sources import cuda_source
 from tests.emulator.build import ROOT
 
 TARGETS = ((13, 75), (13, 80), (13, 90), (13, 100), (13, 120), (12, 70), (12, 75))  # CUDA, and sm
+CUPY_ADDS = ("-ftz=true", "--device-as-default-execution-space")
 
 
 class Compiled(NamedTuple):
@@ -72,15 +74,13 @@ def _by_cuda_12(source, options):
     return found
 
 
-def _compiled(cuda, source, options):
-    """It compiles again only when the source, an option or the compiler has changed."""
-    folder, name = ([f"{sys.prefix}/cuda-12"], "-cu12") if cuda == 12 else (sys.path, "")
-    compiler, *_ = metadata.distributions(name=f"nvidia-cuda-nvrtc{name}", path=folder)
-    key = hashlib.sha256(repr((compiler.version, source, options)).encode()).hexdigest()
+def _cached(versions, source, options, compile_it):
+    """It compiles again only when the code, an option or the compiler has changed."""
+    code = re.sub(r"\s*//.*", "", source)
+    key = hashlib.sha256(repr((versions, code, options)).encode()).hexdigest()
     path = ROOT / "build" / "nvrtc" / f"{key[:24]}.json"
     if not path.exists():
-        run = {12: _by_cuda_12, 13: _by_cuda_13}[cuda]
-        found = run(source.encode(), [option.encode() for option in options])
+        found = compile_it()
         path.parent.mkdir(parents=True, exist_ok=True)
         draft = path.with_suffix(f".{os.getpid()}")
         draft.write_text(json.dumps(found))
@@ -88,9 +88,37 @@ def _compiled(cuda, source, options):
     return json.loads(path.read_text())
 
 
+def _compiled(cuda, source, options):
+    folder, name = ([f"{sys.prefix}/cuda-12"], "-cu12") if cuda == 12 else (sys.path, "")
+    compiler, *_ = metadata.distributions(name=f"nvidia-cuda-nvrtc{name}", path=folder)
+    run = {12: _by_cuda_12, 13: _by_cuda_13}[cuda]
+    encoded = [option.encode() for option in options]
+    return _cached(compiler.version, source, options, lambda: run(source.encode(), encoded))
+
+
+def compile_with_real_cupy(install, source, options, architecture):
+    """`install` is one of the environments that `make test-full` fills: see the Makefile."""
+    home = Path(sys.prefix) / f"cupy-{install}"
+    versions = sorted(path.name for path in home.glob("lib/*/site-packages/*.dist-info"))
+    script = Path(__file__).with_name("real_cupy.py")
+
+    def run():
+        done = subprocess.run(
+            [home / "bin/python", "-I", script],
+            input=json.dumps([source, options, architecture]),
+            capture_output=True,
+            text=True,
+        )
+        if done.returncode != 0:
+            raise RuntimeError(done.stderr[-3000:])
+        return json.loads(done.stdout)
+
+    return _cached([*versions, script.read_text()], source, [*options, architecture], run)
+
+
 def compile_kernel(build, architecture, source=None, assemble=True, cuda=13):
     target = f"--gpu-architecture={'sm' if assemble else 'compute'}_{architecture}"
-    options = [*build.options, target, "--ftz=true", "--ptxas-options=-v", "--no-cache"]
+    options = [*build.options, *CUPY_ADDS, target, "--ptxas-options=-v", "--no-cache"]
     ptx, log = _compiled(cuda, source or cuda_source(), options)
     own = "".join(p for p in log.split("Compiling entry") if "function 'plan_" not in p)
 

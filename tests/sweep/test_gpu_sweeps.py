@@ -96,3 +96,30 @@ def test_what_ends_in_pymatching_is_shared_out_among_the_workers(point, gpu, her
     code, model = hdrg.ToricCode(8, point.get("dim", 6)), point.get("model", "qudit")
     assert_decodes_as_the_cpu(40, code, 0.1, point.get("decoder", "mwm"), model=model)
     assert parcels
+
+
+def test_the_main_job_stores_the_counts_of_the_cpu(any_gpu, has_card, cli):
+    sweep = "run --dim 3 11 --L 10 20 --p 0.12:0.18:0.02 --decoder mwm mwm:matching=greedy --seed 1"
+    sweep += f" --max-shots {1000 if has_card else 8}"
+    for backend in ("cuda", "cpu"):
+        assert cli(f"{sweep} --backend {backend} --out {backend}.h5")[0] == 0
+    assert len(hdrg.load("cuda.h5")) == 32
+    assert counts(hdrg.load("cuda.h5")) == counts(hdrg.load("cpu.h5"))
+
+
+@pytest.mark.parametrize(
+    ("settings", "advised"),
+    [
+        ({}, "mwm:matching=greedy"),
+        ({"decoder": "mwm:lam=0.5"}, "mwm:lam=0.5,matching=greedy"),
+        ({"decoder": "mwm:matching=greedy"}, None),
+        ({"dim": 3, "p": [0.1, 0.12]}, None),
+        ({"backend": "cpu"}, None),
+    ],
+)
+def test_a_sweep_whose_workers_set_the_pace_names_greedy_once(settings, advised, gpu, caplog):
+    gpu()
+    sweep = {"dim": 7919, "L": 16, "p": [0.22, 0.24], "max_shots": 40, "seed": 1, "workers": 1}
+    hdrg.run(**sweep | settings)
+    said = [line for line in caplog.messages if "set the pace" in line]
+    assert [f"The decoder {advised} does" in line for line in said] == [True] * bool(advised)

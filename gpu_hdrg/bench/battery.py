@@ -1,0 +1,116 @@
+"""Small points that, between them, use every kind of code, noise and decoder."""
+
+from collections.abc import Iterator
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from gpu_hdrg.codes.code import Code
+from gpu_hdrg.codes.lattice import PlanarCode, ToricCode
+from gpu_hdrg.formats.inputs import Inputs
+from gpu_hdrg.results.point import Point
+from gpu_hdrg.sweep.aims import RareAim
+from gpu_hdrg.sweep.plan import plan
+from gpu_hdrg.sweep.settings import Sweep
+
+
+def battery(full: bool) -> Iterator[Point]:
+    """The first point has subgraphs for the workers. In full, they cover every kind of sweep."""
+    sweeps: list[dict[str, object]] = [{"dim": 7919, "L": 16, "p": 0.24}]
+    if full:
+        own = as_matrix(PlanarCode(7, 5), rounds=2)
+        rates = np.geomspace(0.01, 4, 85)[np.arange(85) * 32 % 85]
+        weighed = as_matrix(PlanarCode(7, 5), rates=rates)
+        earlier = ["bravyi-haah", "abcb:shortcuts=true", "abcb-enhanced", "diamonds"]
+        sweeps += [
+            {"dim": 7919, "L": 16, "p": 0.24, "decoder": "mwm:matching=greedy"},
+            {"dim": 3, "L": 20, "p": 0.4, "decoder": ["mwm", "mwm:matching=greedy"]},
+            {"dim": 3, "L": 12, "p": 0.13, "decoder": ["mwm", "bp:ensemble=2", *earlier]},
+            {
+                "dim": 101,
+                "L": 5,
+                "rounds": 4,
+                "p": 0.06,
+                "code": "planar",
+                "decoder": ["mwm", "bp", *earlier],
+            },
+            {"code": own, "p": 0.08, "decoder": ["mwm", "bp", "diamonds:shortcuts=true"]},
+            {"dim": 101, "L": 6, "p": 0.3, "decoder": "bp:ensemble=2,spikes=32"},
+            {
+                "code": [ToricCode(3, 101), as_matrix(PlanarCode(3, 101))],
+                "p": 0.4,
+                "decoder": "bp:spikes=64",
+            },
+            {"dim": [3, 101], "L": 32, "p": 0.015, "decoder": "bp"},
+            {"code": as_matrix(PlanarCode(9, 5), rounds=5), "p": 0.006, "decoder": "bp"},
+            {"dim": [3, 5], "L": 5, "p": 0.15, "decoder": "bp:plaquettes=true"},
+            {"code": as_matrix(PlanarCode(5, 17)), "p": 0.2, "decoder": "bp"},
+            {"dim": [2, 7919], "L": 12, "p": 0.08, "p_erase": 0.2, "decoder": ["mwm", "bp"]},
+            {
+                "code": weighed,
+                "p": 0.1,
+                "p_erase": [0, 0.1],
+                "decoder": ["mwm", "mwm:shortcuts=false"],
+            },
+            {
+                "model": "depolarizing",
+                "code": "planar",
+                "dim": 3,
+                "L": 5,
+                "rounds": 3,
+                "p": 0.06,
+                "decoder": ["mwm", "bp:ensemble=2"],
+            },
+            {
+                "model": "depolarizing",
+                "code": "planar",
+                "dim": 2,
+                "L": 5,
+                "p": 0.15,
+                "p_erase": 0.1,
+                "decoder": "bp:plaquettes=true",
+            },
+            {"code": _correlated(PlanarCode(4, 3, 2)), "decoder": ["mwm", "bp:ensemble=2"]},
+            {"model": "phi-lambda", "L": 8, "p": 0.14, "decoder": ["mwm", "mwm:history=false"]},
+            {"model": "phi-lambda", "code": as_matrix(PlanarCode(6, 6)), "p": 0.16},
+            {
+                "kind": ["subgraph", "syndrome"],
+                "dim": 3,
+                "L": 10,
+                "p": 0.2,
+                "code": ["toric", "planar"],
+            },
+        ]
+    return points_of(sweeps)
+
+
+def points_of(sweeps: list[dict[str, object]]) -> Iterator[Point]:
+    """Each sweep is given by the settings of `run` or `percolation`."""
+    return (goal.point for goal in plan(Sweep.parse(s | {"max_shots": 1}) for s in sweeps))
+
+
+def as_matrix(code: Code, **more: Any) -> Code:
+    """The same code from its check matrix, which the kernels read from tables."""
+    matrix, logicals = code.check_matrix, code.logicals
+    return Code.from_check_matrix(matrix, code.dim, logicals=logicals, L=code.L, **more)
+
+
+def _correlated(code: Code) -> Code:
+    """A detector error model, in which each fault errs with two others."""
+    columns = np.vstack([code.check_matrix.toarray(), code.logicals.toarray()]).T
+    edges = [{target: value for target, value in enumerate(c.tolist()) if value} for c in columns]
+    mechanisms = [
+        SimpleNamespace(
+            probability=0.2 / (1 + i % 5), generators=[edge, edges[i - 1], edges[i - 7]]
+        )
+        for i, edge in enumerate(edges)
+    ]
+    sizes = {"dimension": code.dim, "num_detectors": code._checks, "num_observables": 1}
+    return Code.from_detector_error_model(SimpleNamespace(mechanisms=mechanisms, **sizes), p=0.2)
+
+
+def rare_point() -> Point:
+    """Its ladder has a few rungs, and its "shots" are populations."""
+    (goal,) = plan([RareAim.parse({"dim": 3, "L": 3, "p": 0.05}, Inputs()).sweep])
+    return goal.point
