@@ -107,8 +107,8 @@ class Cuda(Device):
         try:
             with seat.in_use:
                 yield seat
-            self._free_if_abandoned(seat)  # its owner may have gone while another borrowed it
         finally:
+            self._free_if_abandoned(seat)  # its owner may have gone while another borrowed it
             self._idle.put(seat)
 
     def _free_if_abandoned(self, seat: _Seat) -> None:

@@ -7,6 +7,7 @@ import pytest
 
 import gpu_hdrg as hdrg
 from gpu_hdrg.backends.cuda import Cuda
+from gpu_hdrg.backends.selection import open_device
 from tests.emulator.checks import assert_decodes_as_the_cpu
 from tests.emulator.fake_cupy import Card, CUDARuntimeError
 from tests.reference.shots import counts
@@ -98,6 +99,18 @@ def test_a_small_decoder_does_not_keep_a_large_ones_scratch_alive(gpu):
     del large
     assert fake.pool.total_bytes() == 0
     small.decode(SYNDROMES[0])
+
+
+def test_scratch_whose_decoder_goes_during_a_failing_batch_is_freed(gpu):
+    fake = gpu(Card(**MANY_TEAMS))
+    large, small = (hdrg.Decoder(CODE, p=0.1, backend="cuda") for _ in range(2))
+    large.predict_batch(SYNDROMES)
+    device = open_device("cuda")
+    with pytest.raises(ZeroDivisionError), device.seat(small):
+        del large
+        assert fake.pool.total_bytes() > 1_000_000
+        raise ZeroDivisionError
+    assert fake.pool.total_bytes() == 0
 
 
 @pytest.mark.parametrize(
