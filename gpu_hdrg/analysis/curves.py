@@ -25,10 +25,9 @@ if TYPE_CHECKING:
 
 _RATE_NAMES = {P: "physical error rate $p$", P_ERASE: r"erasure rate $p_\mathrm{erase}$"}
 _STYLE: dict[str, Any] = {"marker": "o", "markersize": 3.5, "linewidth": 1.1}
-_SERIES: dict[bool | None, tuple[str, dict[str, Any]]] = {  # by whether their chains have mixed
-    None: ("", {}),
+_SERIES: dict[bool, tuple[str, dict[str, Any]]] = {  # by whether the points are rare
+    False: ("", {}),
     True: (", rare", {"marker": "D", "linestyle": "--"}),
-    False: (", unmixed", {"marker": "D", "linestyle": "none", "fillstyle": "none"}),
 }
 _PALE: dict[str, Any] = {"alpha": 0.2, "linestyle": "none", "zorder": 1}
 _ROUGH = 6  # times fewer shots, and hits, than the best on its curve
@@ -50,12 +49,8 @@ def _rates(
     **style: Any,
 ) -> Any:
     """With 95% intervals. Rare points take the direct ones' colour, which it returns."""
-    for mixed, (words, marks) in _SERIES.items():
-        own = [
-            i
-            for i, row in enumerate(rows)
-            if (row["mixed"] if row["kind"] == RARE else None) is mixed
-        ]
+    for rare, (words, marks) in _SERIES.items():
+        own = [i for i, row in enumerate(rows) if (row["kind"] == RARE) == rare]
         if own:
             at, shown = [x[i] for i in own], [rates(rows[i]) for i in own]
             style["color"] = _bars(ax, at, shown, label + words, **marks | style)
@@ -135,14 +130,14 @@ def _fitted(law: Fit, L: float, shown: Sequence[float]) -> tuple[Any, Any]:
 
 def rate_against_p(ax: "Axes", family: Family, prefix: str, fitting: Fitting) -> None:
     fit, accounts = examine(family, fitting)
-    family = family if fit["p_c"] is None else _without_scouts(family)
+    family = _without_scouts(family) if accounts else family
     _rate_axis(ax, family)
     rates = list(family.by(family.axis))
     if rates[0] > 0 and rates[-1] >= 8 * rates[0]:
         ax.set_xscale("log")
     # Off a grid, points lie too close for their noise, so the lines are those of the fit.
     on_grid = len(family.rows) >= len(rates) * len(family.by("L"))
-    law = accounts[0].best if accounts and not on_grid else None
+    law = accounts[0].best if fit["p_c"] is not None and not on_grid else None
     for L, rows in family.by("L").items():
         x, label = [row[family.axis] for row in rows], f"{prefix}L = {L}"
         if law is None or L not in law.counts.sizes:
@@ -158,6 +153,9 @@ def rate_against_p(ax: "Axes", family: Family, prefix: str, fitting: Fitting) ->
         band = np.clip([fit["low"], fit["high"]], min(*rates, fit["p_c"]), max(*rates, fit["p_c"]))
         ax.axvspan(*band, color="0.5", alpha=0.25, linewidth=0, label=label)
         ax.axvline(fit["p_c"], color="0.4", linewidth=0.7)
+    elif fit["crossing"] is not None:
+        label = f"{prefix}crossing at {fit['crossing']:.4f}"
+        ax.axvline(fit["crossing"], color="0.4", linewidth=0.7, linestyle=":", label=label)
     ax.set_xlabel(_RATE_NAMES[family.axis])
     rate_ticks(ax)
 

@@ -2,6 +2,9 @@
 
 Counts can seldom tell how fast the correction to scaling fades. So it is fitted as slow and as
 fast, and the interval spans both fits' own. That brackets every exponent in between.
+
+Drift need not be one power of L, and then the many shots of small codes can pull both fits astray.
+So the interval also spans the plain crossing of the largest sizes, which assumes no law of drift.
 """
 
 import math
@@ -29,7 +32,11 @@ _WIDEST, _NARROWEST, _NARROWING = 1.6, 0.6, 0.8
 # The narrowest of several intervals is chosen, and a search stops when that is narrow. With the
 # usual 1.96 sigmas, a search then covers 92% of the time.
 _Z_CHOSEN = 2.17
+_Z_LARGEST = 2.58  # 99%, which leaves room for the drift that even the largest sizes have
 _USUAL_DRIFT, _MOST_DRIFT = 0.03, 0.3  # of the threshold. L = 4 and 8 are off by a tenth.
+# The largest sizes are the last two, and any others within this factor. With 4 a search takes half
+# the time, but covers only 80% of the time where the drift follows no one power.
+_LARGE_SPAN = 2
 _NU_DRIFT = 0.12  # how far 1/nu is expected to move when small sizes are left out
 
 
@@ -39,6 +46,7 @@ class Account:
 
     plain: Fit  # with no correction
     corrected: tuple[Fit, ...]  # from slow to fast, or none if the sizes cannot show the drift
+    of_largest: Fit | None = None  # with no correction, where only the largest sizes must cross
     inherited: float = 1.0  # the stretch that a misfit of more sizes has shown to be needed
     caution: float = 1.0  # what makes up for a sigma that is falsely small
 
@@ -49,11 +57,13 @@ class Account:
     @property
     def bounds(self) -> tuple[Fit, ...]:
         """The fits whose intervals it spans, the least sure first."""
-        return self.corrected or (self.plain,)
+        if not self.corrected:
+            return (self.plain,)
+        return self.corrected if self.of_largest is None else (*self.corrected, self.of_largest)
 
     @property
     def best(self) -> Fit:
-        return min(self.bounds, key=lambda fit: fit.chi2)
+        return min(self.corrected or (self.plain,), key=lambda fit: fit.chi2)
 
     @cached_property
     def _misfits(self) -> tuple[tuple[float, int], tuple[float, int]]:
@@ -74,14 +84,15 @@ class Account:
         ]
         return max([self.inherited, *poor])
 
-    @property
-    def reach(self) -> float:
-        """In sigmas, to each side of a fit."""
+    def reach(self, fit: Fit) -> float:
+        """In sigmas, to each side of one of its bounds."""
+        if fit is self.of_largest:
+            return _Z_LARGEST * self.stretch
         return (_Z_CHOSEN if self.corrected else Z_95) * self.stretch * self.caution
 
     def interval(self, parameter: int = P_C) -> tuple[float, float]:
         ends = [
-            (fit.p_c, fit.inverse_nu)[parameter] + side * self.reach * fit.sigma(parameter)
+            (fit.p_c, fit.inverse_nu)[parameter] + side * self.reach(fit) * fit.sigma(parameter)
             for fit in self.bounds
             for side in (-1, 1)
         ]
@@ -132,9 +143,9 @@ def accounts(counts: Counts, start: float, narrow: bool, universal: bool) -> lis
         plain = _narrowed(plain, start) if narrow else plain
         if not own.p.min() <= plain.p_c <= own.p.max():
             continue
-        account = Account(plain, _corrected(plain))
+        account = Account(plain, _corrected(plain), _of_largest(plain))
         if found and not account.tested:  # it fits whatever the counts are
-            account = Account(plain, account.corrected, found[-1].stretch)
+            account = replace(account, inherited=found[-1].stretch)
         if math.isfinite(account.half_width) and math.isfinite(plain.sigma(INVERSE_NU)):
             found.append(replace(account, caution=_caution(account, found)))
     return found
@@ -142,10 +153,10 @@ def accounts(counts: Counts, start: float, narrow: bool, universal: bool) -> lis
 
 def _caution(account: Account, fuller: list[Account]) -> float:
     """A false minimum is sharp. It claims to know more than more points, or than chi² allows."""
-    alike = [a for a in fuller if a.stretch == 1 and len(a.bounds) == len(account.bounds)]
+    alike = [a for a in fuller if a.stretch == 1 and len(a.corrected) == len(account.corrected)]
     sound = [a for a in alike if a.bounds[0].chi2 < a.best.chi2 + RULED_OUT**2]
     sigmas = [a.bounds[0].sigma(P_C) for a in (account, *sound)]
-    leeway = max(fit.leeway for a in (account, *sound) for fit in a.bounds)
+    leeway = max(fit.leeway for a in (account, *sound) for fit in a.corrected or (a.plain,))
     return max(*sigmas, leeway / RULED_OUT) / sigmas[0]
 
 
@@ -177,6 +188,16 @@ def _corrected(plain: Fit) -> tuple[Fit, ...]:
     drifts = [abs(fit.p_c - plain.p_c) for fit in fits]
     sure = drifts[0] > Z_95 * fits[0].sigma(P_C) or drifts[-1] > Z_95 * fits[-1].sigma(P_C)
     return () if sure and max(drifts) > _MOST_DRIFT * plain.p_c else fits
+
+
+def _of_largest(plain: Fit) -> Fit | None:
+    """The smaller sizes still tell the curves' shape. None where it would add nothing."""
+    sizes = plain.counts.sizes
+    small = tuple(L for L in sizes[:-2].tolist() if sizes[-1] > _LARGE_SPAN * L)
+    if not small or plain.law.universal:  # whose known value already holds the largest sizes
+        return None
+    law = replace(plain.law, free_sizes=small)
+    return fit_scaling(plain.counts, law, plain.p_c, plain.inverse_nu)
 
 
 def _narrowed(fit: Fit, start: float) -> Fit:

@@ -7,7 +7,9 @@ from fractions import Fraction
 from operator import itemgetter
 from typing import Any, NamedTuple
 
+from gpu_hdrg.analysis.family_labels import with_families
 from gpu_hdrg.analysis.pooling import pooled
+from gpu_hdrg.codes.noise import CIRCUIT, EXPERIMENT
 from gpu_hdrg.codes.table import UNNAMED
 from gpu_hdrg.decoders.registry import DECODERS
 from gpu_hdrg.results.point import DECODING, P_ERASE, RARE, P
@@ -44,6 +46,7 @@ class Family:
     labels: dict[str, Any]
     rows: list[Row]
     doubts: tuple[str, ...]  # from the pooling of its rows
+    has_unnamed_sibling: bool = False  # whose codes were swept in another call
 
     @property
     def axis(self) -> str:
@@ -60,7 +63,7 @@ def families(rows: list[Row], along: str | None = None) -> list[Family]:
 
     Without `along`, a family lies along whichever of p and p_erase gives it more points.
     """
-    points, doubts = _pool(rows)
+    points, doubts = _pool(with_families(rows))
     axes = [_Rule(along, True)] if along else [_Rule(P, True), _Rule(P_ERASE, False)]
     members: dict[_Key, set[int]] = {}
     for i, row in enumerate(points):
@@ -72,6 +75,7 @@ def families(rows: list[Row], along: str | None = None) -> list[Family]:
                 key = _Key(labels, rounds, p_measure, axis, row[_other(axis.label)])
                 members.setdefault(key, set()).add(i)
     kept = _cover(members, points)
+    apart = _swept_apart(list(kept))
     return [
         Family(
             dict(key.labels)
@@ -79,9 +83,18 @@ def families(rows: list[Row], along: str | None = None) -> list[Family]:
             | {"axis": key.axis.label, _other(key.axis.label): key.fixed},
             sorted((points[i] for i in kept[key]), key=itemgetter("L", key.axis.label)),
             tuple(dict.fromkeys(doubts[i] for i in sorted(kept[key] & doubts.keys()))),
+            key in apart,
         )
         for key in sorted(kept, key=lambda key: min(kept[key]))
     ]
+
+
+def _swept_apart(keys: list[_Key]) -> set[_Key]:
+    calls: dict[tuple[Any, ...], set[Any]] = {}
+    unnamed = [(key, dict(key.labels)) for key in keys if "swept_with" in dict(key.labels)]
+    for _, labels in unnamed:
+        calls.setdefault(tuple(labels[name] for name in _LABELS), set()).add(labels["swept_with"])
+    return {key for key, own in unnamed if len(calls[tuple(own[name] for name in _LABELS)]) > 1}
 
 
 def _other(axis: str) -> str:
@@ -98,15 +111,20 @@ def _revisions(row: Row, p_measure: _Rule) -> list[Any]:
 
 
 def _labels(row: Row) -> tuple[tuple[str, Any], ...]:
-    named = row.get("code") == UNNAMED and "name" in row
+    own = [name for name in ("name", "swept_with", "version") if name in row]
+    if "name" in own and "swept_with" in own:  # the user has named the rows since
+        own.remove("swept_with")
     row = row | {"kind": DECODING} if row.get("kind") == RARE else row  # they stand side by side
-    return tuple((name, row.get(name)) for name in (*_LABELS, *["name"] * named))
+    names = [*_LABELS, *own] if row.get("code") == UNNAMED else _LABELS
+    return tuple((name, row.get(name)) for name in names)
 
 
 def _pool(rows: list[Row]) -> tuple[list[Row], dict[int, str]]:
     by_point: dict[tuple[Any, ...], list[Row]] = {}
     for row in rows:
         row = row if P_ERASE in row else row | {P_ERASE: 0.0}
+        if row.get("model") in (CIRCUIT, EXPERIMENT):
+            row = {"rounds": None} | row  # as a table has an unknown label: empty
         if row.get("rounds") == 1 and row.get("p_measure", row["p"]) != row["p"]:
             # It has no effect, but to give the row a stream of shots of its own.
             streams = [(seed, row["p_measure"]) for seed in row.get("seeds") or ()]
@@ -194,11 +212,14 @@ def describe(labels: Mapping[str, Any], among: Iterable[Mapping[str, Any]] = ())
         "p_measure",
         P_ERASE,
         "revision",
+        "version",
+        "swept_with",
     ):
         value = labels.get(name)
         peers = [o for o in others if name != "revision" or o.get("decoder") == decoder]
+        peers = [o for o in peers if name != "version" or o.get("name") == labels.get("name")]
         differs = any(other.get(name) not in (value, None) for other in peers)
-        usual = name == "revision" or value == _PLAIN.get(name)
+        usual = name in ("revision", "version", "swept_with") or value == _PLAIN.get(name)
         if value is None or (usual and (not differs or name == "kind")):
             continue
         value = labels.get("name", value) if name == "code" else value

@@ -11,7 +11,8 @@ from gpu_hdrg.results.tally import Tally
 from gpu_hdrg.results.tally import total as add_up
 
 APART = "two points have the same L and p"
-_OURS = {*POINT_COLUMNS, "errors_by_logical"} - {"name"}
+_OURS = {*POINT_COLUMNS, "errors_by_logical", "swept_with"} - {"name"}
+_USE_FILES = "Result files are pooled exactly: give those."
 _MOST_SIGMAS = 5.0  # between two counts of one point
 
 
@@ -22,23 +23,42 @@ def pooled(rows: Sequence[Row]) -> tuple[list[Row], str | None]:
     if rows[0].get("kind") == RARE:  # a row does not say how its populations scatter
         return [max(rows, key=lambda row: row["shots"])], None
     place = f"L = {rows[0]['L']} and p = {rows[0]['p']:g}"
-    seeded = all(row.get("seeds") for row in rows)
-    if not seeded and (reason := _difference(rows)):
+    if all(row.get("seeds") for row in rows):
+        return [_total(_with_distinct_seeds(rows))], _shared_seed(rows, place)
+    if reason := _difference(rows):
         return list(rows), f"{APART}, at {place}, but {reason}."
+    if any("revision" in row or row.get("seeds") for row in rows):  # they may be of one result file
+        return [max(rows, key=lambda row: row["shots"])], (
+            f"rows at {place} name no seeds and may share shots, so only the one with most shots "
+            f"was used. {_USE_FILES}"
+        )
+    return [_total(_without_copies(rows))], None
+
+
+def _with_distinct_seeds(rows: Sequence[Row]) -> list[Row]:
     kept: list[Row] = []
-    doubt = None if seeded else f"rows at {place} name no seeds, so they may share shots."
     for row in sorted(rows, key=lambda row: -row["shots"]):
-        if any(_counts(row) == _counts(other) for other in kept):
-            continue
-        if seeded and any(set(row["seeds"]) & set(other["seeds"]) for other in kept):
-            doubt = f"rows at {place} share a seed, so only the one with more shots was used."
-            continue
-        kept.append(row)
-    return [_total(kept)], doubt and f"{doubt} Result files are pooled exactly: give those."
+        if not any(set(row["seeds"]) & set(other["seeds"]) for other in kept):
+            kept.append(row)
+    return kept
+
+
+def _shared_seed(rows: Sequence[Row], place: str) -> str | None:
+    kept = list(map(_counts, _with_distinct_seeds(rows)))
+    if all(_counts(row) in kept for row in rows):
+        return None
+    return f"rows at {place} share a seed, so only the one with more shots was used. {_USE_FILES}"
+
+
+def _without_copies(rows: Sequence[Row]) -> list[Row]:
+    """Two batches can have equal counts by chance, but not equal times as well."""
+    untimed = [row for row in rows if not row.get("seconds")]
+    timed = {(_counts(row), row["seconds"]): row for row in rows if row.get("seconds")}
+    return [*untimed, *timed.values()]
 
 
 def _counts(row: Row) -> tuple[object, ...]:
-    return row["shots"], hits_of(row), row.get("seeds")
+    return row["shots"], hits_of(row), tuple(row.get("seeds") or ())
 
 
 def _difference(rows: Sequence[Row]) -> str | None:

@@ -44,6 +44,7 @@ class Anchor(NamedTuple):
 class Law:
     anchor: Anchor
     omega: float | None  # None for no correction
+    free_sizes: tuple[float, ...] = ()  # these may lie as high as they like, so only shape counts
     universal: bool
     terms: int
     bends: bool  # whether the slope may stray from a power of L, and small sizes curve otherwise
@@ -77,6 +78,7 @@ class Law:
         own += [x * np.log(at.L / self.middle) ** 2] if self.bends else []
         own += [x**2 / sizes] if self.bends and self.terms > 2 else []
         own += [] if self.omega is None else [sizes**-self.omega]
+        own += [np.isin(at.L, size).astype(float) for size in self.free_sizes]
         return np.column_stack([c * (at.series == s) for s in range(self.series) for c in own])
 
     def constants(self, at: Counts) -> Floats:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from gpu_hdrg.arguments import rounded_rate
-from gpu_hdrg.codes.noise import EXPERIMENT
+from gpu_hdrg.codes.noise import CIRCUIT, EXPERIMENT
 from gpu_hdrg.formats.files import PathLike
 from gpu_hdrg.results.file import load
 from gpu_hdrg.results.point import DECODING, RARE
@@ -19,23 +19,72 @@ from gpu_hdrg.results.rows import Row
 
 # The least value of each column that holds a count.
 _WHOLE = {"shots": 1, "rounds": 1, "dim": 2, "revision": 0, "logical_count": 0}
-_HITS = ("errors", "wraps", "wraps_x", "wraps_y", "wraps_both")
+_HITS = ("errors", "wraps", "wraps_x", "wraps_y", "wraps_both", "discards")
 _REAL = ("L", "p", "p_measure", "p_erase", "seconds", "mean_iterations", *_HITS)
 _LABELS = ("rounds", "p_measure", "dim", "revision")  # which may be words, such as rounds "2L"
 _RATES = ("rate", "rate_low", "rate_high")
 _EMPTY = ("", "nan", "NaN", "NA", "None")
-_TEXT = ("kind", "code", "name", "code_id", "model", "decoder")
+_TEXT = ("kind", "code", "name", "code_id", "swept_with", "model", "decoder")
+_DISTINCT_COUNTS = 4
+_UNKNOWN_AS_ZERO: dict[Any, tuple[str, ...]] = {  # by model, as a file's columns have them
+    EXPERIMENT: ("dim", "rounds"),
+    CIRCUIT: ("L", "rounds"),
+}
 
 
 def gather(sources: Iterable[Any]) -> tuple[list[Row], list[PathLike]]:
     """The checked rows, and the files that some came from."""
-    items = [item for source in sources for item in _items(source)]
-    files = [item for item in items if isinstance(item, str | os.PathLike)]
-    rows = [_checked(item) for item in items if not isinstance(item, str | os.PathLike)]
+    files: list[PathLike] = []
+    tables: list[list[Row]] = []
+    for items in map(_items, sources):
+        files += [item for item in items if isinstance(item, str | os.PathLike)]
+        tables.append([_checked(item) for item in items if not isinstance(item, str | os.PathLike)])
+    rows = _each_table_once(tables)
+    rows = [row for row in rows if row["shots"] > 0]  # or else all were discarded
     rows += load(files) if files else []
     if not rows:
         raise ValueError("there are no points to work on. Give a result file that has some.")
-    return rows, files
+    return placeable(rows), files
+
+
+def _each_table_once(tables: list[list[Row]]) -> list[Row]:
+    """A table may have been given twice, or joined to itself. Its rows need not name their seeds.
+
+    One with few distinct counts could equal another by chance, so it always counts.
+    """
+    rows, seen = [], set()
+    for table in tables:
+        if len({row.get("errors", row.get("wraps")) for row in table}) < _DISTINCT_COUNTS:
+            rows += table
+            continue
+        texts, half = list(map(repr, table)), len(table) // 2
+        length = half if texts[:half] == texts[half:] else len(table)
+        if tuple(texts[:length]) not in seen:
+            seen.add(tuple(texts[:length]))
+            rows += table[:length]
+    return rows
+
+
+def placeable(rows: list[Row]) -> list[Row]:
+    """Leaves out the rows that have no place on a curve, as their L, p or rate is unknown."""
+    causes = [_why_not_placeable(row) for row in rows]
+    if all(causes):
+        raise ValueError(causes[0])
+    for cause in dict.fromkeys(filter(None, causes)):
+        warnings.warn(f"{causes.count(cause)} point(s) were left out: {cause}", stacklevel=4)
+    return [row for row, cause in zip(rows, causes, strict=True) if cause is None]
+
+
+def _why_not_placeable(row: Row) -> str | None:
+    for label in ("p", "L"):
+        if row.get(label) is None:
+            return (
+                f"a model has no {label}, which fits and plots need. Sweep it with {label}=, or "
+                "name its file as in L=5,p=0.003.dem."
+            )
+    if row["kind"] == RARE and row.get("rate") is None:
+        return "a rare point has no rate, as its chains did not mix."
+    return None
 
 
 def _items(source: Any) -> list[Any]:
@@ -67,8 +116,9 @@ def _checked(item: Any) -> Row:
         )
     written = {str(name).strip(" \ufeff"): value for name, value in item.items()}
     cells = {name: _plain(name, value) for name, value in written.items()}
-    if cells.get("model") == EXPERIMENT and cells.get("dim") in (0, "0"):  # as the file has it
-        del cells["dim"]
+    for name in _UNKNOWN_AS_ZERO.get(cells.get("model"), ()):
+        if cells.get(name) in (0, "0"):
+            del cells[name]
     parsed = {name: _parsed(name, value) for name, value in cells.items() if value is not None}
     row = {name: value for name, value in parsed.items() if value is not None}
     if "p_erase" in row and "p" not in written:
@@ -77,8 +127,12 @@ def _checked(item: Any) -> Row:
     if row["kind"] == RARE:
         return _checked_rare(row)
     hits = "errors" if row["kind"] == DECODING else "wraps"
-    for name in ("L", "p", "shots", hits):
+    labels = () if row.get("model") == CIRCUIT else ("L", "p")  # a model's may be unknown
+    for name in (*labels, "shots", hits):
         require_column([row], name, "a point")
+    if (discards := row.pop("discards", 0)) > row["shots"]:
+        raise _bad("discards", discards, f"a count of up to its {row['shots']} shots")
+    row["shots"] -= discards  # sinter counts them among the shots
     if row[hits] > row["shots"]:
         raise _bad(hits, row[hits], f"a count of up to its {row['shots']} shots")
     if row.get("wraps_both", 0) > row[hits]:
@@ -87,6 +141,8 @@ def _checked(item: Any) -> Row:
 
 
 def _checked_rare(row: Row) -> Row:
+    if str(row.get("mixed", True)).lower() not in ("true", "1", "1.0"):
+        return row | {"rate": None, "mixed": False, "shots": row.get("shots", 1)}
     for name in ("L", "p", "shots", *_RATES):
         require_column([row], name, "a rare point")
     try:
@@ -95,8 +151,7 @@ def _checked_rare(row: Row) -> Row:
         rate = low = high = math.nan
     if not 0 <= low <= rate <= high <= 1:
         raise _bad("rate", row["rate"], "a probability, from its rate_low to its rate_high")
-    mixed = str(row.get("mixed", True)).lower() in ("true", "1", "1.0")
-    return row | {"rate": rate, "rate_low": low, "rate_high": high, "mixed": mixed}
+    return row | {"rate": rate, "rate_low": low, "rate_high": high, "mixed": True}
 
 
 def require_column(rows: Iterable[Row], name: str, purpose: str) -> None:
@@ -157,11 +212,7 @@ def _hits(name: str, value: Any, number: float | None) -> int:
     if number is None or not 0 <= number < math.inf:
         raise _bad(name, value, "a number of shots")
     if abs(number - round(number)) > 1e-6 * number:
-        warnings.warn(
-            f"the column {name!r} has fractions, which were rounded. It should count shots, and "
-            "not hold a rate.",
-            stacklevel=2,
-        )
+        raise _bad(name, value, "a whole number of shots, and not a rate")
     return round(number)
 
 

@@ -37,7 +37,7 @@ def per_round(row: Row) -> PerRound | None:
             "rate per round is unknown. Give it rounds=, or name its file like d=5,r=5,p=0.003.dem."
         )
     rates = rates_of(row)
-    if (rounds := row.get("rounds", 1)) == 1:
+    if (rounds := row.get("rounds") or 1) == 1:
         return PerRound(*rates)
     halves = 2 if row.get("model") == DEPOLARIZING else 1
     row = {"logical_count": {"toric": 2 * halves, "planar": halves}.get(row.get("code", ""))} | row
@@ -55,22 +55,29 @@ def per_round(row: Row) -> PerRound | None:
 
 def _is_firm(row: Row) -> bool:
     if row.get("kind") == RARE:
-        return bool(row["mixed"] and 0 < row["rate_low"] < row["rate_high"])
+        return bool(0 < row["rate_low"] < row["rate_high"])
     return bool(row["errors"] >= _FEWEST_ERRORS)
 
 
 def fit_suppression(rows: Sequence[Row]) -> Suppression | None:
-    """A weighted line through log(rate per round) against L. None with fewer than two sizes."""
+    """A weighted line through log(rate per round) against L.
+
+    Odd and even sizes lie on two parallel lines. So it is None without two sizes of one parity.
+    """
     points = [(row["L"], found) for row in rows if _is_firm(row) and (found := per_round(row))]
     sizes = [L for L, _ in points]
-    if len(set(sizes)) < 2:
+    odd = np.array(sizes) % 2 == 1
+    columns = [np.array(sizes), *(own for own in (odd, ~odd) if own.any())]
+    if not sizes or len(set(sizes)) < len(columns):
         return None
     rates, lows, highs = np.log([found for _, found in points]).T
     weights = 2 * Z_95 / (highs - lows)
-    line, covariance = np.polyfit(sizes, rates, 1, w=weights, cov="unscaled")
-    fitted = np.polyval(line, sizes)
-    chi2, dof = np.sum(((rates - fitted) * weights) ** 2), len(sizes) - 2
-    # Scatter beyond the shot noise, as between odd and even sizes, widens the interval.
+    design = np.column_stack(columns) * weights[:, None]
+    covariance = np.linalg.inv(design.T @ design)
+    line = covariance @ design.T @ (rates * weights)
+    fitted = np.column_stack(columns) @ line
+    chi2, dof = np.sum(((rates - fitted) * weights) ** 2), len(sizes) - len(columns)
+    # Scatter beyond the shot noise widens the interval.
     half = Z_95 * math.sqrt(covariance[0, 0] * (max(1.0, chi2 / dof) if dof else 1.0))
     factors = (math.exp(-2 * (line[0] + side)) for side in (0, half, -half))
     factor, low, high = factors

@@ -63,7 +63,7 @@ def _points(rows: Sequence[Row], firsts: list[str], hits: str, last: str) -> str
     return aligned(
         [*labels, "shots", hits, "rate", "95% interval", *lasts],
         [
-            [*(row[k] for k in labels), row["shots"], row[hits], *_rate(row)]
+            [*(_label(row[k]) for k in labels), row["shots"], row[hits], *_rate(row)]
             + [_cell(row[k]) for k in lasts]
             for row in rows
         ],
@@ -71,11 +71,19 @@ def _points(rows: Sequence[Row], firsts: list[str], hits: str, last: str) -> str
 
 
 def _experiments(rows: Sequence[Row]) -> str:
-    columns = ["L", "p", "shots", "errors"]
+    """A changed experiment has the same name, and another code_id."""
+    rows = [row | {"experiment": row.get("name", row["code"])} for row in rows]
+    versions = {(row["experiment"], row["code_id"]) for row in rows}
+    changed = len(versions) > len(dict(versions))
+    columns = ["experiment", *(["code_id"] if changed else []), "L", "p", "shots", "errors"]
     return aligned(
-        ["experiment", *columns, "rate", "95% interval"],
-        [[row.get("name", row["code"]), *(row[k] for k in columns), *_rate(row)] for row in rows],
+        [*columns, "rate", "95% interval"],
+        [[*(row[k] for k in columns), *_rate(row)] for row in rows],
     )
+
+
+def _label(value: object) -> object:
+    return "unknown" if value is None else value
 
 
 def _cell(value: float | str | None) -> str:
@@ -83,6 +91,8 @@ def _cell(value: float | str | None) -> str:
 
 
 def _rate(row: Row) -> tuple[str, str]:
+    if row["rate"] is None:
+        return "unknown", "unknown"
     if row["kind"] != RARE and hits_of(row) == 0:
         return f"< {binomial_interval(0, row['shots'], 0.90)[1]:.3g}", "(upper bound)"  # one-sided
     return f"{row['rate']:.4g}", f"[{row['rate_low']:.4g}, {row['rate_high']:.4g}]"
@@ -90,7 +100,7 @@ def _rate(row: Row) -> tuple[str, str]:
 
 def _csv(rows: Sequence[Row]) -> str:
     text = io.StringIO()
-    columns = list(dict.fromkeys(name for row in rows for name in row if name != "seeds"))
+    columns = list(dict.fromkeys(name for row in rows for name in row))
     writer = csv.DictWriter(text, columns, extrasaction="ignore", lineterminator="\n")
     writer.writeheader()
     writer.writerows(row | {"name": _as_text(row.get("name", ""))} for row in rows)
@@ -103,7 +113,10 @@ def _as_text(cell: str) -> str:
 
 
 def _sinter(rows: Sequence[Row]) -> str:
-    """sinter sums rows with one `strong_id`, so that covers neither the seed nor the back end."""
+    """sinter sums rows with one `strong_id`, so that covers neither the seed nor the back end.
+
+    The seeds are custom counts. A sum that has one of them twice has counted its shots twice.
+    """
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(_SINTER.split(","))
@@ -127,7 +140,7 @@ def _sinter(rows: Sequence[Row]) -> str:
                 decoder,
                 strong_id,
                 metadata,
-                "",
+                json.dumps({f"seed={seed}": 1 for seed in row["seeds"]}, separators=(",", ":")),
             ]
         )
     return text.getvalue()
@@ -138,14 +151,34 @@ def format_thresholds(fits: Sequence[Row]) -> str:
 
 
 def threshold_text(fit: Row) -> str:
-    digits = max(5, 1 - math.floor(math.log10(max(fit["high"] - fit["low"], 1e-12))))
-    p_c, low, high = (f"{fit[name]:.{digits}f}" for name in ("p_c", "low", "high"))
-    return f"p_c = {p_c}, 95% interval [{low}, {high}]"
+    return "p_c = " + _with_interval(fit["p_c"], fit["low"], fit["high"])
+
+
+def _with_interval(value: float, low: float, high: float) -> str:
+    digits = max(5, 1 - math.floor(math.log10(max(high - low, 1e-12))))
+    return f"{value:.{digits}f}, 95% interval [{low:.{digits}f}, {high:.{digits}f}]"
 
 
 def _threshold(fit: Row) -> str:
     if fit["p_c"] is None:
-        return f"  no threshold: {fit['warnings'][0]}\n"
+        lines, warnings = [f"no threshold: {fit['warnings'][0]}"], fit["warnings"][1:]
+        if fit["crossing"] is not None:
+            place = _with_interval(fit["crossing"], fit["crossing_low"], fit["crossing_high"])
+            lines.append(f"crossing of L = {', '.join(map(str, fit['sizes']))}: {place}")
+    else:
+        lines, warnings = _fit_lines(fit), fit["warnings"]
+    neighbours = [list(pair) for pair in itertools.pairwise(fit["sizes"])]
+    for crossing in (crossing for crossing in fit["crossings"] if crossing["sizes"] in neighbours):
+        p, sigma, (small, large) = crossing["p"], crossing["sigma"], crossing["sizes"]
+        where = (
+            "do not clearly cross here" if p is None else f"cross at {p:.5f} (sigma {sigma:.5f})"
+        )
+        if fit["crossing"] is None or len(neighbours) > 1:
+            lines.append(f"L = {small} and {large} {where}")
+    return "".join(f"  {line}\n" for line in [*lines, *(f"warning: {w}" for w in warnings)])
+
+
+def _fit_lines(fit: Row) -> list[str]:
     low, high = fit["window"]
     quality = "" if fit["quality"] is None else f", quality {fit['quality']:.2g}"
     lines = [
@@ -155,16 +188,8 @@ def _threshold(fit: Row) -> str:
     ]
     if fit["universal"]:
         lines.append("it uses the universal wrapping values, which the curves' crossing bears out")
-    if (plain := fit["plain"])["low"] != fit["low"]:
-        lines.append(f"a plain crossing, which ignores drift, gives {threshold_text(plain)}")
-    neighbours = [list(pair) for pair in itertools.pairwise(fit["sizes"])]
-    for crossing in (crossing for crossing in fit["crossings"] if crossing["sizes"] in neighbours):
-        p, sigma, (small, large) = crossing["p"], crossing["sigma"], crossing["sizes"]
-        where = (
-            "do not clearly cross here" if p is None else f"cross at {p:.5f} (sigma {sigma:.5f})"
-        )
-        lines.append(f"L = {small} and {large} {where}")
-    return "".join(f"  {line}\n" for line in [*lines, *(f"warning: {w}" for w in fit["warnings"])])
+    plain = _with_interval(*fit["plain"].values())
+    return [*lines, f"a plain crossing, which ignores drift, lies at {plain}"]
 
 
 def format_useful_sizes(sizes: Sequence[Row]) -> str:

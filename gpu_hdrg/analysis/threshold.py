@@ -14,8 +14,9 @@ from gpu_hdrg.analysis.pooling import APART
 from gpu_hdrg.analysis.scaling import INVERSE_NU, quality
 from gpu_hdrg.analysis.sources import gather
 from gpu_hdrg.arguments import fraction, one_of, whole_number
-from gpu_hdrg.codes.noise import CIRCUIT
+from gpu_hdrg.codes.noise import CIRCUIT, EXPERIMENT
 from gpu_hdrg.decoders.anyon_graphs import GRAPH_KINDS
+from gpu_hdrg.decoders.hdrg import least_scaling_size
 from gpu_hdrg.results.point import AXES, RARE
 from gpu_hdrg.results.rows import Row
 
@@ -24,7 +25,11 @@ _STRAIGHT = 0.4  # logits to each side of the crossing, within which a line will
 _AGREEMENT = 1.5  # two estimates disagree when this many half widths of each leave a gap
 _NO_NUMBER = (
     *("p_c", "low", "high", "nu", "nu_low", "nu_high", "chi2", "dof", "quality", "window"),
-    *("plain", "universal"),
+    *("plain", "universal", "crossing", "crossing_low", "crossing_high"),
+)
+_NAME_THEM = (
+    "Unnamed codes are one family only if they were swept in one call. To fit others with these, "
+    "give them all one name, or sweep them together once."
 )
 
 Window = tuple[float, float]
@@ -62,10 +67,14 @@ def threshold(
     """Fits each family of curves in result files, or in rows from `run` or `load`.
 
     Returns a dict for each family: its labels, and `p_c` along its `axis`, with a 95% interval from
-    `low` to `high`. That covers shot noise and, from three sizes up, drift. It also has `nu`, the
-    fit's `chi2`, `dof` and `quality`, the `window` and `sizes` used, the `crossings` of each two
-    sizes, the `plain` fit that ignores drift, whether `universal` wrapping values were used, and
-    `warnings`. Where there is no threshold to fit, `p_c` is None and the warnings say why.
+    `low` to `high`. That covers shot noise and the drift of crossings with size. It also has `nu`,
+    the fit's `chi2`, `dof` and `quality`, the `window` and `sizes` used, the `crossings` of each
+    two sizes, the `plain` fit that ignores drift, whether `universal` wrapping values were used,
+    and `warnings`.
+
+    Where the counts give no threshold, `p_c` is None and the first warning says why. Sizes that are
+    too few or too small to show drift give their `crossing`, from `crossing_low` to
+    `crossing_high`, if they all cross at one place. That is not the threshold.
 
     Args:
         window: The lowest and highest p to fit. By default, the widest range that fits well.
@@ -86,12 +95,15 @@ def examine(family: Family, fitting: Fitting) -> Finding:
     rows = [row for row in rows if row["kind"] != RARE]
     result = family.labels | dict.fromkeys(_NO_NUMBER)
     result |= {"sizes": sorted({int(row["L"]) for row in rows}), "crossings": []}
-    narrow = fitting.window is None
+    narrow, least_L = fitting.window is None, _least_size(family.labels)
+    if len({row["L"] for row in rows if row["L"] >= least_L}) >= 3:
+        rows = [row for row in rows if row["L"] >= least_L]
+    advice = [_NAME_THEM] if family.has_unnamed_sibling else []
     try:
         _check_one_curve_a_size(rows, axis, family.doubts)
         found = _by_crossing(Counts.of(rows, axis), axis, narrow)
     except _NoThreshold as reason:
-        return Finding(result | {"warnings": [str(reason)]}, [])
+        return Finding(result | {"warnings": [" ".join([str(reason), *advice])]}, [])
     crossing, warnings = narrowest(found), []
     if _has_universal_values(family.labels):
         counts = Counts.of(rows, both_ways=all("wraps_both" in row for row in rows))
@@ -104,15 +116,29 @@ def examine(family: Family, fitting: Fitting) -> Finding:
                 "those were not used. Add larger sizes."
             )
     account = narrowest(found)
-    warnings = [*_warnings(account), *warnings, *family.doubts[:1]]
+    result |= _points_used(account)
+    warnings += family.doubts[:1]
+    reason_for_none = _why_the_fit_fails(account)
+    if not reason_for_none and (reason_for_none := _why_only_a_crossing(account, least_L)):
+        result |= _crossing_of(crossing)
+    if reason_for_none:
+        first = " ".join([reason_for_none, *advice])
+        return Finding(result | {"warnings": [first, *warnings]}, found)
+    warnings += advice
     return Finding(result | _numbers(account, crossing) | {"warnings": warnings}, found)
+
+
+def _least_size(labels: Row) -> int:
+    if labels["rounds"] != 1 or not isinstance(labels["dim"], int):
+        return 1
+    return least_scaling_size(str(labels["decoder"]).partition(":")[0], labels["dim"])
 
 
 def _check_one_curve_a_size(rows: list[Row], axis: str, doubts: tuple[str, ...]) -> None:
     codes = {  # a circuit has a model for each p
         (row["L"], row["p"] if row.get("model") == CIRCUIT else None, row["code_id"])
         for row in rows
-        if row.get("code_id")
+        if row.get("code_id") and row.get("model") != EXPERIMENT
     }
     for (L, p, code), (other_L, other_p, other) in itertools.combinations(sorted(codes), 2):
         if (other_L, other_p) == (L, p):
@@ -175,13 +201,13 @@ def _has_universal_values(labels: Row) -> bool:
 
 def _agree(universal: Account, crossing: Account) -> bool:
     apart = abs(sum(universal.interval()) - sum(crossing.interval())) / 2
-    if universal.stretch > 1 and universal.half_width > crossing.half_width:
+    if universal.stretch > 1:
         return False
     return apart <= _AGREEMENT * (universal.half_width + crossing.half_width)
 
 
 def _numbers(account: Account, crossing: Account) -> Row:
-    fit, counts, plain = account.best, account.counts, Account(crossing.plain, ())
+    fit, plain = account.best, Account(crossing.plain, ())
     slowest, fastest = account.interval(INVERSE_NU)
     return _threshold_of(account) | {
         "nu": 1 / account.estimate(INVERSE_NU),
@@ -190,12 +216,27 @@ def _numbers(account: Account, crossing: Account) -> Row:
         "chi2": fit.chi2,
         "dof": fit.dof,
         "quality": quality(fit.chi2, fit.dof) if fit.dof > 0 else None,
-        "window": [float(counts.p.min()), float(counts.p.max())],
-        "sizes": [int(size) for size in counts.sizes],
-        "crossings": _crossings(counts.where(counts.series == 0), account.plain.p_c),
         "plain": _threshold_of(plain),
         "universal": account.plain.law.universal,
     }
+
+
+def _points_used(account: Account) -> Row:
+    counts = account.counts
+    return {
+        "window": [float(counts.p.min()), float(counts.p.max())],
+        "sizes": [int(size) for size in counts.sizes],
+        "crossings": _crossings(counts.where(counts.series == 0), account.plain.p_c),
+    }
+
+
+def _crossing_of(account: Account) -> Row:
+    """Where these very sizes cross. Nothing, unless they do so at one place."""
+    plain = Account(account.plain, ())
+    if plain.stretch > 1:
+        return {}
+    names = ("crossing", "crossing_low", "crossing_high")
+    return dict(zip(names, _threshold_of(plain).values(), strict=True))
 
 
 def _threshold_of(account: Account) -> Row:
@@ -211,32 +252,36 @@ def _crossings(counts: Counts, near: float) -> list[Row]:
     return rows
 
 
-def _warnings(account: Account) -> list[str]:
-    sizes, warnings = account.counts.sizes, []
-    if not account.corrected:
-        warnings.append(
-            "the interval covers shot noise alone, as these curves cannot show how far the "
-            "crossing drifts with size. "
-            + ("Add a third size." if len(sizes) == 2 else "Add larger sizes, of one parity.")
-        )
+def _why_the_fit_fails(account: Account) -> str | None:
     if account.stretch > 1:
-        warnings.append(
-            "the fit is poor: the counts scatter or drift more than its law allows, so the "
-            f"interval was made {account.stretch:.1f} times wider. Add larger sizes, of one "
-            "parity, or narrow the window."
+        return (
+            "the counts reject the fit: they scatter or drift more than its law allows. Add larger "
+            "sizes, of one parity, or narrow the window."
         )
     plain, counts = account.plain, account.counts
-    if (
-        plain.law.terms == 2
-        and (abs(counts.p - plain.p_c) * plain.slope(counts.L)).max() > _STRAIGHT
-    ):
-        warnings.append(
-            "there are too few points to show how the curves bend, so they were taken as straight. "
-            "Add rates near the crossing."
+    reach = (abs(counts.p - plain.p_c) * plain.slope(counts.L)).max()
+    if plain.law.terms == 2 and reach > _STRAIGHT:
+        return "there are too few points to show how the curves bend. Add rates near the crossing."
+    return None
+
+
+def _why_only_a_crossing(account: Account, least_L: int) -> str | None:
+    sizes = account.counts.sizes
+    if len(sizes) == 2:
+        return "two sizes cannot show how far the crossing drifts with size. Add a third."
+    if sizes[0] < least_L:
+        return (
+            f"this decoder's crossings begin to drift only near L = {least_L}, so smaller codes "
+            "cannot show its threshold. Use three sizes or more from there up."
+        )
+    if not account.corrected:
+        return (
+            "these curves cannot show how far the crossing drifts with size. Add larger sizes, of "
+            "one parity."
         )
     if sizes[-1] < _SMALL_L:
-        warnings.append(
-            f"the largest size is L = {sizes[-1]:.0f}. Codes so small often cross far from "
-            "the threshold, by more than the interval. Add larger ones."
+        return (
+            f"the largest size is L = {sizes[-1]:.0f}, and codes so small cross far from the "
+            f"threshold. Add sizes from {_SMALL_L} up."
         )
-    return warnings
+    return None

@@ -1,5 +1,6 @@
 """Benchmarks on Stim's rotated surface code, with circuit noise."""
 
+import io
 import logging
 import re
 from collections.abc import Callable, Iterator
@@ -67,6 +68,10 @@ def _loading(distance: int, suffix: str) -> Load:
         header = ["DIMENSION 2", f"DETECTORS {model.num_detectors}", "OBSERVABLES 1"]
         text = re.sub(r"[DL]\d+", r"\g<0>=1", "\n".join(lines))
         lines = header + text.replace("error", "ERROR").replace("^", "|").splitlines()
+    content = "\n".join(lines).encode()
     return Load(
-        lambda: Decoder(code_from_text(lines, suffix, NO_LABELS), backend="cpu"), len(lines)
+        lambda: Decoder(
+            code_from_text(io.BytesIO(content), suffix, NO_LABELS), "mwm", backend="cpu"
+        ),
+        len(lines),
     )

@@ -141,10 +141,10 @@ def belief() -> Iterator[Ratio]:
 
 def likelihood() -> Iterator[Ratio]:
     codes = [PlanarCode(L, 3) for L in (16, 32, 64)]
-    loads = [predicting(code, 0.15, 64, "ml", "shot") for code in codes]
+    loads = [predicting(code, 0.15, 64, "ml:chi=8", "shot") for code in codes]
     bp = predicting(codes[1], 0.15, 64, "bp", "shot")
     small, ours, large, peer = race(*loads, bp, laps=2)
-    yield Ratio("ml : bp, L = 32, p = 0.15", ours, peer, _SHOT, 100)
+    yield Ratio("ml:chi=8 : bp, L = 32, p = 0.15", ours, peer, _SHOT, 100)
     by_qudit = large / codes[2]._faults, small / codes[0]._faults
     yield Ratio("ml L = 64 : L = 16", *by_qudit, "µs/qudit", 1.5)
 

@@ -70,7 +70,9 @@ def merge(files: list[str], out: str) -> None:
     _log.info("%s has %d points and %d shots", out, len(rows), sum(row["shots"] for row in rows))
 
 
-def decode(source: str, out: str, decoder: str, model: str, backend: str, **options: Any) -> None:
+def decode(
+    source: str, out: str, decoder: str | None, model: str, backend: str, **options: Any
+) -> None:
     """Decode your own syndromes."""
     rates = {name: _one_rate(name, options[name]) for name in ("p", "p_measure")}
     if options["priors"] is not None and rates["p"] is None and options["dem"] is None:

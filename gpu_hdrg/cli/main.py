@@ -26,7 +26,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             warnings.showwarning = lambda message, *_, **__: log.warning("warning: %s", message)
             return _run(arguments)
     except KeyboardInterrupt:
-        log.error("interrupted. A sweep resumes when you run the same command again.")
+        if not any(line.startswith("interrupted.") for line in seen):  # as a sweep says itself
+            log.error("interrupted.")
         return INTERRUPTED
     except BrokenPipeError:  # as under `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
@@ -54,4 +55,6 @@ def _explain(error: Exception) -> str:
         return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
     if isinstance(error, ValueError | RuntimeError | MemoryError) and str(error):
         return str(error)
+    if isinstance(error, MemoryError):
+        return "there is too little free memory. Use a smaller code or model, or fewer workers."
     return f"{error!r}. Please report it, with what GPU_HDRG_TRACEBACK=1 shows."

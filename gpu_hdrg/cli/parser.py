@@ -124,8 +124,8 @@ def _decoding(parser: Parser) -> None:
     _list(
         parser,
         "--decoder",
-        "mwm (default), bp, ml, bravyi-haah, abcb, abcb-enhanced, diamonds or mwpm; "
-        "options follow a colon, as in abcb:shortcuts=true",
+        "mwm (default), bp (default with --dem), ml, bravyi-haah, abcb, abcb-enhanced, diamonds "
+        "or mwpm; options follow a colon, as in abcb:shortcuts=true",
     )
     parser.add_argument(
         "--model", help="qudit (default), depolarizing, or phi-lambda, which needs no --dim"
@@ -148,7 +148,7 @@ def _own_codes(parser: Parser) -> None:
     _list(
         parser,
         "--dem",
-        "detector error models of sdim or Stim, named as in L=5,p=0.003.qdem",
+        "detector error models of sdim or Stim, or Stim circuits, named as in L=5,p=0.003.qdem",
         metavar="FILE",
     )
     _list(parser, "--name", "their family in fits and plots: one for all, or one each")
@@ -236,7 +236,7 @@ def _decode(parser: Parser) -> None:
         dest="source",
         default="-",
         metavar="FILE",
-        help=".npy, .npz, HDF5, MATLAB, text, or Stim's 01, b8 or dets; FILE:NAME picks an array "
+        help=".npy, .npz, HDF5, MATLAB, text, or a format of Stim's; FILE:NAME picks an array "
         "(default: standard input)",
     )
     add(
@@ -245,9 +245,13 @@ def _decode(parser: Parser) -> None:
         metavar="FILE",
         help="its name gives its type (default: CSV on standard output)",
     )
-    add("--in-format", metavar="FORMAT", help="b8, where the name does not say so; or 01 or dets")
+    add("--in-format", metavar="FORMAT", help="one of Stim's, where the name does not say so")
     add("--out-format", metavar="FORMAT", help="such as 01, b8, dets or csv (default: by the name)")
-    add("--dem", metavar="FILE", help="a detector error model, in place of the code and its noise")
+    add(
+        "--dem",
+        metavar="FILE",
+        help="a model or a Stim circuit, in place of the code and its noise",
+    )
     add("--observables", metavar="FILE", help="each shot's true ones: counts the failures")
     add(
         "--appended-observables",
@@ -266,7 +270,7 @@ def _decode(parser: Parser) -> None:
     add("--p-measure", metavar="Q", help="chance of a wrong measurement (default: p)")
     add("--priors", metavar="FILE", help="in place of --p: a row for each shot, or one for all")
     add("--erased", metavar="FILE", help="a row for each shot, with 1 at each erased fault")
-    add("--decoder", default="mwm", help="as for run")
+    add("--decoder", help="as for run")
     add("--model", default="qudit", help="qudit (default), depolarizing, or phi-lambda")
     add("--backend", default="auto", help="auto (default), cpu or cuda")
     add("--workers", type=int, default=1, metavar="N", help="cores to decode on (default 1)")

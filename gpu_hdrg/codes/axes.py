@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import warnings
 
 from gpu_hdrg.codes.code import Code
 
@@ -19,12 +18,10 @@ def check_axes(name: str, shape: tuple[int, ...], code: Code) -> None:
     if in_order and not rounds_last:
         return
     axes = ("(rounds, checks)", "(rounds, y, x)", "(rounds, half, y, x)")[len(code._axes) - 2]
-    found = f"{name} has shots of shape {shape}, but the code's axes are {axes} = {code._axes}"
-    if not in_order and (rounds_last or sorted(given) == sorted(own)):
-        raise ValueError(f"{found}. Put the axes in that order, as with numpy.moveaxis.")
-    warnings.warn(
-        f"{found}. The values were read in C order, which is wrong if the rounds come last.",
-        stacklevel=2,
+    raise ValueError(
+        f"{name} has shots of shape {shape}, but the code's axes are {axes} = {code._axes}. Put "
+        "the axes in that order, as with numpy.moveaxis. If the values are already in that "
+        "order, reshape them to (shots, checks)."
     )
 
 

@@ -31,9 +31,9 @@ class Code(ABC):
     _build_from_model: ClassVar[Callable[..., "Code"]]  # and models/reading.py
 
     def __init__(
-        self, L: int, dim: int, rounds: int, layer: tuple[int, int, int], open_end: bool
+        self, L: int | None, dim: int, rounds: int, layer: tuple[int, int, int], open_end: bool
     ) -> None:
-        self._size = L
+        self._given_size = L
         self._dim = whole_number("dim", dim, 2, MAX_DIM)
         self._rounds = whole_number("rounds", rounds, 1)
         self._layer_checks, self._layer_faults, self._logical_count = layer
@@ -47,8 +47,9 @@ class Code(ABC):
             (self._faults, MAX_FAULTS, "faults"),
         ):
             if count > limit:
+                name = "the code" if L is None else f"L {L}"
                 raise ValueError(
-                    f"L {L} with {rounds} round(s) has {count} {noun}, past the limit of "
+                    f"{name} with {rounds} round(s) has {count} {noun}, past the limit of "
                     f"2^{limit.bit_length() - 1} = {limit}. Lower L or rounds."
                 )
 
@@ -67,7 +68,7 @@ class Code(ABC):
 
         The matrices may be dense, SciPy sparse or `galois` arrays; only the last can do without
         `dim`. Shots and corrections stay in the matrix's own convention. `L` is the size that
-        threshold fits use, and defaults to the square root of the number of checks. Codes with
+        threshold fits use, and defaults to the distance. Codes with
         one `name` are one family in fits and plots. With `rates`, which has a number for each
         column, a fault errs with chance `p` times its own.
         """
@@ -82,18 +83,27 @@ class Code(ABC):
         rounds: int | None = None,
         name: str | None = None,
     ) -> "Code":
-        """A circuit's code, from sdim's or Stim's model, or the path of a .qdem or .dem file.
+        """A circuit's code, from sdim's or Stim's model, a Stim circuit, or the path of a .qdem,
+        .dem or .stim file.
 
         Its checks are the model's detectors, its logicals the observables, and its faults the
-        edges that the mechanisms split into. It carries its noise, so nothing needs a `p`. The
-        other arguments only label it in results, where `L` defaults to its distance.
+        edges that the mechanisms split into, in the order of their first appearance. It carries
+        its noise, so nothing needs a `p`. The other arguments only label it in results. `L`
+        defaults to its distance, and `p` and `rounds` to unknown.
         """
         return Code._build_from_model(model, L, p, rounds, name)
 
     @property
-    def L(self) -> int:
-        """The linear size."""
-        return self._size
+    def L(self) -> int | None:
+        """The linear size. Where none was given it is the distance, or None if there is none."""
+        return self._given_size or self.distance
+
+    @property
+    def _size(self) -> int:
+        """L, for the uses that need one."""
+        if self.L is None:
+            raise ValueError(f"{self!r} has no L, and no distance to stand for it. Give it an L.")
+        return self.L
 
     @property
     def dim(self) -> int:
@@ -115,6 +125,11 @@ class Code(ABC):
     def distance(self) -> int | None:
         """The fewest faults that change a logical and trip no check, or None if none can."""
 
+    @property
+    def priors(self) -> Floats | None:
+        """By fault of a detector error model: the chance that it is not zero. Else None."""
+        return None
+
     @cached_property
     def check_matrix(self) -> Sparse:
         """Checks × faults, with entries in 0..dim-1."""
@@ -129,11 +144,12 @@ class Code(ABC):
         return isinstance(other, Code) and self._identity == other._identity
 
     def __hash__(self) -> int:
-        return hash(self._identity)
+        return hash((self.name, self._digest, self.dim, self._checks))  # L can take long to find
 
     def __getstate__(self) -> dict[str, Any]:
         kind = type(self)
-        return {k: v for k, v in vars(self).items() if not hasattr(kind, k)}  # drops the caches
+        # It drops the caches, but for the distance, which is small and can take long to find.
+        return {k: v for k, v in vars(self).items() if k == "distance" or not hasattr(kind, k)}
 
     @property
     def _identity(self) -> tuple[Any, ...]:
@@ -154,8 +170,8 @@ class Code(ABC):
         return int(self._checks)
 
     @property
-    def _labelled_rounds(self) -> int:
-        """In results."""
+    def _labelled_rounds(self) -> int | None:
+        """As results give them. None where they are unknown."""
         return self.rounds
 
     @property
@@ -204,14 +220,6 @@ class Code(ABC):
     def _twins(self) -> list[list[int]]:
         """Groups of one round's faults that have one effect."""
         return []
-
-    def _doubts(self) -> list[str]:
-        """About its logicals."""
-        return []
-
-    @property
-    def _size_is_guessed(self) -> bool:
-        return False
 
     def _distance_bound(self) -> int | None:
         """At least the distance, and found at little cost. For most codes they are equal."""

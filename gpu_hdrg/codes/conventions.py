@@ -1,14 +1,28 @@
 """Signs that numbers follow another convention than ours. Each would give a wrong answer."""
 
-import math
-from typing import Any
+import warnings
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpu_hdrg.arrays import on_gpu
+from gpu_hdrg.arrays import library_of, on_gpu
+from gpu_hdrg.codes.code import Code
 
 _SAMPLE = 1 << 14  # values that are looked at before all are
+_MANY = 24  # values of ±1 with no 0 among them. Near a threshold, about one shot in 10^9 is so.
 _CHANCE = 1e-12  # that proper syndromes look so odd
+
+
+class InputProblem(NamedTuple):
+    """Something odd about an input. It is refused, unless it may well be meant as it stands."""
+
+    text: str
+    may_be_meant: bool = False
+
+    def refuse_or_warn(self) -> None:
+        if not self.may_be_meant:
+            raise ValueError(self.text)
+        warnings.warn(self.text, stacklevel=5)
 
 
 def field_order(name: str, array: Any) -> int | None:
@@ -50,12 +64,14 @@ def wrapped(value: float, dim: int) -> str | None:
     return None
 
 
-def doubt_about(rows: Any, dim: int) -> str | None:
-    """Of syndromes between -dim and dim, on the host or a GPU. None where they look proper."""
+def other_convention(rows: Any, code: Code) -> InputProblem | None:
+    """Looks at syndromes between -dim and dim, on the host or a GPU. None if they look proper."""
     if rows.size == 0:
         return None
+    if cause := _narrow_type(rows, code.dim):
+        return InputProblem(cause)
     sample = rows[: max(1, _SAMPLE // rows.shape[1])]
-    return _narrow_type(rows, dim) or (_odd_values(sample, dim) and _odd_values(rows, dim))
+    return _odd_values(sample, code) and _odd_values(rows, code)
 
 
 def _narrow_type(rows: Any, dim: int) -> str | None:
@@ -72,26 +88,35 @@ def _narrow_type(rows: Any, dim: int) -> str | None:
     if fits:
         return None
     return (
-        f"the syndromes have type {dtype}, which cannot hold every charge at dim {dim}. If "
-        "they were converted to it, start again from a type such as int32."
+        f"the syndromes have type {dtype}, which cannot hold every charge at dim {dim}. Give the "
+        "charges themselves, in a type such as int32."
     )
 
 
-def _odd_values(rows: Any, dim: int) -> str | None:
+def _odd_values(rows: Any, code: Code) -> InputProblem | None:
+    dim = code.dim
     anyons = int((rows != 0).sum() if on_gpu(rows) else np.count_nonzero(rows))
     high = int(rows.max())
     if anyons < rows.size and high in (0, dim - 1):  # as it mostly is
         return None
     low = int(rows.min())
-    both_signs = dim == 2 and low < 0 < high
-    if anyons == rows.size and (both_signs or (1 - 1 / max(high - low + 1, 2)) ** anyons < _CHANCE):
-        return (
-            "no syndrome value is 0, so every check counts as an anyon. A quiet check must be 0: "
-            "for outcomes of +1 and -1, pass (1 - outcomes) // 2."
+    like_outcomes = high == 1 and low >= -1 and (anyons >= _MANY or (dim == 2 and low < 0))
+    unlikely = (1 - 1 / max(high - low + 1, 2)) ** anyons < _CHANCE
+    if anyons == rows.size and (like_outcomes or unlikely):
+        return InputProblem(
+            "no syndrome value is 0, so every check would count as an anyon. A quiet check must "
+            "be 0: convert outcomes of +1 and -1 with (1 - outcomes) // 2. If these are charges, "
+            "take them modulo dim.",
+            may_be_meant=len(rows) == 1 and low > 0,  # one shot with an anyon at every check
         )
-    if low >= 0 and 0 < high < dim - 1 and anyons * math.log(high / (dim - 1)) < math.log(_CHANCE):
-        return (
-            f"no charge is above {high}, though at dim {dim} they reach {dim - 1}. Is dim right, "
-            "and are these charges, not flags?"
+    if low < 0 or not 0 < high < dim - 1 or (high / (dim - 1)) ** anyons >= _CHANCE:
+        return None
+    # An error leaves opposite charges, so proper syndromes also have the negative of their least.
+    least = int(library_of(rows).where(rows == 0, high, rows).min())
+    if least + high < dim:
+        return InputProblem(
+            f"no charge is above {high}, though at dim {dim} they reach {dim - 1}. Check dim, and "
+            "give the charges themselves, not flags.",
+            may_be_meant=code.check_matrix.max() <= high,  # as errors of value 1 would give
         )
     return None

@@ -25,6 +25,17 @@ def logical_cycles(graph: Graph, dim: int, searches: int | None = None) -> Itera
         yield _shortest(graph, links, values, dim, searches)
 
 
+def longest_distance(graph: Graph) -> int:
+    """A bound on the distance, whatever the logicals are: twice a tree's depth, and one fault."""
+    from scipy.sparse.csgraph import connected_components, dijkstra
+
+    links = graph.links().astype(float)
+    parts = connected_components(links, directed=False)[1]
+    roots = graph.checks - np.unique(parts[::-1], return_index=True)[1]  # the boundary is one
+    depth = dijkstra(links, directed=False, indices=roots, unweighted=True, min_only=True)
+    return 2 * int(depth.max()) + 1
+
+
 def _shortest(graph: Graph, links: Sparse, values: Integers, dim: int, most: int | None) -> Cycle:
     from scipy.sparse.csgraph import dijkstra
 

@@ -1,16 +1,13 @@
-"""A user's matrix as canonical CSR, with a word where its numbers hint at another convention."""
+"""A user's matrix as canonical CSR. Numbers that follow another convention are refused."""
 
-import warnings
 from typing import Any
 
 import numpy as np
 import scipy.sparse
 
 from gpu_hdrg.codes.code import MAX_CHECKS, MAX_FAULTS
-from gpu_hdrg.codes.conventions import check_field, unmasked, wrapped
+from gpu_hdrg.codes.conventions import InputProblem, check_field, unmasked, wrapped
 from gpu_hdrg.codes.graph import Sparse
-
-_CALLER = 4  # the stack level of whoever called Code.from_check_matrix
 
 
 def canonical(name: str, matrix: Any, dim: int) -> Sparse:
@@ -42,8 +39,8 @@ def canonical(name: str, matrix: Any, dim: int) -> Sparse:
         i = int(np.argmin(whole))
         remedy = wrapped(approximate[i], dim) or f"Entries must be whole numbers, modulo {dim}."
         raise ValueError(f"{_entry(name, entries, i)}. {remedy}")
-    if doubt := _doubt(name, entries, approximate, dim):
-        warnings.warn(doubt, stacklevel=_CALLER)
+    if entries.nnz and (problem := _other_convention(name, entries, approximate, dim)):
+        problem.refuse_or_warn()
     values = entries.data.astype(np.int64) % dim
     reduced = scipy.sparse.csr_array((values, (entries.row, entries.col)), shape=matrix.shape)
     reduced.sum_duplicates()
@@ -57,23 +54,32 @@ def _entry(name: str, entries: Sparse, i: int) -> str:
     return f"{name} has {value} in row {entries.row[i]}, column {entries.col[i]}"
 
 
-def _doubt(name: str, entries: Sparse, values: Any, dim: int) -> str | None:
-    if not len(values):
-        return None
+def _other_convention(name: str, entries: Sparse, values: Any, dim: int) -> InputProblem | None:
     i = int(np.argmax(np.abs(values)))
-    if abs(values[i]) >= dim:
-        remedy = wrapped(values[i], dim) or "Is dim right? If so, reduce the matrix modulo dim."
-        counted = int(values[i]) % dim
-        return f"{_entry(name, entries, i)}, which counts as {counted} at dim {dim}. {remedy}"
+    if advice := wrapped(values[i], dim):
+        return InputProblem(f"{_entry(name, entries, i)}. {advice}")
     dtype, pairs = entries.dtype, np.bincount(entries.col, values != 0) == 2
     most = 1 if dtype.kind == "b" else np.iinfo(dtype).max if dtype.kind == "u" else dim
     if most < dim - 1 and pairs.sum() > 2:
-        return f"{name} has type {dtype}, which cannot hold a -1 at dim {dim}. Were its signs lost?"
-    other = values[i] + 1  # the dim at which the largest entry is -1
-    two_values = 2 < other < dim and np.isin(values, (0, 1, values[i])).all()
-    if two_values and pairs.sum() > 1 and (np.bincount(entries.col, values)[pairs] == other).all():
-        return (
-            f"{name} pairs each 1 with a {values[i]:.0f}, which is -1 at dim {other:.0f}, but "
-            f"dim is {dim}. Is dim right?"
+        return InputProblem(
+            f"{name} has type {dtype}, which cannot hold a -1 at dim {dim}, so its signs may be "
+            "lost. Give the signed entries, in a type such as int64."
         )
-    return None
+    other = values[i] + 1  # the dim at which the largest entry is -1
+    two_values = other > 2 and other % dim != 0 and np.isin(values, (0, 1, values[i])).all()
+    if two_values and pairs.sum() > 1 and (np.bincount(entries.col, values)[pairs] == other).all():
+        return InputProblem(
+            f"{name} pairs each 1 with a {values[i]:.0f}, which is -1 at dim {other:.0f}, but "
+            f"dim is {dim}. Check dim, or write those entries as -1.",
+            may_be_meant=other < dim,
+        )
+    if abs(values[i]) < dim:
+        return None
+    # Products of matrices are often left unreduced. But an entry that vanishes removes a check.
+    vanishing = np.flatnonzero((values != 0) & (values % dim == 0))
+    i = int(vanishing[0]) if len(vanishing) else i
+    return InputProblem(
+        f"{_entry(name, entries, i)}, which is {int(values[i]) % dim} at dim {dim}. Is dim right? "
+        "If so, reduce the matrix modulo dim.",
+        may_be_meant=len(vanishing) == 0,
+    )

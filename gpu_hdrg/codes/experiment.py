@@ -10,7 +10,7 @@ from gpu_hdrg.codes.table import UNNAMED, checked_name
 class ExperimentCode(Code):
     """It counts as L² checks, by which a search weighs one size against another.
 
-    Read from a result file, it has neither the pickled `function` nor the digest of its `source`.
+    Read from a result file, it lacks the pickled `function`. `source` is the digest of its code.
     """
 
     _family = UNNAMED
@@ -32,8 +32,12 @@ class ExperimentCode(Code):
         return None
 
     @property
-    def _identity(self) -> tuple[object, ...]:
-        return self.name, self.L
+    def _digest(self) -> str:
+        return self.source
+
+    @property
+    def _labelled_rounds(self) -> None:
+        return None
 
     def _unknown(self, *_: Any, **__: Any) -> NoReturn:
         raise TypeError(f"{self!r} keeps its code to itself.")

@@ -52,6 +52,11 @@ class LatticeCode(Code):
         return f"{type(self).__name__}(L={self.L}, dim={self.dim}, rounds={self.rounds})"
 
     @property
+    def L(self) -> int:
+        assert self._given_size is not None
+        return self._given_size
+
+    @property
     def distance(self) -> int:
         return self.L
 

@@ -1,8 +1,6 @@
 """A code from a user's check matrix."""
 
 import hashlib
-import math
-import warnings
 from functools import cached_property
 from typing import Any
 
@@ -11,10 +9,10 @@ import numpy as np
 from gpu_hdrg.arguments import whole_number
 from gpu_hdrg.codes.code import MAX_CHECKS, MAX_DIM, Code, Floats
 from gpu_hdrg.codes.conventions import field_order
-from gpu_hdrg.codes.doubts import logical_doubts
 from gpu_hdrg.codes.entries import canonical
 from gpu_hdrg.codes.fault_rates import relative_rates
 from gpu_hdrg.codes.graph import Sparse
+from gpu_hdrg.codes.logicals import check_logicals
 from gpu_hdrg.codes.orientation import orient
 from gpu_hdrg.codes.table import UNNAMED, TableCode, checked_name
 
@@ -31,10 +29,9 @@ class MatrixCode(TableCode):
         open_end: bool = False,
         rates: Floats | None = None,
     ) -> None:
-        size = max(2, round(math.sqrt(matrix.shape[0]))) if L is None else L
-        super().__init__(size, dim, rounds, (*matrix.shape, logicals.shape[0]), open_end)
+        super().__init__(L, dim, rounds, (*matrix.shape, logicals.shape[0]), open_end)
         self._layer_matrix, self._layer_logicals = matrix, logicals
-        self._given_size, self._name = L, name
+        self._name = name
         self._orientation = orient(matrix, dim)
         self._given_rates = rates
         if rates is not None and len(rates) not in (self._layer_faults, self._faults):
@@ -74,31 +71,17 @@ class MatrixCode(TableCode):
                 f"the logicals have {logicals.shape[1]} columns, but the check matrix has "
                 f"{faults}. Give a row for each logical, with a column for each fault."
             )
-        size = None if L is None else whole_number("L", L, 2, MAX_CHECKS)
+        size = None if L is None else whole_number("L", L, 1, MAX_CHECKS)
         name = checked_name(name)
         rates = None if rates is None else relative_rates(rates)
         code = cls(matrix, logicals, dim, rounds, size, name, rates=rates)
-        for doubt in code._doubts():
-            warnings.warn(doubt, stacklevel=3)
+        if logicals.shape[0] > 0:
+            check_logicals(matrix, logicals, dim, code._short_cycles, size)
         return code
 
     def __repr__(self) -> str:
         name = self._quoted_name
         return f"<Code{name}: {self._checks} checks, {self._faults} faults, dim {self.dim}>"
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        older = {"_given_size": state["_size"], "_name": UNNAMED, "_given_rates": None}
-        vars(self).update(older | state)
-
-    @property
-    def _size_is_guessed(self) -> bool:
-        return self._given_size is None
-
-    def _doubts(self) -> list[str]:
-        if self._logical_count == 0:
-            return []
-        matrices = (self._layer_matrix, self._layer_logicals)
-        return list(logical_doubts(*matrices, self.dim, self._short_cycles, self._given_size))
 
     @cached_property
     def _rates(self) -> Floats | None:

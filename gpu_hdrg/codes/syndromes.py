@@ -1,7 +1,6 @@
 """Checks users' syndromes, so that the kernels see only those that a code can have."""
 
 import math
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -11,7 +10,7 @@ import scipy.sparse
 from gpu_hdrg.arrays import CHARGE_TYPES, library_of, on_gpu, to_host
 from gpu_hdrg.codes.axes import check_axes, shape_advice
 from gpu_hdrg.codes.code import Code
-from gpu_hdrg.codes.conventions import check_field, doubt_about, unmasked, wrapped
+from gpu_hdrg.codes.conventions import check_field, other_convention, unmasked, wrapped
 from gpu_hdrg.codes.graph import Integers
 
 Locate = Callable[[int], str]  # names a row in an error
@@ -45,10 +44,10 @@ def as_rows(syndromes: Any, code: Code, batch: bool = True) -> Any:
     return rows if batch and rows.ndim == 2 else rows.reshape(-1, checks)
 
 
-def warn_of_conventions(rows: Any, dim: int) -> None:
-    """For rows that `in_range` has passed."""
-    if doubt := doubt_about(rows, dim):
-        warnings.warn(doubt, stacklevel=4)
+def check_conventions(rows: Any, code: Code) -> None:
+    """Refuses outcomes of ±1, flags and narrow types, in rows that `in_range` has passed."""
+    if problem := other_convention(rows, code):
+        problem.refuse_or_warn()
 
 
 def in_range(rows: Any, dim: int, locate: Locate) -> Any:
@@ -106,10 +105,10 @@ def oriented(code: Code, charges: Any, locate: Locate, as_given: Any = None) -> 
     if totals.size and totals.any():
         totals = to_host(totals)
         row, part = map(int, np.argwhere(totals)[0])
-        doubt = doubt_about(charges if as_given is None else as_given, code.dim)
+        problem = other_convention(charges if as_given is None else as_given, code)
         raise ValueError(
             f"{locate(row)} has total charge {totals[row, part]} (mod {code.dim}), but "
             f"{code._closed_part_name(part)} it must be 0. "
-            + (f"Also, {doubt}" if doubt else "Is dim right?")
+            + (f"Also, {problem.text}" if problem else "Is dim right?")
         )
     return turned

@@ -32,7 +32,7 @@ class TableCode(Code):
 
     @cached_property
     def distance(self) -> int | None:
-        return _least(list(logical_cycles(self._layer(), self.dim)))
+        return _least(list(logical_cycles(self._possible_layer(), self.dim)))
 
     @property
     def _quoted_name(self) -> str:
@@ -45,7 +45,12 @@ class TableCode(Code):
     def _short_cycles(self) -> list[Cycle]:
         searches = max(2, min(_MOST_SEARCHES, _MOST_SEARCHED_FAULTS // self._layer_faults))
         each = max(1, searches // max(1, self._logical_count))
-        return list(itertools.islice(logical_cycles(self._layer(), self.dim, each), searches))
+        cycles = logical_cycles(self._possible_layer(), self.dim, each)
+        return list(itertools.islice(cycles, searches))
+
+    def _possible_layer(self) -> Graph:
+        """One round, without the faults that a model says cannot happen."""
+        return self._layer()
 
     @cached_property
     def check_matrix(self) -> Sparse:
@@ -113,6 +118,10 @@ class TableCode(Code):
     def _closed_part_name(self, part: int) -> str:
         check = self._closed_parts.indices[self._closed_parts.indptr[part]]
         return f"on the checks connected to check {check}, which reach no boundary,"
+
+
+def is_unnamed(code: Code) -> bool:
+    return isinstance(code, TableCode) and code.name == UNNAMED
 
 
 def checked_name(name: object) -> str:

@@ -18,7 +18,7 @@ from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.graph import Integers
 from gpu_hdrg.codes.lattice import LatticeCode
 from gpu_hdrg.codes.noise import Noise
-from gpu_hdrg.codes.syndromes import as_rows, reduced, shot_number
+from gpu_hdrg.codes.syndromes import as_rows, check_conventions, reduced, shot_number
 from gpu_hdrg.decoders.engine import OUTCOME_WORDS, VERDICT, VERTICES
 from gpu_hdrg.decoders.sampling import check_code
 
@@ -101,7 +101,10 @@ def distance_matrices(code: Code, syndromes: Any, *, backend: str = "auto") -> l
     A shot with N anyons takes 4N² bytes. A request that would not fit in memory is refused.
     """
     check_lattice(code, "a distance matrix")
-    charges = reduced(as_rows(syndromes, code), code.dim, shot_number)
+    rows = as_rows(syndromes, code)
+    charges = reduced(rows, code.dim, shot_number)
+    if charges.all():  # flags will do here, but outcomes of ±1 will not
+        check_conventions(rows, code)
     anyons = np.count_nonzero(charges) / max(len(charges), 1)
     cost = Cost(anyon_seconds=anyons * _DISTANCE_SECONDS)
     device = DeviceChoice(backend).for_call(cost, len(charges), code._checks, anyons)

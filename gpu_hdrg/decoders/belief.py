@@ -18,6 +18,7 @@ from gpu_hdrg.codes.models.model_code import ModelCode
 from gpu_hdrg.codes.noise import Noise
 from gpu_hdrg.codes.priors import Priors, with_twins_merged
 from gpu_hdrg.decoders.engine import KernelEngine
+from gpu_hdrg.decoders.few_mechanisms import mechanism_fields
 from gpu_hdrg.decoders.kind import (
     DecoderKind,
     Option,
@@ -70,6 +71,8 @@ def _engine(code: Code, options: Options, noise: Noise, device: Device) -> Kerne
     }
     if isinstance(code, ModelCode):
         fields |= _kin(code._correlations())
+        if not noise.varies:  # a shot's own priors are by fault, and say nothing of mechanisms
+            fields |= mechanism_fields(code)
     if options["plaquettes"] and isinstance(code, LatticeCode):
         fields |= plaquette_fields(code) | {"glance": 0}
         return BeliefEngine(code, noise, device, "plaquette-bp", fields)

@@ -1,7 +1,6 @@
 """The public decoder."""
 
 import os
-import warnings
 from collections.abc import Callable
 from typing import Any, Literal, overload
 
@@ -22,7 +21,6 @@ from gpu_hdrg.backends.cupy_arrays import (
 from gpu_hdrg.backends.kernel import Uncleared
 from gpu_hdrg.backends.workers import MOST_WORKERS
 from gpu_hdrg.codes.code import Code, Floats
-from gpu_hdrg.codes.conventions import doubt_about
 from gpu_hdrg.codes.graph import Integers
 from gpu_hdrg.codes.models.model_code import ModelCode
 from gpu_hdrg.codes.noise import QUDIT, Noise, carrier
@@ -30,6 +28,7 @@ from gpu_hdrg.codes.priors import NO_PRIORS, Priors, Unexplained, stranded_check
 from gpu_hdrg.codes.syndromes import (
     Locate,
     as_rows,
+    check_conventions,
     in_range,
     oriented,
     shot_number,
@@ -41,7 +40,7 @@ from gpu_hdrg.decoders.likelihood import LikelihoodEngine
 from gpu_hdrg.decoders.moves import Move, Moves
 from gpu_hdrg.decoders.parity import LEAST_P
 from gpu_hdrg.decoders.sampling import check_code
-from gpu_hdrg.decoders.spec import DecoderSpec
+from gpu_hdrg.decoders.spec import DecoderSpec, default_decoder
 
 
 class Decoder:
@@ -50,6 +49,7 @@ class Decoder:
     Args:
         code: The code.
         name: `mwm`, `bp`, `ml`, `bravyi-haah`, `abcb`, `abcb-enhanced`, `diamonds` or `mwpm`.
+            The default is `bp` for a detector error model, and `mwm` for any other code.
         p: The error rate that sets the weights. `mwm`, `bp` and `ml` need it, but not on a
             detector error model. They and `mwpm` also take a probability for each fault.
         p_measure: The chance of a wrong measurement, by default `p`, or one for each check of a
@@ -65,7 +65,7 @@ class Decoder:
     def __init__(
         self,
         code: Code,
-        name: str = "mwm",
+        name: str | None = None,
         *,
         p: Any = None,
         p_measure: Any = None,
@@ -75,7 +75,7 @@ class Decoder:
         **options: Any,
     ) -> None:
         code = carrier(check_code(code), model)
-        spec = DecoderSpec.parse(name, options)
+        spec = DecoderSpec.parse(default_decoder(code) if name is None else name, options)
         if p is None and not isinstance(code, ModelCode):
             if spec.kind.needs_p or p_measure is not None:
                 raise ValueError(
@@ -174,22 +174,21 @@ class Decoder:
     def likelihoods(self, syndromes: Any, *, p: Any = None, erased: Any = None) -> Floats:
         """For `ml`, shots × dim: the chance of each logical value, given the syndrome.
 
-        The arguments are as for `decode_batch`. Under depolarizing noise each half has its own,
-        which makes shots × 2 × dim.
+        The arguments are as for `decode_batch`. Unless `chi` is fixed, it grows until two sums
+        agree to about 0.1 in each chance, and far closer in those near 0 or 1.
         """
         code = self._code
         if not isinstance(self._engines.first, LikelihoodEngine):
             raise ValueError(f"{self._spec.name} has no likelihoods. Use ml, on a planar code.")
         rows = as_rows(syndromes, code, batch=True)
         priors = Priors.shaped(code, len(rows), p, erased)
-        chances = np.empty((len(rows), code._logical_count, code.dim))
+        chances = np.empty((len(rows), code.dim))
 
         def keep(batch: slice, own: Any, charges: Any, own_priors: Priors) -> None:
             chances[batch] = own.likelihoods(charges, own_priors)
 
         self._for_each_batch(rows, priors, shot_number, code.dim, keep)
-        _warn_of_conventions(rows, code.dim)
-        chances = chances[:, 0] if code._logical_count == 1 else chances
+        _check_conventions(rows, code)
         results: Floats = empty_results(rows, chances.shape, np.float64)
         with using_gpu_of(rows):
             store(results, slice(None), chances, CPU)
@@ -232,11 +231,16 @@ class Decoder:
         priors = Priors.shaped(self._code, len(rows) if batch else None, p, erased)
         confidence = empty_results(rows, (len(rows),), np.float64) if confident else None
         results = self._answer(rows, predict, shot_number, priors, confidence)
-        _warn_of_conventions(rows, self._code.dim)
+        _check_conventions(rows, self._code)
         return (results, confidence) if confident else results
 
     def _width(self, predict: bool) -> int:
         if predict and self._code._logical_count == 0:
+            if isinstance(self._code, ModelCode):
+                raise ValueError(
+                    "the model has no observables to predict. Add one to its circuit, or ask for "
+                    "the corrections."
+                )
             raise ValueError(
                 "the code has no logicals to predict. Give them with its check matrix, as "
                 "logicals= or --logicals."
@@ -319,7 +323,6 @@ def _refuse_unexplained(
             ) from None
 
 
-def _warn_of_conventions(rows: Any, dim: int) -> None:
-    """For syndromes that have been decoded, and so are in range."""
-    if doubt := with_memory_for("checking the syndromes", rows, lambda: doubt_about(rows, dim)):
-        warnings.warn(doubt, stacklevel=4)
+def _check_conventions(rows: Any, code: Code) -> None:
+    """On a GPU the check needs memory, which the decoder's scratch may have to give up."""
+    with_memory_for("checking the syndromes", rows, lambda: check_conventions(rows, code))

@@ -50,6 +50,16 @@ class Engines:
     def hidden_on(self, device: Device) -> HiddenCharges:
         """Returns what steers a user's simulator from that device."""
         code, spec, noise = self._code, self._spec, self._noise
+        if code._labelled_rounds is None:
+            raise ValueError(
+                f"{code!r} does not say its rounds, and no simulator can move an anyon back in "
+                "time. If it has just one, make it with rounds=1."
+            )
+        if code._labelled_rounds > 1:
+            raise ValueError(
+                f"{code!r} is a finished history of rounds, and no simulator can move an anyon "
+                "back in time. Steer on a code with rounds=1, or decode charges with decode_batch."
+            )
         if device not in self._hidden:
             engine = spec.clustering(code, noise, device)
             if engine is None or spec.kind.reads_charges:

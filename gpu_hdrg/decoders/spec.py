@@ -9,6 +9,7 @@ from gpu_hdrg.arguments import one_of
 from gpu_hdrg.backends.device import Device
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.lattice import LatticeCode
+from gpu_hdrg.codes.models.model_code import ModelCode
 from gpu_hdrg.codes.noise import CIRCUIT, PHI_LAMBDA, Noise
 from gpu_hdrg.decoders.engine import Engine, KernelEngine
 from gpu_hdrg.decoders.kind import DecoderKind, Options
@@ -48,7 +49,9 @@ class DecoderSpec:
         return f"{self.name}:{','.join(changed)}" if changed else self.name
 
     def revision(self, code: Code, noise: Noise) -> int:
-        return self.kind.revision + self.kind.revise(code, self.options, noise)
+        # Models add 1. Their faults were once in another order, and ties depend on that order.
+        by_model = int(isinstance(code, ModelCode))
+        return self.kind.revision + self.kind.revise(code, self.options, noise) + by_model
 
     def engine(self, code: Code, noise: Noise, device: Device) -> Engine:
         return self.kind.build(code, self.options, noise, device)
@@ -81,6 +84,11 @@ class DecoderSpec:
                 f"{able_decoders(code, noise, lambda kind: kind.uses_priors)}.",
                 stacklevel=3,
             )
+
+
+def default_decoder(code: Code) -> str:
+    """`mwm` does not keep the distance of a circuit, whose faults are unequal and correlated."""
+    return "bp" if isinstance(code, ModelCode) else "mwm"
 
 
 def able_decoders(

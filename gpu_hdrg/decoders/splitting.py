@@ -24,6 +24,7 @@ _STEPS_A_SPAN, _MOST_STEPS = 8, 256  # on each rung
 _TRIAL_SHOTS, _COMMON = 256, 0.2  # the top rung is the first on which that share of them fails
 _SPREAD = 0.5  # of the chains' log weights, from one rung to the next
 _CORE_VARIANCE = 2.0  # of the number of a failure's errors, where stray ones are rare
+_MOST_SPEED = 3.0  # of a fault's log odds, that the rungs allow for. Rarer faults hardly matter.
 
 
 class Estimates(NamedTuple):
@@ -58,7 +59,9 @@ class Splitting:
         walk, ladder = self.walk, [self.walk.own_odds]
         most = walk.engine.code.dim - 1  # which randomises a qudit
         while ladder[-1] < most and self._failing_share(ladder[-1]) < _COMMON:
-            variance = walk.mean_weight(ladder[-1]) / (1 + ladder[-1]) + _CORE_VARIANCE
+            speeds = walk.log_odds_slopes()
+            variance = math.fsum(walk.chances(ladder[-1]) * speeds**2) / (1 + ladder[-1])
+            variance += _CORE_VARIANCE * min(speeds.max(), _MOST_SPEED) ** 2
             ladder.append(min(ladder[-1] * (1 + _SPREAD / math.sqrt(variance)), most))
         return ladder
 
@@ -84,9 +87,13 @@ class Splitting:
         for higher, lower in itertools.pairwise(ladder if len(ladder) > 1 else 2 * ladder):
             errors = chains.weights().reshape(-1, CHAINS)
             lightest = np.where(errors > 0, errors, errors.max(axis=1, keepdims=True)).min(axis=1)
-            # Powers by multiplication, so that every machine resamples alike.
+            # Powers by multiplication, so that with equal rates every machine resamples alike.
             powers = np.cumprod([1.0, *[lower / higher] * int(errors.max())])
-            sums = np.cumsum(powers[errors - lightest[:, None]] * (errors > 0), axis=1)
+            shares = powers[errors - lightest[:, None]] * (errors > 0)
+            if self.walk.has_unequal_rates:
+                cooling = self.walk.beta(lower) - self.walk.beta(higher)
+                shares *= np.exp(cooling * chains.log_relative_odds().reshape(-1, CHAINS))
+            sums = np.cumsum(shares, axis=1)
             with np.errstate(divide="ignore"):
                 logs += np.log(sums[:, -1] / CHAINS) + lightest * math.log(lower / higher)
             if lower != ladder[-1]:
@@ -97,7 +104,8 @@ class Splitting:
 
     def _log_normaliser(self) -> float:
         """The chance of no error at all: at the foot of the ladder, over that at its top."""
-        top, foot = (np.log1p(self._ladder[i] * self.walk.relative_odds) for i in (0, -1))
+        ends = self._ladder[0], self._ladder[-1]
+        top, foot = (np.log1p(odds * self.walk.relative_odds(odds)) for odds in ends)
         return math.fsum(top - foot)
 
 

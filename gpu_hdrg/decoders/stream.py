@@ -1,6 +1,5 @@
 """Continuous correction: a sliding window of rounds, whose newest side is a boundary."""
 
-import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -10,10 +9,11 @@ from gpu_hdrg.arguments import whole_number
 from gpu_hdrg.arrays import to_host
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.conventions import check_field, unmasked
+from gpu_hdrg.codes.cycles import longest_distance
 from gpu_hdrg.codes.graph import Integers
 from gpu_hdrg.codes.noise import QUDIT, carrier
 from gpu_hdrg.codes.priors import Priors, Unexplained
-from gpu_hdrg.codes.syndromes import Locate, reduced, shot_number, warn_of_conventions
+from gpu_hdrg.codes.syndromes import Locate, check_conventions, reduced, shot_number
 from gpu_hdrg.decoders.decoder import Decoder
 from gpu_hdrg.decoders.sampling import check_code
 from gpu_hdrg.decoders.stream_priors import RoundPriors
@@ -25,8 +25,8 @@ class StreamDecoder:
     Args:
         code: One round of the code.
         name: As for `Decoder`.
-        window: How many rounds are decoded together. By default 2L, or twice the distance
-            where L was not given.
+        window: How many rounds are decoded together. By default 2L. For a code with neither L nor
+            logicals, it is twice the longest distance that any logicals could give it.
         commit: How many of those, the oldest, become final. By default half.
         shots: Run this many streams side by side. Arrays then have a leading axis of shots.
         **options: As for `Decoder`: `p`, `p_measure` and the rest. Arrays of those two are for
@@ -150,7 +150,7 @@ class StreamDecoder:
             return f"shot {row // count}, " * bool(lead) + f"round {first + row % count}"
 
         charges = reduced(array.reshape(-1, checks), self._code.dim, locate)
-        warn_of_conventions(array.reshape(-1, checks), self._code.dim)
+        check_conventions(array.reshape(-1, checks), self._code)
         return charges.reshape(len(self._pending), count, checks), given[:-1], locate
 
     def _shaped(self, data: Integers) -> Integers:
@@ -159,11 +159,4 @@ class StreamDecoder:
 
 def _usual_window(code: Code) -> int:
     """A window shorter than the distance lets measurement faults cause failures."""
-    distance = code._distance_bound() if code._size_is_guessed else code.L
-    if distance is None:
-        warnings.warn(
-            f"the code has neither L nor logicals, so its window of {2 * code.L} rounds is a "
-            "guess. Give window, as about twice its distance.",
-            stacklevel=3,
-        )
-    return 2 * max(code.L, distance or 0)
+    return 2 * (code._given_size or code._distance_bound() or longest_distance(code._graph))

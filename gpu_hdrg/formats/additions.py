@@ -4,6 +4,7 @@ import io
 from typing import Any
 
 import h5py
+import numpy as np
 
 
 def additions(old: Any, new: Any) -> list[str]:
@@ -15,12 +16,49 @@ def additions(old: Any, new: Any) -> list[str]:
     return found
 
 
-def grafted(old: bytes, new: Any) -> io.BytesIO:
-    """The old file with all of the new one put in. Its links and references stay good."""
+def grafted(old: bytes, new: Any, table: str, old_rows: list[int]) -> io.BytesIO:
+    """The old file with all of the new one put in. Its links and references stay good.
+
+    `table` is a group of columns. For each of its new rows, `old_rows` has the old one, or -1.
+    """
     image = io.BytesIO(old)
     with h5py.File(image, "r+", libver=("v110", "latest")) as file:
+        _move_users_columns(file[table], new[table], old_rows)
         _graft(new, file)
     return image
+
+
+def _move_users_columns(old: Any, new: Any, old_rows: list[int]) -> None:
+    """Each value stays with its row. A new row gets NaN, 0 or empty text, as in our own columns."""
+    length = len(old[next(name for name in new if name in old)])
+    if old_rows == list(range(length)):
+        return
+    rows = np.array(old_rows, np.int64)
+    for name in old.keys() - new.keys():
+        column = old.get(name)
+        if not isinstance(column, h5py.Dataset) or (column.shape or ())[:1] != (length,):
+            continue
+        moved = np.zeros((len(rows), *column.shape[1:]), column.dtype)
+        if column.dtype.kind in "fc":
+            moved[...] = np.nan
+        elif h5py.check_string_dtype(column.dtype):
+            moved[...] = b""
+        elif column.dtype.hasobject:  # references or ragged rows, whose blank only HDF5 knows
+            moved = old.create_dataset(None, moved.shape, column.dtype)[()]
+        moved[rows >= 0] = column[()][rows[rows >= 0]]
+        attributes = _attributes(column)
+        del old[name]
+        old.create_dataset(name, data=moved, dtype=column.dtype)
+        _restore_attributes(old[name], attributes)
+
+
+def _attributes(item: Any) -> list[tuple[str, Any, Any]]:
+    return [(name, item.attrs[name], item.attrs.get_id(name).dtype) for name in item.attrs]
+
+
+def _restore_attributes(item: Any, attributes: list[tuple[str, Any, Any]]) -> None:
+    for name, value, dtype in attributes:
+        item.attrs.create(name, value, dtype=dtype)
 
 
 def _graft(new: Any, old: Any) -> None:
@@ -30,14 +68,12 @@ def _graft(new: Any, old: Any) -> None:
         if isinstance(item, h5py.Group) and isinstance(held, h5py.Group):
             _graft(item, held)
             continue
-        theirs: Any = {} if held is None else held.attrs
-        kept = [(name, theirs[name], theirs.get_id(name).dtype) for name in theirs]
-        del held, theirs  # an open object keeps its room
+        kept = [] if held is None else _attributes(held)
+        del held  # an open object keeps its room
         if old.get(key, getlink=True) is not None:
             del old[key]
         if isinstance(item, h5py.Group):
             _graft(item, old.create_group(key))
         else:  # Group.copy can crash HDF5 1.14.2
             old.create_dataset(key, data=item[()], dtype=item.dtype, fletcher32=item.fletcher32)
-        for name, value, dtype in kept:
-            old[key].attrs.create(name, value, dtype=dtype)
+        _restore_attributes(old[key], kept)

@@ -10,9 +10,9 @@ import scipy.io
 
 from gpu_hdrg.formats.hdf5 import hdf5_array
 from gpu_hdrg.formats.numpy_files import npy_arrays, npz_arrays
-from gpu_hdrg.formats.sniffing import B8, TEXT
+from gpu_hdrg.formats.sniffing import TEXT, UNMARKED_FORMATS
 from gpu_hdrg.formats.source import Source, choose_array
-from gpu_hdrg.text import text_lines
+from gpu_hdrg.text import held_lines, text_lines
 
 
 def is_table(source: Source) -> bool:
@@ -29,8 +29,10 @@ def open_arrays(source: Source, usual: str) -> Iterator[Iterator[Any]]:
     There are several if they were saved one after another. Of named ones, `usual` is the default.
     """
     with ExitStack() as stack:
-        if source.format == B8:
-            raise ValueError(f"{source.name} is named as b8, which is for shots. Use .npy or text.")
+        if source.format in UNMARKED_FORMATS:
+            raise ValueError(
+                f"{source.name} is named as {source.format}, which is for shots. Use .npy or text."
+            )
         if source.format == "npy":
             yield npy_arrays(source.stream, source.name)
         elif source.format == "npz":
@@ -44,7 +46,7 @@ def open_arrays(source: Source, usual: str) -> Iterator[Iterator[Any]]:
 
 
 def _matrix_market(source: Source) -> Any:
-    lines = (" ".join(line.split()) for line in text_lines(source.stream, source.name))
+    lines = (" ".join(line.split()) for line in held_lines(source.stream, source.name))
     clean = "".join(f"{line}\n" for line in lines if line)
     try:
         if clean.lower().count("%%matrixmarket") > 1:

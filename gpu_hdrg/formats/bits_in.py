@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpu_hdrg.formats.shots_in import Batches, batch_size, naming
+from gpu_hdrg.formats.shots_in import Batches, batch_size, longest_row, naming
 from gpu_hdrg.formats.sniffing import B8, NPY_MAGIC, TEXT
 from gpu_hdrg.formats.source import Source
 from gpu_hdrg.text import text_lines
@@ -16,7 +16,7 @@ from gpu_hdrg.text import text_lines
 _DETS = re.compile(r"shot(\s+[DLM][0-9]+)*")
 _LINE = re.compile(rb"(?:\A|[\r\n])[ \t]*([^#\s][^#\r\n]*)")
 _TOKEN = re.compile(r"([DL])([0-9]{1,18})")
-_FLAG = "--appended-observables"
+APPENDED_FLAG = "--appended-observables"
 
 
 class Bits(NamedTuple):
@@ -51,7 +51,8 @@ class DetsReader:
 
     def __iter__(self) -> Batches:
         source, width = self._source, self._bits.detectors + self._bits.observables
-        lines = (line.partition("#")[0].split() for line in text_lines(source.stream, source.name))
+        source_lines = text_lines(source.stream, source.name, longest_row(width))
+        lines = (line.partition("#")[0].split() for line in source_lines)
         shots = ((number, words) for number, words in enumerate(lines, 1) if words)
         while batch := list(itertools.islice(shots, batch_size(width))):
             rows = np.zeros((len(batch), width), np.uint8)
@@ -90,11 +91,11 @@ def read_b8(source: Source, bits: Bits) -> Batches:
     assert source.format == B8
     plain, longer = bits.detectors, bits.detectors + bits.observables
     width, other = (longer, plain) if bits.appended else (plain, longer)
-    _refuse_other_formats(source)
+    refuse_other_formats(source)
     misfit = _misfit(source, width)
     fits_other = other != width and other > 0 and _misfit(source, other) is None
     if misfit:
-        flag = f"Leave out {_FLAG}" if bits.appended else f"Give {_FLAG}"
+        flag = f"Leave out {APPENDED_FLAG}" if bits.appended else f"Give {APPENDED_FLAG}"
         hint = f"It would fit shots of {other} bits. {flag}, if that is so."
         raise ValueError(
             f"{source.name} {misfit}. {hint if fits_other else 'Is it whole, and of this model?'}"
@@ -102,7 +103,7 @@ def read_b8(source: Source, bits: Bits) -> Batches:
     if fits_other and bits.appended is None and _bytes(other) != _bytes(width):
         raise ValueError(
             f"{source.name} fits shots with their observables appended, and more shots without. "
-            f"Give {_FLAG} or --no-{_FLAG[2:]}."
+            f"Give {APPENDED_FLAG} or --no-{APPENDED_FLAG[2:]}."
         )
     first = 0
     for packed in _packed_rows(source, width):
@@ -132,11 +133,12 @@ def _misfit(source: Source, width: int) -> str | None:
     return None
 
 
-def _refuse_other_formats(source: Source) -> None:
+def refuse_other_formats(source: Source) -> None:
     head = source.head[:4096]
     text = len(head) >= 8 and b"\n" in source.head and re.fullmatch(rb"[01\r\n]+|shot[\s\w]+", head)
     if text or head.startswith((NPY_MAGIC, b"\x89HDF\r\n")):
         raise ValueError(
-            f"{source.name} is {'text' if text else 'an array file'}, and not in the format b8. "
+            f"{source.name} is {'text' if text else 'an array file'}, and not in the format "
+            f"{source.format}. "
             "Rename it, or name its own format."
         )

@@ -10,7 +10,7 @@ from gpu_hdrg.arguments import one_of, whole_number
 from gpu_hdrg.codes.graph import Integers
 from gpu_hdrg.codes.models.model_code import ModelCode
 from gpu_hdrg.codes.priors import Priors
-from gpu_hdrg.codes.syndromes import Locate, oriented, reduced, shot_number, warn_of_conventions
+from gpu_hdrg.codes.syndromes import Locate, check_conventions, oriented, reduced, shot_number
 from gpu_hdrg.decoders.decoder import Decoder
 from gpu_hdrg.formats.files import PathLike
 from gpu_hdrg.formats.inputs import Inputs
@@ -49,8 +49,8 @@ def decode_file(
     """Decodes each row of `source` into a row of `out`, in bounded memory. Returns their number.
 
     Both may be .npy, .npz, HDF5, text or Stim's 01, b8 and dets, or `-` for the standard streams.
-    If any row is bad, nothing is written. Given the true observables, the number that is returned
-    also has the attribute `failures`.
+    `source` may also be ptb64, r8 or hits. If any row is bad, nothing is written. Given the true
+    observables, the number that is returned also has the attribute `failures`.
 
     Args:
         predict: Write the corrections' logical values alone.
@@ -60,9 +60,9 @@ def decode_file(
         priors: A file with a row of priors for each shot, or one row for them all.
         erased: A file with a row for each shot, which is 1 at each erased fault.
         observables: A file with each shot's true logical values.
-        appended_observables: Whether those follow each syndrome in `source`. A 01 or a dets file
+        appended_observables: Whether those follow each syndrome in `source`. Only a dets file
             shows that by itself.
-        in_format: `b8`, where the name does not say so. `01` and `dets` are known by their content.
+        in_format: `b8`, `ptb64`, `r8` or `hits`, where the name does not say so.
         out_format: In place of the suffix of `out`.
         shots: How many `source` must have. A b8 file cannot show that it is whole.
     """
@@ -110,8 +110,8 @@ def decode_file(
         nonlocal failures, judged
         with (
             open_rows(priors, "priors", code, inputs) as take_priors,
-            open_rows(erased, "erased", code, inputs) as take_erased,
-            open_rows(observables, "observables", code, inputs) as take_observables,
+            open_rows(erased, "erased", code, inputs, in_format) as take_erased,
+            open_rows(observables, "observables", code, inputs, in_format) as take_observables,
             open_source(source, inputs, dataset, in_format) as opened,
         ):
             spare_inputs()
@@ -126,8 +126,8 @@ def decode_file(
                     values = found if predict else (code.logicals @ found.T).T % code.dim
                     failures += int((values != truth).any(axis=1).sum())
                 count += len(rows)
+                check_conventions(rows, code)
                 yield found
-                warn_of_conventions(rows, code.dim)
             if judged and given.has_observables:
                 raise ValueError(f"{opened.name} has its observables. Leave out {observables}.")
             if expected not in (None, count):

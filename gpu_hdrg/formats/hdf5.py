@@ -1,7 +1,6 @@
 """An array in an HDF5 file, also behind links, or put together from other files."""
 
 import os
-import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack
 from typing import Any
@@ -53,17 +52,12 @@ def _refuse_joined_files(source: Source) -> None:
 
 
 def _find(source: Source, file: Any, usual: str) -> Any:
-    found = list(_arrays(file, "", _DEEPEST))
     wanted = source.member.lstrip("/") if source.member else usual
     if source.member and isinstance(file.get(wanted), h5py.Dataset):
         return file[wanted]
-    by_name = {name: item for name, item, _ in found}
-    own = [name for name, _, linked in found if not linked]
+    by_name = dict(_arrays(file, "", _DEEPEST))
     distinct = {name if item is None else item: name for name, item in by_name.items()}
     names = list(by_name) if wanted in by_name else list(distinct.values())
-    if source.member is None and wanted not in by_name and len(own) == 1 < len(names):
-        warnings.warn(f"{source.name}: read {own[0]}, and not its links to others", stacklevel=2)
-        names = own
     chosen = choose_array(source, names, usual)
     if by_name[chosen] is None:
         link = file.get(chosen, getlink=True)
@@ -72,11 +66,11 @@ def _find(source: Source, file: Any, usual: str) -> Any:
 
 
 def _arrays(group: Any, prefix: str, depth: int, linked: bool = False) -> Iterator[Any]:
-    """Each one's name, the array or None for a broken link, and whether a link leads to it."""
+    """Each one's name, and the array or None for a broken link."""
     for key in group:
         item, hard = group.get(key), isinstance(group.get(key, getlink=True), h5py.HardLink)
         if item is None or isinstance(item, h5py.Dataset) or _is_sparse(item):
-            yield prefix + key, item, linked or not hard
+            yield prefix + key, item
         elif isinstance(item, h5py.Group) and depth and key != "#refs#" and (hard or not linked):
             yield from _arrays(item, f"{prefix}{key}/", depth - 1, linked or not hard)
 

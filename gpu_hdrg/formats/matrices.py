@@ -1,6 +1,5 @@
 """Check matrices, logicals and rates from files."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,7 @@ from gpu_hdrg.formats.inputs import Inputs
 from gpu_hdrg.formats.sniffing import name_unread_text
 from gpu_hdrg.formats.source import Source, open_source
 from gpu_hdrg.formats.text_table import TextTable
-from gpu_hdrg.text import text_lines
+from gpu_hdrg.text import held_lines
 
 _SURELY_AN_INDEX = 4  # rows. A column that counts so many has more entries than a fault can.
 
@@ -35,11 +34,11 @@ def read_matrix(path: PathLike, dim: int, usual: str, inputs: Inputs) -> Any:
 
 def _read_rates(source: Source) -> Any:
     table = TextTable(source.name, 2, None, lambda _: False, fractions=True)
-    return np.array([row.values for row in table.rows(text_lines(source.stream, source.name))])
+    return np.array([row.values for row in table.rows(held_lines(source.stream, source.name))])
 
 
 def _read_text(source: Source, dim: int) -> Any:
-    lines = list(text_lines(source.stream, source.name))
+    lines = list(held_lines(source.stream, source.name))
     words = (line.split() for line in lines if line.strip() and line.lstrip()[0] not in "#%")
     if is_alist(start := [line for _, line in zip(range(5), words, strict=False)]):
         return read_alist([*start, *words], source.name, dim)
@@ -55,10 +54,9 @@ def _read_text(source: Source, dim: int) -> Any:
     if not counts or (heading := table.odd_first_heading()) is None:
         return matrix
     if len(first) < _SURELY_AN_INDEX:
-        warnings.warn(
-            f"{source.name}: the first column, headed {heading!r}, counts the rows, so it was "
-            "taken for an index. If it is a fault, head it as the others are.",
-            stacklevel=2,
+        raise ValueError(
+            f"{source.name}: the first column, headed {heading!r}, counts the rows, so it may be "
+            "an index or a fault. Head an index with `index`, or a fault as the others are."
         )
     return matrix[:, 1:]
 

@@ -12,7 +12,6 @@ from gpu_hdrg.formats.files import PathLike
 from gpu_hdrg.formats.inputs import Inputs
 from gpu_hdrg.formats.sniffing import TEXT
 from gpu_hdrg.formats.source import open_source
-from gpu_hdrg.text import text_lines
 
 _SUFFIXES = re.compile(r"(\.(q?dem|stim|txt|gz|bz2|xz))+$", re.IGNORECASE)
 _KEYS = {"L": "L", "d": "d", "p": "p", "r": "rounds", "rounds": "rounds", "dim": "dim"}
@@ -22,9 +21,8 @@ _EXAMPLE = "L=5,p=0.003.qdem"
 def read_model(path: PathLike, inputs: Inputs, labels: Labels = NO_LABELS) -> ModelCode:
     with open_source(path, inputs) as source:
         if source.format != TEXT:
-            raise ValueError(f"{source.name} holds arrays. Give a .qdem or a .dem file.")
-        lines = text_lines(source.stream, source.name)
-        return code_from_text(lines, source.name, labels)
+            raise ValueError(f"{source.name} holds arrays. Give a .qdem, .dem or .stim file.")
+        return code_from_text(source.stream, source.name, labels)
 
 
 def read_labelled_model(path: PathLike, inputs: Inputs, name: str | None) -> ModelCode:
@@ -39,7 +37,7 @@ def read_labelled_model(path: PathLike, inputs: Inputs, name: str | None) -> Mod
     except ValueError as error:
         raise ValueError(f"in the name of {os.fspath(path)}, {error}") from None
     code = read_model(path, inputs, labels)
-    for key, allowed in (("dim", {code.dim}), ("d", {code.dim, code.L})):
+    for key, allowed in (("dim", {code.dim}), ("d", {code.dim, size})):
         if found.get(key, code.dim) not in allowed:
             raise ValueError(
                 f"the name of {os.fspath(path)} has {key}={found[key]}, but its model has dim "

@@ -25,13 +25,18 @@ def batch_size(width: int) -> int:
     return max(1, min(_BATCH_VALUES // width, 4096))
 
 
+def longest_row(width: int) -> int:
+    """The limit on a line of text, in characters. It leaves room for a header's long names."""
+    return (1 << 20) + 128 * width
+
+
 def read_rows(
     source: Source, usual: str, width: int, table: TextTable, code: Code | None = None
 ) -> Batches:
     """Rows of that width, and what names each in an error. With `code`, they are its syndromes."""
     size = batch_size(width)
     if is_table(source):
-        yield from _text_batches(source, table, size)
+        yield from _text_batches(source, table, width)
         return
     first = 0
     with open_arrays(source, usual) as arrays:
@@ -41,8 +46,9 @@ def read_rows(
                 first += len(rows)
 
 
-def _text_batches(source: Source, table: TextTable, size: int) -> Batches:
-    rows = table.rows(text_lines(source.stream, source.name))
+def _text_batches(source: Source, table: TextTable, width: int) -> Batches:
+    rows = table.rows(text_lines(source.stream, source.name, longest_row(width)))
+    size = batch_size(width)
     try:
         while batch := list(itertools.islice(rows, size)):
             lines = [row.line for row in batch]

@@ -9,24 +9,30 @@ import numpy as np
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.priors import checked_mask, checked_priors
 from gpu_hdrg.codes.syndromes import Locate
-from gpu_hdrg.formats.bits_in import Bits, DetsReader, is_dets, read_b8
+from gpu_hdrg.formats.bits_in import Bits, DetsReader, is_dets
 from gpu_hdrg.formats.files import PathLike
 from gpu_hdrg.formats.inputs import Inputs
 from gpu_hdrg.formats.shots_in import Batches, read_rows
-from gpu_hdrg.formats.sniffing import B8, check_bits
+from gpu_hdrg.formats.sniffing import DETS, UNMARKED_FORMATS, check_bits
 from gpu_hdrg.formats.source import Source, open_source
+from gpu_hdrg.formats.stim_in import read_unmarked
 from gpu_hdrg.formats.text_table import TextTable
 
 Take = Callable[[int], Any]  # the rows of so many more shots
 
 
 @contextmanager
-def open_rows(path: PathLike | None, usual: str, code: Code, inputs: Inputs) -> Iterator[Take]:
-    """`usual` is `priors`, `erased` or `observables`. On leaving, it refuses rows left over."""
+def open_rows(
+    path: PathLike | None, usual: str, code: Code, inputs: Inputs, if_raw: str | None = None
+) -> Iterator[Take]:
+    """`usual` is `priors`, `erased` or `observables`. On leaving, it refuses rows left over.
+
+    `if_raw` is the syndromes' format, which a file of raw bytes is taken to share.
+    """
     if path is None:
         yield lambda _: None
         return
-    with open_source(path, inputs) as source:
+    with open_source(path, inputs, if_raw=if_raw) as source:
         feed = _Feed(source, usual, code)
         yield feed.take
         feed.finish()
@@ -39,6 +45,11 @@ def checked_observables(rows: Any, dim: int, locate: Locate) -> Any:
         raise ValueError(
             f"{locate(int(row))} has {values[row, observable]:g} for observable {observable}. Give "
             f"a whole number from 0 to {dim - 1}."
+        )
+    if dim == 2 and values.all() and (values < 0).any():
+        raise ValueError(
+            f"{locate(int(np.argwhere(values < 0)[0, 0]))} has -1, and no observable is 0. Convert "
+            "outcomes of +1 and -1 with (1 - outcomes) // 2."
         )
     return values.astype(np.int32) % dim
 
@@ -76,10 +87,12 @@ class _Feed:
 
     def _read(self, source: Source) -> Batches:
         width, observables = self._width, self._usual == "observables"
-        if observables and (source.format == B8 or is_dets(source)):
-            check_bits(source.name, "b8 or dets", self._dim)
-            bits = Bits(0, width, True)
-            return read_b8(source, bits) if source.format == B8 else iter(DetsReader(source, bits))
+        if source.format in UNMARKED_FORMATS and self._usual != "priors":
+            check_bits(source.name, source.format, self._dim if observables else 2)
+            return read_unmarked(source, Bits(0, width, True))
+        if observables and is_dets(source):
+            check_bits(source.name, DETS, self._dim)
+            return iter(DetsReader(source, Bits(0, width, True)))
         dim, fractions = self._dim if observables else 2, self._usual == "priors"
         # Observables often begin 0, or 0, 1. If that was a header, the file has a row too many.
         header = False if observables and width <= dim else None

@@ -5,7 +5,9 @@ import re
 HEAD_BYTES = (1 << 20) + 8  # enough to look behind an HDF5 user block
 _HDF5_MAGIC, NPY_MAGIC = b"\x89HDF\r\n\x1a\n", b"\x93NUMPY"
 TEXT, B8, DETS, DIGITS = "text", "b8", "dets", "01"
-STIM_FORMATS = (DIGITS, B8, DETS)
+PTB64, R8, HITS = "ptb64", "r8", "hits"
+UNMARKED_FORMATS = (B8, PTB64, R8, HITS)  # Stim's that nothing in the file tells apart
+STIM_FORMATS = (DIGITS, DETS, *UNMARKED_FORMATS)
 PACKED_SUFFIXES = {".gz": "gzip", ".bz2": "bzip2", ".xz": "xz"}
 
 _READ = {
@@ -44,8 +46,9 @@ _UNREAD_TEXT = {
     r"\A\s*(array\(|\[\s*[\[\d-]|\{\s*\")": ("JSON, or a printed array", _SAVE),
     r"\A\s*<[?!a-zA-Z]": ("XML or HTML", _SAVE),
     r"\A(?!\ufffd\ufffd).{0,64}[\x01-\x08\x0e-\x19]": (
-        "raw or packed bytes, as in Stim's b8",
-        "For shots in that format, give --in-format b8. Or else save the array as .npy or CSV",
+        "raw or packed bytes",
+        "For shots in Stim's b8, r8 or ptb64, end the file's name with that format, or give it as "
+        "--in-format. Or else save the array as .npy or CSV",
     ),
     r"\Aversion https://git-lfs": ("a Git LFS pointer", "Fetch the file with git lfs pull"),
 }
@@ -64,6 +67,13 @@ def format_of(head: bytes, name: str) -> str:
         if re.match(pattern, head):
             raise unread(name, *description)
     return TEXT
+
+
+def is_raw_bytes(head: bytes) -> bool:
+    """Whether it is no table of numbers, in any encoding, and has no format's mark."""
+    marked = head.startswith(tuple(_READ)) or hdf5_start(head) is not None or compression_of(head)
+    like_text = re.search(rb"[0-9]|shot", head) and not re.search(rb"[\x01-\x06]", head)
+    return not marked and not like_text
 
 
 def check_bits(name: str, kind: str, dim: int) -> None:

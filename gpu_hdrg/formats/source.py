@@ -18,7 +18,15 @@ from typing import IO, Any
 
 from gpu_hdrg.formats.files import PathLike, readable
 from gpu_hdrg.formats.inputs import Inputs
-from gpu_hdrg.formats.sniffing import B8, HEAD_BYTES, PACKED_SUFFIXES, TEXT, format_of
+from gpu_hdrg.formats.sniffing import (
+    HEAD_BYTES,
+    HITS,
+    PACKED_SUFFIXES,
+    TEXT,
+    UNMARKED_FORMATS,
+    format_of,
+    is_raw_bytes,
+)
 from gpu_hdrg.text import rejoined
 
 _UNPACKERS: dict[str, Callable[..., Any]] = {"gzip": gzip.open, "bzip2": bz2.open, "xz": lzma.open}
@@ -54,10 +62,16 @@ def _blaming(name: str) -> Iterator[None]:
 
 @contextmanager
 def open_source(
-    given: PathLike, inputs: Inputs, member: str | None = None, stated: str | None = None
+    given: PathLike,
+    inputs: Inputs,
+    member: str | None = None,
+    stated: str | None = None,
+    if_raw: str | None = None,
 ) -> Iterator[Source]:
-    """`-` is standard input, and `FILE:NAME` chooses an array. Any bytes could begin a b8 file, so
-    that format is known only from the name, or from being `stated`.
+    """`-` is standard input, and `FILE:NAME` chooses an array.
+
+    Stim's unmarked formats are known only from the name, or from being `stated`. `if_raw` is the
+    format to take for bytes that are no other.
     """
     file, member = _file_and_member(os.fspath(given), member)
     name = "standard input" if file == "-" else file
@@ -70,10 +84,15 @@ def open_source(
         on_disk = file != "-" and stream.seekable()
         stream = stream if on_disk else inputs.through(stream)
         with _blaming(name):
-            layers = _layers_of_b8(file, stated)
+            layers = _unmarked_layers(file, stated)
             for layer in range(_MOST_LAYERS):
                 head = stream.read(HEAD_BYTES)
-                kind = layers[layer] if layers else format_of(head, name)
+                if layers:
+                    kind = layers[layer]
+                elif if_raw in UNMARKED_FORMATS and is_raw_bytes(head):
+                    kind = str(if_raw)
+                else:
+                    kind = format_of(head, name)
                 if on_disk:
                     stream.seek(0)
                 else:
@@ -84,22 +103,22 @@ def open_source(
             else:
                 raise ValueError(f"{name} is compressed {_MOST_LAYERS} times over. Unpack it.")
             path = os.path.expanduser(file)
-            if kind != TEXT and not on_disk:
+            if kind not in (TEXT, HITS) and not on_disk:
                 copy = stack.enter_context(tempfile.NamedTemporaryFile())
                 shutil.copyfileobj(stream, copy)
                 copy.seek(0)
                 stream, path = copy.file, copy.name
-            if member is not None and kind in (TEXT, B8, "npy"):
+            if member is not None and kind in (TEXT, "npy", *UNMARKED_FORMATS):
                 raise ValueError(f"{name} holds one array, with no name. Leave out {member!r}.")
             yield Source(name, kind, head, stream, path, member, inputs)
 
 
-def _layers_of_b8(file: str, stated: str | None) -> list[str]:
-    """Empty for any other format."""
+def _unmarked_layers(file: str, stated: str | None) -> list[str]:
+    """Any compression, and then the format. Empty for a format that its content tells."""
     stem, suffix = os.path.splitext(file.lower())
     packer = PACKED_SUFFIXES.get(suffix)
-    named = (stem if packer else stem + suffix).endswith(f".{B8}")
-    return [*filter(None, [packer]), B8] if stated == B8 or (named and stated is None) else []
+    kind = stated or (os.path.splitext(stem)[1] if packer else suffix).lstrip(".")
+    return [*filter(None, [packer]), kind] if kind in UNMARKED_FORMATS else []
 
 
 def _file_and_member(text: str, member: str | None) -> tuple[str, str | None]:

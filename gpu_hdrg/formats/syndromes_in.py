@@ -5,10 +5,11 @@ from typing import Any
 
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.syndromes import Locate
-from gpu_hdrg.formats.bits_in import Bits, DetsReader, first_lines, is_dets, read_b8
+from gpu_hdrg.formats.bits_in import APPENDED_FLAG, Bits, DetsReader, first_lines, is_dets
 from gpu_hdrg.formats.shots_in import Batches, joined, read_rows
-from gpu_hdrg.formats.sniffing import B8, DETS, check_bits
+from gpu_hdrg.formats.sniffing import DETS, UNMARKED_FORMATS, check_bits
 from gpu_hdrg.formats.source import Source
+from gpu_hdrg.formats.stim_in import read_unmarked
 from gpu_hdrg.formats.text_table import CouldBeData, TextTable
 
 
@@ -26,17 +27,22 @@ class Shots:
         self._batches: Batches
         if not source.head:
             raise ValueError(f"{source.name} has no rows of numbers. Give one row for each shot.")
-        if source.format == B8:
-            check_bits(source.name, B8, code.dim)
-            self._batches = read_b8(source, Bits(checks, logicals, appended))
+        if source.format in UNMARKED_FORMATS:
+            check_bits(source.name, source.format, code.dim)
+            self._batches = read_unmarked(source, Bits(checks, logicals, appended))
         elif is_dets(source):
             check_bits(source.name, DETS, code.dim)
             self._dets = DetsReader(source, Bits(checks, logicals, appended))
             self._batches = iter(self._dets)
         else:
-            if appended is None and logicals and checks > 1:  # a row of digits has no index column
-                line = "".join(first_lines(source)[:1])
-                self._appended = line.isdigit() and len(line) == checks + logicals
+            line = "".join(first_lines(source)[:1])
+            wider = logicals and checks > 1 and line.isdigit() and len(line) == checks + logicals
+            if wider and appended is None:  # they could be prepended, or be raw measurements
+                raise ValueError(
+                    f"{source.name} has rows of {len(line)} digits, but a shot has {checks} "
+                    f"detectors. If its {logicals} observable(s) come after those, give "
+                    f"{APPENDED_FLAG}. If not, save the detectors alone."
+                )
             width = checks + logicals * bool(self._appended)
             table = TextTable(
                 source.name, code.dim, width, lambda row: could_be_data(row[:checks]), header

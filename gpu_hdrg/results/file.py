@@ -22,8 +22,7 @@ from gpu_hdrg.formats.files import (
     writable,
 )
 from gpu_hdrg.formats.sniffing import HEAD_BYTES, compression_of
-from gpu_hdrg.results.changed_sources import warn_of_mixed_sources
-from gpu_hdrg.results.layout import FORMAT, FORMAT_VERSION, read_ledger, write_ledger
+from gpu_hdrg.results.layout import FORMAT, FORMAT_VERSION, Stored, read_ledger, write_ledger
 from gpu_hdrg.results.ledger import Ledger
 from gpu_hdrg.results.point import Point
 from gpu_hdrg.results.rows import Row, rows_of
@@ -33,10 +32,11 @@ _OTHER_SUFFIXES = (".csv", ".tsv", ".txt", ".json", ".xlsx", ".npy", ".npz", ".p
 
 def read_file(name: PathLike, dense: bool = True) -> Ledger:
     with readable(name) as opened:
-        return _read(opened if opened.seekable() else io.BytesIO(opened.read()), name, dense)
+        stream = opened if opened.seekable() else io.BytesIO(opened.read())
+        return _read(stream, name, dense).ledger
 
 
-def _read(stream: BinaryIO, name: PathLike, dense: bool) -> Ledger:
+def _read(stream: BinaryIO, name: PathLike, dense: bool) -> Stored:
     """Through a plain file object, so that HDF5's own locks never come into it."""
     try:
         with h5py.File(stream, "r") as file:
@@ -74,7 +74,7 @@ class ResultFile:
         self._path = path
         self._seen: Stamp | None = None
         self._theirs: bytes | None = None  # the file as it was read, while it may have additions
-        self._their_points: list[Point] = []
+        self._their_rows: dict[Point, int] = {}
         self.ledger = Ledger()
         self._catch_up()
 
@@ -97,20 +97,10 @@ class ResultFile:
                 with h5py.File(io.BytesIO(self._theirs), "r") as old:
                     added = additions(old, file) + ["its user block"] * bool(old.userblock_size)
                 if added:
-                    self._warn_of_stale_columns(added)
-                    return grafted(self._theirs, file)
+                    rows = [self._their_rows.get(point, -1) for point in self.ledger.points()]
+                    return grafted(self._theirs, file, "points", rows)
         self._theirs = None
         return image
-
-    def _warn_of_stale_columns(self, added: list[str]) -> None:
-        columns = [name for name in added if name.startswith("/points/") and "@" not in name]
-        if columns and self._their_points != self.ledger.points():
-            self._their_points = self.ledger.points()
-            warnings.warn(
-                f"{self._path} has new points. Your {columns[0]} was kept, but no longer lines up "
-                "with the other columns. Write it again.",
-                stacklevel=2,
-            )
 
     def _stamp(self) -> Stamp | None:
         if self._path is None or not self._path.exists():
@@ -123,8 +113,8 @@ class ResultFile:
             with readable(self._path) as opened:
                 theirs = _read(opened, self._path, dense=True)  # first, as it may be anything
                 opened.seek(0)
-                self._theirs, self._their_points = opened.read(), theirs.points()
-            self.ledger.absorb(theirs)
+                self._theirs, self._their_rows = opened.read(), theirs.rows
+            self.ledger.absorb(theirs.ledger)
             self._seen = stamp
 
 
@@ -157,15 +147,12 @@ def read_files(files: Iterable[Any], dense: bool = False) -> Ledger:
 
 def load(*files: PathLike | Iterable[PathLike]) -> list[Row]:
     """A dict for each point, pooled over the files. `pandas.DataFrame` takes the list."""
-    ledger = read_files(files)
-    warn_of_mixed_sources(ledger)
-    return rows_of(ledger)
+    return rows_of(read_files(files))
 
 
 def merge(*files: PathLike | Iterable[PathLike], out: PathLike) -> list[Row]:
     """Adds the files' shots to those in `out`, and returns its rows. No shot counts twice."""
     with open_results(out) as results:
         results.ledger.absorb(read_files(files, dense=True))
-        warn_of_mixed_sources(results.ledger)
         results.save()
         return rows_of(results.ledger)

@@ -1,8 +1,10 @@
 """A ledger as HDF5 groups, and back. docs/files.md describes the layout."""
 
 import itertools
+import math
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import h5py
 import numpy as np
@@ -13,14 +15,15 @@ from gpu_hdrg.codes.experiment import ExperimentCode
 from gpu_hdrg.codes.lattice import LATTICES
 from gpu_hdrg.codes.matrix import MatrixCode
 from gpu_hdrg.codes.models.model_code import Labels, ModelCode
-from gpu_hdrg.codes.noise import CIRCUIT, DEPOLARIZING, EXPERIMENT, Noise, carrier
+from gpu_hdrg.codes.noise import CIRCUIT, EXPERIMENT, Noise, carrier
+from gpu_hdrg.codes.table import is_unnamed
 from gpu_hdrg.results.ledger import DenseShot, Ledger, Segment, segment_length
-from gpu_hdrg.results.point import RARE, Point
+from gpu_hdrg.results.point import Point
 from gpu_hdrg.results.rows import row_of
 from gpu_hdrg.results.tally import COUNTS, Tally
 from gpu_hdrg.version import VERSION
 
-FORMAT, FORMAT_VERSION = "gpu-hdrg", 5
+FORMAT, FORMAT_VERSION = "gpu-hdrg", 6
 _CODE_AND_NOISE = ("code", "model", "dim", "L", "rounds", "p", "p_measure")
 _RARE_COLUMNS = ("populations", "mixed", "lightest_failure")
 POINT_COLUMNS: dict[str, type] = {
@@ -44,19 +47,8 @@ _OPTIONAL_COLUMNS = ("name", "logical_count", "rate_per_round", "p_erase", *_RAR
 _ABSENT = {str: "", int: 0, float: np.nan}
 
 
-def _format_for(point: Point) -> int:
-    """The lowest that will do. An older reader would misread the point, or its rate."""
-    code, noise = point.code, point.noise
-    if noise.model in (CIRCUIT, EXPERIMENT):
-        return 4 if noise.model == CIRCUIT else 5
-    if noise.p_erase > 0 or noise.model == DEPOLARIZING or code._rates is not None:
-        return 3
-    return 2 if point.kind == RARE else 1
-
-
 def write_ledger(file: Any, ledger: Ledger) -> None:
-    version = max(map(_format_for, ledger.segments), default=1)
-    file.attrs.update(format=FORMAT, format_version=version, package_version=VERSION)
+    file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, package_version=VERSION)
     if ledger.seed is not None:
         file.attrs["seed"] = str(ledger.seed)
     index = {point: i for i, point in enumerate(ledger.points())}
@@ -88,6 +80,8 @@ def write_ledger(file: Any, ledger: Ledger) -> None:
         elif isinstance(code, ModelCode):
             _write_array(codes, f"{code._digest}/model", np.frombuffer(code._packed, np.uint8))
             codes[code._digest].attrs["shape"] = (code._checks, code._faults, code._logical_count)
+    for code_id in codes.keys() & ledger.swept_with.keys():
+        codes[code_id].attrs["swept_with"] = ledger.swept_with[code_id]
     shots = file.create_group("distance_matrices", track_order=True)
     for i, ((code, noise, seed, shot), arrays) in enumerate(ledger.dense.items()):
         labels = Point("", code, noise, "", 0).labels()
@@ -97,17 +91,24 @@ def write_ledger(file: Any, ledger: Ledger) -> None:
             _write_array(group, name, array)
 
 
-def read_ledger(file: Any, dense: bool) -> Ledger:
+class Stored(NamedTuple):
+    ledger: Ledger
+    rows: dict[Point, int]  # each point's place in the file's `points`
+
+
+def read_ledger(file: Any, dense: bool) -> Stored:
     """Reads the segments. `points` and `histograms` only sum them up, but for the labels."""
+    version = int(file.attrs["format_version"])
     codes: dict[tuple[Any, ...], Code] = {}
     models: dict[str, bytes] = {}
 
     def code_and_noise(row: Mapping[str, Any]) -> tuple[Code, Noise]:
         if row["model"] == CIRCUIT:
-            return _read_model(file, row, models), Noise(CIRCUIT, row["p"], row["p"])
+            model = _read_model(file, row, models, version)
+            return model, Noise.on(model, None, None, CIRCUIT)
         if row["model"] == EXPERIMENT:
             noise = Noise(EXPERIMENT, row["p"], row["p"])
-            return ExperimentCode(row["name"] or None, row["L"]), noise
+            return ExperimentCode(row["name"] or None, row["L"], source=row["code_id"]), noise
         size = (int(row["L"]), int(row["dim"]), int(row["rounds"]))
         code = (row["code"], row.get("name", ""), row.get("code_id", ""), *size)
         if (key := (*code, row["model"])) not in codes:
@@ -118,7 +119,7 @@ def read_ledger(file: Any, dense: bool) -> Ledger:
     columns = {
         k: t for k, t in POINT_COLUMNS.items() if k not in _OPTIONAL_COLUMNS or k in file["points"]
     }
-    if file.attrs["format_version"] < 3:  # then it is all zeros, or a user's own
+    if version < 3:  # then it is all zeros, or a user's own
         columns.pop("p_erase", None)
     points = [
         Point(row["kind"], *code_and_noise(row), row["decoder"], row["revision"])
@@ -138,6 +139,7 @@ def read_ledger(file: Any, dense: bool) -> Ledger:
             by_logical[i] = tuple(count for _, _, count in own)
 
     ledger = Ledger(int(file.attrs["seed"]) if "seed" in file.attrs else None)
+    rows: dict[Point, int] = {}
     for i, (row, bins, failed) in enumerate(zip(records, histograms, failures, strict=True)):
         if row["shots"] < 1 or segment_length(row["start"], row["shots"]) != row["shots"]:
             raise ValueError(f"a segment of {row['shots']} shots starts at {row['start']}")
@@ -146,12 +148,25 @@ def read_ledger(file: Any, dense: bool) -> Ledger:
         tally = Tally(
             row["shots"], row["seconds"], counts, bins, tuple(failed), made_by, by_logical.get(i)
         )
-        ledger.add(points[row["point"]], int(row["seed"]), Segment(row["start"], tally))
+        point = points[row["point"]]
+        if version < 6 and isinstance(point.code, ExperimentCode):
+            point = replace(point, code=_version_of(point.code, made_by))
+        rows[point] = row["point"]
+        ledger.add(point, int(row["seed"]), Segment(row["start"], tally))
+    for code_id in {point.code._digest for point in points if is_unnamed(point.code)}:
+        family = file["codes"][code_id].attrs.get("swept_with", code_id)
+        ledger.swept_with |= {code_id: family, family: family}
     for number in filter(str.isdigit, file["distance_matrices"]) if dense else ():
         group = file["distance_matrices"][number]
         key = (*code_and_noise(group.attrs), int(group.attrs["seed"]), int(group.attrs["shot"]))
         ledger.dense[key] = DenseShot(*(group[name][()] for name in DenseShot._fields))
-    return ledger
+    return Stored(ledger, rows)
+
+
+def _version_of(code: ExperimentCode, made_by: frozenset[str]) -> Code:
+    """Format 5 pooled an experiment's versions, and noted each segment's as `source/DIGEST`."""
+    digests = sorted(word.removeprefix("source/") for word in made_by if word.startswith("source/"))
+    return ExperimentCode(code.name, code.L, source="id" + "+".join(digests))
 
 
 def _write_array(group: Any, name: str, array: Any) -> None:
@@ -197,12 +212,15 @@ def _write_matrix(parent: Any, name: str, matrix: Any) -> None:
         _write_array(group, part, getattr(matrix, part))
 
 
-def _read_model(file: Any, row: Mapping[str, Any], models: dict[str, bytes]) -> Code:
+def _read_model(file: Any, row: Mapping[str, Any], models: dict[str, bytes], version: int) -> Code:
     digest, group = row["code_id"], file["codes"][row["code_id"]]
     if digest not in models:
         models[digest] = group["model"][()].tobytes()
     checks, faults, logicals = group.attrs["shape"].tolist()
-    labels = Labels.checked(row["L"], row["p"], row["rounds"], row["name"] or None)
+    p, rounds = None if math.isnan(row["p"]) else row["p"], row["rounds"] or None
+    if version < 6:  # which stored an unknown p as 0, and unknown rounds as 1
+        p, rounds = p or None, None if rounds == 1 else rounds
+    labels = Labels.checked(row["L"] or None, p, rounds, row["name"] or None)
     return ModelCode(digest, row["dim"], (checks, faults, logicals), labels, models[digest])
 
 

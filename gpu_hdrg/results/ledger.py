@@ -5,7 +5,7 @@ either disjoint or one lies within the other, so any two ledgers have an exact u
 """
 
 from bisect import bisect_right
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -42,6 +42,17 @@ class Ledger:
     seed: int | None = None  # the one that a resumed sweep takes
     segments: dict[Point, dict[int, list[Segment]]] = field(default_factory=dict)  # by seed
     dense: dict[tuple[Code, Noise, int, int], DenseShot] = field(default_factory=dict)  # seed, shot
+    # Unnamed codes that were swept in one call are a family. By code_id: the least in its family.
+    swept_with: dict[str, str] = field(default_factory=dict)
+
+    def join(self, code_ids: Iterable[str]) -> bool:
+        """Makes one family of these codes and of their families. Returns whether that is new."""
+        before = dict(self.swept_with)
+        own = {self.swept_with.setdefault(code_id, code_id) for code_id in code_ids}
+        for code_id, family in self.swept_with.items():
+            if family in own:
+                self.swept_with[code_id] = min(own)
+        return self.swept_with != before
 
     def of(self, point: Point, seed: int) -> list[Segment]:
         return self.segments.get(point, {}).get(seed, [])
@@ -68,6 +79,8 @@ class Ledger:
     def absorb(self, other: "Ledger") -> None:
         for point, seed, segment in other.entries():
             self.add(point, seed, segment)
+        for family in set(other.swept_with.values()):
+            self.join([family, *(code for code, own in other.swept_with.items() if own == family)])
         self.dense = self.dense | other.dense
         self.seed = other.seed if self.seed is None else self.seed
 

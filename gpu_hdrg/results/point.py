@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from gpu_hdrg.codes.code import Code
+from gpu_hdrg.codes.models.model_code import ModelCode
 from gpu_hdrg.codes.noise import EXPERIMENT, Noise
 
 DECODING, RARE = "decoding", "rare"
@@ -20,6 +21,11 @@ class Point:
     revision: int
 
     def labels(self) -> dict[str, Any]:
+        """A label that is unknown is None."""
+        p: float | None = self.noise.p
+        p_measure: float | None = self.noise.p_measure
+        if isinstance(self.code, ModelCode):
+            p = p_measure = self.code._labels.p
         return {
             "kind": self.kind,
             "code": self.code._family,
@@ -29,8 +35,8 @@ class Point:
             "dim": None if self.noise.model == EXPERIMENT else self.code.dim,
             "L": self.code.L,
             "rounds": self.code._labelled_rounds,
-            "p": self.noise.p,
-            "p_measure": self.noise.p_measure,
+            "p": p,
+            "p_measure": p_measure,
             "decoder": self.decoder,
             "revision": self.revision,
             "p_erase": self.noise.p_erase,
@@ -56,4 +62,5 @@ class Point:
             "p_erase",
             "code_id",
         )
-        return (self.kind, self.code._family, self.code.name, *(labels[name] for name in rest))
+        known_last = (-1 if labels[name] is None else labels[name] for name in rest)
+        return (self.kind, self.code._family, self.code.name, *known_last)

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from gpu_hdrg.codes.noise import CIRCUIT, EXPERIMENT
+from gpu_hdrg.codes.table import is_unnamed
 from gpu_hdrg.results.ledger import Ledger
 from gpu_hdrg.results.point import DECODING, RARE, Point
 from gpu_hdrg.results.rare import DECODED, LIGHTEST, rare_rate
@@ -26,8 +27,8 @@ def rates_of(row: Row) -> tuple[float, float, float]:
 
 
 def has_rounds(row: Row) -> bool:
-    """A detector error model does not say its rounds, and they are 1 unless it is labelled."""
-    return row.get("model") != CIRCUIT or row.get("rounds", 1) != 1
+    """A detector error model does not say its rounds, so they are unknown without a label."""
+    return row.get("model") != CIRCUIT or row.get("rounds") is not None
 
 
 def row_of(ledger: Ledger, point: Point) -> Row:
@@ -38,13 +39,17 @@ def row_of(ledger: Ledger, point: Point) -> Row:
     row["seconds"] = tally.seconds
     if point.decoder:
         by_logical, logicals = tally.errors_by_logical, code._logical_count
-        per_round = rate_per_round(row["rate"], row["rounds"], code.dim, logicals)
+        per_round = None
+        if row["rounds"] is not None and row["rate"] is not None:
+            per_round = rate_per_round(row["rate"], row["rounds"], code.dim, logicals)
         row |= {
-            "rate_per_round": per_round if has_rounds(row) else None,
+            "rate_per_round": per_round,
             "logical_count": logicals,
             "errors_by_logical": None if by_logical is None else list(by_logical),
         }
     row["p_erase"] = row.pop("p_erase")  # last, so that older columns keep their places in a CSV
+    if is_unnamed(code):
+        row["swept_with"] = ledger.swept_with.get(code._digest, code._digest)
     return row | {
         "seeds": sorted(ledger.segments[point]),
         "histograms": dict(sorted(tally.histograms.items())),
@@ -77,9 +82,9 @@ def _split(point: Point, tally: Tally) -> Row:
         "populations": tally.shots,
         "mixed": found.doubt is None,
         "lightest_failure": min(tally.histograms.get(LIGHTEST, ()), default=None),
-        "rate": found.rate,
-        "rate_low": found.low,
-        "rate_high": found.high,
+        "rate": None if found.doubt else found.rate,
+        "rate_low": None if found.doubt else found.low,
+        "rate_high": None if found.doubt else found.high,
     }
 
 

@@ -20,7 +20,7 @@ class Tally:
     counts: Mapping[str, int] = field(default_factory=dict)
     histograms: Mapping[str, Histogram] = field(default_factory=dict)
     failures: tuple[int, ...] = ()  # the numbers of the first failed shots
-    made_by: frozenset[str] = frozenset()  # "version/backend", and an experiment's source
+    made_by: frozenset[str] = frozenset()  # "version/backend"
     errors_by_logical: tuple[int, ...] | None = None  # None where they were not counted
 
     def count(self, name: str) -> int:

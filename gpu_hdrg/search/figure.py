@@ -8,6 +8,7 @@ from typing import Any
 from gpu_hdrg.analysis.canvas import save
 from gpu_hdrg.analysis.families import describe
 from gpu_hdrg.analysis.plot import Drawing, draw_panels, plan_panels
+from gpu_hdrg.analysis.sources import placeable
 from gpu_hdrg.analysis.tables import format_points
 from gpu_hdrg.analysis.threshold import Fitting
 from gpu_hdrg.arguments import one_of
@@ -51,7 +52,8 @@ def figure(
             warnings.warn(f"{describe(fit)}: {warning}", stacklevel=2)
     with whole_file(f"{stem}.csv") as stream:
         stream.write(format_points(rows, "csv").encode())
-    panels = [panel for drawing in drawings for panel in plan_panels(rows, drawing)]
+    drawn = placeable(rows)
+    panels = [panel for drawing in drawings for panel in plan_panels(drawn, drawing)]
     save(draw_panels(panels, on_screen=False), f"{stem}.png")
     return rows
 

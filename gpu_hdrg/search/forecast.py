@@ -43,11 +43,11 @@ class Forecast:
     def half_widths(self, trials: Floats) -> Floats:
         """For each row of shots by pair."""
         lows, highs = [], []
-        for normal in self._normals:
+        for fit, normal in zip(self.account.bounds, self._normals, strict=True):
             inverses = np.linalg.inv(normal.matrix + np.tensordot(trials, normal.matrices, 1))
             row = inverses[:, P_C]
             centre = normal.p_c + normal.unit * (row * (trials @ normal.pulls)).sum(axis=1)
-            reach = self.account.reach * normal.unit * np.sqrt(np.abs(row[:, P_C]))
+            reach = self.account.reach(fit) * normal.unit * np.sqrt(np.abs(row[:, P_C]))
             lows.append(centre - reach)
             highs.append(centre + reach)
         widths: Floats = np.max(highs, axis=0) - np.min(lows, axis=0)
@@ -83,6 +83,8 @@ class Forecast:
             chance = 1 / (1 + np.exp(-np.clip(expected, -4, 4)))
             trials = np.where(at.series == 0, 1, np.tile(chance[: len(pair.rates)], fit.law.series))
             rows, weights = fit.gradients(at) / scales, trials * chance * (1 - chance)
+            if fit.law.free_sizes and fit.law.largest < pair.L:
+                weights = 0 * weights  # a larger size would also take this fit's smallest away
             matrices.append(rows.T * weights @ rows)
             pulls.append(rows.T * weights @ (expected - fit.logits(at)))
         matrix = jacobian.T @ jacobian + 1e-10 * np.eye(len(scales))  # a term may be of no use

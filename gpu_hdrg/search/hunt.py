@@ -36,7 +36,7 @@ class Hunt:
         """The family's name, and how far it has come."""
         if not (row := self.survey.finding.row):
             return "", ""
-        state = threshold_text(row) if self.survey.accounts else "looking for the crossing"
+        state = "looking for the crossing" if row["p_c"] is None else threshold_text(row)
         return describe(row), f"{state}, L up to {row['sizes'][-1]}"
 
     def result(self) -> Row:
@@ -44,7 +44,8 @@ class Hunt:
         if self._reason is None:
             return row
         if row["p_c"] is None:
-            return row | {"warnings": [self._reason]}
+            why_none = row["warnings"] if self.survey.finding.accounts else []
+            return row | {"warnings": [self._reason, *why_none]}
         reached = f"the precision is {(row['high'] - row['low']) / 2:.2g}"
         short = f"{reached}, and the search for {self._aim.precision:g} ended: {self._reason}"
         return row | {"warnings": [short, *row["warnings"]]}

@@ -30,15 +30,15 @@ def rare_events(
     """Estimates failure rates that are too low to sample, by splitting. Returns the points' rows.
 
     The other arguments are as for `run`. A row has `kind` `rare`, and `rate` with its 95% interval
-    from `rate_low` to `rate_high`. Where `mixed` is false, that interval is wider, and a warning
-    says why.
+    from `rate_low` to `rate_high`. Where `mixed` is false, all three are None, and a warning says
+    why.
 
     Args:
         precision: The interval's half width over the rate, by default 0.2.
     """
     request = read_request(file, quick, settings | {"precision": precision}, RARE_EVENTS)
     aims = plan_rare(request.rare)
-    with open_campaign(request.campaign) as campaign:
+    with open_campaign(request.campaign, request.codes) as campaign:
         return pursue_rare(campaign, aims)
 
 
@@ -67,10 +67,10 @@ def _next_stage(campaign: Campaign, point: Point, aim: RareAim, patience: Patien
     row, found = row_of(campaign.ledger, point), rare_rate(point, tally)
     reached = (found.high - found.low) / 2 / found.rate if found.rate else math.inf
     if found.doubt:
-        enough = ENOUGH_POPULATIONS if tally.shots < ENOUGH_POPULATIONS else _MOST_UNMIXED
-        needed = float(enough - tally.shots)
+        enough = ENOUGH_POPULATIONS if found.populations < ENOUGH_POPULATIONS else _MOST_UNMIXED
+        needed = float(enough - found.populations)
     elif reached > aim.precision:
-        needed = tally.shots * max(1.05 * min(reached / aim.precision, 1e9) ** 2 - 1, 0.1)
+        needed = found.populations * max(1.05 * min(reached / aim.precision, 1e9) ** 2 - 1, 0.1)
     else:
         return 0
     room = ((aim.max_shots or math.inf) - row["shots"]) * tally.shots / row["shots"]
@@ -83,8 +83,8 @@ def _next_stage(campaign: Campaign, point: Point, aim: RareAim, patience: Patien
         return int(min(math.ceil(needed), room, max(_GROWTH * tally.shots, ENOUGH_POPULATIONS)))
     remedy = "Try a higher p, or a smaller L."
     trouble = (
-        f"the chains may not have mixed, as {found.doubt}. The interval was widened, and the rate "
-        f"itself may be far too low. {'It ended, as ' + reason if reason else remedy}"
+        f"there is no rate. The chains may not have mixed, as {found.doubt}. "
+        f"{'It ended, as ' + reason if reason else remedy}"
         if found.doubt
         else f"the precision is {reached:.2g}, as {reason}"
     )

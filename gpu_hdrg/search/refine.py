@@ -40,8 +40,10 @@ class Refinement:
         self._survey, self._aim, best = survey, survey.aim, narrowest(survey.accounts)
         sizes = sorted({*survey.accounts[0].counts.sizes, *survey.counts.sizes})
         self._unused = [L for L in survey.codes if sizes[-1] < L]
-        self._young = len(sizes) < _SIZES and bool(self._unused)
-        self.done = best.half_width <= self._aim.precision and not self._young
+        narrow = best.half_width <= self._aim.precision
+        withheld = narrow and survey.finding.row["p_c"] is None  # which a larger size may mend
+        self._young = (len(sizes) < _SIZES or withheld) and bool(self._unused)
+        self.done = narrow and not self._young
         self._centre = _centre(survey.accounts)
         self._shortfall = min(best.half_width, _BLIND * self._centre) / self._aim.precision
         self._target = min(0.98 * self._aim.precision, 0.95 * best.half_width)

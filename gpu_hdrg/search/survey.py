@@ -23,7 +23,7 @@ _SHARED = ("kind", "code", "name", "model", "dim", "decoder")
 class Survey:
     def __init__(self, aim: ThresholdAim, guesses: list[Point], rows: list[Row]) -> None:
         """`guesses` are the points of the aim's sweep, and `rows` all those of the file."""
-        self.aim, self.codes = aim, {code.L: code for code in aim.sweep.codes}
+        self.aim, self.codes = aim, {code._size: code for code in aim.sweep.codes}
         self.axis, self.guess = aim.axis, getattr(aim.sweep, aim.axis)[0]
         self._points, first = {point.code.L: point for point in guesses}, guesses[0]
         limits = [rate_limits(point.code)[: 1 + (point.code._measures > 0)] for point in guesses]
@@ -75,5 +75,5 @@ class Survey:
         if row["L"] not in self._points:
             return False
         labels = self._point(row["L"], row[self.axis]).labels()
-        measured = ["p_measure"] * (labels["rounds"] > 1)
+        measured = ["p_measure"] * ((labels["rounds"] or 1) > 1)
         return all(row[k] == labels[k] for k in ("rounds", "code_id", "revision", *measured))

@@ -7,7 +7,9 @@ from typing import Any
 
 from gpu_hdrg.arguments import fraction, whole_number
 from gpu_hdrg.codes.code import MAX_CHECKS, Code
+from gpu_hdrg.decoders.hdrg import least_scaling_size
 from gpu_hdrg.decoders.sampling import MAX_SHOTS
+from gpu_hdrg.decoders.spec import DecoderSpec
 from gpu_hdrg.formats.inputs import Inputs
 from gpu_hdrg.results.point import AXES, P_ERASE, RARE, P
 from gpu_hdrg.sweep.code_axis import has_own_codes, parse_rounds
@@ -56,7 +58,7 @@ class ThresholdAim:
                     axis=axis,
                     precision=precision,
                     max_shots=sweep.limits.max_shots if "max_shots" in rest else None,
-                    size_limit=_size_limit(family.codes[-1].L, max_L, listed),
+                    size_limit=_size_limit(family.codes[-1]._size, max_L, listed),
                 )
 
 
@@ -118,9 +120,9 @@ def _sizes(rounds: int | str, max_L: int | None) -> list[int]:
 
 def _families(sweep: Sweep, axis: str, max_L: int | None) -> Iterator[Sweep]:
     ladders: dict[tuple[str, int], list[Code]] = {}
-    for code in sorted(dict.fromkeys(sweep.codes), key=lambda code: code.L):
+    for code in sorted(dict.fromkeys(sweep.codes), key=lambda code: code._size):
         ladder = ladders.setdefault((code.name, code.dim), [])
-        if (max_L or code.L) >= code.L:
+        if max_L is None or code._size <= max_L:
             ladder.append(code)
     guesses, others = (sweep.p, sweep.p_erase) if axis == P else (sweep.p_erase, sweep.p)
     if not (guess := (min(guesses) + max(guesses)) / 2):
@@ -140,7 +142,14 @@ def _families(sweep: Sweep, axis: str, max_L: int | None) -> Iterator[Sweep]:
         for kind, decoder, p_measure, other in itertools.product(*axes):
             p, p_erase = (guess, other) if axis == P else (other, guess)
             one = replace(sweep, kinds=(kind,), decoders=(decoder,), p_measure=(p_measure,))
-            yield replace(one, codes=tuple(codes), p=(p,), p_erase=(p_erase,))
+            yield replace(one, codes=_usable_in_a_fit(codes, decoder), p=(p,), p_erase=(p_erase,))
+
+
+def _usable_in_a_fit(codes: list[Code], decoder: DecoderSpec) -> tuple[Code, ...]:
+    """Leaves out the sizes that a fit would, as long as enough remain for one."""
+    least = least_scaling_size(decoder.name, codes[0].dim)
+    large = [code for code in codes if code._size >= least or code.rounds > 1]
+    return tuple(large if len(large) >= 3 else codes)
 
 
 def _size_limit(largest: int, max_L: int | None, listed: bool) -> str:

@@ -6,17 +6,19 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 from gpu_hdrg.codes.code import Code
+from gpu_hdrg.codes.experiment import ExperimentCode
+from gpu_hdrg.codes.table import is_unnamed
 from gpu_hdrg.decoders.sampling import fresh_seed
-from gpu_hdrg.results.changed_sources import warn_of_new_sources
 from gpu_hdrg.results.file import ResultFile, open_results
+from gpu_hdrg.results.ledger import Ledger
 from gpu_hdrg.results.point import Point
 from gpu_hdrg.results.rows import Row, rows_of
 from gpu_hdrg.sweep.collect import Checkpoints, add_dense_shots, collect
-from gpu_hdrg.sweep.crew import Crew, open_crew
+from gpu_hdrg.sweep.crew import Crew, CrewGone, open_crew
 from gpu_hdrg.sweep.pace_advice import PaceAdvice
 from gpu_hdrg.sweep.plan import Goal
 from gpu_hdrg.sweep.settings import CampaignSettings, Limits
-from gpu_hdrg.sweep.signals import deferred_signals
+from gpu_hdrg.sweep.signals import deferred_signals, exiting_on_sigterm
 from gpu_hdrg.sweep.track import Track
 
 _log = logging.getLogger("gpu_hdrg")
@@ -41,6 +43,15 @@ class Campaign:
     @property
     def workers(self) -> int:
         return self._crew.size()
+
+    def what_was_saved(self) -> str:
+        if self._settings.out is None:
+            return "Nothing was saved, as no result file was given as out."
+        shots = sum(row["shots"] for row in rows_of(self.ledger))
+        return (
+            f"Saved {shots} shots at {len(self.ledger.segments)} point(s) in all, in "
+            f"{self._settings.out}. Run the same sweep again to resume."
+        )
 
     @contextmanager
     def interlude(self) -> Iterator[None]:
@@ -101,13 +112,40 @@ class Campaign:
 
 
 @contextmanager
-def open_campaign(settings: CampaignSettings, codes: Iterable[Code] = ()) -> Iterator[Campaign]:
-    """Experiments among the `codes` are held against those in the file."""
-    with open_results(settings.out) as results, open_crew(settings.crew) as crew:
-        warn_of_new_sources(results.ledger, codes)
+def open_campaign(settings: CampaignSettings, codes: Sequence[Code] = ()) -> Iterator[Campaign]:
+    """`codes` are all those of the call. The unnamed ones among them become one family."""
+    with (
+        exiting_on_sigterm(),
+        open_results(settings.out) as results,
+        open_crew(settings.crew) as crew,
+    ):
         campaign = Campaign(results, crew, settings)
+        _report_changed_experiments(results.ledger, codes)
+        unnamed = [code._digest for code in codes if is_unnamed(code)]
+        campaign.checkpoints.unsaved |= results.ledger.join(unnamed)
         try:
-            yield campaign
-        finally:
-            with deferred_signals():
-                campaign.checkpoints.flush()
+            try:
+                yield campaign
+            finally:
+                with deferred_signals():
+                    campaign.checkpoints.flush()
+        except CrewGone as error:
+            raise RuntimeError(f"{error} {campaign.what_was_saved()}") from None
+        except (KeyboardInterrupt, SystemExit) as stop:
+            cause = "interrupted" if isinstance(stop, KeyboardInterrupt) else "terminated"
+            _log.error("%s. %s", cause, campaign.what_was_saved())
+            raise
+
+
+def _report_changed_experiments(ledger: Ledger, codes: Sequence[Code]) -> None:
+    def versions(some: Iterable[Code]) -> set[tuple[str, str]]:
+        return {(code.name, code.source) for code in some if isinstance(code, ExperimentCode)}
+
+    stored = versions(point.code for point in ledger.segments)
+    for name, _ in sorted(versions(codes) - stored):
+        if name in dict(stored):
+            _log.warning(
+                "experiment %s starts new points, as its code, its values or a file that it names "
+                "differ from those of the stored ones.",
+                name,
+            )

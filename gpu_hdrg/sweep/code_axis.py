@@ -3,7 +3,6 @@
 import itertools
 import math
 import os
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -11,12 +10,15 @@ from typing import Any
 from gpu_hdrg.arguments import whole_number
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.lattice import LATTICES
+from gpu_hdrg.codes.logicals import idle_logicals
+from gpu_hdrg.codes.matrix import MatrixCode
+from gpu_hdrg.codes.models.model_code import ModelCode
 from gpu_hdrg.codes.noise import PHI_LAMBDA, PHI_LAMBDA_DIM
 from gpu_hdrg.decoders.sampling import check_code
 from gpu_hdrg.formats.files import PathLike
 from gpu_hdrg.formats.inputs import Inputs
 from gpu_hdrg.formats.matrices import read_code
-from gpu_hdrg.sweep.model_axis import models_from_files, warn_of_a_missing_rate
+from gpu_hdrg.sweep.model_axis import models_from_files
 from gpu_hdrg.sweep.values import check_point_count, choice, listed, numbers, required
 
 MATRIX_SETTINGS = ("check_matrix", "logicals", "rates")
@@ -57,14 +59,24 @@ def parse_codes(
     else:
         codes = _from_objects(families, given)
     check_point_count(len(codes) * len(rounds) * points_each)
-    if any(code._logical_count == 0 for code in codes):
-        raise ValueError("the code has no logicals, so no shot could fail. Give its logicals.")
     for code in codes:
-        _warn_of_a_guessed_size(code)
-        warn_of_a_missing_rate(code)
+        _check_logicals(code)
     if "rounds" not in given:
         return codes
-    return [code._with_rounds(code.L if n == "L" else n) for code in codes for n in rounds]
+    return [code._with_rounds(code._size if n == "L" else n) for code in codes for n in rounds]
+
+
+def _check_logicals(code: Code) -> None:
+    if code._logical_count == 0 and isinstance(code, ModelCode):
+        raise ValueError(
+            f"{code!r} has no observables, so no shot could fail. Add one to its circuit."
+        )
+    if code._logical_count == 0:
+        raise ValueError("the code has no logicals, so no shot could fail. Give its logicals.")
+    if isinstance(code, MatrixCode) and (
+        idle := idle_logicals(code._short_cycles, code._logical_count, code.dim)
+    ):
+        raise ValueError(f"{code!r}: {idle.text}")
 
 
 def _lattices(
@@ -89,20 +101,7 @@ def _from_objects(objects: list[Any], given: Mapping[str, Any]) -> list[Code]:
     for name in given.keys() & {"dim", "L"}:
         if {getattr(code, name) for code in codes} != set(numbers(name, given[name], int)):
             raise ValueError(f"{name} {given[name]} differs from the code's own. Leave it out.")
-    for code in codes:
-        for doubt in code._doubts():
-            warnings.warn(f"{code!r}: {doubt}", stacklevel=2)
     return codes
-
-
-def _warn_of_a_guessed_size(code: Code) -> None:
-    if code._size_is_guessed and (distance := code._distance_bound()) not in (None, code.L):
-        warnings.warn(
-            f"{code!r} has no L, so it is labelled L = {code.L}, by its number of checks. Fits "
-            f"take that for its size, but {distance} fault(s) can make a logical error. If that is "
-            "its distance, give it as L beside the check matrix. If not, check the logicals.",
-            stacklevel=2,
-        )
 
 
 def _from_files(given: Mapping[str, Any], inputs: Inputs) -> list[Code]:

@@ -1,10 +1,13 @@
 """Who performs tasks: this machine's cores or GPUs, a Dask cluster, or the caller's executor."""
 
+import asyncio
+import logging
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from typing import Any, TypeVar
 
 from gpu_hdrg.backends.cuda import Cuda
 from gpu_hdrg.backends.cuda_kernels import team_size
@@ -16,9 +19,15 @@ from gpu_hdrg.sweep.experiment_task import perform_experiment
 from gpu_hdrg.sweep.settings import CrewSettings
 from gpu_hdrg.sweep.task import BLOCK, WAVES, Done, Task, perform, perform_on
 
+T = TypeVar("T")
+
 _EXPERIMENTS_A_GPU = 4  # by default. Each worker's context takes some of its memory.
 _LARGE_CARD_THREADS = 1 << 17
 _LARGE_CARD_CHECKS = 1 << 29  # of the shots that its memory holds
+
+
+class CrewGone(Exception):
+    """The cluster or the executor takes no more tasks."""
 
 
 @dataclass(frozen=True)
@@ -39,9 +48,8 @@ def open_crew(settings: CrewSettings) -> Iterator[Crew]:
         )
         size = lambda: workers  # noqa: E731
         if hasattr(executor, "get_executor"):
-            if settings.workers is None:
-                size = _cluster_size(executor)
-            executor = executor.get_executor(pure=False)  # type: ignore[union-attr]
+            executor = _Cluster(executor, settings.workers)
+            size = executor.size
         if settings.for_experiments:
             yield _experiment_crew(settings, executor, size, stack)
         elif executor is not None:
@@ -105,6 +113,9 @@ def _connect(address: str, stack: ExitStack) -> Executor:
             f"scheduler {address} needs Dask, which is not installed. Install gpu-hdrg with its "
             "extra dask."
         ) from error
+    dask_log = logging.getLogger("distributed.client")
+    dask_log.addFilter(_is_no_cancellation)
+    stack.callback(dask_log.removeFilter, _is_no_cancellation)
     try:
         client: Executor = stack.enter_context(Client(address, timeout=10, set_as_default=False))
     except (OSError, ValueError, TypeError) as error:
@@ -115,6 +126,36 @@ def _connect(address: str, stack: ExitStack) -> Executor:
     return client
 
 
-def _cluster_size(client: object) -> Callable[[], int]:
-    """A cluster grows and shrinks as its jobs start and end."""
-    return lambda: max(1, sum(client.nthreads().values()))  # type: ignore[attr-defined]
+def _is_no_cancellation(record: logging.LogRecord) -> bool:
+    """A client that is closed while it tries to reconnect logs a traceback, which is no news."""
+    return not (record.exc_info and isinstance(record.exc_info[1], asyncio.CancelledError))
+
+
+class _Cluster(Executor):
+    """A Dask client as an executor, which says so plainly once its cluster has closed."""
+
+    def __init__(self, client: Any, workers: int | None) -> None:
+        self._client, self._workers = client, workers
+        self._executor = client.get_executor(pure=False)
+
+    def size(self) -> int:
+        """A cluster grows and shrinks as its jobs start and end."""
+        with self._while_open():
+            return self._workers or max(1, sum(self._client.nthreads().values()))
+
+    def submit(self, function: Callable[..., T], /, *args: Any, **keywords: Any) -> Future[T]:
+        with self._while_open():
+            future: Future[T] = self._executor.submit(function, *args, **keywords)
+            return future
+
+    @contextmanager
+    def _while_open(self) -> Iterator[None]:
+        gone = CrewGone("the Dask cluster has closed.")
+        if self._client.status != "running":
+            raise gone
+        try:
+            yield
+        except Exception as error:  # what Dask raises depends on the moment of its closing
+            if isinstance(error, OSError) or self._client.status != "running":
+                raise gone from error
+            raise

@@ -16,7 +16,6 @@ from numpy.typing import NDArray
 from gpu_hdrg.arrays import to_host, unless_bools
 from gpu_hdrg.backends.selection import open_for_worker, standing_for_auto
 from gpu_hdrg.codes.experiment import ExperimentCode
-from gpu_hdrg.results.changed_sources import SOURCE
 from gpu_hdrg.results.ledger import Segment
 from gpu_hdrg.results.point import Point
 from gpu_hdrg.results.tally import KEPT_FAILURES, Tally
@@ -30,7 +29,7 @@ _kept = threading.local()  # the functions, so that their caches last from task 
 def perform_experiment(backend: str, task: Task) -> Done:
     code, device = task.point.code, open_for_worker(backend)
     assert isinstance(code, ExperimentCode)
-    made_by = frozenset([f"{VERSION}/{device.backend}", SOURCE + code.source])
+    made_by = frozenset([f"{VERSION}/{device.backend}"])
     segments, failed, mishap = [], [np.zeros(0, np.int64)], None
     for block, group in itertools.groupby(_pieces(task), lambda piece: piece.start // BLOCK):
         pieces, began = list(group), time.perf_counter()

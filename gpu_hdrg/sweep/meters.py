@@ -15,7 +15,14 @@ from gpu_hdrg.decoders.engine import DELEGATED, ITERATIONS, VERDICT, VERTICES, E
 from gpu_hdrg.decoders.spec import DecoderSpec
 from gpu_hdrg.decoders.splitting import Splitting
 from gpu_hdrg.results.point import DECODING, RARE, Point
-from gpu_hdrg.results.rare import DECODED, ESTIMATES, LIGHTEST, LOG_UNIT
+from gpu_hdrg.results.rare import (
+    DECODED,
+    ESTIMATES,
+    LIGHTEST,
+    LOG_UNIT,
+    TEMPERED,
+    TEMPERED_ESTIMATES,
+)
 from gpu_hdrg.results.tally import Histogram, Tally, sparse_histogram
 
 
@@ -81,6 +88,9 @@ def _splitting(device: Device, point: Point, seed: int) -> Meter:
                 LIGHTEST: Counter(found.lightest[rows][alive].tolist()),
                 DECODED: {splitting.shots: len(alive)},
             }
+            if splitting.walk.has_unequal_rates:
+                histograms[TEMPERED_ESTIMATES] = histograms.pop(ESTIMATES)
+                histograms[TEMPERED] = histograms[DECODED]
             tallies.append(_tally({}, rows, histograms))
         return tallies, np.zeros(0, np.int64)
 

@@ -3,7 +3,6 @@
 import copy
 import glob
 import os
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -53,15 +52,6 @@ def models_from_files(given: Mapping[str, Any], inputs: Inputs) -> list[Code]:
             )
         codes.append(copy.copy(code))  # which stays packed until a worker needs it
     return codes
-
-
-def warn_of_a_missing_rate(code: Code) -> None:
-    if isinstance(code, ModelCode) and code._labels.p is None:
-        warnings.warn(
-            f"{code!r} has no p, so it is labelled p = 0. For fits and plots, give it as p=, or "
-            "in the file's name, as in L=5,p=0.003.qdem.",
-            stacklevel=2,
-        )
 
 
 def _expanded(item: Any) -> list[str]:

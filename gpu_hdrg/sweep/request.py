@@ -36,8 +36,9 @@ class Request:
 
     @property
     def codes(self) -> list[Code]:
-        """Of its sweeps, and of its searches for thresholds."""
-        sweeps = (*self.sweeps, *(aim.sweep for aim in self.thresholds))
+        """Of its sweeps, and of its searches for thresholds and rare events."""
+        sweeps = [*self.sweeps, *(aim.sweep for aim in self.thresholds)]
+        sweeps += [aim.sweep for aim in self.rare]
         return [code for sweep in sweeps for code in sweep.codes]
 
 

@@ -10,7 +10,7 @@ from gpu_hdrg.arguments import one_of
 from gpu_hdrg.formats.files import PathLike, readable
 from gpu_hdrg.sweep.code_axis import MATRIX_SETTINGS
 from gpu_hdrg.sweep.settings import CAMPAIGN_SETTINGS, SWEEP_SETTINGS
-from gpu_hdrg.text import text_lines
+from gpu_hdrg.text import held_lines
 
 _SWEEP_KEYS = (*(k for k in SWEEP_SETTINGS if k != "experiment"), "max_L", "precision", "along")
 _SHARED_KEYS = tuple(name for name in CAMPAIGN_SETTINGS if name not in ("executor", "progress"))
@@ -27,7 +27,7 @@ def read_run_file(name: PathLike, quick: bool) -> RunFile:
     if not isinstance(name, str | os.PathLike):
         raise ValueError(f"{name!r} is not a run file's name. Give a code as code=.")
     with readable(name) as stream:
-        text = "\n".join(text_lines(stream, str(name)))
+        text = "\n".join(held_lines(stream, str(name)))
     try:
         top = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:

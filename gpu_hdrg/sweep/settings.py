@@ -1,6 +1,5 @@
 """A run's settings, as frozen records. Each is parsed and checked once, here."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
@@ -10,11 +9,12 @@ from gpu_hdrg.arguments import fraction, one_of, whole_number
 from gpu_hdrg.backends.selection import BACKENDS
 from gpu_hdrg.backends.workers import MOST_WORKERS
 from gpu_hdrg.codes.code import Code
+from gpu_hdrg.codes.conventions import InputProblem
 from gpu_hdrg.codes.models.model_code import ModelCode
 from gpu_hdrg.codes.noise import EXPERIMENT, MODELS, QUDIT, check_seed
 from gpu_hdrg.decoders.anyon_graphs import GRAPH_KINDS
 from gpu_hdrg.decoders.sampling import MAX_SHOTS
-from gpu_hdrg.decoders.spec import DecoderSpec
+from gpu_hdrg.decoders.spec import DecoderSpec, default_decoder
 from gpu_hdrg.formats.files import PathLike
 from gpu_hdrg.formats.inputs import Inputs
 from gpu_hdrg.results.point import DECODING
@@ -93,9 +93,11 @@ class Sweep:
         decoders = tuple(map(DecoderSpec.parse, listed("decoder", given.get("decoder", "mwm"))))
         points_each = len(kinds) * max(len(p), 1) * len(p_measure) * len(p_erase) * len(decoders)
         codes = parse_codes(given, model, points_each, inputs or Inputs())
-        _warn_of_a_rate_for_each_fault(p, codes)
-        if carried and not all(isinstance(code, ModelCode) for code in codes):
+        _check_not_a_rate_for_each_fault(p, codes)
+        if len({isinstance(code, ModelCode) for code in codes}) > 1:
             raise ValueError("some codes need a p, and some carry their noise. Run them in turn.")
+        if "decoder" not in given:
+            decoders = (DecoderSpec.parse(default_decoder(codes[0])),)
         return cls(
             kinds=kinds,
             codes=tuple(codes),
@@ -127,15 +129,16 @@ def _rates(given: Given, name: str) -> tuple[float, ...]:
     return tuple(fraction(name, x) for x in numbers(name, required(given, name, "0.1"), float))
 
 
-def _warn_of_a_rate_for_each_fault(p: tuple[float, ...], codes: Sequence[Code]) -> None:
-    """A short list in order is a sweep, even where the code has as many faults."""
+def _check_not_a_rate_for_each_fault(p: tuple[float, ...], codes: Sequence[Code]) -> None:
+    """A list in order may well be a sweep, even where the code has as many faults."""
     in_order = list(p) in (sorted(set(p)), sorted(set(p), reverse=True))
     if any(len(p) == code._faults for code in codes) and (len(p) > 16 or not in_order):
-        warnings.warn(
-            f"p has {len(p)} values, as many as the code has faults. A sweep runs each as a point, "
-            "with that rate on every fault. For a rate for each fault, give the code its rates.",
-            stacklevel=2,
-        )
+        InputProblem(
+            f"p has {len(p)} values, as many as the code has faults. A sweep takes distinct rates "
+            "in order, and puts each on every fault. For a rate for each fault, give the code its "
+            "rates.",
+            may_be_meant=in_order,
+        ).refuse_or_warn()
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -14,6 +14,23 @@ struct KinSpec {
     const float* kin_weights;
 };
 
+// A circuit's mechanisms, each as the faults that it can touch. A weight is minus the logarithm of
+// a chance. See few_mechanisms.h.
+struct MechanismSpec {
+    i64 most_mechanisms;  // in an explanation: 1 or 2, and under half the distance
+    i64 heaviest_single;  // a heavier explanation is left to belief propagation
+    i64 heaviest_pair;
+    i64 most_mechanism_checks;
+    i64 free_values;  // as in sdim's. Otherwise a mechanism flips each of its faults.
+    const i32* mechanism_weights;
+    const i32* mechanism_fault_start;
+    const i32* mechanism_faults;
+    const i32* mechanism_check_start;
+    const i32* mechanism_checks;
+    const i32* check_mechanism_start;
+    const i32* check_mechanisms;
+};
+
 struct BeliefArguments {
     i64 ensemble;
     i64 glance;  // try a short run first, and accept it if no cluster has more checks than this
@@ -35,6 +52,7 @@ struct BeliefArguments {
     i64 patch_weight;         // the most faults in a correction that has come from a patch
     const i32* check_colours;
     KinSpec kin;
+    MechanismSpec mechanisms;
     PriorSpec by_shot;
     float* posteriors;  // by shot, fault and float of a message
     i32* corrections;

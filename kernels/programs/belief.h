@@ -1,6 +1,7 @@
 // The loop of every form of bp: belief propagation over Z_dim, then weighted cluster growth.
 #pragma once
 #include "belief/ensemble.h"
+#include "belief/few_mechanisms.h"
 #include "belief/grow.h"
 #include "belief/propagate.h"
 #include "programs/traits.h"
@@ -19,6 +20,7 @@ template <class Program, class Tables> struct BeliefProgram : Traits {
 
     struct State : FusionProgress {
         i32 run, sweeps;  // those that are done
+        Explanation explanation;
     };
 
     static constexpr i32 kRevision = 2;
@@ -43,18 +45,27 @@ template <class Program, class Tables> struct BeliefProgram : Traits {
             });
             shot.run =
                 low && arguments.glance != 0 && arguments.posteriors == nullptr ? kGlance : 0;
+            shot.explanation = explain_by_few(shot, shot.graph);
         }
-        for (bool settled = false; shot.run < arguments.ensemble && !settled; ++shot.run) {
+        // A shot that is explained needs its beliefs only to report them, or its confidence.
+        const bool explained = shot.explanation != kUnexplained;
+        const bool wants_beliefs =
+            arguments.confidence != nullptr || arguments.posteriors != nullptr;
+        bool settled = explained && !wants_beliefs;
+        for (; shot.run < arguments.ensemble && !settled; ++shot.run) {
             const bool rival = shot.run > 0;
             shot.paused = rival ? shot.exhausted() : !Program::propagate(shot, shot.run == kGlance);
             if (shot.paused) return;
+            if (explained) break;
             if (rival) start_rival(shot, shot.run);
             settled = complete(shot, rival ? &space.rival[0] : &space.guess[0],
                                rival ? &space.tilted_doubts[0] : &space.doubts[0]);
             if (shot.overflow) return;
             if (rival) take_lighter_regions(shot);
         }
-        if (!is_only_run(shot, shot.run - 1)) apply(shot, space.guess, logical_values_of(shot));
+        if (explained) guess_by(shot, shot.graph, shot.explanation);
+        if (explained || !is_only_run(shot, shot.run - 1))
+            apply(shot, space.guess, logical_values_of(shot));
         if (i32* correction = shot.row(arguments.corrections, faults)) {
             team::each(faults, [&](i32 fault) INLINE { correction[fault] = space.guess[fault]; });
         }

@@ -10,6 +10,7 @@ import pytest
 import gpu_hdrg as hdrg
 from gpu_hdrg.analysis.families import families
 from gpu_hdrg.analysis.sources import gather
+from tests.reference.shots import as_matrix
 
 RATES = (0.022, 0.026, 0.03, 0.034, 0.038)
 
@@ -62,7 +63,7 @@ def test_a_grid_makes_no_family_of_points_that_happen_to_line_up():
 
 
 def test_rows_of_two_seeds_are_pooled_as_their_files_are(tmp_path, here):
-    sweep = {"dim": 3, "L": [4, 8], "p": "0.1:0.18:0.02", "max_shots": 800, **here}
+    sweep = {"dim": 3, "L": [6, 10, 16], "p": "0.1:0.18:0.02", "max_shots": 800, **here}
     files = [tmp_path / f"{seed}.h5" for seed in (1, 2)]
     rows = [hdrg.run(**sweep, seed=int(file.stem), out=file) for file in files]
     expected = hdrg.threshold(files)
@@ -70,12 +71,14 @@ def test_rows_of_two_seeds_are_pooled_as_their_files_are(tmp_path, here):
     assert hdrg.threshold(*rows) == hdrg.threshold(rows[0], files[1], rows[0]) == expected
 
 
-def test_rows_that_may_share_shots_are_not_counted_twice_in_silence():
+def test_rows_that_may_share_shots_are_not_counted_twice():
     (alone,) = hdrg.threshold(curves(seeds=[1]))
     (fit,) = hdrg.threshold(curves(seeds=[1]), curves(shots=5000, seeds=[1]))
     assert fit["low"] == alone["low"] and "share a seed" in fit["warnings"][0]
-    (fit,) = hdrg.threshold(curves(), curves(shots=5000))
-    assert fit["low"] > alone["low"] and "name no seeds" in fit["warnings"][0]
+    (fit,) = hdrg.threshold(curves(seeds=[1]), curves(shots=5000))
+    assert fit["low"] == alone["low"] and "name no seeds" in fit["warnings"][0]
+    assert hdrg.threshold(curves(), curves()) == hdrg.threshold(curves() * 2) == [alone]
+    assert hdrg.threshold(curves(), curves(shots=5000))[0]["low"] > alone["low"]
     (fit,) = hdrg.threshold(curves(noise="biased"), curves(shots=5000, noise="plain"))
     assert fit["p_c"] is None and "differ in noise" in fit["warnings"][0]
 
@@ -83,14 +86,78 @@ def test_rows_that_may_share_shots_are_not_counted_twice_in_silence():
 @pytest.mark.parametrize(
     ("rows", "word"),
     [
-        (curves((12, 24)), "Add a third size"),
+        (curves((12, 24)), "Add a third"),
         (curves((4, 6, 8)), "largest size is L = 8"),
         (curves(code="custom", code_id="ida"), "stands as both"),
         (curves(code_id=lambda L, p: f"id{L}{p > 0.03}"), "two codes have L = 6"),
     ],
 )
-def test_a_fit_that_cannot_be_trusted_says_so(rows, word):
-    assert word in hdrg.threshold(rows)[0]["warnings"][0]
+def test_a_fit_that_cannot_be_trusted_gives_no_threshold(rows, word):
+    (fit,) = hdrg.threshold(rows)
+    assert fit["p_c"] is None and word in fit["warnings"][0]
+
+
+@pytest.mark.parametrize("errors", [(0, 0, 0, 2), (0, 0, 0, 0), (0, 1, 0, 1)])
+def test_batches_with_equal_counts_all_count(errors):
+    batches = [{"L": 6, "p": 0.1, "shots": 100, "errors": count} for count in errors]
+    for sources in ([batches], batches):
+        (family,) = families(gather(sources)[0])
+        assert [(row["shots"], row["errors"]) for row in family.rows] == [(400, sum(errors))]
+
+
+def test_discards_are_no_shots():
+    padded = [r | {"shots": r["shots"] + 300 * r["L"], "discards": 300 * r["L"]} for r in curves()]
+    lost = {"L": 6, "p": 0.05, "shots": 9, "discards": 9, "errors": 0}
+    assert hdrg.threshold([*padded, lost]) == hdrg.threshold(curves())
+    with pytest.raises(ValueError, match="column 'discards' has 10"):
+        hdrg.threshold([lost | {"discards": 10}])
+
+
+def test_an_export_carries_its_seeds_so_its_shots_count_once(tmp_path, cli, here):
+    seeds = [1, 2**127 + 1]
+    for i, seed in enumerate(seeds):
+        hdrg.run(dim=3, L=4, p=0.1, max_shots=100 + i, seed=seed, out=f"{i}.h5", **here)
+    table = pandas.read_csv(io.StringIO(cli("show 1.h5 --format csv")[1]))
+    for sources, shots in [((table, "1.h5"), 101), ((table, "0.h5"), 201)]:
+        assert families(gather(sources)[0])[0].rows[0]["shots"] == shots
+    (line,) = csv.DictReader(io.StringIO(cli("show 0.h5 1.h5 --format sinter")[1]))
+    assert json.loads(line["custom_counts"]) == {f"seed={seed}": 1 for seed in seeds}
+
+
+def test_unnamed_codes_are_one_family_only_once_they_were_swept_together(tmp_path, here):
+    def sweep(sizes, name):
+        codes = [as_matrix(hdrg.PlanarCode(L, 3)) for L in sizes]
+        return hdrg.run(code=codes, p=0.1, max_shots=10, seed=1, out=tmp_path / name, **here)
+
+    def sizes(*sources):
+        return sorted(fit["sizes"] for fit in hdrg.threshold(*sources))
+
+    first, second = sweep([3, 4], "a.h5"), sweep([5, 6], "a.h5")
+    assert sizes(tmp_path / "a.h5") == sizes(first, second) == [[3, 4], [5, 6]]
+    assert all("give them all one name" in f["warnings"][0] for f in hdrg.threshold(first, second))
+    assert sizes([row | {"name": "mine"} for row in first + second]) == [[3, 4, 5, 6]]
+    link = sweep([4, 5], "b.h5")
+    assert sizes(first, second, link) == [[3, 4, 5, 6]]
+    hdrg.merge(tmp_path / "a.h5", out=tmp_path / "b.h5")
+    sweep([3, 6], "a.h5")  # which takes no new shot
+    assert sizes(tmp_path / "a.h5") == sizes(tmp_path / "b.h5") == [[3, 4, 5, 6]]
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [
+        (lambda L, p, b: f"b={b},q={2 * L * L - 1}", ["b=1,q(L)", "b=2,q(L)"]),
+        (lambda L, p, b: f"n={b * L + b},b={b},pm={2 * p}", ["n(L),b=1,pm(p)", "n(L),b=2,pm(p)"]),
+        (lambda L, p, b: f"noise={b}", ["noise=1", "noise=2"]),
+    ],
+)
+def test_a_term_of_a_models_name_that_follows_L_or_p_makes_no_new_family(name, expected):
+    rows = [
+        row | {"name": name(row["L"], row["p"], b)}
+        for b in (1, 2)
+        for row in curves(code="custom", model="circuit")
+    ]
+    assert [fit["name"] for fit in hdrg.threshold(rows) if fit["p_c"]] == expected
 
 
 def test_named_codes_stay_apart_and_their_names_stay_text(cli, here):
@@ -147,7 +214,7 @@ def test_words_as_labels_and_sizes_that_are_not_whole_still_fit():
     (fit,) = hdrg.threshold(rows)
     assert (fit["rounds"], fit["p_measure"]) == ("2L", "p/2")
     assert fit["p_c"] == pytest.approx(0.03, abs=1e-4)
-    with pytest.warns(UserWarning, match="column 'errors' has fractions"):
+    with pytest.raises(ValueError, match=r"column 'errors' has 0\.1.*not a rate"):
         hdrg.threshold([row | {"errors": row["errors"] / row["shots"]} for row in rows])
 
 

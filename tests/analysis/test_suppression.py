@@ -56,3 +56,12 @@ def test_the_plot_gives_the_factor_and_names_a_column_that_it_lacks(tmp_path):
     with pytest.raises(ValueError, match="column 'logical_count'"):
         rows = [row | {"code": "custom"} for row in memory(1)]
         hdrg.plot(rows, kind="suppression", out=tmp_path / "a.png")
+
+
+def test_odd_and_even_sizes_lie_on_parallel_lines():
+    rows = [
+        {"L": L, "p": 0.01, "shots": 10**9, "errors": 10**7 // 4 ** ((L + 1) // 2)}
+        for L in (4, 5, 6, 7)
+    ]
+    assert fit_suppression(rows).factor == pytest.approx(4, rel=1e-4)
+    assert fit_suppression(rows[:2]) is None

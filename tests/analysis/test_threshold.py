@@ -9,6 +9,7 @@ from scipy.special import expit, logit
 import gpu_hdrg as hdrg
 from gpu_hdrg.analysis.counts import Counts
 from gpu_hdrg.analysis.crossings import pair_crossing
+from gpu_hdrg.analysis.tables import format_thresholds
 
 
 def synthetic(seed, sizes=(10, 20, 40), rates=None, shots=4000, drift=0.0, lift=0.0):
@@ -47,7 +48,6 @@ def test_a_known_threshold_and_exponent_are_found():
     "grid",
     [
         {},
-        {"sizes": (10, 20)},
         {"drift": 0.01, "sizes": (8, 16, 32, 64), "shots": 10**6},
         {"drift": 0.04, "shots": 10**5},
         {"drift": 0.04, "sizes": (8, 12, 16, 24, 32, 48), "shots": 10**5},
@@ -89,12 +89,34 @@ def test_drift_that_misleads_a_plain_fit_is_covered():
     assert fit["plain"]["high"] < 0.123
 
 
-def test_sizes_that_follow_no_one_law_widen_the_interval_and_warn():
+def test_a_fit_that_the_counts_reject_gives_no_threshold():
     rows = synthetic(1, sizes=(8, 12, 16, 24, 32), shots=10**5)
     odd = synthetic(2, sizes=(21,), shots=10**5, lift=20)
     (even,), (fit,) = hdrg.threshold(rows), hdrg.threshold(rows + odd)
-    assert "the fit is poor" in fit["warnings"][0] and fit["low"] < 0.123 < fit["high"]
-    assert fit["high"] - fit["low"] > 2 * (even["high"] - even["low"])
+    assert even["low"] < 0.123 < even["high"]
+    assert fit["p_c"] is fit["low"] is fit["plain"] is fit["crossing"] is None
+    assert "the counts reject the fit" in fit["warnings"][0] and fit["crossings"]
+
+
+@pytest.mark.parametrize("sizes", [(10, 20), (4, 6, 8)])
+def test_too_few_or_too_small_sizes_give_their_crossing_under_that_name(sizes, tmp_path):
+    rows = synthetic(1, sizes, shots=10**5)
+    (fit,) = hdrg.threshold(rows)
+    assert fit["p_c"] is fit["low"] is fit["plain"] is None
+    assert fit["crossing_low"] < 0.123 < fit["crossing_high"] < fit["crossing_low"] + 0.005
+    text = format_thresholds([fit])
+    assert f"{fit['crossing']:.5f}, 95% interval" in text and "p_c" not in text
+    legend = hdrg.plot(rows, out=tmp_path / "a.png").axes[0].get_legend()
+    assert f"crossing at {fit['crossing']:.4f}" in [label.get_text() for label in legend.texts]
+
+
+def test_the_small_codes_of_abcb_enhanced_at_large_dim_give_no_threshold():
+    def fit_of(sizes, dim):
+        rows = synthetic(1, sizes, np.linspace(0.12, 0.126, 6))
+        return hdrg.threshold([row | {"decoder": "abcb-enhanced", "dim": dim} for row in rows])[0]
+
+    assert fit_of((32, 64, 128), 3)["p_c"] and fit_of((32, 64, 128), 7919)["p_c"] is None
+    assert fit_of((32, 64, 128, 256, 512), 7919)["sizes"] == [128, 256, 512]
 
 
 def test_two_rates_a_size_cannot_bend_the_fit_to_a_false_threshold():
@@ -103,7 +125,7 @@ def test_two_rates_a_size_cannot_bend_the_fit_to_a_false_threshold():
         (fit,) = hdrg.threshold(synthetic(seed, sizes, [0.12, 0.125], 10**5))
         assert fit["p_c"] == pytest.approx(0.123, abs=5e-4) and 1.3 < fit["nu"] < 1.7
     (wide,) = hdrg.threshold(synthetic(1, sizes, [0.118, 0.128], 10**4))
-    assert any("taken as straight" in warning for warning in wide["warnings"])
+    assert wide["p_c"] is None and "how the curves bend" in wide["warnings"][0]
 
 
 def test_a_few_large_sizes_cannot_claim_to_know_more_than_all():
@@ -115,7 +137,8 @@ def test_a_few_large_sizes_cannot_claim_to_know_more_than_all():
 def test_a_first_crossing_far_above_the_threshold_does_not_trap_the_fit():
     """Counts of abcb at dim 5. Only L = 8 and 16 clearly cross, at 0.138, by a false minimum."""
     (fit,) = hdrg.threshold(pandas.read_csv(Path(__file__).with_name("far-start.csv")))
-    assert 0.12 < fit["low"] < 0.1305 < fit["high"] < 0.135 and 1.2 < fit["nu"] < 2
+    assert 0.12 < fit["low"] < 0.1305 < fit["high"] and 1.2 < fit["nu"] < 2
+    assert fit["p_c"] == pytest.approx(0.1305, abs=0.003)
 
 
 def wrapping(seed, at_threshold, **labels):

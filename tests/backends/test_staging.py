@@ -1,7 +1,5 @@
 """The one pass that checks NumPy syndromes and sends them to a GPU."""
 
-import warnings
-
 import numpy as np
 import pytest
 from hypothesis import given
@@ -78,10 +76,9 @@ def test_charges_that_wrapped_in_a_narrow_type_are_blamed_on_it(dim, dtype, back
 
 
 @pytest.mark.parametrize("backend", ["cpu", "cuda"])
-@pytest.mark.parametrize(("dim", "byte"), [(2, 255), (2, 2), (3, 2)])
-def test_a_bool_is_one_whichever_byte_holds_it(dim, byte, backend, any_gpu):
+@pytest.mark.parametrize("byte", [255, 2])
+def test_a_bool_is_one_whichever_byte_holds_it(byte, backend, any_gpu):
     flags = np.random.default_rng(1).random((20, 12)) < 0.3
-    decoder = hdrg.Decoder(hdrg.PlanarCode(4, dim), p=0.1, backend=backend)
-    with warnings.catch_warnings(action="ignore"):  # that bools cannot hold the charge 2
-        found = decoder.decode_batch((flags * np.uint8(byte)).view(bool))
-        np.testing.assert_array_equal(found, decoder.decode_batch(flags))
+    decoder = hdrg.Decoder(hdrg.PlanarCode(4, 2), p=0.1, backend=backend)
+    found = decoder.decode_batch((flags * np.uint8(byte)).view(bool))
+    np.testing.assert_array_equal(found, decoder.decode_batch(flags))

@@ -41,11 +41,41 @@ def decode(request, tmp_path):
         (251, 251, lambda s: s.astype(np.int8), "type int8"),
         (7919, 7919, lambda s: np.minimum(s, 7000).astype(np.float16), "type float16"),
         (3, 5, lambda s: s, "no charge is above 2"),
+        (5, 5, np.sign, "no charge is above 1.*not flags"),
+        (2, 2, np.ones_like, r"\+1 and -1"),
     ],
 )
-def test_syndromes_in_another_convention_draw_a_warning(made, dim, change, word, decode):
-    with pytest.warns(UserWarning, match=word):
+def test_syndromes_in_another_convention_are_refused(made, dim, change, word, decode):
+    with pytest.raises(ValueError, match=word):
         decode(hdrg.PlanarCode(5, dim), change(shots(made)[1]))
+
+
+@pytest.mark.parametrize("dim", [2, 3, 7])
+def test_one_small_shot_of_outcomes_is_refused(dim):
+    with pytest.raises(ValueError, match=r"\+1 and -1"):
+        hdrg.Decoder(hdrg.PlanarCode(6, dim), p=0.1).decode(np.where(np.arange(30) < 2, -1, 1))
+
+
+def test_distance_matrices_take_flags_but_not_outcomes():
+    code, syndromes = shots(5)
+    np.testing.assert_equal(*(hdrg.distance_matrices(code, s) for s in (syndromes, syndromes != 0)))
+    with pytest.raises(ValueError, match=r"\+1 and -1"):
+        hdrg.distance_matrices(hdrg.PlanarCode(5, 2), 1 - 2 * shots(2)[1])
+
+
+def test_odd_syndromes_that_may_well_be_meant_are_decoded():
+    code = hdrg.PlanarCode(8, 2)
+    with pytest.warns(UserWarning, match="no syndrome value is 0"):
+        correction = hdrg.Decoder(code, p=0.1).decode(np.ones(56, int))
+    assert (code.check_matrix @ correction % 2).all()
+
+    sums = np.eye(40, 41, dtype=int) + np.eye(40, 41, 1, dtype=int)
+    decoder = hdrg.Decoder(hdrg.Code.from_check_matrix(sums, 5), p=0.1)
+    with pytest.warns(UserWarning, match="no charge is above 1"):
+        np.testing.assert_array_equal(decoder.decode_batch(sums.T), np.eye(41))
+
+    even = 2 * shots(3)[1]  # errors of a subgroup
+    assert hdrg.Decoder(hdrg.PlanarCode(5, 6), p=0.1).decode_batch(even).any()
 
 
 @settings(max_examples=40)
@@ -90,17 +120,27 @@ def test_another_field_and_masked_values_are_refused():
 @pytest.mark.parametrize(
     ("change", "dim", "word"),
     [
-        (lambda H: H, 2, "has 2 in row.*counts as 0 at dim 2"),
+        (lambda H: H, 2, "-1 at dim 3, but dim is 2"),
+        (lambda H: H * (1 + np.arange(25) % 3), 3, "has [36] in row.*which is 0 at dim 3"),
         (lambda H: H != 0, 3, "type bool"),
         (lambda H: np.where(H == 2, 256, H).astype(np.uint8) + (H == 2), 257, "type uint8"),
-        (lambda H: H, 5, "-1 at dim 3, but dim is 5"),
         (lambda H: np.where(H == 2, -1, H).astype(np.uint8), 3, "255.*how -1 looks in uint8"),
         (lambda H: np.where(H == 2, 65535, H), 5, "65535.*uint16"),
     ],
 )
-def test_a_matrix_in_another_convention_draws_a_warning(change, dim, word):
-    with pytest.warns(UserWarning, match=word):
+def test_a_matrix_in_another_convention_is_refused(change, dim, word):
+    with pytest.raises(ValueError, match=word):
         hdrg.Code.from_check_matrix(change(hdrg.PlanarCode(4, 3).check_matrix.toarray()), dim)
+
+
+@pytest.mark.parametrize(
+    ("factor", "dim", "word"), [(1, 5, "-1 at dim 3, but dim is 5"), (2, 3, "4 in row.*is 1 at")]
+)
+def test_a_matrix_that_may_well_be_meant_is_taken_as_it_stands(factor, dim, word):
+    H = factor * hdrg.PlanarCode(4, 3).check_matrix.toarray()
+    with pytest.warns(UserWarning, match=word):
+        code = hdrg.Code.from_check_matrix(H, dim)
+    np.testing.assert_array_equal(code.check_matrix.toarray(), H % dim)
 
 
 def test_a_transposed_matrix_is_told_so():
@@ -122,11 +162,9 @@ def test_a_shot_may_keep_its_axes_but_only_in_order(in_file, tmp_path):
 
     for shape in [(3, 20), (3, 5, 4), (15, 4), (60, 1)]:
         np.testing.assert_array_equal(decode(syndromes.reshape(-1, *shape)), decode(syndromes))
-    for shape in [(20, 3), (5, 4, 3), (3, 4, 5)]:
+    for shape in [(20, 3), (5, 4, 3), (3, 4, 5), (6, 10), (5, 12)]:
         with pytest.raises(ValueError, match="Put the axes in that order"):
             decode(syndromes.reshape(-1, *shape))
-    with pytest.warns(UserWarning, match="read in C order"):
-        decode(syndromes.reshape(-1, 6, 10))
     with pytest.raises(ValueError, match="transpose it"):
         decode(syndromes[:7].T)
     with pytest.raises(ValueError, match="unpackbits"):

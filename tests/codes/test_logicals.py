@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gpu_hdrg as hdrg
+from gpu_hdrg.codes.cycles import longest_distance
 from tests.reference.shots import counts, failures
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -39,7 +40,12 @@ def test_the_distance_is_that_of_a_search_through_all_errors(dim, ends, seed):
     unseen = ~(H[:5] @ errors % dim).any(axis=0) & (Z @ errors % dim).any(axis=0)
     expected = min(np.count_nonzero(errors[:, unseen], axis=0), default=None)
     with warnings.catch_warnings(action="ignore"):
-        assert hdrg.Code.from_check_matrix(H[:5], dim, logicals=Z).distance == expected
+        try:
+            code = hdrg.Code.from_check_matrix(H[:5], dim, logicals=Z, L=1)
+        except ValueError as error:
+            assert expected is None and "can never fail" in str(error)
+        else:
+            assert code.distance == expected <= longest_distance(code._graph)
 
 
 @pytest.mark.parametrize("lattice", [hdrg.ToricCode, hdrg.PlanarCode])
@@ -54,36 +60,62 @@ def test_a_sum_of_checks_is_no_logical(here):
     rows = np.vstack([Z[0], (H[3] + 2 * H[7]) % 3])
     with pytest.warns(UserWarning, match="logical 1 is zero or a sum of checks"):
         code = hdrg.Code.from_check_matrix(H, 3, logicals=rows, L=5)
-    with pytest.warns(UserWarning, match="can never fail"):
+    with pytest.raises(ValueError, match="can never fail"):
         hdrg.run(code=code, p=0.1, max_shots=1, **here)
+    with pytest.raises(ValueError, match="logical 0 is zero or a sum of checks"):
+        hdrg.Code.from_check_matrix(H, 3, logicals=rows[1:], L=5)
 
 
 @pytest.mark.parametrize("L", [None, 8])
-def test_a_logical_of_the_other_type_is_named(L):
+def test_a_logical_of_the_other_type_is_refused(L):
     H, _ = matrices(hdrg.ToricCode(8, 3))
-    with pytest.warns(UserWarning, match="4 fault.*the other type"):
+    with pytest.raises(ValueError, match=r"4 fault.*the other type"):
         hdrg.Code.from_check_matrix(H, 3, logicals=np.arange(128) // 8 == 2, L=L)
 
 
-def test_a_logical_with_a_wrong_sign_is_named():
+def test_a_logical_on_every_qubit_is_not_taken_for_one_of_the_other_type():
+    rotated = [[0, 1, 3, 4], [4, 5, 7, 8], [2, 5], [3, 6]]
+    H = np.array([np.isin(np.arange(9), check) for check in rotated], int)
+    assert hdrg.Code.from_check_matrix(H, 2, logicals=np.ones(9, int)).L == 3
+
+
+def test_a_logical_with_a_wrong_sign_is_refused():
     H, Z = matrices(hdrg.PlanarCode(7, 5))
     Z[0, np.flatnonzero(Z)[3]] = 4
-    with pytest.warns(UserWarning, match="L is 7, but 3 fault"):
+    with pytest.raises(ValueError, match="L is 7, but 3 fault"):
         hdrg.Code.from_check_matrix(H, 5, logicals=Z, L=7)
 
 
-def test_a_sweep_says_when_a_guessed_size_is_not_the_distance(here):
-    hdrg.run(code=own(hdrg.ToricCode(5, 3)), p=0.1, max_shots=1, **here)
-    with pytest.warns(UserWarning, match="labelled L = 8.*but 9 fault"):
-        hdrg.run(code=own(hdrg.PlanarCode(9, 3)), p=0.1, max_shots=1, **here)
+def test_a_logical_that_lacks_an_entry_is_refused_without_L_too():
+    H, Z = matrices(hdrg.ToricCode(8, 3))
+    Z[0, np.flatnonzero(Z[0])[3]] = 0
+    with pytest.raises(ValueError, match="has 64 checks, but 4 fault"):
+        hdrg.Code.from_check_matrix(H, 3, logicals=Z)
+
+
+def test_L_may_be_another_size_than_the_distance():
+    with pytest.warns(UserWarning, match="L is 5, but 4 fault"):
+        assert own(hdrg.ToricCode(4, 3), L=5).L == 5
+    with pytest.warns(UserWarning, match="L is 12, but 6 fault"):
+        assert own(hdrg.PlanarCode(6, 3), L=12).L == 12
+
+
+@pytest.mark.parametrize("lattice", [hdrg.ToricCode(5, 3), hdrg.PlanarCode(9, 3)], ids=str)
+def test_without_L_a_code_has_its_distance(lattice, tmp_path, here):
+    sweep = {"p": 0.1, "rounds": "L", "seed": 1, "out": tmp_path / "a.h5", **here}
+    (row,) = hdrg.run(code=own(lattice), max_shots=1, **sweep)
+    assert row["L"] == row["rounds"] == lattice.L
+    hdrg.run(code=own(lattice, L=lattice.L), max_shots=2, **sweep)
+    assert [row["shots"] for row in hdrg.load(tmp_path / "a.h5")] == [2]
+    assert hdrg.Code.from_check_matrix(lattice.check_matrix, 3).L is None
 
 
 def test_a_stream_sizes_its_window_by_the_distance():
     H = np.eye(24, 25, dtype=int) - np.eye(24, 25, 1, dtype=int)
     stream = hdrg.StreamDecoder(hdrg.Code.from_check_matrix(H, 3, logicals=np.eye(1, 25)), p=0.1)
     assert [len(stream.push(np.zeros((n, 24), int))) for n in (49, 1)] == [0, 25]
-    with pytest.warns(UserWarning, match="window of 10 rounds is a guess"):
-        hdrg.StreamDecoder(hdrg.Code.from_check_matrix(H, 3), p=0.1)
+    without_logicals = hdrg.StreamDecoder(hdrg.Code.from_check_matrix(H, 3), p=0.1)
+    assert [len(without_logicals.push(np.zeros((n, 24), int))) for n in (49, 1)] == [0, 25]
 
 
 def test_a_vector_is_one_logical_in_any_form():
@@ -98,6 +130,7 @@ def test_a_name_labels_a_code_and_leaves_its_shots(here):
     assert (plain.name, named.name, pickle.loads(pickle.dumps(named))) == ("custom", "toric", named)
     rows = hdrg.run(code=[plain, named], rounds=2, p=0.05, max_shots=200, seed=1, **here)
     assert [row.pop("name", None) for row in rows] == [None, "toric"]
+    assert rows[0].pop("swept_with") == rows[0]["code_id"]
     assert counts(rows[:1]) == counts(rows[1:])
     for name in ("", "a\nb", 3, "x" * 201):
         with pytest.raises(ValueError, match="cannot label a code"):

@@ -41,11 +41,13 @@ def test_any_graph_is_decoded_in_its_own_convention(dim, checks, ends, rounds, n
         matrix[head, fault] -= 1
     logicals = np.random.default_rng(seed).integers(dim, size=(2, len(ends)))
     matrix, logicals = disguised(matrix[:checks], logicals, dim, seed)
-    code = hdrg.Code.from_check_matrix(matrix, dim, logicals=logicals, rounds=rounds)
+    matrix, logicals = np.pad(matrix, ((0, 0), (0, 1))), np.pad(logicals, ((0, 0), (0, 1)))
+    logicals[0, -1] = 1  # so that one of them can fail
+    code = hdrg.Code.from_check_matrix(matrix, dim, logicals=logicals, rounds=rounds, L=1)
     changes = np.eye(rounds, rounds - 1) - np.eye(rounds, rounds - 1, -1)
     expected = np.hstack([np.kron(np.eye(rounds), matrix), np.kron(changes, np.eye(checks))])
     np.testing.assert_array_equal(code.check_matrix.toarray(), expected % dim)
-    np.testing.assert_array_equal(code.logicals.toarray()[:, : len(ends)], logicals)
+    np.testing.assert_array_equal(code.logicals.toarray()[:, : len(ends) + 1], logicals)
 
     errors, syndromes = hdrg.sample(code, 0.3, 8, seed=seed)
     model = "phi-lambda" if (dim, rounds) == (6, 1) and name != "bp" and seed % 2 else "qudit"
@@ -61,7 +63,7 @@ def test_any_graph_is_decoded_in_its_own_convention(dim, checks, ends, rounds, n
 def test_a_hub_with_hundreds_of_anyons_outgrows_the_first_workspace():
     star = np.vstack([np.eye(301, dtype=int), -np.ones(301, int)])
     code = hdrg.Code.from_check_matrix(star, 7)
-    error = np.ones(301, int)
+    error = 1 + np.arange(301) % 6
     for name in ("mwm", "diamonds", "bp"):
         correction = hdrg.Decoder(code, name, p=0.1).decode(syndromes_of(code, error))
         np.testing.assert_array_equal(correction, error)

@@ -1,7 +1,9 @@
 """Reading .qdem and .dem text."""
 
 import contextlib
+import io
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -45,7 +47,7 @@ def test_the_parser_reads_every_number_whatever_the_spacing_comments_and_labels(
             if g
         ]
         assert parts[read.starts[i] : read.starts[i + 1]].tolist() == expected
-    assert code_from_text(lines, "text", NO_LABELS) == load(model)
+    assert code_from_text(io.BytesIO("\n".join(lines).encode()), "text", NO_LABELS) == load(model)
 
 
 PIECES = [*"0123456789DL=|#()-+.e \n\t{}^[]\\é²٣", "ERROR(", "error(", "repeat 9", "9" * 30, "nan"]
@@ -63,7 +65,7 @@ def test_a_damaged_file_is_refused_or_else_decodes_its_own_shots(text, examples)
         for place, cut, piece in edits:
             damaged = damaged[:place] + piece + damaged[place + cut :]
         try:
-            code = code_from_text(damaged.split("\n"), "file", NO_LABELS)
+            code = code_from_text(io.BytesIO(damaged.encode()), "file", NO_LABELS)
         except ValueError as error:
             assert type(error) is ValueError and str(error).startswith("file")
             assert str(error).endswith((".", "?"))
@@ -109,7 +111,9 @@ def test_any_bytes_give_a_code_or_a_plain_error(tmp_path_factory, content):
         (DEM + "}", "line 6: this } closes no"),
         (DEM.replace("}", ""), "line 2: this block has no closing"),
         ("repeat 1 {\n" * 100_000, "line 33: blocks nest"),
-        (str(rotated_memory(3, 0.01)), "is a Stim circuit"),
+        ("R 0\nMEASURE 0", "Stim cannot read the circuit.*MEASURE"),
+        ("R 0\nH 0\nM 0\nDETECTOR rec[-1]", "Stim cannot make the circuit's model"),
+        ("M 0\nREPEAT 99999999999 {\nDETECTOR rec[-1]\n}", "detectors, past the limit"),
     ],
     ids=lambda value: value[-20:],
 )
@@ -197,7 +201,7 @@ def test_a_qdem_file_needs_no_stim_and_a_dem_file_says_how_to_get_it(tmp_path, m
 @pytest.mark.parametrize(
     ("model", "message"),
     [
-        (rotated_memory(3, 0.01), "is a Circuit.*detector_error_model"),
+        (SimpleNamespace(dimension=3, instructions=[], num_logicals=1), "sdim's legacy one"),
         (np.eye(2), "is a ndarray"),
         (QDEM, "is text"),
         ("missing.qdem", "cannot read missing.qdem"),
@@ -207,3 +211,21 @@ def test_a_qdem_file_needs_no_stim_and_a_dem_file_says_how_to_get_it(tmp_path, m
 def test_what_is_no_model_is_named(model, message):
     with pytest.raises(ValueError, match=message):
         load(model)
+
+
+def test_a_stim_circuit_is_taken_for_its_model(tmp_path):
+    circuit = rotated_memory(3, 0.01)
+    expected = load(circuit.detector_error_model(decompose_errors=True))
+    assert load(circuit) == expected
+    assert from_text(str(circuit), tmp_path, "a.stim") == expected
+    assert from_text(str(circuit), tmp_path, "unnamed") == expected
+
+
+@pytest.mark.parametrize("line", ["error(0.1) D0 D1\n", "ERROR(0.1) D0=1 D1=1\n"])
+def test_a_model_past_the_limit_is_refused_before_the_rest_is_read(line, monkeypatch):
+    monkeypatch.setattr("gpu_hdrg.codes.models.reading.MAX_TARGETS", 1000)
+    stream = io.BytesIO(line.encode() * 500_000)
+    stream.close = lambda: None
+    with pytest.raises(ValueError, match="past the limit of 1000 targets"):
+        code_from_text(stream, "file", NO_LABELS)
+    assert stream.tell() < len(stream.getvalue()) / 4

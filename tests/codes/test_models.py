@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import stim
 from hypothesis import given
+from hypothesis import strategies as st
 
 import gpu_hdrg as hdrg
 from gpu_hdrg.bench.circuits import rotated_memory
@@ -69,35 +70,80 @@ def test_priors_and_correlations_equal_a_sum_over_every_error(dim):
     np.testing.assert_allclose(found.together + np.diag(found.total), together, 1e-6, 1e-20)
 
 
-def test_stims_errors_combine_by_parity():
-    code = load(stim.DetectorErrorModel("error(0.1) D0\nerror(0.8) D0 ^ D1\nerror(0.3) D1 ^ D1"))
-    np.testing.assert_allclose(code._priors, [0.1 * 0.2 + 0.9 * 0.8, 0.8])
+def from_dem(*lines):
+    return load(stim.DetectorErrorModel("\n".join(lines)))
 
 
-def test_the_graph_and_its_priors_are_pymatchings():
+def faults_of(code):
+    """As Stim would write them."""
+    matrices = zip("DL", (code.check_matrix, code.logicals), strict=True)
+    rows = [(f"{letter}{i}", row) for letter, m in matrices for i, row in enumerate(m.toarray())]
+    return [" ".join(name for name, row in rows if row[f]) for f in range(len(code.priors))]
+
+
+def test_stims_errors_combine_by_parity_and_are_the_sums_of_their_parts():
+    code = from_dem(
+        "error(0.1) D0 D1", "error(0.8) D0 L0 ^ D1 L0", "error(0.3) D1 ^ D1", "error(0.2) D1 ^ L0"
+    )
+    assert faults_of(code) == ["D0 D1", "D1 L0"]
+    np.testing.assert_allclose(code.priors, [0.1 * 0.2 + 0.9 * 0.8, 0.2])
+
+
+@given(
+    st.permutations(["D0 L0", "D0 D1", "D1 D2", "D0 D2 L0", "D2", "D1", "D0"]), st.integers(0, 6)
+)
+def test_faults_keep_the_models_order_even_those_that_cannot_happen(edges, never):
+    chances = [0.01 * (i + 1) * (i != never) for i in range(7)]
+    qubits = from_dem(*(f"error({p}) {edge}" for p, edge in zip(chances, edges, strict=True)))
+    assert faults_of(qubits) == edges
+    np.testing.assert_allclose(qubits.priors, chances)
+
+
+@given(st.permutations([{0: 1, 3: 1}, {0: 1, 1: 2}, {1: 1, 2: 2}, {2: 1}, {1: 1}]))
+def test_sdims_faults_keep_the_models_order(edges):
+    code = load(plain_model(3, 3, 1, [(0.03 * (i + 1), [edge]) for i, edge in enumerate(edges)]))
+    assert faults_of(code) == [" ".join(f"D{t}" if t < 3 else "L0" for t in e) for e in edges]
+    np.testing.assert_allclose(code.priors, 0.02 * np.arange(1, 6))
+    assert hdrg.ToricCode(3, 3).priors is None
+
+
+def test_an_edge_first_appears_where_it_is_part_of_a_larger_mechanism():
+    code = from_dem(
+        "error(0.1) D2 D3 ^ D0 D1", "error(0.1) D0 L0", "error(0.1) D0 D1", "error(0.1) D2 D3"
+    )
+    assert faults_of(code) == ["D2 D3", "D0 D1", "D0 L0"]
+
+
+@pytest.mark.parametrize("parts", ["D2 D3 ^ D4 ^ L0", "L0 ^ D4 ^ D2 D3", "D2 D3 ^ L0 ^ D4"])
+def test_an_observable_alone_in_a_part_is_no_logical_error(parts):
+    chain = ["error(0.01) D0 L0", "error(0.01) D0 D1", "error(0.01) D1"]
+    assert from_dem(*chain, f"error(0.01) {parts}").L == 3
+
+
+def test_the_graph_is_pymatchings():
     import pymatching
 
     model = rotated_memory(5, 0.004).detector_error_model(decompose_errors=True)
-    code = load(model)
-    ours = {
-        (*np.flatnonzero(column).tolist(), flips): prior
-        for column, flips, prior in zip(
-            code.check_matrix.toarray().T, code.logicals.toarray()[0], code._priors, strict=True
-        )
-    }
     theirs = {
-        (*sorted({a, b} - {None}), len(data["fault_ids"])): data["error_probability"]
+        " ".join([*(f"D{d}" for d in sorted({a, b} - {None})), *["L0"] * len(data["fault_ids"])])
         for a, b, data in pymatching.Matching(model).edges()
     }
-    assert ours == pytest.approx(theirs)
-    assert code.distance == code.L == 5
+    assert set(faults_of(load(model))) == theirs
 
 
-def test_a_model_that_is_not_decomposed_has_the_same_edges_and_its_distance():
-    circuit = rotated_memory(5, 0.004)
+@pytest.mark.parametrize("task", ["rotated_memory_z", "rotated_memory_x", "unrotated_memory_z"])
+@pytest.mark.parametrize("distance", [3, 5])
+def test_a_model_has_the_same_edges_and_distance_whether_or_not_it_is_decomposed(task, distance):
+    circuit = stim.Circuit.generated(
+        f"surface_code:{task}",
+        distance=distance,
+        rounds=3,
+        after_clifford_depolarization=0.004,
+        before_measure_flip_probability=0.004,
+    )
     whole, split = (load(circuit.detector_error_model(decompose_errors=d)) for d in (False, True))
-    assert columns_of(split) <= columns_of(whole)
-    assert whole.distance == 5
+    assert columns_of(split) == columns_of(whole) and whole.L == split.L == distance
+    assert whole.priors.sum() == pytest.approx(split.priors.sum(), rel=0.01)
 
 
 @pytest.mark.parametrize("dim", [3, 5])

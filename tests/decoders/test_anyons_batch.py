@@ -28,7 +28,7 @@ def assert_fuses_as_with_charges(code, decoder, syndromes):
     return simulator
 
 
-@given(lattices(largest=10, most_rounds=2), st.sampled_from([*HDRG, "abcb"]), st.integers(0, 999))
+@given(lattices(largest=10, most_rounds=1), st.sampled_from([*HDRG, "abcb"]), st.integers(0, 999))
 def test_it_makes_the_fusions_of_decode_batch_in_calls_that_share_no_anyon(code, name, seed):
     decoder, syndromes = hdrg.Decoder(code, name, p=0.13), shots_of(code, 0.13, 5, seed)
     calls = assert_fuses_as_with_charges(code, decoder, syndromes).calls
@@ -210,3 +210,11 @@ def test_a_stuck_shot_keeps_its_number_when_the_shots_go_in_parts(gpu):
     occupied[17, 3] = True
     with pytest.raises(ValueError, match="check 3 of shot 17 is not neutral"):
         hdrg.Decoder(TORUS, p=0.1, backend="cuda").decode_anyons_batch(occupied, print)
+
+
+def test_a_finished_history_cannot_be_steered():
+    decoder = hdrg.Decoder(hdrg.ToricCode(3, 3, rounds=2), p=0.1)
+    with pytest.raises(ValueError, match="back in time"):
+        decoder.decode_anyons_batch(np.zeros((1, 18), bool), print)
+    with pytest.raises(ValueError, match="back in time"):
+        decoder.decode_anyons([0, 9], print)

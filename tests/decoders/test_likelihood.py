@@ -116,16 +116,47 @@ def test_a_syndrome_that_the_priors_forbid_is_named():
         hdrg.Decoder(PLANE, "ml", p=0.1).likelihoods(syndromes, p=np.zeros((3, 25)))
 
 
-def test_depolarizing_noise_is_taken_half_by_half():
-    _, syndromes = hdrg.sample(PLANE, 0.2, 50, seed=1, model="depolarizing")
-    both = hdrg.Decoder(PLANE, "ml:chi=9", p=0.2, model="depolarizing")
-    half = hdrg.Decoder(PLANE, "ml:chi=9", p=0.15)
-    expected = half.likelihoods(syndromes.reshape(100, 12)).reshape(50, 2, 3)
-    np.testing.assert_allclose(both.likelihoods(syndromes), expected)
-    corrections = both.decode_batch(syndromes).reshape(100, 25)
-    np.testing.assert_array_equal(syndromes_of(PLANE, corrections), syndromes.reshape(100, 12))
-    values = (corrections @ PLANE.logicals.T % 3).reshape(50, 2, 1)
-    np.testing.assert_allclose(np.take_along_axis(expected, values, 2)[..., 0], expected.max(2))
+@pytest.mark.parametrize(("dim", "L", "p"), [(3, 9, 0.15), (5, 7, 0.2), (11, 5, 0.25)])
+def test_by_default_chi_rises_until_the_chances_are_near_the_exact_ones(dim, L, p):
+    code = hdrg.PlanarCode(L, dim)
+    syndromes = hdrg.sample(code, p, 24, seed=1)[1]
+    found, exact = (
+        hdrg.Decoder(code, "ml", p=p, chi=chi).likelihoods(syndromes)
+        for chi in (None, dim ** (L // 2))
+    )
+    assert np.abs(found - exact).max() < 0.05
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("dim", "L", "shots"), [(3, 32, 200), (5, 16, 300), (5, 32, 60), (7, 16, 200), (7, 32, 20)]
+)
+def test_by_default_it_is_calibrated_and_fails_no_more_often_than_bp(dim, L, shots):
+    code, p = hdrg.PlanarCode(L, dim), 0.9 * hdrg.hashing_bound(dim)
+    errors, syndromes = hdrg.sample(code, p, shots, seed=2)
+    chances = hdrg.Decoder(code, "ml", p=p).likelihoods(syndromes)
+    sure, wrong = chances.max(axis=1), failures(code, errors, chances.argmax(axis=1)[:, None])
+    by_bp = failures(code, errors, hdrg.Decoder(code, "bp", p=p).predict_batch(syndromes))
+    assert wrong.sum() <= by_bp.sum()
+    assert scipy.stats.poisson.sf(wrong.sum() - 1, (1 - sure).sum()) > 1e-3
+    assert (
+        scipy.stats.poisson.sf(wrong[sure > 0.99].sum() - 1, (1 - sure[sure > 0.99]).sum()) > 1e-3
+    )
+
+
+def test_past_its_cap_it_refuses_the_call_and_the_point(monkeypatch, tmp_path, here):
+    monkeypatch.setattr("gpu_hdrg.decoders.likelihood._LAST_CHI", 10)
+    code, out = hdrg.PlanarCode(14, 5), tmp_path / "a.h5"
+    with pytest.raises(ValueError, match="still change at chi 10, its cap"):
+        hdrg.Decoder(code, "ml", p=0.2).predict_batch(hdrg.sample(code, 0.2, 20, seed=1)[1])
+    with pytest.raises(ValueError, match="its cap"):
+        hdrg.run(code=code, decoder="ml", p=0.2, max_shots=20, seed=1, out=out, **here)
+    assert hdrg.load(out) == []
+
+
+def test_a_fixed_chi_keeps_its_revision_and_its_name(here):
+    rows = hdrg.run(code=PLANE, decoder=["ml", "ml:chi=8"], p=0.1, max_shots=1, **here)
+    assert [(row["decoder"], row["revision"]) for row in rows] == [("ml", 2), ("ml:chi=8", 1)]
 
 
 @pytest.mark.parametrize("p_erase", [0, 0.2])
@@ -151,6 +182,7 @@ def test_a_sweep_counts_the_shots_that_it_gets_wrong_in_batches_of_any_size(p_er
             {"chi": 1024},
             "GiB of memory .* chi 1024.* Leave that option out, or use .*bp",
         ),
+        (PLANE, {"model": "depolarizing"}, "not optimal under depolarizing noise. Use .*bp"),
         (PLANE, {"chi": 0}, "chi 0 is out of range"),
     ],
 )
@@ -160,8 +192,8 @@ def test_what_it_cannot_do_is_refused_with_the_remedy(code, options, message):
 
 
 def test_a_chi_that_cannot_hold_every_logical_value_warns():
-    with pytest.warns(UserWarning, match="chi 8 is too small for dim 11.*chi=22, or use bp"):
-        hdrg.Decoder(hdrg.PlanarCode(4, 11), "ml", p=0.1)
+    with pytest.warns(UserWarning, match="chi 8 is too small for dim 11.*Leave chi out"):
+        hdrg.Decoder(hdrg.PlanarCode(4, 11), "ml", p=0.1, chi=8)
     with warnings.catch_warnings(action="error"):
         hdrg.Decoder(hdrg.PlanarCode(3, 11), "ml", p=0.1, chi=11)  # which is exact
 

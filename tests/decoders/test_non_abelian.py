@@ -45,7 +45,7 @@ def simulate(code, decoder, syndrome, modulus):
     return correction % code.dim
 
 
-@given(lattices(largest=9, most_rounds=2), st.sampled_from(HDRG), st.integers(0, 999))
+@given(lattices(largest=9, most_rounds=1), st.sampled_from(HDRG), st.integers(0, 999))
 def test_positions_and_outcomes_alone_give_the_batched_correction(code, name, seed):
     syndrome = hdrg.sample(code, 0.12, 1, seed=seed)[1][0]
     decoder = hdrg.Decoder(code, name, p=0.12)

@@ -261,3 +261,10 @@ def test_a_file_that_this_process_has_open_is_read():
         file["syndromes"] = SYNDROMES
         file.flush()
         assert len(decoded("open.h5")) == 6
+
+
+@pytest.mark.parametrize("start", ["", "%%MatrixMarket matrix coordinate integer general\n"])
+def test_a_text_matrix_past_the_limit_is_refused_before_it_is_parsed(start, cli, monkeypatch):
+    monkeypatch.setattr("gpu_hdrg.text._LONGEST_HELD", 1000)
+    Path("H.txt").write_text(start + "1 1 x\n" * 1000)
+    assert "past the limit of 1000" in cli("decode --dim 2 --p 0.1 --check-matrix H.txt")[2]

@@ -5,6 +5,7 @@ import io
 import re
 import sys
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -76,10 +77,67 @@ def test_any_widths_go_in_and_out_and_failures_are_counted(
     assert count.failures == (None if truth == "none" else (found != observables).any(axis=1).sum())
 
 
-@pytest.mark.parametrize("kind", ["01", "dets"])
-def test_text_shows_by_itself_that_its_observables_are_appended(kind, cli, memory):
+@settings(max_examples=100)
+@given(
+    st.sampled_from([1, 7, 64, 255, 256, 600]),
+    st.sampled_from([1, 9]),
+    st.sampled_from(["ptb64", "r8", "hits"]),
+    st.sampled_from([0.001, 0.3]),
+    st.booleans(),
+)
+def test_stims_other_formats_are_read_in_pieces(tmp_path_factory, n, m, kind, density, appended):
+    folder, model = tmp_path_factory.getbasetemp(), independent(n, m)
+    rows = np.random.default_rng(n).random((192, n + m)) < density
+    detectors, observables = rows[:, :n], rows[:, n:]
+    decoder = hdrg.Decoder(hdrg.Code.from_detector_error_model(model), "mwm")
+    source = write(folder / f"in.{kind}", kind, detectors, observables if appended else None)
+    side = None if appended else write(folder / f"obs.{kind}", kind, None, observables)
+    options = {"observables": side, "appended_observables": appended, "predict": True}
+    with mock.patch("gpu_hdrg.formats.stim_in.batch_size", lambda _: 50):
+        count = hdrg.decode_file(decoder, source, folder / "out.npy", **options)
+    np.testing.assert_equal(found := np.load(folder / "out.npy"), decoder.predict_batch(detectors))
+    assert count.failures == (found != observables).any(axis=1).sum()
+
+
+@pytest.mark.parametrize("kind", ["01", "ptb64", "r8", "hits"])
+@pytest.mark.parametrize("shots", [256, 64 * 24])
+def test_a_wider_shot_is_refused_until_the_user_says_what_follows(kind, shots, cli, memory):
+    detectors, observables, _ = (np.resize(rows, (shots, rows.shape[1])) for rows in memory)
+    write(f"a.{kind}", kind, detectors, observables)
+    code, out, errors = cli(f"decode --dem c.dem --predict --in a.{kind}")
+    assert (code, out) == (2, "") and "--appended-observables" in errors
+    assert cli(f"decode --dem c.dem --predict --in a.{kind} --appended-observables")[0] == 0
+
+
+@pytest.mark.parametrize("kind", ["b8", "01"])
+def test_observables_of_raw_bytes_share_the_stated_format(kind, cli, memory):
     detectors, observables, predicted = memory
-    write("with", kind, detectors, observables), write("without", kind, detectors)
+    write("shots.bin", "b8", detectors), write("truth.bin", kind, None, observables)
+    line = "decode --dem c.dem --predict --in shots.bin --in-format b8 --no-appended-observables"
+    errors = cli(f"{line} --observables truth.bin")[2]
+    assert f"of which {(predicted != observables).sum()} failed" in errors
+
+
+def test_observables_of_plus_and_minus_one_are_refused(cli, memory):
+    np.save("in.npy", memory[0]), np.save("truth.npy", 1 - 2 * memory[1].astype(int))
+    assert "+1 and -1" in cli("decode --dem c.dem --in in.npy --observables truth.npy")[2]
+
+
+def test_a_line_far_longer_than_a_row_is_refused_before_it_is_split(cli):
+    Path("a.csv.gz").write_bytes(gzip.compress(b"0," * (1 << 20)))
+    errors = cli("decode --dim 3 --L 4 --p 0.1 --in a.csv.gz")[2]
+    assert "line 1 is longer than the limit" in errors
+
+
+def test_a_model_without_observables_is_told_to_get_one(cli):
+    independent(3, 0).to_file("c.dem"), np.save("in.npy", [[0, 1, 0]])
+    for line in ("decode --in in.npy --predict", "run --max-shots 9"):
+        assert "Add one to its circuit" in cli(f"{line} --dem c.dem")[2]
+
+
+def test_dets_shows_by_itself_that_its_observables_are_appended(cli, memory):
+    detectors, observables, predicted = memory
+    write("with", "dets", detectors, observables), write("without", "dets", detectors)
     code, out, errors = cli("decode --dem c.dem --predict --in with")
     assert (code, out.split()) == (0, [str(value) for value in predicted[:, 0]])
     assert f"300 shot(s), of which {(predicted != observables).sum()} failed" in errors
@@ -156,16 +214,16 @@ def test_observables_in_the_spare_bits_of_b8_are_noticed(cli):
         ("a.dets", "shot L0\n", "--observables one.01", "has its observables. Leave out one.01"),
         ("a.dets", "shot\nshot\n", "--observables one.01", "one.01 has no row for shot 1"),
         ("a.dets", "shot\n", "--observables a.dets --raw", "takes detectors, not outcomes"),
-        ("a.01", "0" * 24 + "2\n", "", "line 1 has 2 for observable 0"),
-        ("a.01", "0" * 25 + "\n" + "0" * 24, "", "line 2 has 24 digits"),
+        ("a.01", "0" * 24 + "2\n", "--appended-observables", "line 1 has 2 for observable 0"),
+        ("a.01", "0" * 25 + "\n" + "0" * 24, "--appended-observables", "line 2 has 24 digits"),
         ("a.b8", ("0" * 24 + "\n") * 3, "", "is text, and not in the format b8"),
         ("a.b8", "", "", "has no rows"),
         ("a.dets", "", "", "has no rows"),
-        ("a.bin", "\x00\x12\x00", "", "--in-format b8"),
+        ("a.bin", "\x00\x12\x00", "", "give it as --in-format"),
         ("a.01", "0" * 24, "--p 0.1", "carries its own noise"),
         ("a.01", "0" * 24, "--L 3", "--L 3 comes with --dem"),
         ("a.01", "0" * 24, "--dim 3", "differs from the model's 2"),
-        ("a.01", "0" * 24, "--in-format r8", "Choose from: 01, b8, dets"),
+        ("a.01", "0" * 24, "--in-format r9", "Choose from: 01, dets, b8"),
         ("a.01", "0" * 24, "--out c.dem --out-format 01", "c.dem is an input too"),
     ],
 )

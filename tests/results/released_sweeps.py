@@ -7,7 +7,9 @@ from tests.reference.models import plain_model
 def sweeps():
     """Of release-197ce9b.h5."""
     plane = hdrg.PlanarCode(5, 5)
-    own = hdrg.Code.from_check_matrix(plane.check_matrix, 5, logicals=plane.logicals)
+    own = hdrg.Code.from_check_matrix(
+        plane.check_matrix, 5, logicals=plane.logicals, L=4
+    )  # its label then
     return [
         {"dim": 3, "L": 6, "p": 0.12, "decoder": ["mwm", "bp", "abcb"], "distance_matrices": 1},
         {"dim": 3, "L": 5, "p": 0.11, "p_measure": 0},

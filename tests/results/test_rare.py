@@ -24,10 +24,10 @@ def rate_from(logs, empty=0, p=1e-9):
 
 
 @pytest.mark.parametrize("spread", [0.2, 0.6, 0.95, 1.5, 3])
-def test_intervals_cover_the_mean_however_the_estimates_scatter(spread):
+def test_an_interval_covers_the_mean_or_is_withheld(spread):
     draws = np.random.default_rng(1).normal(-20 - spread**2 / 2, spread, (400, 32))
     found = [rate_from(logs) for logs in draws]
-    assert sum(f.low <= math.exp(-20) <= f.high for f in found) >= 368
+    assert sum(f.doubt is None and not f.low <= math.exp(-20) <= f.high for f in found) <= 32
     doubted = np.mean([f.doubt is not None for f in found])
     assert doubted < 0.01 if spread < 0.7 else spread < 1.4 or doubted > 0.95
 
@@ -42,7 +42,7 @@ def test_populations_that_agree_on_an_impossible_rate_are_not_believed():
     logs = np.linspace(-60.1, -59.9, 32)
     assert rate_from(logs, p=1e-9).doubt is None
     impossible = rate_from(logs, p=1e-3)
-    assert "missed failures" in impossible.doubt and impossible.high == 1
+    assert "missed failures" in impossible.doubt
 
 
 @pytest.mark.parametrize(("L", "dim", "name"), [(3, 2, "mwpm"), (4, 2, "mwpm"), (4, 3, "bp")])
@@ -50,4 +50,16 @@ def test_the_floor_lies_below_the_rate_and_a_single_loop_meets_it(L, dim, name):
     loop = np.eye(L - 1, L, dtype=int) - np.eye(L - 1, L, 1, dtype=int)
     code = hdrg.Code.from_check_matrix(loop, dim, logicals=np.eye(1, L, dtype=int), L=L)
     exact, floor = low_weight_rate(code, name, 1e-3, L)[0], _log_floor(point_at(1e-3, code, name))
-    assert 1 <= exact / math.exp(floor) < 1.05 * (dim - 1)
+    assert 1 <= exact / math.exp(floor) < 1.05
+
+
+@pytest.mark.parametrize("code", [hdrg.ToricCode(3, 3), hdrg.PlanarCode(3, 5, 2)], ids=str)
+def test_the_floor_of_a_lattice_lies_below_the_rate_of_its_best_decoder(code):
+    exact = low_weight_rate(code, "bp", 1e-5, 2)[0]
+    assert math.exp(_log_floor(point_at(1e-5, code, "bp"))) <= exact
+
+
+def test_populations_of_a_ladder_that_kept_rare_faults_rare_give_no_rate():
+    point = Point(RARE, hdrg.ToricCode(9, 3, 2), Noise("qudit", 1e-9, 1e-12), "mwm", 1)
+    bins = Counter(round(x / LOG_UNIT) for x in np.linspace(-60.1, -59.9, 32))
+    assert rare_rate(point, Tally(32, histograms={ESTIMATES: bins})).populations == 0

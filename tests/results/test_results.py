@@ -60,14 +60,25 @@ def test_a_later_format_opens_whole_and_tops_up_with_the_same_shots(
     with h5py.File(copy) as file:
         assert file.attrs["format_version"] == version
         stored = file["points/errors"][()].tolist()
-    assert [row["errors"] for row in hdrg.load(copy)] == stored
+    old = hdrg.load(copy)
+    assert [row["errors"] for row in old] == stored
     for sweep in sweeps():
         topped = hdrg.run(**sweep, max_shots=500, out=copy, **here)
         assert counts(topped) == counts(hdrg.run(**sweep, max_shots=500, seed=7, **here))
     rows = hdrg.load(copy)
-    kept = [row for row in rows if (row["decoder"], row["revision"]) == ("bp", 1)]
-    assert [row["shots"] for row in kept] == [300] * (version < 5)
-    assert [row["shots"] for row in rows if row not in kept] == [500] * 3
+    # bp, every decoder on a model, and an experiment's identity have changed since.
+    kept = [row["errors"] for row in rows if row["shots"] == 300]
+    assert kept == (
+        stored if version > 3 else [row["errors"] for row in old if row["decoder"] == "bp"]
+    )
+    assert [row["shots"] for row in rows if row["shots"] != 300] == [500] * 3
+
+
+def test_the_labels_that_format_4_made_up_are_read_as_unknown(tmp_path):
+    copy = shutil.copy(FORMAT_1.with_name("format-4.h5"), tmp_path / "copy.h5")
+    assert [row["rounds"] for row in hdrg.load(copy)] == [2, 2, None]
+    assert counts(hdrg.merge(copy, out=tmp_path / "new.h5")) == counts(hdrg.load(copy))
+    assert counts(hdrg.load(tmp_path / "new.h5")) == counts(hdrg.load(copy))
 
 
 def test_plain_h5py_reads_points_histograms_and_distance_matrices(tmp_path, here):
@@ -76,7 +87,7 @@ def test_plain_h5py_reads_points_histograms_and_distance_matrices(tmp_path, here
     )
     code = hdrg.ToricCode(5, 3)
     with h5py.File(tmp_path / "a.h5") as file:
-        assert file.attrs["format_version"] == 1
+        assert file.attrs["format_version"] == 6
         assert (file["points/kind"].asstr()[0], file["points/wraps"][0]) == (
             "subgraph",
             row["wraps"],

@@ -19,7 +19,6 @@ RELEASED = Path(__file__).with_name("release-197ce9b.h5")
 SMALL = {"dim": 3, "L": 4, "seed": 1, "distance_matrices": 1}
 
 
-@pytest.mark.filterwarnings("ignore:.*has no L")
 def test_a_released_file_opens_tops_up_and_merges_with_that_release_s_counts(tmp_path, here):
     """Both lists are what the release itself counted. Φ-Λ and bp have since had new revisions."""
     assert [row["errors"] for row in hdrg.load(RELEASED)] == [29, 54, 48, 87, 62, 59, 78, 22]
@@ -55,8 +54,7 @@ def test_a_top_up_and_a_merge_keep_what_users_added(tmp_path, here):
         hdrg.run(**SMALL, p=0.1, max_shots=shots, out=out, **here)
         sizes.append(out.stat().st_size)
     assert max(np.diff(sizes)) < sizes[0] / 4  # HDF5 leaves a gap, but no old copy
-    with pytest.warns(UserWarning, match="/points/weight was kept, but no longer lines up"):
-        rows = hdrg.merge(RELEASED, out=out)
+    rows = hdrg.merge(RELEASED, out=out)
     assert hdrg.load(out) == rows and len(read_file(out).dense) == 2
     with h5py.File(out) as file:
         assert (file.attrs["machine"], file["points/rate"].attrs["unit"]) == ("nœud 7", b"a shot")
@@ -64,6 +62,26 @@ def test_a_top_up_and_a_merge_keep_what_users_added(tmp_path, here):
         assert file["distance_matrices/notes"][()] == b"mine"
         assert file.get("far", getlink=True).filename == "gone.h5"
         assert file["near"][()].tolist() == [row["L"] for row in rows]
+
+
+def test_a_users_columns_stay_with_their_points(tmp_path, here, monkeypatch):
+    monkeypatch.setattr("gpu_hdrg.sweep.collect.CHECKPOINT_SECONDS", 0)  # so it saves many times
+    out, sweep = tmp_path / "a.h5", {"dim": 3, "p": 0.1, "max_shots": 50, "seed": 1, **here}
+    hdrg.run(L=[4, 6], out=out, **sweep)
+    with h5py.File(out, "a") as file:
+        file["points/real"], file["points/pairs"] = [0.4, 0.6], [[4, 40], [6, 60]]
+        file["points/note"], file["points/other"] = ["four", "six"], [1, 2, 3]
+        file["points/real"].attrs["unit"] = "s"
+    hdrg.run(L=[3, 5], out=out, **sweep)
+    hdrg.run(L=7, out=tmp_path / "b.h5", **sweep)
+    hdrg.merge(tmp_path / "b.h5", out=out)
+    with h5py.File(out) as file:
+        points = file["points"]
+        assert points["L"][()].tolist() == [3, 4, 5, 6, 7] and points["real"].attrs["unit"] == "s"
+        np.testing.assert_equal(points["real"][()], [np.nan, 0.4, np.nan, 0.6, np.nan])
+        assert points["pairs"][:, 1].tolist() == [0, 40, 0, 60, 0]
+        assert points["note"].asstr()[()].tolist() == ["", "four", "", "six", ""]
+        assert points["other"][()].tolist() == [1, 2, 3]
 
 
 def test_a_top_up_keeps_a_user_block(tmp_path, here):

@@ -22,6 +22,16 @@ def lifted_rate(L, p, lift, omega):
     return 0.96 * expit(x - 0.06 * min(x, 3) ** 2 - 1.5 + lift * L**-omega)
 
 
+def wayward_rate(L, p, law):
+    """Crossings that drift by no one power of L."""
+    lift = {
+        "opposite powers": 2.5 / L**0.5 - 7 / L**1.2,
+        "crossover": 0.5 / (1 + (L / 40) ** 2),
+        "logarithm": 2 / np.log(L),
+    }[law]
+    return 0.96 * expit(6.3 * (p - P_C) * L ** (1 / 1.45) - 1 + lift)
+
+
 def search(seed, model, rows=None, seconds_a_check=1e-9, **settings):
     """Returns the fit, and the rows by point, which a later call can take up."""
     generator, rows = np.random.default_rng(seed), dict(rows or {})

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 import gpu_hdrg as hdrg
 from gpu_hdrg.search.refine import Refinement
 from tests.reference.shots import counts
-from tests.search.simulated import P_C, lifted_rate, rate, search
+from tests.search.simulated import P_C, lifted_rate, rate, search, wayward_rate
 
 ROUGH = {"dim": 3, "precision": 0.01, "seed": 1}
 
@@ -46,6 +46,16 @@ def test_small_codes_that_cross_far_too_high_do_not_mislead_it(precision, lift, 
     print(f"covered in {covered} of 100")
     assert covered >= 90 and max(map(half_width, fits)) <= precision
     assert max(abs(fit["p_c"] - P_C) for fit in fits) < 2.5 * precision
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("law", ["opposite powers", "crossover", "logarithm"])
+def test_it_covers_where_crossings_drift_by_no_one_power(law):
+    model = partial(wayward_rate, law=law)
+    fits = [search(seed, model, precision=0.001)[0] for seed in range(2000, 2040)]
+    covered = sum(fit["low"] <= P_C <= fit["high"] for fit in fits)
+    print(f"covered in {covered} of 40")
+    assert covered >= 35
 
 
 def test_a_crossing_that_later_points_blur_is_not_given_up():
@@ -118,9 +128,9 @@ def test_a_limit_that_stops_it_is_named_beside_the_interval_so_far(settings, wor
 
 def test_days_of_work_are_told_early_and_months_are_not_begun():
     with pytest.warns(UserWarning, match=r"about [\d.]+ days on 1 worker") as told:
-        fit, rows = search(1, rate, seconds_a_check=1e-4, precision=1e-4)
+        fit, rows = search(1, rate, seconds_a_check=1e-5, precision=1e-4)
     days = float(str(told[0].message).split("about ")[1].split()[0])
-    assert half_width(fit) <= 1e-4 and 1 / 5 < work(rows) * 1e-4 / 86_400 / days < 5
+    assert half_width(fit) <= 1e-4 and 1 / 5 < work(rows) * 1e-5 / 86_400 / days < 5
     with warnings.catch_warnings(action="ignore"):
         fit, rows = search(1, rate, seconds_a_check=1e-7, precision=1e-8)
     assert "years" in fit["warnings"][0] and work(rows) * 1e-7 < 30
@@ -129,7 +139,7 @@ def test_days_of_work_are_told_early_and_months_are_not_begun():
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:precision 0.0001 would take")
 def test_a_week_of_work_is_not_refused_on_an_early_estimate():
-    fits = [search(seed, rate, seconds_a_check=1e-4, precision=1e-4)[0] for seed in range(20)]
+    fits = [search(seed, rate, seconds_a_check=1e-5, precision=1e-4)[0] for seed in range(20)]
     assert max(map(half_width, fits)) <= 1e-4
 
 

@@ -13,7 +13,7 @@ import scipy.sparse
 import gpu_hdrg as hdrg
 from gpu_hdrg.decoders import splitting
 from tests.reference.low_weights import low_weight_rate
-from tests.reference.shots import counts
+from tests.reference.shots import counts, fails
 
 SMALL = {"dim": 3, "L": 3, "p": 0.001, "seed": 1}
 
@@ -83,12 +83,33 @@ def test_a_common_failure_is_simply_sampled(here):
     assert sigmas_off(row, direct["rate"]) < 3.5
 
 
-def test_chains_that_cannot_move_warn_and_give_a_wide_interval(here, monkeypatch):
+def test_chains_that_cannot_move_give_no_rate(here, monkeypatch, cli):
     monkeypatch.setattr(splitting, "_MOST_STEPS", 1)
-    exact, _ = low_weight_rate(hdrg.ToricCode(5, 3), "mwm", 1e-6, 3)
-    with pytest.warns(UserWarning, match="L = 5, p = 1e-06: the chains may not have mixed"):
-        (row,) = hdrg.rare_events(dim=3, L=5, p=1e-6, seed=1, **here)
-    assert not row["mixed"] and row["rate_low"] < exact < row["rate_high"] > 3 * row["rate_low"]
+    with pytest.warns(UserWarning, match="L = 5, p = 1e-06: there is no rate. The chains may not"):
+        (row,) = hdrg.rare_events(dim=3, L=5, p=1e-6, seed=1, out="a.h5", **here)
+    assert not row["mixed"] and row["rate"] is row["rate_low"] is row["rate_high"] is None
+    assert "unknown" in cli("show a.h5")[1] and hdrg.load("a.h5") == [row]
+    assert "did not mix" in cli("plot a.h5 --out a.png")[2]
+    hdrg.run(dim=3, L=5, p=0.1, max_shots=100, out="a.h5", **here)
+    table = csv.DictReader(io.StringIO(cli("show a.h5 --format csv")[1]))
+    with pytest.warns(UserWarning, match=r"1 point\(s\) were left out"):
+        hdrg.plot(table, out="a.png")
+
+
+@pytest.mark.parametrize("name", ["mwm", pytest.param("bp", marks=pytest.mark.slow)])
+@pytest.mark.parametrize(("rare", "p"), [([1e-3, 1e-3, 2e-4], 1e-7), ([0.03, 1e-3], 1e-4)])
+def test_a_short_loop_of_rare_faults_is_found_beside_a_long_one_of_likely_faults(
+    rare, p, name, here
+):
+    sizes, rates = (len(rare), 7), np.array([*rare, *[1.0] * 7])
+    H = scipy.sparse.block_diag([np.eye(n - 1, n) - np.eye(n - 1, n, 1) for n in sizes])
+    Z = scipy.sparse.block_diag([np.eye(1, n) for n in sizes])
+    code = hdrg.Code.from_check_matrix(H, 2, logicals=Z, rates=rates)
+    errors = np.indices([2] * len(rates)).reshape(len(rates), -1).T
+    chances = np.where(errors, p * rates, 1 - p * rates).prod(axis=1)
+    exact = chances[fails(code, hdrg.Decoder(code, name, p=p), errors)].sum()
+    (row,) = hdrg.rare_events(code=code, p=p, decoder=name, seed=1, **here)
+    assert sigmas_off(row, exact) < 3.5
 
 
 def test_max_shots_stops_it_with_a_warning(here):

@@ -3,7 +3,6 @@ import json
 import subprocess
 import sys
 import threading
-import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import h5py
@@ -159,9 +158,6 @@ def test_a_fault_stops_the_run_with_the_points_name_and_keeps_the_finished_shots
         hdrg.run(experiment=flaky, **sweep, out=out, **here)
     assert "in experiment mine at L = 7, p = 0.4" in caught.value.__notes__[-1]
     assert hdrg.load(out)[1]["shots"] == 5 * 256
-    with pytest.warns(UserWarning, match="source of experiment mine differs"):
-        mended = hdrg.run(experiment=majority, **sweep, out=out, **here)
-    assert counts(mended) == counts(hdrg.run(experiment=majority, **sweep, **here))
 
 
 def test_no_finished_block_is_lost(tmp_path):
@@ -240,20 +236,19 @@ def test_several_are_named_by_their_arguments_and_share_their_shots(here):
     assert one["errors"] == other["errors"]
 
 
-def test_a_changed_function_warns_and_is_the_one_that_runs(tmp_path, here):
-    out, sweep = tmp_path / "a.h5", {"L": 3, "p": 0.1, "seed": 1, "name": "mine", **here}
+def test_a_changed_function_has_points_and_a_family_of_its_own(cli, here):
+    sweep = {"L": 3, "p": 0.1, "seed": 1, "name": "mine", **here}
     never, always = (holding(np.full(256, value)) for value in (False, True))
-    with warnings.catch_warnings(action="error"):
-        for shots in (256, 512):
-            hdrg.run(experiment=never, max_shots=shots, out=out, **sweep)
-        hdrg.run(experiment=always, max_shots=256, out=out, **sweep | {"name": "new"})
-        hdrg.load(out)
-    with pytest.warns(UserWarning, match="source of experiment mine differs.*new name"):
-        (row,) = hdrg.run(experiment=always, max_shots=600, out=out, **sweep)
-    assert row["errors"] == 88
-    for read in (hdrg.load, functools.partial(hdrg.merge, out=tmp_path / "all.h5")):
-        with pytest.warns(UserWarning, match="experiment mine come from 2 versions"):
-            read(out)
+    for shots in (256, 512):
+        hdrg.run(experiment=never, max_shots=shots, out="a.h5", **sweep)
+    hdrg.run(experiment=never, max_shots=512, out="b.h5", **sweep)
+    for out in ("a.h5", "c.h5"):
+        (row,) = hdrg.run(experiment=always, max_shots=256, out=out, **sweep)
+        assert (row["shots"], row["errors"], row["rounds"]) == (256, 256, None)
+    for rows in (hdrg.load("a.h5"), hdrg.merge("b.h5", "c.h5", out="all.h5")):
+        assert sorted((row["shots"], row["errors"]) for row in rows) == [(256, 256), (512, 0)]
+    assert len(hdrg.threshold("a.h5")) == 2
+    assert all(row["code_id"] in cli(f"{c} a.h5")[1] for c in ("show", "threshold") for row in rows)
 
 
 @pytest.mark.parametrize(("backend", "inside"), [(None, "cpu"), ("cuda", "cuda")])

@@ -128,8 +128,9 @@ def test_a_signal_to_the_whole_group_saves_and_exits(tmp_path, number, code):
     wait_for(lambda: sum(p.cpu_times().user for p in psutil.Process(process.pid).children()) > 4)
     before = stored(tmp_path / "a.h5")
     os.killpg(process.pid, number)
-    assert "Traceback" not in process.communicate(timeout=10)[1]
-    assert process.returncode == code
+    errors = process.communicate(timeout=10)[1]
+    assert "Traceback" not in errors and process.returncode == code
+    assert f"Saved {stored(tmp_path / 'a.h5')} shots" in errors.splitlines()[-1]
     assert stored(tmp_path / "a.h5") > before
 
 
@@ -187,6 +188,25 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_unbroken_counts(tmp_path, 
         assert "Traceback" not in process.communicate()[1] and process.returncode == 0
         assert hdrg.run(**SWEEP | {"max_shots": 10}, executor=client)[0]["shots"] == 10
     assert counts(hdrg.load(tmp_path / "a.h5")) == unbroken
+
+
+@pytest.mark.parametrize("flags", [[], ["--workers", "2"]], ids=str)
+def test_a_dask_cluster_that_closes_ends_the_sweep_with_what_was_saved(flags, tmp_path):
+    from distributed import LocalCluster
+
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": tmp_path}
+    out, sweep = tmp_path / "a.h5", FLAGS.replace("--workers 2", "--max-shots 1e9").split()
+    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
+        where = ["--out", out, "--scheduler", cluster.scheduler_address, *flags]
+        command = [sys.executable, "-c", HASTY, *sweep, *where]
+        process = subprocess.Popen(command, stderr=subprocess.PIPE, text=True)
+        wait_for(lambda: stored(out) > 2000)
+    try:
+        errors = process.communicate(timeout=60)[1]
+    finally:
+        process.kill()
+    assert process.returncode == 1 and "gpu_hdrg/" not in errors  # Dask may log its own tracebacks
+    assert f"the Dask cluster has closed. Saved {stored(out)} shots" in errors.splitlines()[-1]
 
 
 def test_searches_and_experiments_give_the_same_on_a_dask_cluster(tmp_path, here):

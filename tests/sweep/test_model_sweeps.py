@@ -51,7 +51,6 @@ def test_a_file_holds_the_model_and_is_read_without_opening_it(cli, here, monkey
     code = hdrg.Code.from_detector_error_model(model, p=0.01, name="=$x_1")
     (row,) = hdrg.run(code=code, max_shots=100, out="a.h5", **here)
     with h5py.File("a.h5") as file:
-        assert file.attrs["format_version"] == 4
         arrays = np.load(io.BytesIO(file["codes"][row["code_id"]]["model"][()]))
     assert len(arrays["chances"]) == model.num_errors
     monkeypatch.setattr(_Opened, "of", None)
@@ -62,10 +61,10 @@ def test_a_file_holds_the_model_and_is_read_without_opening_it(cli, here, monkey
 @pytest.mark.parametrize(
     ("file", "labels"),
     [
-        ("d=5,p=0.003.qdem", (5, 0.003, 1, None)),
+        ("d=5,p=0.003.qdem", (5, 0.003, None, None)),
         ("p=1e-3,L=4,r=12,b=X,noise=si1000.QDEM", (4, 0.001, 12, "b=X,noise=si1000")),
         ("rotated,dim=3,rounds=2,p=0.5", (3, 0.5, 2, "rotated")),
-        ("d=3,L=7,p=0.1,name=mine.qdem.gz", (7, 0.1, 1, "mine")),
+        ("d=3,L=7,p=0.1,name=mine.qdem.gz", (7, 0.1, None, "mine")),
     ],
 )
 def test_a_files_name_labels_it(file, labels, cli, here):
@@ -76,29 +75,51 @@ def test_a_files_name_labels_it(file, labels, cli, here):
     assert hdrg.run(dem=file, name="other", max_shots=1, **here)[0]["name"] == "other"
 
 
-def test_a_model_with_no_label_warns(cli, here):
-    with pytest.warns(UserWarning, match="has no p, so it is labelled p = 0"):
-        (row,) = hdrg.run(dem=saved("circuit.qdem"), max_errors=20, **here)
-    assert (row["L"], row["p"]) == (3, 0) and row["errors"] >= 20
+def test_a_label_that_is_not_given_is_stored_and_shown_as_unknown(cli, here):
+    (row,) = hdrg.run(dem=saved("circuit.qdem"), max_errors=20, out="a.h5", **here)
+    assert [row[k] for k in ("L", "p", "p_measure", "rounds")] == [3, None, None, None]
+    assert row["decoder"] == "bp" and hdrg.load("a.h5") == [row]
+    with h5py.File("a.h5") as file:
+        assert np.isnan(file["points/p"][0]) and file["points/rounds"][0] == 0
+    assert cli("show a.h5")[1].count("unknown") == 3
+    assert '""p"":null' in cli("show a.h5 --format sinter")[1]
+    table = pandas.read_csv(io.StringIO(cli("show a.h5 --format csv")[1]))
+    for source in ("a.h5", table):
+        with pytest.raises(ValueError, match="a model has no p"):
+            hdrg.threshold(source)
+    hdrg.run(dem=saved("p=0.01,r=1.qdem"), max_shots=20, out="a.h5", **here)
+    assert [(row["p"], row["rounds"]) for row in hdrg.load("a.h5")] == [(None, None), (0.01, 1)]
+    with pytest.warns(UserWarning, match="left out: a model has no p"):
+        assert len(hdrg.threshold("a.h5")) == 1
 
 
-def test_a_run_file_of_models_gives_a_threshold_and_plots(cli, here):
+def test_a_model_with_no_logical_error_has_no_size(cli, here):
+    Path("a.dem").write_text("error(0.1) D0 L0")
+    (row,) = hdrg.run(dem="a.dem", max_shots=20, out="a.h5", **here)
+    assert row["L"] is None and hdrg.load("a.h5") == [row]
+
+
+def test_a_run_file_of_models_gives_a_crossing_and_plots(cli, here):
     Path("models").mkdir()
     for L in (5, 7):
         for p in (0.003, 0.005, 0.007, 0.009, 0.011):
             saved(f"models/L={L},r={L},p={p}.qdem", 3, L, p)
-    Path("models/a.toml").write_text('dem = "*.qdem"\nmax_shots = 6000\nseed = 1')
+    Path("models/a.toml").write_text('dem = "*.qdem"\ndecoder = "mwm"\nmax_shots = 6000\nseed = 1')
     hdrg.run("models/a.toml", out="a.h5", **here)
     (fit,) = hdrg.threshold("a.h5")
-    assert 0.004 < fit["p_c"] < 0.009 and fit["rounds"] == "L"
+    assert 0.004 < fit["crossing"] < 0.009 and fit["rounds"] == "L"
     Path("a.csv").write_text(cli("show a.h5 --format csv")[1])
     Path("s.csv").write_text(cli("show a.h5 --format sinter")[1])
-    assert hdrg.threshold(pandas.read_csv("a.csv"))[0]["p_c"] == pytest.approx(fit["p_c"])
+    assert hdrg.threshold(pandas.read_csv("a.csv"))[0]["crossing"] == pytest.approx(fit["crossing"])
     assert len(sinter.read_stats_from_csv_files("s.csv")) == 10
     for kind in ("rate", "suppression"):
         assert hdrg.plot("a.h5", kind=kind, out="a.png").axes[0].lines
-    hdrg.run(dem=saved("L=5,r=5,p=0.005.qdem", 3, 3), max_shots=100, out="a.h5", **here)
-    assert "two codes have L = 5" in cli("threshold a.h5")[1]
+    hdrg.run(
+        dem=saved("L=5,r=5,p=0.005.qdem", 3, 3), decoder="mwm", max_shots=9, out="a.h5", **here
+    )
+    assert "give them all one name" in cli("threshold a.h5")[1]
+    named = [row | {"name": "mine"} for row in hdrg.load("a.h5")]
+    assert "two codes have L = 5" in hdrg.threshold(named)[0]["warnings"][0]
 
 
 @pytest.mark.parametrize(
@@ -127,10 +148,12 @@ def test_what_cannot_be_swept_is_refused(line, message, cli):
     assert code == 2 and message in errors
 
 
-def test_a_circuit_that_is_named_for_sinter_is_told_from_a_model(cli, tmp_path):
-    (tmp_path / "d=3,p=0.004.stim").write_text("R 0\nX_ERROR(0.004) 0\nM 0\nDETECTOR rec[-1]\n")
-    code, _, errors = cli("run --dem d=3,p=0.004.stim --max-shots 10")
-    assert code == 2 and "is a Stim circuit. Make its model" in errors
+def test_a_stim_circuit_is_swept_as_its_model(cli, here):
+    circuit = rotated_memory(3, 0.01)
+    circuit.to_file("d=3,p=0.01.stim")
+    circuit.detector_error_model(decompose_errors=True).to_file("d=3,p=0.01.dem")
+    rows = [hdrg.run(dem=f"*.{end}", max_shots=500, seed=1, **here) for end in ("stim", "dem")]
+    assert counts(rows[0]) == counts(rows[1]) and rows[0][0]["errors"] > 0
 
 
 def test_a_rate_per_round_needs_the_rounds(cli, here):

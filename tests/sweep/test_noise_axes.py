@@ -64,9 +64,6 @@ def test_p_erase_is_part_of_a_point_and_0_changes_nothing(cli):
     assert counts(rows[:1]) == counts(hdrg.load("old.h5"))
     lines = cli("show all.h5 --format sinter")[1].splitlines()[1:]
     assert len({line.split(",")[5] for line in lines}) == 3 and "p_erase" not in lines[0]
-    for name, version in (("old.h5", 1), ("new.h5", 3)):
-        with h5py.File(name) as file:
-            assert file.attrs["format_version"] == version
 
 
 def test_with_erasure_alone_the_threshold_is_one_half(cli, here):

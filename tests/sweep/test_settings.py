@@ -23,9 +23,9 @@ def test_capitals_and_quotes_are_taken_in_a_run_file(tmp_path):
     )
 
 
-def test_a_rate_for_each_fault_is_not_swept_in_silence(here):
+def test_a_rate_for_each_fault_is_not_swept(here):
     p = np.where(np.arange(18) % 2, 0.12, 0.02)
-    with pytest.warns(UserWarning, match="18 values, as many as the code has faults"):
+    with pytest.raises(ValueError, match="18 values, as many as the code has faults"):
         hdrg.run(dim=3, L=3, p=p, decoder="bp", max_shots=1, **here)
 
 

@@ -9,7 +9,7 @@ import scipy.sparse
 
 from gpu_hdrg.codes.code import Floats
 from gpu_hdrg.codes.graph import Integers, Sparse
-from gpu_hdrg.codes.models.lines import Lines, detector_counts, ones_at
+from gpu_hdrg.codes.models.lines import Lines, detector_counts
 from gpu_hdrg.codes.models.mechanisms import Mechanisms, Place, modulo
 from gpu_hdrg.codes.models.splitting import Splitter, Vector
 from gpu_hdrg.codes.orientation import inverses, scales_along
@@ -21,26 +21,39 @@ class Edges(NamedTuple):
 
 
 def edges_of(model: Mechanisms, lines: Lines, place: Place) -> Edges:
+    """For sdim's kind of mechanism."""
     chances = lines.held.T @ model.chances
     np.add.at(chances, lines.triangles[:, 2], lines.spanned.T @ model.chances / model.dim)
     is_edge = _are_edges(lines.vectors, chances, model)
     edges, others = np.flatnonzero(is_edge), np.flatnonzero(~is_edge)
+    terms = []
+    if len(others):
+        vectors = as_tuples(lines.vectors[edges])
+        splitter = Splitter(vectors, chances[edges], model.detectors, model.dim)
+        held = lines.held.sum(axis=0) > 0
+        for line, vector in zip(others.tolist(), as_tuples(lines.vectors[others]), strict=True):
+            found = splitter.split(vector)
+            if found is None and held[line]:
+                raise ValueError(refusal(model, place(first_owner(lines, line)), vector))
+            terms += [(line, *term) for term in found or ()]
+    own = np.column_stack([edges, np.arange(len(edges)), np.ones(len(edges), np.int64)])
+    split = np.array(terms, np.int64).reshape(-1, 3)
+    return in_order(lines.vectors[edges], np.vstack([own, split]), lines, model.dim)
+
+
+def in_order(vectors: Sparse, terms: Integers, lines: Lines, dim: int) -> Edges:
+    """Numbers the edges by their first appearance. `terms` has rows of line, edge and multiple."""
+    line, edge, multiple = terms[np.argsort(lines.ranks[terms[:, 0]], kind="stable")].T
+    distinct, first = np.unique(edge, return_index=True)
+    order = distinct[np.argsort(first)]
+    numbers = np.zeros(vectors.shape[0], np.int64)
+    numbers[order] = np.arange(len(order))
+    vectors = vectors[order]
     # A code has at least one fault, though here that may do nothing.
-    vectors = lines.vectors[edges]
-    vectors.resize((max(len(edges), 1), vectors.shape[1]))
-    flows = ones_at(edges, np.arange(len(edges)), (len(is_edge), vectors.shape[0]))
-    if len(others) == 0:
-        return Edges(vectors, flows)
-    splitter = Splitter(_tuples(vectors[: len(edges)]), chances[edges], model.detectors, model.dim)
-    held, terms = lines.held.sum(axis=0) > 0, []
-    for line, vector in zip(others.tolist(), _tuples(lines.vectors[others]), strict=True):
-        found = splitter.split(vector)
-        if found is None and held[line]:
-            raise ValueError(_refusal(model, place(_owner(lines, line)), vector))
-        terms += [(line, *term) for term in found or ()]
-    rows, columns, values = np.array(terms, np.int64).reshape(-1, 3).T
-    split = scipy.sparse.csr_array((values, (rows, columns)), flows.shape)
-    return Edges(vectors, modulo(flows + split, model.dim))
+    vectors.resize((max(len(order), 1), vectors.shape[1]))
+    shape = (lines.vectors.shape[0], vectors.shape[0])
+    flows = scipy.sparse.csr_array((multiple, (line, numbers[edge])), shape)
+    return Edges(vectors, modulo(flows, dim))
 
 
 def _are_edges(vectors: Sparse, chances: Floats, model: Mechanisms) -> Integers:
@@ -87,17 +100,17 @@ def _conserving(
     return fits
 
 
-def _tuples(rows: Sparse) -> list[Vector]:
+def as_tuples(rows: Sparse) -> list[Vector]:
     terms = list(zip(rows.indices.tolist(), rows.data.tolist(), strict=True))
     starts = rows.indptr.tolist()
     return [tuple(terms[start:end]) for start, end in itertools.pairwise(starts)]
 
 
-def _owner(lines: Lines, line: int) -> int:
+def first_owner(lines: Lines, line: int) -> int:
     return int(lines.held[:, [line]].nonzero()[0].min())
 
 
-def _refusal(model: Mechanisms, place: str, vector: Vector) -> str:
+def refusal(model: Mechanisms, place: str, vector: Vector) -> str:
     names = [
         (f"D{t}" if t < model.detectors else f"L{t - model.detectors}") + f"={v}" * model.uniform
         for t, v in vector
@@ -114,7 +127,7 @@ def _refusal(model: Mechanisms, place: str, vector: Vector) -> str:
             + (
                 "let each detector compare one type of check with its last outcome."
                 if model.uniform
-                else "make the model with decompose_errors=True."
+                else "make the model with decompose_errors=True, so that it suggests the edges."
             )
         )
     elif any(math.gcd(value, model.dim) > 1 for _, value in vector[:tripped]):

@@ -16,25 +16,32 @@ class Lines(NamedTuple):
     # Rows of two lines that meet at a detector, and the line that they span without it.
     triangles: Integers
     spanned: Sparse  # mechanisms × triangles, with ones
+    ranks: Integers  # by line: it rises with the line's first appearance in the model
 
 
 def lines_of(model: Mechanisms) -> Lines:
-    owners = np.repeat(np.arange(len(model.chances)), np.diff(model.starts))
-    real = np.flatnonzero((np.diff(model.parts.indptr) > 0) & (model.chances[owners] > 0))
-    vectors, line_of_part = _distinct(_normalised(model.parts[real], model.dim))
-    held = ones_at(owners[real], line_of_part, (len(model.chances), vectors.shape[0]))
-    if not model.uniform:
-        none = scipy.sparse.csr_array((held.shape[0], 0), dtype=np.int64)
-        return Lines(vectors, modulo(held, 2), np.zeros((0, 3), np.int64), none)
-    held = held.sign()
+    """For sdim's kind of mechanism. The lines' order fixes a seed's shots."""
+    owners = model.owners()
+    parts = np.flatnonzero(np.diff(model.parts.indptr) > 0)
+    parts = parts[np.argsort(model.chances[owners[parts]] == 0, kind="stable")]
+    vectors, line_of_part = distinct_rows(_normalised(model.parts[parts], model.dim))
+    possible = model.chances[owners[parts]] > 0
+    shape = (len(model.chances), vectors.shape[0])
+    held = ones_at(owners[parts][possible], line_of_part[possible], shape).sign()
     pairs, diagonals = _diagonals(vectors, held, model)
     count = vectors.shape[0]
-    vectors, renamed = _distinct(scipy.sparse.vstack([vectors, diagonals], format="csr"))
+    vectors, renamed = distinct_rows(scipy.sparse.vstack([vectors, diagonals], format="csr"))
     sides = ones_at(pairs.ravel(), np.arange(pairs.size) // 2, (count, len(pairs)))
     spanned = (held @ sides > 1).astype(np.int64)
     held = held @ ones_at(np.arange(count), renamed[:count], (count, vectors.shape[0]))
     held.sort_indices()
-    return Lines(vectors, held, np.column_stack([renamed[pairs], renamed[count:]]), spanned)
+
+    # A diagonal comes after the last part of the first mechanism that spans it.
+    ranks = np.full(vectors.shape[0], np.iinfo(np.int64).max)
+    np.minimum.at(ranks, renamed[line_of_part], 2 * parts)
+    mechanisms, triangles = spanned.nonzero()
+    np.minimum.at(ranks, renamed[count + triangles], 2 * model.starts[mechanisms + 1] - 1)
+    return Lines(vectors, held, np.column_stack([renamed[pairs], renamed[count:]]), spanned, ranks)
 
 
 def ones_at(rows: Any, columns: Any, shape: tuple[int, int]) -> Sparse:
@@ -75,7 +82,7 @@ def _normalised(rows: Sparse, dim: int) -> Sparse:
     return modulo(_times(rows, np.maximum(inverses(rows.data[rows.indptr[:-1]], dim), 1)), dim)
 
 
-def _distinct(rows: Sparse) -> tuple[Sparse, Integers]:
+def distinct_rows(rows: Sparse) -> tuple[Sparse, Integers]:
     """The distinct rows, by their first target, and each row's place among them."""
     entries, lengths = rows.indices.astype(np.int64) << 16 | rows.data, np.diff(rows.indptr)
     twins = np.empty(len(lengths), np.int64)  # by row: the first that is equal to it

@@ -64,6 +64,10 @@ class Mechanisms:
     def observables(self) -> int:
         return int(self.parts.shape[1] - self.detectors)
 
+    def owners(self) -> Integers:
+        """By part: its mechanism."""
+        return np.repeat(np.arange(len(self.chances)), np.diff(self.starts))
+
     def digest(self) -> str:
         digest = hashlib.sha256()
         for array in self._arrays().values():

@@ -7,11 +7,12 @@ import numpy as np
 
 from gpu_hdrg.arguments import fraction, rounded_rate, whole_number
 from gpu_hdrg.codes.code import MAX_CHECKS, Floats
-from gpu_hdrg.codes.graph import Sparse
+from gpu_hdrg.codes.graph import Graph, Sparse
 from gpu_hdrg.codes.models.chances import Correlations, Shares
 from gpu_hdrg.codes.models.edges import Edges, edges_of
 from gpu_hdrg.codes.models.lines import Lines, lines_of
 from gpu_hdrg.codes.models.mechanisms import Mechanisms, Place
+from gpu_hdrg.codes.models.stim_edges import lines_and_edges
 from gpu_hdrg.codes.orientation import inverses
 from gpu_hdrg.codes.table import TableCode, checked_name
 
@@ -47,6 +48,8 @@ class _Opened(NamedTuple):
 
     @classmethod
     def of(cls, model: Mechanisms, place: Place) -> "_Opened":
+        if not model.uniform:
+            return cls(model, *lines_and_edges(model, place))
         lines = lines_of(model)
         return cls(model, lines, edges_of(model, lines, place))
 
@@ -57,7 +60,7 @@ class ModelCode(TableCode):
     def __init__(
         self, digest: str, dim: int, shape: tuple[int, int, int], labels: Labels, packed: bytes
     ) -> None:
-        super().__init__(labels.L or 1, dim, 1, shape, False)
+        super().__init__(labels.L, dim, 1, shape, False)
         self._model_digest, self._labels, self._name = digest, labels, labels.name
         self._bytes = packed  # empty until they are first needed
 
@@ -67,11 +70,11 @@ class ModelCode(TableCode):
         shape = (model.detectors, opened.edges.vectors.shape[0], model.observables)
         code = cls(model.digest(), model.dim, shape, labels, b"")
         code._opened = opened
-        code._size = labels.L or code._distance_bound() or 1
         return code
 
     def __repr__(self) -> str:
-        labels = "".join(f", {k} = {v}" for k, v in (("L", self.L), ("p", self._labels.p)) if v)
+        known = {"L": self._labels.L, "p": self._labels.p}
+        labels = "".join(f", {name} = {value}" for name, value in known.items() if value)
         return (
             f"<Code{self._quoted_name}: model of {self._checks} detectors, dim {self.dim}{labels}>"
         )
@@ -90,15 +93,24 @@ class ModelCode(TableCode):
 
     @property
     def _identity(self) -> tuple[Any, ...]:
-        return *super()._identity, self._labels.p or 0.0, self._labelled_rounds
+        return *super()._identity, self._labels.p, self._labels.rounds
 
     @property
     def _bulk(self) -> int:
         return int(self._checks + self._faults)
 
     @property
-    def _labelled_rounds(self) -> int:
-        return self._labels.rounds or 1
+    def _labelled_rounds(self) -> int | None:
+        return self._labels.rounds
+
+    @property
+    def priors(self) -> Floats:
+        return self._priors.copy()
+
+    def _possible_layer(self) -> Graph:
+        layer, possible = self._layer(), np.flatnonzero(self._priors)
+        ends = layer.tails[possible], layer.heads[possible]
+        return Graph(layer.checks, *ends, layer.logicals[:, possible])
 
     @cached_property
     def _opened(self) -> _Opened:

@@ -39,6 +39,33 @@ def parse_dem(lines: Sequence[str]) -> tuple[Mechanisms, Place]:
     return from_stim(model)
 
 
+def parse_circuit(text: str) -> tuple[Mechanisms, Place]:
+    stim = import_stim("a .stim file")
+    _check_blocks(text.split("\n"))
+    try:
+        circuit = stim.Circuit(text + "\n")
+    except (ValueError, IndexError) as error:
+        raise ValueError(f"Stim cannot read the circuit: {error!s:.200} Mend it.") from None
+    return from_circuit(circuit)
+
+
+def from_circuit(circuit: Any) -> tuple[Mechanisms, Place]:
+    """Its model is the one that sinter would give a decoder."""
+    check_size(circuit.num_detectors, MAX_DETECTORS, "detectors")
+    check_size(circuit.num_observables, MAX_OBSERVABLES, "observables")
+    try:
+        model = circuit.detector_error_model(
+            decompose_errors=True,
+            ignore_decomposition_failures=True,
+            approximate_disjoint_errors=True,
+        )
+    except (ValueError, IndexError) as error:
+        raise ValueError(
+            f"Stim cannot make the circuit's model: {error!s:.400} Mend the circuit."
+        ) from None
+    return from_stim(model)
+
+
 def _check_blocks(lines: Sequence[str]) -> None:
     opened: list[int] = []
     for number, line in enumerate(lines, 1):

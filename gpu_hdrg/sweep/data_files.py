@@ -1,0 +1,44 @@
+"""Finds the data files that an experiment may read, from the texts in its code and its values."""
+
+import glob
+import hashlib
+import os
+import re
+from collections.abc import Iterator
+from types import CodeType
+
+_DATA_FILE = re.compile(
+    r".*\.(np[yz]|[ct]sv|txt|dat|json|toml|ya?ml|h5|hdf5|mat|mtx|alist|pkl|pickle|stim|q?dem|gz)"
+)
+_BLANK = re.compile(r"\{[^{}]*\}|%\w")  # that str.format or % would fill in
+
+
+def name_patterns(code: CodeType) -> Iterator[str]:
+    """Its texts, with a * where it may fill a part in, as in f"table{L}.npy"."""
+    texts = [constant for constant in code.co_consts if isinstance(constant, str)]
+    for before, text in zip(["", *texts], texts, strict=False):
+        yield _BLANK.sub("*", text)
+        if before and text[:1] in "._-":
+            yield f"{before}*{text}"
+
+
+def digests_of_data_files(texts: set[str]) -> list[bytes]:
+    """A path can be put together, so each file's name is tried in each folder that a text names."""
+    paths = [os.path.expanduser(text) for text in texts if text and "\0" not in text]
+    folders = {"", *filter(os.path.isdir, paths)}
+    inner = (os.path.join(folder, path.strip("/")) for folder in folders for path in paths)
+    folders |= set(filter(os.path.isdir, inner))
+    names = [path for path in paths if _DATA_FILE.fullmatch(path)]
+    patterns = {os.path.join(folder, name.lstrip("/")) for folder in folders for name in names}
+    files = {
+        os.path.realpath(path)
+        for pattern in patterns | set(names)
+        for path in glob.glob("*".join(map(glob.escape, pattern.split("*"))))
+        if os.path.isfile(path)
+    }
+    return [_digest(path) for path in sorted(files)]
+
+
+def _digest(path: str) -> bytes:
+    with open(path, "rb") as stream:
+        return hashlib.file_digest(stream, "sha256").digest()
