@@ -24,7 +24,8 @@ def pooled(rows: Sequence[Row]) -> tuple[list[Row], str | None]:
         return [max(rows, key=lambda row: row["shots"])], None
     place = f"L = {rows[0]['L']} and p = {rows[0]['p']:g}"
     if all(row.get("seeds") for row in rows):
-        return [_total(_with_distinct_seeds(rows))], _shared_seed(rows, place)
+        distinct = _with_distinct_seeds(rows)
+        return [_total(distinct)], _shared_seed(rows, distinct, place)
     if reason := _difference(rows):
         return list(rows), f"{APART}, at {place}, but {reason}."
     if any("revision" in row or row.get("seeds") for row in rows):  # they may be of one result file
@@ -43,8 +44,8 @@ def _with_distinct_seeds(rows: Sequence[Row]) -> list[Row]:
     return kept
 
 
-def _shared_seed(rows: Sequence[Row], place: str) -> str | None:
-    kept = list(map(_counts, _with_distinct_seeds(rows)))
+def _shared_seed(rows: Sequence[Row], distinct: Sequence[Row], place: str) -> str | None:
+    kept = list(map(_counts, distinct))
     if all(_counts(row) in kept for row in rows):
         return None
     return f"rows at {place} share a seed, so only the one with more shots was used. {_USE_FILES}"

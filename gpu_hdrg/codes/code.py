@@ -68,9 +68,9 @@ class Code(ABC):
 
         The matrices may be dense, SciPy sparse or `galois` arrays; only the last can do without
         `dim`. Shots and corrections stay in the matrix's own convention. `L` is the size that
-        threshold fits use, and defaults to the distance. Codes with
-        one `name` are one family in fits and plots. With `rates`, which has a number for each
-        column, a fault errs with chance `p` times its own.
+        threshold fits use, and defaults to the distance. Codes with one `name` are one family in
+        fits and plots. With `rates`, which has a number for each column, a fault errs with chance
+        `p` times its own.
         """
         return Code._build_from_matrix(check_matrix, dim, logicals, rounds, L, name, rates)
 

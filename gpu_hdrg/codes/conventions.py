@@ -1,28 +1,15 @@
 """Signs that numbers follow another convention than ours. Each would give a wrong answer."""
 
-import warnings
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from gpu_hdrg.arrays import library_of, on_gpu
+from gpu_hdrg.arrays import library_of, on_gpu, to_host
 from gpu_hdrg.codes.code import Code
 
 _SAMPLE = 1 << 14  # values that are looked at before all are
 _MANY = 24  # values of ±1 with no 0 among them. Near a threshold, about one shot in 10^9 is so.
 _CHANCE = 1e-12  # that proper syndromes look so odd
-
-
-class InputProblem(NamedTuple):
-    """Something odd about an input. It is refused, unless it may well be meant as it stands."""
-
-    text: str
-    may_be_meant: bool = False
-
-    def refuse_or_warn(self) -> None:
-        if not self.may_be_meant:
-            raise ValueError(self.text)
-        warnings.warn(self.text, stacklevel=5)
 
 
 def field_order(name: str, array: Any) -> int | None:
@@ -64,12 +51,12 @@ def wrapped(value: float, dim: int) -> str | None:
     return None
 
 
-def other_convention(rows: Any, code: Code) -> InputProblem | None:
-    """Looks at syndromes between -dim and dim, on the host or a GPU. None if they look proper."""
+def other_convention(rows: Any, code: Code) -> str | None:
+    """Why syndromes between -dim and dim, on the host or a GPU, look improper, or else None."""
     if rows.size == 0:
         return None
     if cause := _narrow_type(rows, code.dim):
-        return InputProblem(cause)
+        return cause
     sample = rows[: max(1, _SAMPLE // rows.shape[1])]
     return _odd_values(sample, code) and _odd_values(rows, code)
 
@@ -93,7 +80,7 @@ def _narrow_type(rows: Any, dim: int) -> str | None:
     )
 
 
-def _odd_values(rows: Any, code: Code) -> InputProblem | None:
+def _odd_values(rows: Any, code: Code) -> str | None:
     dim = code.dim
     anyons = int((rows != 0).sum() if on_gpu(rows) else np.count_nonzero(rows))
     high = int(rows.max())
@@ -102,21 +89,24 @@ def _odd_values(rows: Any, code: Code) -> InputProblem | None:
     low = int(rows.min())
     like_outcomes = high == 1 and low >= -1 and (anyons >= _MANY or (dim == 2 and low < 0))
     unlikely = (1 - 1 / max(high - low + 1, 2)) ** anyons < _CHANCE
+    if anyons == rows.size and len(rows) == 1 and not like_outcomes:
+        # One shot may be full of anyons. In another convention, most of it would share one value.
+        commonest = int(np.unique(to_host(rows), return_counts=True)[1].max())
+        unlikely = unlikely and 2 * commonest > anyons
     if anyons == rows.size and (like_outcomes or unlikely):
-        return InputProblem(
+        return (
             "no syndrome value is 0, so every check would count as an anyon. A quiet check must "
             "be 0: convert outcomes of +1 and -1 with (1 - outcomes) // 2. If these are charges, "
-            "take them modulo dim.",
-            may_be_meant=len(rows) == 1 and low > 0,  # one shot with an anyon at every check
+            "take them modulo dim. If every check does hold an anyon, add a shot of zeros."
         )
     if low < 0 or not 0 < high < dim - 1 or (high / (dim - 1)) ** anyons >= _CHANCE:
         return None
     # An error leaves opposite charges, so proper syndromes also have the negative of their least.
     least = int(library_of(rows).where(rows == 0, high, rows).min())
     if least + high < dim:
-        return InputProblem(
+        return (
             f"no charge is above {high}, though at dim {dim} they reach {dim - 1}. Check dim, and "
-            "give the charges themselves, not flags.",
-            may_be_meant=code.check_matrix.max() <= high,  # as errors of value 1 would give
+            "give the charges themselves, not flags. If these are the charges, write them as "
+            f"negative ones: {high} as {high - dim}, and so on."
         )
     return None

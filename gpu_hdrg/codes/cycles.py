@@ -8,8 +8,11 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+import scipy.sparse
 
 from gpu_hdrg.codes.graph import Graph, Integers, Sparse
+
+_SAMPLED_FAULTS = 32
 
 
 class Cycle(NamedTuple):
@@ -34,6 +37,22 @@ def longest_distance(graph: Graph) -> int:
     roots = graph.checks - np.unique(parts[::-1], return_index=True)[1]  # the boundary is one
     depth = dijkstra(links, directed=False, indices=roots, unweighted=True, min_only=True)
     return 2 * int(depth.max()) + 1
+
+
+def face_length(graph: Graph) -> int:
+    """The faults round a large face: the longest of the shortest loops through some faults."""
+    from scipy.sparse.csgraph import dijkstra
+
+    faults, nodes, longest = np.arange(len(graph.tails)), graph.checks + 1, 0
+    sample = np.random.default_rng(0).permutation(faults)[:_SAMPLED_FAULTS]
+    for fault in sample:
+        others = faults != fault
+        ends = (graph.tails[others].astype(np.int32), graph.heads[others].astype(np.int32))
+        links = scipy.sparse.csr_array((np.ones(len(faults) - 1), ends), shape=(nodes, nodes))
+        steps = dijkstra(links, directed=False, indices=int(graph.tails[fault]), unweighted=True)
+        if np.isfinite(detour := steps[graph.heads[fault]]):
+            longest = max(longest, int(detour) + 1)
+    return longest
 
 
 def _shortest(graph: Graph, links: Sparse, values: Integers, dim: int, most: int | None) -> Cycle:

@@ -6,13 +6,14 @@ import numpy as np
 import scipy.sparse
 
 from gpu_hdrg.codes.code import MAX_CHECKS, MAX_FAULTS
-from gpu_hdrg.codes.conventions import InputProblem, check_field, unmasked, wrapped
+from gpu_hdrg.codes.conventions import check_field, field_order, unmasked, wrapped
 from gpu_hdrg.codes.graph import Sparse
 
 
 def canonical(name: str, matrix: Any, dim: int) -> Sparse:
     """With entries in 1..dim-1. A vector is one row."""
     check_field(name, unmasked(name, matrix), dim)
+    states_its_dim = field_order(name, matrix) is not None
     if not scipy.sparse.issparse(matrix):
         try:
             matrix = np.atleast_2d(np.asarray(matrix))
@@ -39,8 +40,8 @@ def canonical(name: str, matrix: Any, dim: int) -> Sparse:
         i = int(np.argmin(whole))
         remedy = wrapped(approximate[i], dim) or f"Entries must be whole numbers, modulo {dim}."
         raise ValueError(f"{_entry(name, entries, i)}. {remedy}")
-    if entries.nnz and (problem := _other_convention(name, entries, approximate, dim)):
-        problem.refuse_or_warn()
+    if entries.nnz and not states_its_dim:
+        _refuse_other_conventions(name, entries, approximate, dim)
     values = entries.data.astype(np.int64) % dim
     reduced = scipy.sparse.csr_array((values, (entries.row, entries.col)), shape=matrix.shape)
     reduced.sum_duplicates()
@@ -54,32 +55,27 @@ def _entry(name: str, entries: Sparse, i: int) -> str:
     return f"{name} has {value} in row {entries.row[i]}, column {entries.col[i]}"
 
 
-def _other_convention(name: str, entries: Sparse, values: Any, dim: int) -> InputProblem | None:
+def _refuse_other_conventions(name: str, entries: Sparse, values: Any, dim: int) -> None:
     i = int(np.argmax(np.abs(values)))
     if advice := wrapped(values[i], dim):
-        return InputProblem(f"{_entry(name, entries, i)}. {advice}")
+        raise ValueError(f"{_entry(name, entries, i)}. {advice}")
     dtype, pairs = entries.dtype, np.bincount(entries.col, values != 0) == 2
     most = 1 if dtype.kind == "b" else np.iinfo(dtype).max if dtype.kind == "u" else dim
     if most < dim - 1 and pairs.sum() > 2:
-        return InputProblem(
+        raise ValueError(
             f"{name} has type {dtype}, which cannot hold a -1 at dim {dim}, so its signs may be "
             "lost. Give the signed entries, in a type such as int64."
         )
     other = values[i] + 1  # the dim at which the largest entry is -1
     two_values = other > 2 and other % dim != 0 and np.isin(values, (0, 1, values[i])).all()
     if two_values and pairs.sum() > 1 and (np.bincount(entries.col, values)[pairs] == other).all():
-        return InputProblem(
+        raise ValueError(
             f"{name} pairs each 1 with a {values[i]:.0f}, which is -1 at dim {other:.0f}, but "
-            f"dim is {dim}. Check dim, or write those entries as -1.",
-            may_be_meant=other < dim,
+            f"dim is {dim}. Check dim, or write those entries as -1. If they are meant at dim "
+            f"{dim}, write them as {values[i] % -dim:.0f}."
         )
-    if abs(values[i]) < dim:
-        return None
-    # Products of matrices are often left unreduced. But an entry that vanishes removes a check.
-    vanishing = np.flatnonzero((values != 0) & (values % dim == 0))
-    i = int(vanishing[0]) if len(vanishing) else i
-    return InputProblem(
-        f"{_entry(name, entries, i)}, which is {int(values[i]) % dim} at dim {dim}. Is dim right? "
-        "If so, reduce the matrix modulo dim.",
-        may_be_meant=len(vanishing) == 0,
-    )
+    if abs(values[i]) >= dim:
+        raise ValueError(
+            f"{_entry(name, entries, i)}, which is {int(values[i]) % dim} at dim {dim}. Is dim "
+            "right? If so, reduce the matrix modulo dim."
+        )

@@ -76,7 +76,7 @@ class MatrixCode(TableCode):
         rates = None if rates is None else relative_rates(rates)
         code = cls(matrix, logicals, dim, rounds, size, name, rates=rates)
         if logicals.shape[0] > 0:
-            check_logicals(matrix, logicals, dim, code._short_cycles, size)
+            check_logicals(matrix, logicals, code._layer(), dim, code._short_cycles, size)
         return code
 
     def __repr__(self) -> str:

@@ -47,7 +47,7 @@ def as_rows(syndromes: Any, code: Code, batch: bool = True) -> Any:
 def check_conventions(rows: Any, code: Code) -> None:
     """Refuses outcomes of ±1, flags and narrow types, in rows that `in_range` has passed."""
     if problem := other_convention(rows, code):
-        problem.refuse_or_warn()
+        raise ValueError(problem)
 
 
 def in_range(rows: Any, dim: int, locate: Locate) -> Any:
@@ -109,6 +109,6 @@ def oriented(code: Code, charges: Any, locate: Locate, as_given: Any = None) -> 
         raise ValueError(
             f"{locate(row)} has total charge {totals[row, part]} (mod {code.dim}), but "
             f"{code._closed_part_name(part)} it must be 0. "
-            + (f"Also, {problem.text}" if problem else "Is dim right?")
+            + (f"Also, {problem}" if problem else "Is dim right?")
         )
     return turned

@@ -88,9 +88,8 @@ class LikelihoodEngine(HostEngine):
             logs = self._converged_logs(across, p, only_the_likeliest)
         else:
             logs = self._logs_at_fixed_chi(across, p)
-        weights = np.exp(logs - logs.max(axis=1, keepdims=True))
         spins = (np.arange(dim) - across[:, :, -1].sum(axis=1, keepdims=True)) % dim
-        chances: Floats = np.take_along_axis(weights / weights.sum(axis=1)[:, None], spins, axis=1)
+        chances: Floats = np.take_along_axis(_normalised(logs), spins, axis=1)
         return chances
 
     def _converged_logs(self, across: Integers, p: Floats, only_the_likeliest: bool) -> Floats:
@@ -99,13 +98,14 @@ class LikelihoodEngine(HostEngine):
         logs, unsure = self._climb(across, p, ladder[:2])
         log_odds = _log_odds(p, dim)
         swamped = unsure & _are_steep(log_odds) & only_the_likeliest
-        for shots, rates, rungs in (
-            (unsure & ~swamped, p, ladder[1:]),
-            (swamped, _flattened(log_odds, dim) if swamped.any() else p, ladder),
-        ):
-            if shots.any():
-                start = logs[shots] if len(rungs) < len(ladder) else None
-                logs[shots], unsure[shots] = self._climb(across[shots], rates[shots], rungs, start)
+        further = unsure & ~swamped
+        if further.any():
+            logs[further], unsure[further] = self._climb(
+                across[further], p[further], ladder[1:], first=logs[further]
+            )
+        if swamped.any():
+            flatter = _flattened(log_odds[swamped], dim)
+            logs[swamped], unsure[swamped] = self._climb(across[swamped], flatter, ladder)
         if unsure.any():
             raise ValueError(
                 f"ml cannot settle the chances of {unsure.sum()} shot(s) at dim {dim} and L "
@@ -191,10 +191,16 @@ def _have_converged(logs: Floats, coarser: Floats) -> Any:
         return (np.maximum(higher - chance, chance - lower) <= _TOLERANCE).all(axis=1)
 
 
+def _normalised(logs: Floats) -> Floats:
+    """Each shot's chances, from the logarithms of their weights."""
+    weights = np.exp(logs - logs.max(axis=1, keepdims=True))
+    chances: Floats = weights / weights.sum(axis=1, keepdims=True)
+    return chances
+
+
 def _log_odds_of_values(logs: Floats) -> Floats:
     """Chances beyond rounding count as equal, or their noise would look like a change."""
-    weights = np.exp(logs - logs.max(axis=1, keepdims=True))
-    chances = np.clip(weights / weights.sum(axis=1, keepdims=True), 1e-9, 1 - 1e-9)
+    chances = np.clip(_normalised(logs), 1e-9, 1 - 1e-9)
     log_odds: Floats = np.log(chances) - np.log1p(-chances)
     return log_odds
 
@@ -257,13 +263,14 @@ def _obstacle(code: Code, options: Options) -> str | None:
         return "takes one round of perfect measurements"
     if code._halves > 1:
         return "takes the X and the Z errors apart, which is not optimal under depolarizing noise"
-    chi = options["chi"] or _ladder(code)[1]
+    ladder = _ladder(code)
+    chi = options["chi"] or ladder[1]
     if (size := _shot_bytes(code, chi)) > _MOST_BYTES:
         return (
             f"would take {size / 2**30:,.1f} GiB of memory for a shot at dim {code.dim}, "
             f"L {code.L} and chi {chi}, past its limit of {_MOST_BYTES >> 30} GiB"
         )
-    if options["chi"] is None and _ladder(code)[0] < code.dim:
+    if options["chi"] is None and ladder[0] < code.dim:
         return f"would need a chi past its cap of {_LAST_CHI} at dim {code.dim} and L {code.L}"
     return None
 

@@ -58,8 +58,8 @@ class Splitting:
         """The odds of each rung, from the noise's own up. Its shots serve nothing else."""
         walk, ladder = self.walk, [self.walk.own_odds]
         most = walk.engine.code.dim - 1  # which randomises a qudit
+        speeds = walk.log_odds_slopes()
         while ladder[-1] < most and self._failing_share(ladder[-1]) < _COMMON:
-            speeds = walk.log_odds_slopes()
             variance = math.fsum(walk.chances(ladder[-1]) * speeds**2) / (1 + ladder[-1])
             variance += _CORE_VARIANCE * min(speeds.max(), _MOST_SPEED) ** 2
             ladder.append(min(ladder[-1] * (1 + _SPREAD / math.sqrt(variance)), most))

@@ -29,7 +29,7 @@ def grafted(old: bytes, new: Any, table: str, old_rows: list[int]) -> io.BytesIO
 
 
 def _move_users_columns(old: Any, new: Any, old_rows: list[int]) -> None:
-    """Each value stays with its row. A new row gets NaN, 0 or empty text, as in our own columns."""
+    """Each value stays with its row. A new row is blank."""
     length = len(old[next(name for name in new if name in old)])
     if old_rows == list(range(length)):
         return
@@ -38,25 +38,32 @@ def _move_users_columns(old: Any, new: Any, old_rows: list[int]) -> None:
         column = old.get(name)
         if not isinstance(column, h5py.Dataset) or (column.shape or ())[:1] != (length,):
             continue
-        moved = np.zeros((len(rows), *column.shape[1:]), column.dtype)
-        if column.dtype.kind in "fc":
-            moved[...] = np.nan
-        elif h5py.check_string_dtype(column.dtype):
-            moved[...] = b""
-        elif column.dtype.hasobject:  # references or ragged rows, whose blank only HDF5 knows
+        moved = blank_rows(column.dtype, (len(rows), *column.shape[1:]))
+        if column.dtype.hasobject and not h5py.check_string_dtype(column.dtype):
+            # Only HDF5 knows the blank of a reference, or of a ragged row.
             moved = old.create_dataset(None, moved.shape, column.dtype)[()]
         moved[rows >= 0] = column[()][rows[rows >= 0]]
-        attributes = _attributes(column)
+        attributes = attributes_of(column)
         del old[name]
         old.create_dataset(name, data=moved, dtype=column.dtype)
-        _restore_attributes(old[name], attributes)
+        restore_attributes(old[name], attributes)
 
 
-def _attributes(item: Any) -> list[tuple[str, Any, Any]]:
+def blank_rows(dtype: Any, shape: tuple[int, ...]) -> Any:
+    """NaN, 0 or empty text, as in our own columns."""
+    rows = np.zeros(shape, dtype)
+    if dtype.kind in "fc":
+        rows[...] = np.nan
+    elif h5py.check_string_dtype(dtype):
+        rows[...] = b""
+    return rows
+
+
+def attributes_of(item: Any) -> list[tuple[str, Any, Any]]:
     return [(name, item.attrs[name], item.attrs.get_id(name).dtype) for name in item.attrs]
 
 
-def _restore_attributes(item: Any, attributes: list[tuple[str, Any, Any]]) -> None:
+def restore_attributes(item: Any, attributes: list[tuple[str, Any, Any]]) -> None:
     for name, value, dtype in attributes:
         item.attrs.create(name, value, dtype=dtype)
 
@@ -68,7 +75,7 @@ def _graft(new: Any, old: Any) -> None:
         if isinstance(item, h5py.Group) and isinstance(held, h5py.Group):
             _graft(item, held)
             continue
-        kept = [] if held is None else _attributes(held)
+        kept = [] if held is None else attributes_of(held)
         del held  # an open object keeps its room
         if old.get(key, getlink=True) is not None:
             del old[key]
@@ -76,4 +83,4 @@ def _graft(new: Any, old: Any) -> None:
             _graft(item, old.create_group(key))
         else:  # Group.copy can crash HDF5 1.14.2
             old.create_dataset(key, data=item[()], dtype=item.dtype, fletcher32=item.fletcher32)
-        _restore_attributes(old[key], kept)
+        restore_attributes(old[key], kept)

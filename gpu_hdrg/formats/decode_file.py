@@ -116,6 +116,7 @@ def decode_file(
         ):
             spare_inputs()
             given, count = Shots(opened, code, appended_observables, could_be_data, header), 0
+            any_flipped = False
             for rows, appended, locate in given.batches(reads):
                 own = Priors(take_priors(len(rows)), take_erased(len(rows)))
                 found = decoder._answer(syndromes(rows, locate), predict, locate, own)
@@ -125,11 +126,18 @@ def decode_file(
                 if truth is not None:
                     values = found if predict else (code.logicals @ found.T).T % code.dim
                     failures += int((values != truth).any(axis=1).sum())
+                    any_flipped |= bool(truth.any())
                 count += len(rows)
                 check_conventions(rows, code)
                 yield found
             if judged and given.has_observables:
                 raise ValueError(f"{opened.name} has its observables. Leave out {observables}.")
+            if appended_observables and given.lists_only_ones and failures and not any_flipped:
+                raise ValueError(
+                    f"{opened.name} names no observable, though {failures} correction(s) flip one. "
+                    "It seems to have been written without them. Write it with its observables, "
+                    "or give them in a file of their own."
+                )
             if expected not in (None, count):
                 raise ValueError(
                     f"{opened.name} has {count} shots, not {expected}. Is it the right file?"

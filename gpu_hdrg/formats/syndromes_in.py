@@ -7,7 +7,7 @@ from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.syndromes import Locate
 from gpu_hdrg.formats.bits_in import APPENDED_FLAG, Bits, DetsReader, first_lines, is_dets
 from gpu_hdrg.formats.shots_in import Batches, joined, read_rows
-from gpu_hdrg.formats.sniffing import DETS, UNMARKED_FORMATS, check_bits
+from gpu_hdrg.formats.sniffing import DETS, HITS, UNMARKED_FORMATS, check_bits
 from gpu_hdrg.formats.source import Source
 from gpu_hdrg.formats.stim_in import read_unmarked
 from gpu_hdrg.formats.text_table import CouldBeData, TextTable
@@ -25,6 +25,8 @@ class Shots:
         checks, logicals = code._checks, code._logical_count
         self._checks, self._appended, self._dets = checks, appended, None
         self._batches: Batches
+        # Such a file looks the same without observables as with ones that never flip.
+        self.lists_only_ones = source.format == HITS or is_dets(source)
         if not source.head:
             raise ValueError(f"{source.name} has no rows of numbers. Give one row for each shot.")
         if source.format in UNMARKED_FORMATS:

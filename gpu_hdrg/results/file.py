@@ -3,7 +3,7 @@
 import io
 import os
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -26,14 +26,20 @@ from gpu_hdrg.results.layout import FORMAT, FORMAT_VERSION, Stored, read_ledger,
 from gpu_hdrg.results.ledger import Ledger
 from gpu_hdrg.results.point import Point
 from gpu_hdrg.results.rows import Row, rows_of
+from gpu_hdrg.results.users_columns import Column, add_columns, users_columns
 
 _OTHER_SUFFIXES = (".csv", ".tsv", ".txt", ".json", ".xlsx", ".npy", ".npz", ".pkl", ".png", ".pdf")
 
 
 def read_file(name: PathLike, dense: bool = True) -> Ledger:
-    with readable(name) as opened:
-        stream = opened if opened.seekable() else io.BytesIO(opened.read())
+    with _seekable(name) as stream:
         return _read(stream, name, dense).ledger
+
+
+@contextmanager
+def _seekable(name: PathLike) -> Iterator[BinaryIO]:
+    with readable(name) as opened:
+        yield opened if opened.seekable() else io.BytesIO(opened.read())
 
 
 def _read(stream: BinaryIO, name: PathLike, dense: bool) -> Stored:
@@ -78,10 +84,14 @@ class ResultFile:
         self.ledger = Ledger()
         self._catch_up()
 
-    def save(self) -> None:
+    def save(self, columns: Sequence[Column] = ()) -> None:
+        """`columns` are the users' own, from other files."""
         while self._path is not None:
             self._catch_up()
             image = self._image()
+            if columns:
+                with h5py.File(image, "r+", libver=("v110", "latest")) as file:
+                    add_columns(file["points"], list(self.ledger.points()), columns)
             with suppress(Overtaken):
                 with replacing(self._path, lambda: self._stamp() in (None, self._seen)) as draft:
                     draft.stream.write(image.getbuffer())
@@ -134,14 +144,19 @@ def open_results(out: PathLike | None) -> Iterator[ResultFile]:
         yield ResultFile(path)
 
 
-def read_files(files: Iterable[Any], dense: bool = False) -> Ledger:
+def _names(files: Iterable[Any]) -> list[PathLike]:
     """Each item is a path, or a list of paths."""
     names = [n for item in files for n in ([item] if isinstance(item, str | os.PathLike) else item)]
     if not names:
         raise ValueError("no file was given. Name one or more result files.")
+    return names
+
+
+def read_files(files: Iterable[Any]) -> Ledger:
+    """Without their distance matrices."""
     ledger = Ledger()
-    for name in names:
-        ledger.absorb(read_file(name, dense))
+    for name in _names(files):
+        ledger.absorb(read_file(name, dense=False))
     return ledger
 
 
@@ -153,6 +168,12 @@ def load(*files: PathLike | Iterable[PathLike]) -> list[Row]:
 def merge(*files: PathLike | Iterable[PathLike], out: PathLike) -> list[Row]:
     """Adds the files' shots to those in `out`, and returns its rows. No shot counts twice."""
     with open_results(out) as results:
-        results.ledger.absorb(read_files(files, dense=True))
-        results.save()
+        columns = []
+        for name in _names(files):
+            with _seekable(name) as stream:
+                stored = _read(stream, name, dense=True)
+                with h5py.File(stream, "r") as file:
+                    columns += users_columns(file["points"], stored.rows)
+            results.ledger.absorb(stored.ledger)
+        results.save(columns)
         return rows_of(results.ledger)

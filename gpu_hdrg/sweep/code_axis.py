@@ -10,8 +10,6 @@ from typing import Any
 from gpu_hdrg.arguments import whole_number
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.lattice import LATTICES
-from gpu_hdrg.codes.logicals import idle_logicals
-from gpu_hdrg.codes.matrix import MatrixCode
 from gpu_hdrg.codes.models.model_code import ModelCode
 from gpu_hdrg.codes.noise import PHI_LAMBDA, PHI_LAMBDA_DIM
 from gpu_hdrg.decoders.sampling import check_code
@@ -73,10 +71,6 @@ def _check_logicals(code: Code) -> None:
         )
     if code._logical_count == 0:
         raise ValueError("the code has no logicals, so no shot could fail. Give its logicals.")
-    if isinstance(code, MatrixCode) and (
-        idle := idle_logicals(code._short_cycles, code._logical_count, code.dim)
-    ):
-        raise ValueError(f"{code!r}: {idle.text}")
 
 
 def _lattices(

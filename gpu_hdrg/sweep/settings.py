@@ -9,7 +9,6 @@ from gpu_hdrg.arguments import fraction, one_of, whole_number
 from gpu_hdrg.backends.selection import BACKENDS
 from gpu_hdrg.backends.workers import MOST_WORKERS
 from gpu_hdrg.codes.code import Code
-from gpu_hdrg.codes.conventions import InputProblem
 from gpu_hdrg.codes.models.model_code import ModelCode
 from gpu_hdrg.codes.noise import EXPERIMENT, MODELS, QUDIT, check_seed
 from gpu_hdrg.decoders.anyon_graphs import GRAPH_KINDS
@@ -25,6 +24,7 @@ from gpu_hdrg.sweep.shard import Shard
 from gpu_hdrg.sweep.values import choice, listed, numbers, required, single
 
 _MOST_DENSE_SHOTS = 10_000
+_LONGEST_USUAL_SWEEP = 16  # values of p
 
 Given = Mapping[str, Any]  # settings as the user wrote them, without those that are None
 
@@ -93,7 +93,8 @@ class Sweep:
         decoders = tuple(map(DecoderSpec.parse, listed("decoder", given.get("decoder", "mwm"))))
         points_each = len(kinds) * max(len(p), 1) * len(p_measure) * len(p_erase) * len(decoders)
         codes = parse_codes(given, model, points_each, inputs or Inputs())
-        _check_not_a_rate_for_each_fault(p, codes)
+        if not _has_range(given.get("p")):
+            _check_not_a_rate_for_each_fault(p, codes)
         if len({isinstance(code, ModelCode) for code in codes}) > 1:
             raise ValueError("some codes need a p, and some carry their noise. Run them in turn.")
         if "decoder" not in given:
@@ -129,16 +130,22 @@ def _rates(given: Given, name: str) -> tuple[float, ...]:
     return tuple(fraction(name, x) for x in numbers(name, required(given, name, "0.1"), float))
 
 
+def _has_range(setting: Any) -> bool:
+    items = setting if isinstance(setting, list | tuple) else [setting]
+    return any(isinstance(item, str) and ":" in item for item in items)
+
+
 def _check_not_a_rate_for_each_fault(p: tuple[float, ...], codes: Sequence[Code]) -> None:
-    """A list in order may well be a sweep, even where the code has as many faults."""
+    """A short list in order is a sweep, even where the code has as many faults."""
     in_order = list(p) in (sorted(set(p)), sorted(set(p), reverse=True))
-    if any(len(p) == code._faults for code in codes) and (len(p) > 16 or not in_order):
-        InputProblem(
-            f"p has {len(p)} values, as many as the code has faults. A sweep takes distinct rates "
-            "in order, and puts each on every fault. For a rate for each fault, give the code its "
-            "rates.",
-            may_be_meant=in_order,
-        ).refuse_or_warn()
+    if in_order and len(p) <= _LONGEST_USUAL_SWEEP:
+        return
+    if all(len(p) == code._faults for code in codes):
+        raise ValueError(
+            f"p has {len(p)} values, as many as the code has faults, but a sweep puts each on "
+            "every fault. For a rate for each fault, give the code its rates. For a sweep, write "
+            "a range as first:last:step, or run the list in two parts."
+        )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -246,7 +246,7 @@ def test_a_syndrome_crosses_the_bus_in_its_narrowest_type(dim, width, gpu):
 def test_cupy_arrays_go_in_and_come_out_with_no_copy_to_the_host(dtype, own_matrix, gpu):
     fake, code = gpu(), hdrg.ToricCode(12, 5)
     if own_matrix:  # in another convention, so that it is turned round on the device
-        scaled = code.check_matrix.toarray() * (1 + np.arange(144) % 4)[:, None]
+        scaled = code.check_matrix.toarray() * (1 + np.arange(144) % 4)[:, None] % 5
         code = hdrg.Code.from_check_matrix(scaled, 5, logicals=code.logicals)
     syndromes = hdrg.sample(code, 0.08, 100, seed=1, backend="cpu")[1]
     ours, cpu = (hdrg.Decoder(code, p=0.08, backend=backend) for backend in ("cuda", "cpu"))

@@ -63,16 +63,19 @@ def test_distance_matrices_take_flags_but_not_outcomes():
         hdrg.distance_matrices(hdrg.PlanarCode(5, 2), 1 - 2 * shots(2)[1])
 
 
-def test_odd_syndromes_that_may_well_be_meant_are_decoded():
+def test_odd_syndromes_that_are_meant_are_decoded_once_the_advice_is_followed():
     code = hdrg.PlanarCode(8, 2)
-    with pytest.warns(UserWarning, match="no syndrome value is 0"):
-        correction = hdrg.Decoder(code, p=0.1).decode(np.ones(56, int))
+    decoder = hdrg.Decoder(code, p=0.1)
+    with pytest.raises(ValueError, match=r"no syndrome value is 0.*add a shot of zeros"):
+        decoder.decode(np.ones(56, int))
+    correction = decoder.decode_batch([np.ones(56, int), np.zeros(56, int)])[0]
     assert (code.check_matrix @ correction % 2).all()
 
     sums = np.eye(40, 41, dtype=int) + np.eye(40, 41, 1, dtype=int)
     decoder = hdrg.Decoder(hdrg.Code.from_check_matrix(sums, 5), p=0.1)
-    with pytest.warns(UserWarning, match="no charge is above 1"):
-        np.testing.assert_array_equal(decoder.decode_batch(sums.T), np.eye(41))
+    with pytest.raises(ValueError, match=r"no charge is above 1.*1 as -4"):
+        decoder.decode_batch(sums.T)
+    np.testing.assert_array_equal(decoder.decode_batch(-4 * sums.T), np.eye(41))
 
     even = 2 * shots(3)[1]  # errors of a subgroup
     assert hdrg.Decoder(hdrg.PlanarCode(5, 6), p=0.1).decode_batch(even).any()
@@ -134,12 +137,18 @@ def test_a_matrix_in_another_convention_is_refused(change, dim, word):
 
 
 @pytest.mark.parametrize(
-    ("factor", "dim", "word"), [(1, 5, "-1 at dim 3, but dim is 5"), (2, 3, "4 in row.*is 1 at")]
+    ("factor", "dim", "word", "advised"),
+    [
+        (1, 5, "-1 at dim 3, but dim is 5.*write them as -3", lambda H: np.where(H == 2, -3, H)),
+        (1, 5, "-1 at dim 3, but dim is 5", lambda H: H.view(field(5))),
+        (2, 3, "4 in row.*is 1 at.*reduce the matrix", lambda H: H % 3),
+    ],
 )
-def test_a_matrix_that_may_well_be_meant_is_taken_as_it_stands(factor, dim, word):
+def test_an_odd_matrix_is_taken_once_it_is_plainly_meant(factor, dim, word, advised):
     H = factor * hdrg.PlanarCode(4, 3).check_matrix.toarray()
-    with pytest.warns(UserWarning, match=word):
-        code = hdrg.Code.from_check_matrix(H, dim)
+    with pytest.raises(ValueError, match=word):
+        hdrg.Code.from_check_matrix(H, dim)
+    code = hdrg.Code.from_check_matrix(advised(H), dim)
     np.testing.assert_array_equal(code.check_matrix.toarray(), H % dim)
 
 

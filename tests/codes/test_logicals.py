@@ -1,6 +1,5 @@
 import itertools
 import pickle
-import warnings
 
 import numpy as np
 import pytest
@@ -8,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gpu_hdrg as hdrg
-from gpu_hdrg.codes.cycles import longest_distance
+from gpu_hdrg.codes.cycles import face_length, longest_distance
 from tests.reference.shots import counts, failures
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -37,15 +36,15 @@ def test_the_distance_is_that_of_a_search_through_all_errors(dim, ends, seed):
     generator = np.random.default_rng(seed)
     Z = generator.integers(dim, size=(2, len(ends))) * (generator.random(len(ends)) < 0.5)
     errors = np.indices([dim] * len(ends)).reshape(len(ends), -1)
-    unseen = ~(H[:5] @ errors % dim).any(axis=0) & (Z @ errors % dim).any(axis=0)
-    expected = min(np.count_nonzero(errors[:, unseen], axis=0), default=None)
-    with warnings.catch_warnings(action="ignore"):
-        try:
-            code = hdrg.Code.from_check_matrix(H[:5], dim, logicals=Z, L=1)
-        except ValueError as error:
-            assert expected is None and "can never fail" in str(error)
-        else:
-            assert code.distance == expected <= longest_distance(code._graph)
+    changed = (Z @ errors % dim != 0) & ~(H[:5] @ errors % dim).any(axis=0)
+    if not changed.any(axis=1).all():
+        with pytest.raises(ValueError, match="can never fail"):
+            hdrg.Code.from_check_matrix(H[:5], dim, logicals=Z, L=1)
+        Z = Z[changed.any(axis=1)]
+    expected = min(np.count_nonzero(errors[:, changed.any(axis=0)], axis=0), default=None)
+    code = hdrg.Code.from_check_matrix(H[:5], dim, logicals=Z, L=1)
+    assert code.distance == expected
+    assert (expected or 0) <= longest_distance(code._graph)
 
 
 @pytest.mark.parametrize("lattice", [hdrg.ToricCode, hdrg.PlanarCode])
@@ -55,13 +54,11 @@ def test_a_lattice_has_distance_L_as_a_matrix_too_and_draws_no_warning(lattice):
     assert hdrg.Code.from_check_matrix(lattice(4, 3).check_matrix, 3).distance is None
 
 
-def test_a_sum_of_checks_is_no_logical(here):
+def test_a_sum_of_checks_is_no_logical():
     H, Z = matrices(hdrg.ToricCode(5, 3))
     rows = np.vstack([Z[0], (H[3] + 2 * H[7]) % 3])
-    with pytest.warns(UserWarning, match="logical 1 is zero or a sum of checks"):
-        code = hdrg.Code.from_check_matrix(H, 3, logicals=rows, L=5)
-    with pytest.raises(ValueError, match="can never fail"):
-        hdrg.run(code=code, p=0.1, max_shots=1, **here)
+    with pytest.raises(ValueError, match="logical 1 is zero or a sum of checks"):
+        hdrg.Code.from_check_matrix(H, 3, logicals=rows, L=5)
     with pytest.raises(ValueError, match="logical 0 is zero or a sum of checks"):
         hdrg.Code.from_check_matrix(H, 3, logicals=rows[1:], L=5)
 
@@ -93,9 +90,25 @@ def test_a_logical_that_lacks_an_entry_is_refused_without_L_too():
         hdrg.Code.from_check_matrix(H, 3, logicals=Z)
 
 
-def test_L_may_be_another_size_than_the_distance():
-    with pytest.warns(UserWarning, match="L is 5, but 4 fault"):
-        assert own(hdrg.ToricCode(4, 3), L=5).L == 5
+def test_a_face_is_measured_on_the_code_itself():
+    H, Z = matrices(hdrg.ToricCode(8, 2))
+    assert face_length(own(hdrg.ToricCode(8, 2))._graph) == 4
+    # With a check in the middle of each fault, a face has eight.
+    ends = np.zeros((64, 256), int)
+    ends[np.nonzero(H.T)[1], np.arange(256)] = 1
+    halved, logicals = (
+        np.vstack([ends, np.kron(np.eye(128, dtype=int), [1, 1])]),
+        np.kron(Z, [1, 0]),
+    )
+    assert hdrg.Code.from_check_matrix(halved, 2, logicals=logicals, L=16).distance == 16
+    logicals[0, np.flatnonzero(logicals[0])[3]] = 0
+    with pytest.raises(ValueError, match="L is 16, but 8 fault"):
+        hdrg.Code.from_check_matrix(halved, 2, logicals=logicals, L=16)
+
+
+def test_L_may_be_above_the_distance_only_where_that_is_longer_than_a_face():
+    with pytest.raises(ValueError, match=r"L is 5, but 4 fault.*give that as L"):
+        own(hdrg.ToricCode(4, 3), L=5)
     with pytest.warns(UserWarning, match="L is 12, but 6 fault"):
         assert own(hdrg.PlanarCode(6, 3), L=12).L == 12
 

@@ -42,7 +42,7 @@ def test_any_graph_is_decoded_in_its_own_convention(dim, checks, ends, rounds, n
     logicals = np.random.default_rng(seed).integers(dim, size=(2, len(ends)))
     matrix, logicals = disguised(matrix[:checks], logicals, dim, seed)
     matrix, logicals = np.pad(matrix, ((0, 0), (0, 1))), np.pad(logicals, ((0, 0), (0, 1)))
-    logicals[0, -1] = 1  # so that one of them can fail
+    logicals[:, -1] = 1  # so that they can fail
     code = hdrg.Code.from_check_matrix(matrix, dim, logicals=logicals, rounds=rounds, L=1)
     changes = np.eye(rounds, rounds - 1) - np.eye(rounds, rounds - 1, -1)
     expected = np.hstack([np.kron(np.eye(rounds), matrix), np.kron(changes, np.eye(checks))])

@@ -75,7 +75,7 @@ def test_a_sweep_sums_the_shots_that_sample_gives(here):
 
 def test_matrices_that_would_not_fit_are_refused_with_their_size():
     with pytest.raises(ValueError, match=r"4,096\.0 GiB"):
-        hdrg.distance_matrices(hdrg.ToricCode(1024, 2), np.ones((1, 2**20), np.int8))
+        hdrg.distance_matrices(hdrg.ToricCode(1024, 2), np.outer([1, 0], np.ones(2**20, np.int8)))
     with pytest.raises(ValueError, match="GiB"):
         hdrg.percolation(dim=3, L=512, p=0.2, max_shots=10, distance_matrices=10)
 

@@ -1,5 +1,3 @@
-import warnings
-
 import numpy as np
 import pytest
 import scipy.sparse
@@ -39,6 +37,12 @@ def posteriors(code, p, syndrome, name="bp"):
     return found / found.sum(axis=1, keepdims=True)
 
 
+def with_faults_apart(matrix, dim):
+    """Each fault that has an equal column gets a logical, or the decoder would merge them."""
+    equal = (matrix.T[:, None] == matrix.T).all(axis=2).sum(axis=1) > 1
+    return hdrg.Code.from_check_matrix(matrix, dim, logicals=np.eye(len(equal))[equal])
+
+
 def tree(parents, boundary_faults):
     """Check i + 1 hangs from check parents[i], and some checks have a fault to the boundary."""
     matrix = np.zeros((len(parents) + 1, len(parents) + len(boundary_faults)), int)
@@ -60,8 +64,7 @@ def tree(parents, boundary_faults):
     ],
 )
 def test_on_a_tree_the_posteriors_are_the_exact_marginals(dim, matrix):
-    with warnings.catch_warnings(action="ignore"):  # these logicals keep equal columns apart
-        code = hdrg.Code.from_check_matrix(matrix, dim, logicals=np.eye(matrix.shape[1]))
+    code = with_faults_apart(matrix, dim)
     p = np.random.default_rng(1).uniform(0.05, 0.4, matrix.shape[1])
     for syndrome in hdrg.sample(code, 0.4, 4, seed=1)[1]:
         ours = posteriors(code, p, code._orient_syndromes(syndrome))
@@ -133,10 +136,7 @@ def test_plaquettes_sum_a_lone_square_exactly_and_checks_do_not(code, faults, di
     code, rng = code(3, dim), np.random.default_rng(1)
     p = np.zeros(code._faults)
     p[faults] = rng.uniform(0.1, 0.4, len(faults))
-    with warnings.catch_warnings(action="ignore"):
-        part = hdrg.Code.from_check_matrix(
-            code.check_matrix[:, faults], dim, logicals=np.eye(len(faults))
-        )
+    part = with_faults_apart(code.check_matrix[:, faults].toarray(), dim)
     worst = {"bp": 0, SQUARES: 0}
     for syndrome in hdrg.sample(code, p, 4, seed=2)[1]:
         exact = marginals(part, p[faults], syndrome)

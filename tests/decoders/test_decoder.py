@@ -45,10 +45,11 @@ def test_any_correction_clears_its_syndrome(name, code, density, share, seed):
 @pytest.mark.parametrize(("L", "dim", "rounds"), [(2, 2, 1), (6, 3, 1), (24, 2, 1), (6, 4, 3)])
 def test_an_anyon_on_every_check_is_cleared(name, L, dim, rounds):
     code = hdrg.ToricCode(L, dim, rounds)
-    full = np.ones(L * L * rounds, int)
-    np.testing.assert_array_equal(
-        syndromes_of(code, hdrg.Decoder(code, name, p=0.1).decode(full)), full
-    )
+    shots = np.outer(
+        [dim - 1, 0], np.ones(L * L * rounds, int)
+    )  # alone, it would look like outcomes
+    corrections = hdrg.Decoder(code, name, p=0.1).decode_batch(shots)
+    np.testing.assert_array_equal(syndromes_of(code, corrections), shots)
 
 
 @pytest.mark.parametrize("name", ["mwm", "abcb", "bravyi-haah", "diamonds", "bp"])

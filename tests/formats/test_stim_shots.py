@@ -70,6 +70,10 @@ def test_any_widths_go_in_and_out_and_failures_are_counted(
     )
     out = folder / f"out.{out_kind}"
     options = {"observables": side, "appended_observables": truth == "appended", "shots": shots}
+    predicts_a_flip = decoder.predict_batch(detectors).any()
+    if (kind, truth) == ("dets", "appended") and predicts_a_flip and not observables.any():
+        options |= {"observables": write(folder / "obs.01", "01", None, observables)}
+        options |= {"appended_observables": False}
     count = hdrg.decode_file(decoder, source, out, predict=True, **options)
     found = stim.read_shot_data_file(path=str(out), format=out_kind, num_observables=m)
     np.testing.assert_equal(found, decoder.predict_batch(detectors))
@@ -88,6 +92,7 @@ def test_any_widths_go_in_and_out_and_failures_are_counted(
 def test_stims_other_formats_are_read_in_pieces(tmp_path_factory, n, m, kind, density, appended):
     folder, model = tmp_path_factory.getbasetemp(), independent(n, m)
     rows = np.random.default_rng(n).random((192, n + m)) < density
+    rows[0, n] = True  # or a hits file could not show that it has observables
     detectors, observables = rows[:, :n], rows[:, n:]
     decoder = hdrg.Decoder(hdrg.Code.from_detector_error_model(model), "mwm")
     source = write(folder / f"in.{kind}", kind, detectors, observables if appended else None)
@@ -133,6 +138,13 @@ def test_a_model_without_observables_is_told_to_get_one(cli):
     independent(3, 0).to_file("c.dem"), np.save("in.npy", [[0, 1, 0]])
     for line in ("decode --in in.npy --predict", "run --max-shots 9"):
         assert "Add one to its circuit" in cli(f"{line} --dem c.dem")[2]
+
+
+@pytest.mark.parametrize("kind", ["dets", "hits"])
+def test_failures_are_not_counted_against_observables_that_a_file_lacks(kind, cli, memory):
+    write(f"a.{kind}", kind, memory[0])
+    code, out, errors = cli(f"decode --dem c.dem --predict --in a.{kind} --appended-observables")
+    assert (code, out) == (2, "") and "names no observable" in errors
 
 
 def test_dets_shows_by_itself_that_its_observables_are_appended(cli, memory):

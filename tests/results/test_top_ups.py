@@ -84,6 +84,29 @@ def test_a_users_columns_stay_with_their_points(tmp_path, here, monkeypatch):
         assert points["other"][()].tolist() == [1, 2, 3]
 
 
+def test_a_merge_carries_the_users_columns_of_its_inputs(tmp_path, here):
+    sweep = {"dim": 3, "p": 0.1, "max_shots": 50, "seed": 1, **here}
+    a, b, out = (tmp_path / name for name in ("a.h5", "b.h5", "out.h5"))
+    for path, sizes in ((a, [4, 6]), (b, [3, 4]), (out, [5])):
+        hdrg.run(L=sizes, out=path, **sweep)
+        with h5py.File(path, "a") as file:
+            file["points/tenth"] = np.array(sizes) / 10
+            file["points/note"] = [f"size {L}" for L in sizes]
+            file["points/short"] = np.array([b"x" * L for L in sizes[:1]] + [b""] * len(sizes[1:]))
+            file["points/place"] = np.arange(len(sizes)) + 1  # which differs at L = 4
+    with h5py.File(a, "a") as file:
+        file["points/tenth"].attrs["unit"] = "s"
+    with pytest.warns(UserWarning, match="points/place was not merged") as told:
+        hdrg.merge(a, b, out=out)
+    with h5py.File(out) as file:
+        points = file["points"]
+        assert len(told) == 1 and points["place"][()].tolist() == [0, 0, 1, 0]
+        assert points["tenth"][()].tolist() == [0.3, 0.4, 0.5, 0.6]
+        assert points["tenth"].attrs["unit"] == "s"
+        assert points["note"].asstr()[()].tolist() == [f"size {L}" for L in (3, 4, 5, 6)]
+        assert points["short"][()].tolist() == [b"xxx", b"xxxx", b"xxxxx", b""]
+
+
 def test_a_top_up_keeps_a_user_block(tmp_path, here):
     out = tmp_path / "a.h5"
     hdrg.run(**SMALL, p=0.1, max_shots=50, out=out, **here)

@@ -23,10 +23,17 @@ def test_capitals_and_quotes_are_taken_in_a_run_file(tmp_path):
     )
 
 
-def test_a_rate_for_each_fault_is_not_swept(here):
-    p = np.where(np.arange(18) % 2, 0.12, 0.02)
+@pytest.mark.parametrize("p", [np.where(np.arange(18) % 2, 0.12, 0.02), np.arange(1, 19) / 100])
+def test_a_rate_for_each_fault_is_not_swept(p, here):
     with pytest.raises(ValueError, match="18 values, as many as the code has faults"):
         hdrg.run(dim=3, L=3, p=p, decoder="bp", max_shots=1, **here)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_sweep_may_have_as_many_rates_as_a_code_has_faults(here):
+    assert len(hdrg.run(dim=3, L=3, p="0.01:0.18:0.01", max_shots=1, **here)) == 18
+    assert len(hdrg.run(dim=3, L=[3, 4], p=np.arange(1, 19) / 100, max_shots=1, **here)) == 36
+    assert len(hdrg.run(dim=3, L=2, p=np.arange(1, 9) / 100, max_shots=1, **here)) == 8
 
 
 @pytest.mark.parametrize("dim", [2, 6])

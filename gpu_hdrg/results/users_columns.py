@@ -1,0 +1,81 @@
+"""Carries the columns that users have added to `points` from result files into their merge."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import h5py
+import numpy as np
+
+from gpu_hdrg.formats.additions import attributes_of, blank_rows, restore_attributes
+from gpu_hdrg.results.layout import POINT_COLUMNS
+from gpu_hdrg.results.point import Point
+
+
+class Column(NamedTuple):
+    """One file's column, without its blank values."""
+
+    name: str
+    values: dict[Point, Any]
+    dtype: Any
+    cell_shape: tuple[int, ...]
+    attributes: list[tuple[str, Any, Any]]
+
+
+def users_columns(table: Any, rows: Mapping[Point, int]) -> list[Column]:
+    """`table` is a file's `points`, and `rows` has each point's place in it."""
+    columns = []
+    for name in table.keys() - POINT_COLUMNS.keys():
+        data = table.get(name)
+        if isinstance(data, h5py.Dataset) and (data.shape or ())[:1] == table["shots"].shape:
+            cells, blank = data[()], blank_rows(data.dtype, (1, *data.shape[1:]))[0]
+            values = {point: cells[i] for point, i in rows.items() if not _same(cells[i], blank)}
+            columns.append(Column(name, values, data.dtype, data.shape[1:], attributes_of(data)))
+    return columns
+
+
+def add_columns(table: Any, points: Sequence[Point], columns: Sequence[Column]) -> None:
+    """Joins the columns with those that the table has. It has a row for each of `points`."""
+    rows = {point: i for i, point in enumerate(points)}
+    present = users_columns(table, rows)
+    for name in sorted({column.name for column in columns}):
+        own = [column for column in present if column.name == name]
+        parts = own + [column for column in columns if column.name == name]
+        is_taken = table.get(name, getlink=True) is not None and not own
+        if is_taken or not _agree(parts):
+            warnings.warn(
+                f"the files' column points/{name} was not merged, as they disagree about it or it "
+                "holds references or ragged rows. Each file keeps its own.",
+                stacklevel=2,
+            )
+            continue
+        dtype = max((part.dtype for part in parts), key=lambda dtype: dtype.itemsize)
+        cells = blank_rows(dtype, (len(points), *parts[0].cell_shape))
+        for part in parts:
+            for point, value in part.values.items():
+                cells[rows[point]] = value
+        if own:
+            del table[name]
+        column = table.create_dataset(name, data=cells, dtype=dtype)
+        for part in reversed(parts):
+            restore_attributes(column, part.attributes)
+
+
+def _agree(parts: Sequence[Column]) -> bool:
+    """Whether they are of one type, and give no point two values."""
+    first = parts[0]
+    seen: dict[Point, Any] = {}
+    for part in parts:
+        if part.dtype.hasobject and not h5py.check_string_dtype(part.dtype):
+            return False
+        only_wider = part.dtype.kind == first.dtype.kind != "V"
+        if part.cell_shape != first.cell_shape or not (only_wider or part.dtype == first.dtype):
+            return False
+        for point, value in part.values.items():
+            if not _same(seen.setdefault(point, value), value):
+                return False
+    return True
+
+
+def _same(one: Any, other: Any) -> bool:
+    return np.array_equal(one, other, equal_nan=np.asarray(one).dtype.kind in "fc")
