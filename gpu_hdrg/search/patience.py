@@ -14,7 +14,8 @@ class GiveUp(Exception):
 
 class Patience:
     def __init__(self, aim: str, bounded: bool) -> None:
-        self._aim, self._bounded, self._told = aim, bounded, False
+        self._aim, self._bounded = aim, bounded
+        self._days_to_tell = 1.0  # it speaks again if its estimate doubles, as when a drift shows
 
     def weigh(
         self, spent: float, needed: float, workers: int, rough: bool = False, doubt: float = 1.0
@@ -31,8 +32,8 @@ class Patience:
                 f"{estimate}, past the limit of {_MOST_DAYS} days. Ask for less, add workers, or "
                 "give max_shots to go on until then."
             )
-        if days >= 1 and not self._told:
-            self._told = True
+        if days >= self._days_to_tell:
+            self._days_to_tell = 2 * days
             warnings.warn(
                 f"{estimate}{', unless max_shots stops it' * self._bounded}. You can interrupt it, "
                 "and resume from its file.",

@@ -1,5 +1,6 @@
 """A stage of a threshold search that has a fit: which sizes, and whether to go on at all."""
 
+import itertools
 import math
 from collections.abc import Mapping
 from dataclasses import replace
@@ -8,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from gpu_hdrg.analysis.counts import Floats
+from gpu_hdrg.analysis.crossings import pair_crossing
 from gpu_hdrg.analysis.drift import Account, narrowest
 from gpu_hdrg.analysis.scaling import P_C
 from gpu_hdrg.results.point import RARE
@@ -18,6 +20,9 @@ from gpu_hdrg.search.patience import GiveUp, Patience
 from gpu_hdrg.search.survey import Shots, Survey
 
 _SIZES = 4  # three fit the drift, and the fourth checks that fit
+# The largest sizes' crossing has a 99% interval. Three quarters of that is the 95% interval of its
+# shot noise, so a quarter of the precision is left for its drift.
+_DRIFT_SHARE = 0.25
 _GROWTH = 2.0  # a stage's most work, over all the work before it
 _ROUGH = 0.03  # of the threshold. From a wider interval, a forecast can be ten times off.
 _BLIND = 0.25  # and a wider one than this says no more about the work that is left
@@ -35,6 +40,22 @@ def _centre(accounts: list[Account]) -> float:
     return centre
 
 
+def _drift_left(accounts: list[Account]) -> float:
+    """How far from the threshold the two largest sizes may still cross.
+
+    That is the furthest that any smaller pair strays beyond one sigma, if that fades only as 1/L.
+    With two sigmas, or with the last pairs alone, it covers no better than without this rule.
+    """
+    counts, threshold = accounts[0].counts, narrowest(accounts).estimate()
+    counts = counts.where(counts.series == 0)
+    drift = 0.0
+    for small, large in itertools.pairwise(counts.sizes[:-1]):
+        if crossing := pair_crossing(counts, small, large, threshold):
+            p, sigma = crossing
+            drift = max(drift, (abs(p - threshold) - sigma) * large / counts.sizes[-1])
+    return drift
+
+
 class Refinement:
     def __init__(self, survey: Survey) -> None:
         self._survey, self._aim, best = survey, survey.aim, narrowest(survey.accounts)
@@ -42,7 +63,8 @@ class Refinement:
         self._unused = [L for L in survey.codes if sizes[-1] < L]
         narrow = best.half_width <= self._aim.precision
         withheld = narrow and survey.finding.row["p_c"] is None  # which a larger size may mend
-        self._young = (len(sizes) < _SIZES or withheld) and bool(self._unused)
+        drifting = _drift_left(survey.accounts) > _DRIFT_SHARE * self._aim.precision
+        self._young = (len(sizes) < _SIZES or withheld or drifting) and bool(self._unused)
         self.done = narrow and not self._young
         self._centre = _centre(survey.accounts)
         self._shortfall = min(best.half_width, _BLIND * self._centre) / self._aim.precision

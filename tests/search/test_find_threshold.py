@@ -129,7 +129,7 @@ def test_a_limit_that_stops_it_is_named_beside_the_interval_so_far(settings, wor
 def test_days_of_work_are_told_early_and_months_are_not_begun():
     with pytest.warns(UserWarning, match=r"about [\d.]+ days on 1 worker") as told:
         fit, rows = search(1, rate, seconds_a_check=1e-5, precision=1e-4)
-    days = float(str(told[0].message).split("about ")[1].split()[0])
+    days = float(str(told[-1].message).split("about ")[1].split()[0])
     assert half_width(fit) <= 1e-4 and 1 / 5 < work(rows) * 1e-5 / 86_400 / days < 5
     with warnings.catch_warnings(action="ignore"):
         fit, rows = search(1, rate, seconds_a_check=1e-7, precision=1e-8)
