@@ -1,17 +1,21 @@
 """Text files as people save them: any usual encoding, and any line end."""
 
-import codecs
 import io
 from collections.abc import Iterator
 from typing import IO, BinaryIO, TextIO
 
+import charset_normalizer
+
 LONGEST_LINE = 1 << 25  # characters, unless the reader knows how wide a row is
 _BLOCK, _LONGEST_HELD = 1 << 20, 1 << 29
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
+_SAMPLE_BYTES = 1 << 16
+# Other code pages agree with the last on all that a number or a keyword can hold.
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "latin_1"]
+_MOST_CHAOS = 10.0  # by its default, a table of signs and commas is too untidy to be text
+FORMATS_READ = (
+    "Arrays can be a text table, .npy, .npz, HDF5, MATLAB, Matrix Market or alist. Shots can also "
+    "be in Stim's 01 or dets, or in its b8, r8, ptb64 or hits if the file's name or --in-format "
+    "says so. A model or a circuit goes to --dem."
 )
 
 
@@ -25,7 +29,10 @@ class _Rejoined(io.RawIOBase):
         return True
 
     def readinto(self, buffer: memoryview) -> int:  # type: ignore[override]
-        data = self._start[: len(buffer)] or self._rest.read(len(buffer))
+        try:
+            data = self._start[: len(buffer)] or self._rest.read(len(buffer))
+        except Exception as error:  # each unpacker has a class of its own for damaged data
+            raise OSError(str(error)) from error
         self._start = self._start[len(data) :]
         buffer[: len(data)] = data
         return len(data)
@@ -35,18 +42,19 @@ def rejoined(start: bytes, rest: IO[bytes]) -> BinaryIO:
     return io.BufferedReader(_Rejoined(start, rest))
 
 
-def _decoded(stream: IO[bytes]) -> TextIO:
-    """A byte of a legacy code page becomes U+FFFD, which no number holds."""
-    start = stream.read(256)
-    encoding = next((encoding for mark, encoding in _MARKS if start.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and 4 * start.count(0) > len(start):  # UTF-16 with no mark
-        encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
-    return io.TextIOWrapper(rejoined(start, stream), encoding, errors="replace", newline=None)
+def _decoded(stream: IO[bytes], name: str) -> TextIO:
+    start = stream.read(_SAMPLE_BYTES)
+    match = charset_normalizer.from_bytes(
+        start, cp_isolation=_ENCODINGS, threshold=_MOST_CHAOS
+    ).best()
+    if match is None:
+        raise unknown_format(name)
+    return io.TextIOWrapper(rejoined(start, stream), match.encoding, errors="replace")
 
 
 def text_lines(stream: IO[bytes], name: str, longest: int = LONGEST_LINE) -> Iterator[str]:
     """Without their ends."""
-    text, number = _decoded(stream), 0
+    text, number = _decoded(stream, name), 0
     while line := text.readline(longest + 1):
         number += 1
         _check_text(line, name)
@@ -57,7 +65,7 @@ def text_lines(stream: IO[bytes], name: str, longest: int = LONGEST_LINE) -> Ite
 
 def text_blocks(stream: IO[bytes], name: str) -> Iterator[str]:
     """Many whole lines at a time, with their ends. It is far faster than `text_lines`."""
-    text = _decoded(stream)
+    text = _decoded(stream, name)
     while block := text.read(_BLOCK):
         rest = text.readline(LONGEST_LINE)
         _check_text(block + rest, name)
@@ -82,11 +90,11 @@ def held_lines(stream: IO[bytes], name: str) -> Iterator[str]:
 
 def _check_text(text: str, name: str) -> None:
     if "\0" in text:
-        raise ValueError(
-            f"{name} is neither text, nor of a binary format that gpu-hdrg knows. Raw or packed "
-            "bytes do not say their shape. For shots in Stim's b8, r8 or ptb64, end the file's "
-            "name with that format. Or else save it as .npy or text."
-        )
+        raise unknown_format(name)
+
+
+def unknown_format(name: str) -> ValueError:
+    return ValueError(f"{name} is in no format that gpu-hdrg reads. {FORMATS_READ}")
 
 
 def _too_long(line: str, longest: int) -> ValueError:

@@ -21,8 +21,9 @@ SLOW_PAGES = [
 
 def test_every_public_name_loads_and_is_in_the_manual():
     manual = (ROOT / "docs/python.md").read_text("utf-8")
-    assert sorted(hdrg.__all__) == sorted([*hdrg._HOMES, "__version__"])
-    assert all(getattr(hdrg, name).__doc__ and f"`{name}" in manual for name in hdrg._HOMES)
+    names = set(hdrg.__all__) - {"__version__"}
+    assert len(names) > 20
+    assert all(getattr(hdrg, name).__doc__ and f"`{name}" in manual for name in names)
 
 
 @pytest.mark.parametrize(

@@ -1,11 +1,10 @@
 """The GPUs that this process can see. Each is tried when it is first wanted."""
 
-import fcntl
 import itertools
 import os
 import threading
 from collections.abc import Iterator
-from typing import IO, Any
+from typing import Any
 
 from gpu_hdrg.backends.cuda import Cuda
 from gpu_hdrg.backends.cupy_loader import load_cupy, private_folder
@@ -126,23 +125,16 @@ class Gpus:
             return self._tried[index]
 
 
-class _Claim:
-    def __init__(self, file: IO[bytes]) -> None:
-        self._file = file
+def _locked(path: str) -> object | None:
+    """Returns a lock that is held until it is dropped, or None if another process holds it."""
+    import filelock  # late, as it is slow to load and only a node of several GPUs needs it
 
-    def __del__(self) -> None:
-        self._file.close()
-
-
-def _locked(path: str) -> _Claim | None:
-    """None, if another holds the lock."""
-    file = open(path, "ab")  # noqa: SIM115
-    claim = _Claim(file)
+    lock = filelock.FileLock(path, timeout=0, thread_local=False)
     try:
-        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
+        lock.acquire()
+    except filelock.Timeout:
         return None
-    return claim
+    return lock
 
 
 def _brief(error: Exception) -> str:

@@ -166,7 +166,7 @@ class Code(ABC):
 
     @property
     def _bulk(self) -> int:
-        """What its engines weigh on a `Shelf`."""
+        """What its engines weigh on a `BuildCache`."""
         return int(self._checks)
 
     @property

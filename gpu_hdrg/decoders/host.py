@@ -10,15 +10,15 @@ import numpy as np
 from gpu_hdrg.arrays import to_host
 from gpu_hdrg.backends.device import Device
 from gpu_hdrg.backends.kernel import Arrays, Uncleared
+from gpu_hdrg.cache import BuildCache
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.graph import Integers
 from gpu_hdrg.codes.noise import Noise
 from gpu_hdrg.codes.priors import NO_PRIORS, Priors
 from gpu_hdrg.decoders.engine import VERDICT, Engine, Trials
 from gpu_hdrg.decoders.sampling import Sampler
-from gpu_hdrg.shelf import Shelf
 
-_finishers = Shelf["Finisher"]()  # in a worker
+_finishers = BuildCache["Finisher"]()  # in a worker
 
 
 class Finisher(ABC):

@@ -9,8 +9,8 @@ from typing import Any
 import scipy.io
 
 from gpu_hdrg.formats.hdf5 import hdf5_array
+from gpu_hdrg.formats.kinds import TEXT, UNMARKED_FORMATS
 from gpu_hdrg.formats.numpy_files import npy_arrays, npz_arrays
-from gpu_hdrg.formats.sniffing import TEXT, UNMARKED_FORMATS
 from gpu_hdrg.formats.source import Source, choose_array
 from gpu_hdrg.text import held_lines, text_lines
 

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpu_hdrg.formats.kinds import B8, NPY_MAGIC, TEXT
 from gpu_hdrg.formats.shots_in import Batches, batch_size, longest_row, naming
-from gpu_hdrg.formats.sniffing import B8, NPY_MAGIC, TEXT
 from gpu_hdrg.formats.source import Source
 from gpu_hdrg.text import text_lines
 

@@ -14,9 +14,9 @@ from gpu_hdrg.codes.syndromes import Locate, check_conventions, oriented, reduce
 from gpu_hdrg.decoders.decoder import Decoder
 from gpu_hdrg.formats.files import PathLike
 from gpu_hdrg.formats.inputs import Inputs
+from gpu_hdrg.formats.kinds import DIGITS, STIM_FORMATS
 from gpu_hdrg.formats.shots_out import output_type, write_shots
 from gpu_hdrg.formats.side_rows import checked_observables, open_rows
-from gpu_hdrg.formats.sniffing import DIGITS, STIM_FORMATS
 from gpu_hdrg.formats.source import open_source
 from gpu_hdrg.formats.syndromes_in import Shots
 

@@ -1,7 +1,6 @@
 """Writes a file whole or not at all, and keeps a second writer out."""
 
 import errno
-import fcntl
 import glob
 import logging
 import os
@@ -19,6 +18,7 @@ from typing import BinaryIO
 PathLike = str | os.PathLike[str]
 Stamp = tuple[int, int, int]  # changes whenever a file does
 _PATIENCE_SECONDS = 5.0  # for a turn that lasts one rename
+_NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.EINVAL)
 _log = logging.getLogger("gpu_hdrg")
 
 
@@ -47,35 +47,28 @@ def _beside(path: Path, purpose: str) -> Path:
 @contextmanager
 def sole_writer(path: Path) -> Iterator[None]:
     """The lock is on a file of its own, so readers are no obstacle. It ends with the process."""
-    lock = _beside(path, "lock")
-    while True:
-        try:
-            descriptor = os.open(lock, os.O_CREAT | os.O_RDWR, 0o666)
-        except OSError as error:
+    import filelock  # late, as it is slow to load and readers never need it
+
+    name = _beside(path, "lock")
+    lock = filelock.FileLock(name, timeout=0, fallback_to_soft=False)
+    try:
+        lock.acquire()
+    except filelock.Timeout:
+        raise ValueError(
+            f"another process is writing {path}. Wait for it, or write to another file and merge "
+            "the two."
+        ) from None
+    except OSError as error:
+        if error.errno not in _NO_LOCKS:
             raise ValueError(
                 f"cannot write {path}: {error.strerror}. Choose another place."
             ) from error
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except OSError as error:
-            if error.errno in (errno.EAGAIN, errno.EACCES):
-                os.close(descriptor)
-                raise ValueError(
-                    f"another process is writing {path}. Wait for it, or write to another file "
-                    "and merge the two."
-                ) from error
-            _log.warning(
-                "%s has no file locks, so a second writer would not be refused", path.parent
-            )
-        with suppress(FileNotFoundError):
-            if os.path.samestat(os.fstat(descriptor), lock.stat()):
-                break
-        os.close(descriptor)  # the last writer removed this lock file as it left
+        _log.warning("%s has no file locks, so a second writer would not be refused", path.parent)
     try:
         yield
     finally:
-        lock.unlink(missing_ok=True)
-        os.close(descriptor)
+        name.unlink(missing_ok=True)
+        lock.release()
 
 
 def _new_draft(path: Path) -> Path:

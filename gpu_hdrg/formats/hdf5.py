@@ -10,7 +10,7 @@ import numpy as np
 import scipy.sparse
 
 from gpu_hdrg.formats.hdf5_parts import check_parts, missing_part, open_hdf5
-from gpu_hdrg.formats.sniffing import HEAD_BYTES, hdf5_start
+from gpu_hdrg.formats.kinds import HEAD_BYTES, hdf5_start
 from gpu_hdrg.formats.source import Source, choose_array
 
 _DEEPEST = 16  # of groups

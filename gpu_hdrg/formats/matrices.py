@@ -11,7 +11,6 @@ from gpu_hdrg.formats.alist import is_alist, read_alist
 from gpu_hdrg.formats.arrays import is_table, open_arrays
 from gpu_hdrg.formats.files import PathLike
 from gpu_hdrg.formats.inputs import Inputs
-from gpu_hdrg.formats.sniffing import name_unread_text
 from gpu_hdrg.formats.source import Source, open_source
 from gpu_hdrg.formats.text_table import TextTable
 from gpu_hdrg.text import held_lines
@@ -43,11 +42,7 @@ def _read_text(source: Source, dim: int) -> Any:
     if is_alist(start := [line for _, line in zip(range(5), words, strict=False)]):
         return read_alist([*start, *words], source.name, dim)
     table = TextTable(source.name, dim, None, lambda row: bool(row.max() < dim))
-    try:
-        rows = [scipy.sparse.csr_array(row.values[None]) for row in table.rows(lines)]
-    except ValueError:
-        name_unread_text(source.head, source.name)
-        raise
+    rows = [scipy.sparse.csr_array(row.values[None]) for row in table.rows(lines)]
     matrix = scipy.sparse.csr_array(scipy.sparse.vstack(rows))
     first = matrix[:, [0]].toarray()[:, 0]
     counts = first[0] in (0, 1) and (np.diff(first) == 1).all()

@@ -10,7 +10,7 @@ from gpu_hdrg.codes.models.model_code import NO_LABELS, Labels, ModelCode
 from gpu_hdrg.codes.models.reading import code_from_text
 from gpu_hdrg.formats.files import PathLike
 from gpu_hdrg.formats.inputs import Inputs
-from gpu_hdrg.formats.sniffing import TEXT
+from gpu_hdrg.formats.kinds import TEXT
 from gpu_hdrg.formats.source import open_source
 
 _SUFFIXES = re.compile(r"(\.(q?dem|stim|txt|gz|bz2|xz))+$", re.IGNORECASE)

@@ -12,14 +12,9 @@ from typing import IO, Any
 import numpy as np
 import scipy.sparse
 
-from gpu_hdrg.formats.sniffing import NPY_MAGIC, unread
+from gpu_hdrg.formats.kinds import NPY_MAGIC
 from gpu_hdrg.formats.source import Source, choose_array
-
-_OTHER_ARCHIVES = {
-    "workbook.xml": ("an Excel workbook", "Save the sheet as CSV"),
-    "content.xml": ("an OpenDocument spreadsheet", "Save the sheet as CSV"),
-    "data.pkl": ("a PyTorch file", "Save the tensor with numpy.save"),
-}
+from gpu_hdrg.text import unknown_format
 
 
 class _NpyRows:
@@ -76,9 +71,7 @@ def npz_arrays(source: Source, usual: str, stack: ExitStack) -> Iterator[Any]:
         raise ValueError(f"{source.name} is several .npz files on end. Give one at a time.")
     names = [n.removesuffix(".npy") for n in archive.namelist() if n.endswith(".npy")]
     if not names:
-        held = {name.rpartition("/")[2] for name in archive.namelist()}
-        known = [description for key, description in _OTHER_ARCHIVES.items() if key in held]
-        raise unread(source.name, *[*known, ("a zip archive of other files", "Unpack it")][0])
+        raise unknown_format(source.name)
     if {"format", "shape", "data"} <= set(names) and source.member is None:
         try:
             matrix = scipy.sparse.load_npz(source.path)

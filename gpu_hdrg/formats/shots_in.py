@@ -12,7 +12,6 @@ from gpu_hdrg.codes.axes import check_axes, shape_advice
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.syndromes import Locate
 from gpu_hdrg.formats.arrays import is_table, open_arrays
-from gpu_hdrg.formats.sniffing import name_unread_text
 from gpu_hdrg.formats.source import Source
 from gpu_hdrg.formats.text_table import TextTable
 from gpu_hdrg.text import text_lines
@@ -49,13 +48,9 @@ def read_rows(
 def _text_batches(source: Source, table: TextTable, width: int) -> Batches:
     rows = table.rows(text_lines(source.stream, source.name, longest_row(width)))
     size = batch_size(width)
-    try:
-        while batch := list(itertools.islice(rows, size)):
-            lines = [row.line for row in batch]
-            yield np.array([row.values for row in batch]), naming(f"{source.name}, line", lines)
-    except ValueError:
-        name_unread_text(source.head, source.name)
-        raise
+    while batch := list(itertools.islice(rows, size)):
+        lines = [row.line for row in batch]
+        yield np.array([row.values for row in batch]), naming(f"{source.name}, line", lines)
 
 
 def _slices(array: Any, name: str, width: int, code: Code | None, size: int) -> Iterator[Any]:

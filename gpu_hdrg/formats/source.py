@@ -1,40 +1,27 @@
 """Opens an input, be it a file or a pipe, compressed or not."""
 
-import bz2
-import gzip
 import io
-import lzma
 import os
 import shutil
 import sys
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from tokenize import TokenError
-from typing import IO, Any
+from typing import IO
+
+from xopen import xopen
 
 from gpu_hdrg.formats.files import PathLike, readable
 from gpu_hdrg.formats.inputs import Inputs
-from gpu_hdrg.formats.sniffing import (
-    HEAD_BYTES,
-    HITS,
-    PACKED_SUFFIXES,
-    TEXT,
-    UNMARKED_FORMATS,
-    format_of,
-    is_raw_bytes,
-)
+from gpu_hdrg.formats.kinds import HEAD_BYTES, HITS, TEXT, UNMARKED_FORMATS, format_of, is_raw_bytes
 from gpu_hdrg.text import rejoined
 
-_UNPACKERS: dict[str, Callable[..., Any]] = {"gzip": gzip.open, "bzip2": bz2.open, "xz": lzma.open}
-_MOST_LAYERS = 4
-_DAMAGE = (
-    *(OSError, EOFError, SyntaxError, TokenError),
-    *(zipfile.BadZipFile, zlib.error, lzma.LZMAError),
-)
+_PACKED_SUFFIXES = (".gz", ".bz2", ".xz", ".zst")
+_DAMAGE = (OSError, EOFError, SyntaxError, TokenError, zipfile.BadZipFile, zlib.error)
 
 
 @dataclass(frozen=True)
@@ -84,24 +71,24 @@ def open_source(
         on_disk = file != "-" and stream.seekable()
         stream = stream if on_disk else inputs.through(stream)
         with _blaming(name):
-            layers = _unmarked_layers(file, stated)
-            for layer in range(_MOST_LAYERS):
-                head = stream.read(HEAD_BYTES)
-                if layers:
-                    kind = layers[layer]
-                elif if_raw in UNMARKED_FORMATS and is_raw_bytes(head):
-                    kind = str(if_raw)
-                else:
-                    kind = format_of(head, name)
+            unmarked = _unmarked_format(file, stated)
+            # Raw bytes can begin like a compressed file, so there only the name can tell.
+            if unmarked is None or file.lower().endswith(_PACKED_SUFFIXES):
+                packed = rejoined(b"", stream)  # which has no name, so xopen goes by the content
+                unpacked = stack.enter_context(xopen(packed, "rb", threads=0))
+                on_disk = on_disk and unpacked is packed
                 if on_disk:
                     stream.seek(0)
                 else:
-                    stream = rejoined(head, stream)
-                if kind not in _UNPACKERS:
-                    break
-                stream, on_disk = stack.enter_context(_UNPACKERS[kind](stream)), False
+                    stream = rejoined(b"", unpacked)
+            head = stream.read(HEAD_BYTES)
+            if on_disk:
+                stream.seek(0)
             else:
-                raise ValueError(f"{name} is compressed {_MOST_LAYERS} times over. Unpack it.")
+                stream = rejoined(head, stream)
+            kind = unmarked or format_of(head)
+            if unmarked is None and if_raw in UNMARKED_FORMATS and is_raw_bytes(head):
+                kind = str(if_raw)
             path = os.path.expanduser(file)
             if kind not in (TEXT, HITS) and not on_disk:
                 copy = stack.enter_context(tempfile.NamedTemporaryFile())
@@ -113,12 +100,13 @@ def open_source(
             yield Source(name, kind, head, stream, path, member, inputs)
 
 
-def _unmarked_layers(file: str, stated: str | None) -> list[str]:
-    """Any compression, and then the format. Empty for a format that its content tells."""
+def _unmarked_format(file: str, stated: str | None) -> str | None:
+    """Returns the format that the user states or the name gives, if no content could show it."""
     stem, suffix = os.path.splitext(file.lower())
-    packer = PACKED_SUFFIXES.get(suffix)
-    kind = stated or (os.path.splitext(stem)[1] if packer else suffix).lstrip(".")
-    return [*filter(None, [packer]), kind] if kind in UNMARKED_FORMATS else []
+    if suffix in _PACKED_SUFFIXES:
+        suffix = os.path.splitext(stem)[1]
+    kind = stated or suffix.lstrip(".")
+    return kind if kind in UNMARKED_FORMATS else None
 
 
 def _file_and_member(text: str, member: str | None) -> tuple[str, str | None]:

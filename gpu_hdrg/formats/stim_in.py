@@ -9,8 +9,8 @@ import numpy as np
 
 from gpu_hdrg.codes.models.stim_model import import_stim
 from gpu_hdrg.formats.bits_in import APPENDED_FLAG, Bits, read_b8, refuse_other_formats
+from gpu_hdrg.formats.kinds import B8, HITS, PTB64
 from gpu_hdrg.formats.shots_in import Batches, batch_size, longest_row, naming
-from gpu_hdrg.formats.sniffing import B8, HITS, PTB64
 from gpu_hdrg.formats.source import Source
 from gpu_hdrg.text import text_lines
 

@@ -6,8 +6,8 @@ from typing import Any
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.syndromes import Locate
 from gpu_hdrg.formats.bits_in import APPENDED_FLAG, Bits, DetsReader, first_lines, is_dets
+from gpu_hdrg.formats.kinds import DETS, HITS, UNMARKED_FORMATS, check_bits
 from gpu_hdrg.formats.shots_in import Batches, joined, read_rows
-from gpu_hdrg.formats.sniffing import DETS, HITS, UNMARKED_FORMATS, check_bits
 from gpu_hdrg.formats.source import Source
 from gpu_hdrg.formats.stim_in import read_unmarked
 from gpu_hdrg.formats.text_table import CouldBeData, TextTable

@@ -12,6 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from gpu_hdrg.text import FORMATS_READ
+
 _NUMBER = re.compile(r"[+-]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][+-]?[0-9]+)?")
 _THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 # A spreadsheet's #DIV/0!, #N/A or ### is a bad cell, and no comment.
@@ -60,23 +62,23 @@ class TextTable:
         self._name, self._dim, self._width, self._fractions = name, dim, width, fractions
         self._could_be_data, self._header_flag = could_be_data, header
         self._header: list[str] | None = None
-        self._line = 0
+        self._line = self._rows_read = 0
         self._title = (0, "")  # the last line above the data, and its number
         self._of_shots = width is not None  # else a matrix
 
     def rows(self, lines: Iterable[str]) -> Iterator[NumberedRow]:
-        count, indexed, counting_from = 0, False, None
+        indexed, counting_from = False, None
         for self._line, text in enumerate(lines, 1):
             cells = self._cells(text)
             if self._is_run_of_digits(cells):
-                if count and not indexed and len(cells[0]) == self._width:
+                if self._rows_read and not indexed and len(cells[0]) == self._width:
                     yield NumberedRow(
                         self._line, np.frombuffer(cells[0].encode(), np.uint8) - _ZERO
                     )
-                    count += 1
+                    self._rows_read += 1
                     continue
                 cells = list(cells[0])
-                if count == 0:
+                if self._rows_read == 0:
                     self._check_title(len(cells))
                 self._width = self._width or len(cells)
                 if len(cells) != self._width:
@@ -84,9 +86,9 @@ class TextTable:
                         f"has {len(cells)} digits, but a row needs {self._width}. Check the row, "
                         "and the code's size and rounds."
                     )
-            elif not cells or (count == 0 and self._is_preamble(cells)):
+            elif not cells or (self._rows_read == 0 and self._is_preamble(cells)):
                 continue
-            if count == 0:
+            if self._rows_read == 0:
                 indexed, counting_from = self._find_index(cells)
             assert self._width is not None
             if len(cells) != self._width + indexed:
@@ -94,14 +96,19 @@ class TextTable:
                     f"has {len(cells) - indexed} values, but a row needs {self._width}. Check "
                     "the row, and the code's size and rounds."
                 )
-            if counting_from is not None and self._number(cells[0], 0) != counting_from + count:
+            if (
+                counting_from is not None
+                and self._number(cells[0], 0) != counting_from + self._rows_read
+            ):
                 raise self._extra_column()
             yield NumberedRow(self._line, self._values(cells[indexed:], int(indexed)))
-            count += 1
-        if count == 0:
+            self._rows_read += 1
+        if self._rows_read == 0:
             noun = "shot" if self._of_shots else "fault" if self._fractions else "check or logical"
-            raise ValueError(f"{self._name} has no rows of numbers. Give one row for each {noun}.")
-        if count == 1 and counting_from is not None and self._header is None:
+            raise ValueError(
+                f"{self._name} has no rows of numbers. Give one row for each {noun}. {FORMATS_READ}"
+            )
+        if self._rows_read == 1 and counting_from is not None and self._header is None:
             raise self._extra_column()
 
     def odd_first_heading(self) -> str | None:
@@ -131,7 +138,9 @@ class TextTable:
         return cells[0][0] == "0" or len(cells[0]) > len(str(self._dim - 1))
 
     def _error(self, cause: str) -> ValueError:
-        return ValueError(f"{self._name}, line {self._line} {cause}")
+        message = f"{self._name}, line {self._line} {cause}"
+        # Until a row has been read, the file may be no table at all.
+        return ValueError(message if self._rows_read else f"{message} {FORMATS_READ}")
 
     def _extra_column(self) -> ValueError:
         return self._error(

@@ -21,7 +21,6 @@ from gpu_hdrg.formats.files import (
     stamp_of,
     writable,
 )
-from gpu_hdrg.formats.sniffing import HEAD_BYTES, compression_of
 from gpu_hdrg.results.layout import FORMAT, FORMAT_VERSION, Stored, read_ledger, write_ledger
 from gpu_hdrg.results.ledger import Ledger
 from gpu_hdrg.results.point import Point
@@ -51,14 +50,12 @@ def _read(stream: BinaryIO, name: PathLike, dense: bool) -> Stored:
                 return read_ledger(file, dense)
     except (OSError, KeyError, ValueError, IndexError, RuntimeError, TypeError) as error:
         stream.seek(0)
-        head = stream.read(HEAD_BYTES)
-        if b"\x89HDF".startswith(head[:4]):
+        head = stream.read(4)
+        if b"\x89HDF".startswith(head):
             cause = error if head else "it is empty"
             refusal = f"is truncated or damaged ({cause}). Restore a copy, or use another name"
-        elif packer := compression_of(head):
-            refusal = f"is compressed with {packer}. Unpack it"
         else:
-            refusal = "is not an HDF5 file. Give a result file of gpu-hdrg, or a new name"
+            refusal = "is not an HDF5 file. Give an unpacked result file of gpu-hdrg, or a new name"
     raise ValueError(f"{name} {refusal}. It was left as it is.")
 
 

@@ -15,11 +15,11 @@ from numpy.typing import NDArray
 
 from gpu_hdrg.arrays import to_host, unless_bools
 from gpu_hdrg.backends.selection import open_for_worker, standing_for_auto
+from gpu_hdrg.cache import BuildCache
 from gpu_hdrg.codes.experiment import ExperimentCode
 from gpu_hdrg.results.ledger import Segment
 from gpu_hdrg.results.point import Point
 from gpu_hdrg.results.tally import KEPT_FAILURES, Tally
-from gpu_hdrg.shelf import Shelf
 from gpu_hdrg.sweep.task import BLOCK, Done, Mishap, Task
 from gpu_hdrg.version import VERSION
 
@@ -73,7 +73,7 @@ def _function(code: ExperimentCode) -> Callable[..., Any]:
             ) from error
 
     if not hasattr(_kept, "functions"):
-        _kept.functions = Shelf[Callable[..., Any]]()
+        _kept.functions = BuildCache[Callable[..., Any]]()
     function: Callable[..., Any] = _kept.functions.get(code.function, 1 << 16, unpacked)
     return function
 

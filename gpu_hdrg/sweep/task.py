@@ -12,12 +12,12 @@ import numpy as np
 from gpu_hdrg.backends.cpu import CPU
 from gpu_hdrg.backends.device import Device
 from gpu_hdrg.backends.selection import open_for_worker
+from gpu_hdrg.cache import BuildCache
 from gpu_hdrg.codes.graph import Integers
 from gpu_hdrg.decoders.splitting import CHAINS
 from gpu_hdrg.results.ledger import Segment
 from gpu_hdrg.results.point import RARE, Point
 from gpu_hdrg.results.tally import KEPT_FAILURES, Tally, total
-from gpu_hdrg.shelf import Shelf
 from gpu_hdrg.sweep.meters import Meter, meter_of
 from gpu_hdrg.version import VERSION
 
@@ -76,7 +76,7 @@ def perform_on(backend: str, task: Task) -> Done:
 def perform(device: Device, task: Task) -> Done:
     began = time.perf_counter()
     if not hasattr(_kept, "meters"):
-        _kept.meters = Shelf[Meter]()
+        _kept.meters = BuildCache[Meter]()
     point = task.point
     meter: Meter = _kept.meters.get(
         (device, point, task.seed), point.code._bulk, lambda: meter_of(device, point, task.seed)

@@ -143,25 +143,35 @@ def zipped(name):
 
 
 @pytest.mark.parametrize(
-    ("content", "word"),
+    "content",
     [
-        (b"# model\nerror(0.1) D0 L0\ndetector(1, 2) D0\n", "Stim detector error model"),
-        (gzip.compress(b"R 0 1\nTICK\nM 0\nDETECTOR rec[-1]\n"), "Stim circuit"),
-        (b"shot D1 D4\nshot\nshot D2 L0\n", "dets"),
-        (b"\x00\x12\x00\x80\x01\x00", "b8"),
-        (b"[[1, 0], [0, 1]]", "JSON"),
-        (pickle.dumps(H), "pickle"),
-        (b"PAR1\x15\x04", "Parquet"),
-        (b"\x28\xb5\x2f\xfd\x00", "zstd"),
-        (zipped("xl/workbook.xml"), "Excel"),
-        (zipped("H.csv"), "zip archive"),
+        b"# model\nerror(0.1) D0 L0\ndetector(1, 2) D0\n",
+        gzip.compress(b"R 0 1\nTICK\nM 0\nDETECTOR rec[-1]\n"),
+        gzip.compress(gzip.compress(FORMATS["csv"](H))),
+        b"\x00\x12\x00\x80\x01\x00",
+        b"[[1, 0], [0, 1]]",
+        pickle.dumps(H),
+        b"PAR1\x15\x04",
+        zipped("xl/workbook.xml"),
     ],
-    ids=lambda value: value if isinstance(value, str) else "",
+    ids=["model", "circuit", "packed twice", "bytes", "JSON", "pickle", "Parquet", "Excel"],
 )
-def test_a_format_that_is_not_read_is_named(content, word):
+def test_for_a_format_that_is_not_read_the_error_lists_those_that_are(content):
     for read in (decoded, matrix):
-        with pytest.raises(ValueError, match=word):
+        with pytest.raises(ValueError, match="Arrays can be a text table"):
             read(as_file(content))
+
+
+def test_a_plain_file_with_a_packed_name_is_read_by_its_content():
+    Path("H.csv.gz").write_bytes(FORMATS["csv"](H))
+    np.testing.assert_array_equal(matrix("H.csv.gz"), H)
+
+
+def test_a_packed_file_with_a_damaged_middle_is_refused():
+    content = bytearray(gzip.compress(FORMATS["csv"](H)))
+    content[12:30] = bytes(range(230, 248))
+    with pytest.raises(ValueError, match="damaged"):
+        matrix(as_file(content))
 
 
 def alist(array, padded, order=None):

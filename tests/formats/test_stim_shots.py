@@ -231,7 +231,7 @@ def test_observables_in_the_spare_bits_of_b8_are_noticed(cli):
         ("a.b8", ("0" * 24 + "\n") * 3, "", "is text, and not in the format b8"),
         ("a.b8", "", "", "has no rows"),
         ("a.dets", "", "", "has no rows"),
-        ("a.bin", "\x00\x12\x00", "", "give it as --in-format"),
+        ("a.bin", "\x00\x12\x00", "", "or --in-format says so"),
         ("a.01", "0" * 24, "--p 0.1", "carries its own noise"),
         ("a.01", "0" * 24, "--L 3", "--L 3 comes with --dem"),
         ("a.01", "0" * 24, "--dim 3", "differs from the model's 2"),

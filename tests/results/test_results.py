@@ -136,7 +136,7 @@ def flip_a_count(path):
         (flip_a_count, "truncated or damaged"),
         (lambda path: path.write_bytes(b""), "empty"),
         (lambda path: path.write_text("my thesis"), "not an HDF5 file"),
-        (lambda path: path.write_bytes(gzip.compress(path.read_bytes())), "compressed with gzip"),
+        (lambda path: path.write_bytes(gzip.compress(path.read_bytes())), "unpacked"),
         (make_foreign, "not one of gpu-hdrg's"),
         (make_newer, "format version 99"),
     ],

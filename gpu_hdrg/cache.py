@@ -1,0 +1,24 @@
+"""Keeps what was built for the codes that were used last, in bounded memory."""
+
+from collections.abc import Callable, Hashable
+from typing import Generic, TypeVar
+
+from cachetools import LRUCache
+
+T = TypeVar("T")
+
+_MOST_CHECKS = 1 << 19  # at up to some hundred bytes each
+_LEAST_CHECKS = 1 << 9  # what the smallest item counts as
+
+
+class BuildCache(Generic[T]):
+    """A cache for one thread, which weighs each item by the checks of its code."""
+
+    def __init__(self) -> None:
+        self._items: LRUCache[Hashable, tuple[T, int]] = LRUCache(_MOST_CHECKS, lambda v: v[1])
+
+    def get(self, key: Hashable, checks: int, build: Callable[[], T]) -> T:
+        """Returns the item, which it builds if it must. The last one stays, however large."""
+        if key not in self._items:
+            self._items[key] = build(), min(max(checks, _LEAST_CHECKS), _MOST_CHECKS)
+        return self._items[key][0]
