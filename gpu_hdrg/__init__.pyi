@@ -1,7 +1,3 @@
-from .analysis.hashing import hashing_bound as hashing_bound
-from .analysis.plot import plot as plot
-from .analysis.replay import replay as replay
-from .analysis.threshold import threshold as threshold
 from .codes.cantor import cantor_chain as cantor_chain
 from .codes.code import Code as Code
 from .codes.lattice import PlanarCode as PlanarCode
@@ -13,7 +9,11 @@ from .decoders.moves import Move as Move
 from .decoders.moves import Moves as Moves
 from .decoders.sampling import sample as sample
 from .decoders.stream import StreamDecoder as StreamDecoder
+from .fit.hashing import hashing_bound as hashing_bound
+from .fit.threshold import threshold as threshold
 from .formats.decode_file import decode_file as decode_file
+from .plots.plot import plot as plot
+from .replays.replay import replay as replay
 from .results.file import load as load
 from .results.file import merge as merge
 from .search.figure import figure as figure

@@ -3,8 +3,10 @@
 import difflib
 import math
 import numbers
+import secrets
 from collections.abc import Iterable
 
+MAX_DIM = 32767
 _PROBABILITY = "a probability"
 
 
@@ -52,3 +54,11 @@ def switch(name: str, value: object) -> bool:
     if str(value).lower() not in ("true", "false"):
         raise ValueError(f"{name}={value} is not a switch. Write {name}=true or {name}=false.")
     return str(value).lower() == "true"
+
+
+def check_seed(seed: object) -> int:
+    return whole_number("seed", seed, 0, 2**128 - 1)
+
+
+def fresh_seed() -> int:
+    return secrets.randbits(53)  # exact in JSON and in spreadsheets' doubles

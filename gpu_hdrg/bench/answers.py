@@ -7,17 +7,19 @@ import numpy as np
 
 from gpu_hdrg.backends.cpu import CPU
 from gpu_hdrg.backends.device import Device
-from gpu_hdrg.codes.noise import QUDIT
 from gpu_hdrg.decoders.anyon_graphs import dense_distances
 from gpu_hdrg.decoders.belief import BeliefEngine
 from gpu_hdrg.decoders.chains import FLOCK, Chains, Walk
 from gpu_hdrg.decoders.hidden import HiddenCharges
 from gpu_hdrg.decoders.moves import Moves
-from gpu_hdrg.decoders.sampling import Sampler
+from gpu_hdrg.decoders.sampling import ErrorSampler
 from gpu_hdrg.decoders.spec import DecoderSpec
-from gpu_hdrg.results.point import RARE, Point
+from gpu_hdrg.experiments.memory import MemoryTask
+from gpu_hdrg.experiments.on_codes import CodeTask
+from gpu_hdrg.experiments.rare_events import RareTask
+from gpu_hdrg.labels import QUDIT
 from gpu_hdrg.results.tally import Tally
-from gpu_hdrg.sweep.task import Task, perform
+from gpu_hdrg.sweep.worker import Chunk, run_chunk
 
 Answers = dict[str, Any]  # by what they are, in words
 _SEED = 2
@@ -34,9 +36,9 @@ def require_equal(found: Answers, expected: Answers) -> None:
         raise Disagreement(f"the GPU differs from the CPU in: {', '.join(wrong)}")
 
 
-def answers(device: Device, point: Point, shots: int) -> Answers:
+def answers(device: Device, point: CodeTask, shots: int) -> Answers:
     """Returns all that the point's kernels can be asked, which is the same on every device."""
-    if point.kind == RARE:
+    if isinstance(point, RareTask):
         return {"weights of the chains": chain_weights(device, point, shots)}
     found = {"counts": sweep_counts(device, point, shots)} | _shot_by_shot(device, point, shots)
     if _can_steer(point):
@@ -44,20 +46,20 @@ def answers(device: Device, point: Point, shots: int) -> Answers:
     return found
 
 
-def sweep_counts(device: Device, point: Point, shots: int) -> Tally:
+def sweep_counts(device: Device, point: CodeTask, shots: int) -> Tally:
     """Returns what a sweep would store, without the time and the place."""
-    tally = perform(device, Task(point, 1, (range(shots),))).segments[0].tally
+    tally = run_chunk(device, Chunk(point, 1, (range(shots),))).segments[0].tally
     return replace(tally, seconds=0.0, made_by=frozenset())
 
 
-def _shot_by_shot(device: Device, point: Point, shots: int) -> Answers:
-    sampler = Sampler(point.code, point.noise, _SEED, device)
+def _shot_by_shot(device: Device, point: CodeTask, shots: int) -> Answers:
+    sampler = ErrorSampler(point.code, point.noise, _SEED, device)
     errors, syndromes, priors = sampler.draw_with_priors(range(shots))
     found: Answers = {"errors": errors, "syndromes": syndromes} | priors.given
-    if not point.decoder:
+    if not isinstance(point, MemoryTask):
         matrices = dense_distances(point.code, syndromes, device)
         return found | {"distances": np.concatenate([matrix.ravel() for matrix in matrices])}
-    engine = DecoderSpec.parse(point.decoder).engine(point.code, point.noise, device)
+    engine = point.decoder.engine(point.code, point.noise, device)
     found["corrections"], found["outcomes"] = engine.decode(syndromes, priors)
     if isinstance(engine, BeliefEngine):
         with device.seat(engine):
@@ -71,20 +73,20 @@ def _shot_by_shot(device: Device, point: Point, shots: int) -> Answers:
     return found
 
 
-def chain_weights(device: Device, point: Point, flocks: int) -> Any:
+def chain_weights(device: Device, point: RareTask, flocks: int) -> Any:
     """Returns how many errors each rare-event chain holds, after a few steps."""
-    engine = DecoderSpec.parse(point.decoder).engine(point.code, point.noise, device)
+    engine = point.decoder.engine(point.code, point.noise, device)
     with device.seat(engine):
         chains = Chains(Walk(engine, _SEED), 5 * np.arange(flocks), odds=0.3)
         chains.move(np.arange(FLOCK * flocks)[::-1], odds=0.2, steps=2)
         return chains.weights()
 
 
-def steered_moves(device: Device, point: Point, shots: int) -> Any:
+def steered_moves(device: Device, point: CodeTask, shots: int) -> Any:
     """Returns all that a simulator of hidden charges is told, call after call."""
-    engine = DecoderSpec.parse(point.decoder).clustering(point.code, point.noise, device)
+    engine = DecoderSpec.parse(point.labels.decoder).clustering(point.code, point.noise, device)
     assert engine is not None
-    syndromes = Sampler(point.code, point.noise, _SEED, CPU).draw(range(shots))[1]
+    syndromes = ErrorSampler(point.code, point.noise, _SEED, CPU).draw(range(shots))[1]
     charges = np.pad(syndromes.astype(np.int64), ((0, 0), (0, 1)))  # the last is the boundary's
     told: list[Any] = [[]]
 
@@ -97,7 +99,7 @@ def steered_moves(device: Device, point: Point, shots: int) -> Any:
     return np.concatenate(told)
 
 
-def _can_steer(point: Point) -> bool:
-    if not point.decoder or point.noise.model != QUDIT or point.noise.p_erase:
+def _can_steer(point: CodeTask) -> bool:
+    if not point.labels.decoder or point.noise.model != QUDIT or point.noise.p_erase:
         return False
-    return not DecoderSpec.parse(point.decoder).kind.reads_charges
+    return not DecoderSpec.parse(point.labels.decoder).kind.reads_charges

@@ -8,14 +8,16 @@ import numpy as np
 
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.lattice import PlanarCode, ToricCode
+from gpu_hdrg.codes.noise import Noise
+from gpu_hdrg.decoders.spec import DecoderSpec
+from gpu_hdrg.experiments.on_codes import CodeTask
+from gpu_hdrg.experiments.rare_events import RareTask
 from gpu_hdrg.formats.inputs import Inputs
-from gpu_hdrg.results.point import Point
-from gpu_hdrg.sweep.aims import RareAim
-from gpu_hdrg.sweep.plan import plan
-from gpu_hdrg.sweep.settings import Sweep
+from gpu_hdrg.labels import QUDIT, RARE
+from gpu_hdrg.sweep.settings import parse_sweep
 
 
-def battery(full: bool) -> Iterator[Point]:
+def battery(full: bool) -> Iterator[CodeTask]:
     """The first point has subgraphs for the workers. In full, they cover every kind of sweep."""
     sweeps: list[dict[str, object]] = [{"dim": 7919, "L": 16, "p": 0.24}]
     if full:
@@ -85,9 +87,12 @@ def battery(full: bool) -> Iterator[Point]:
     return points_of(sweeps)
 
 
-def points_of(sweeps: list[dict[str, object]]) -> Iterator[Point]:
+def points_of(sweeps: list[dict[str, object]]) -> Iterator[CodeTask]:
     """Each sweep is given by the settings of `run` or `percolation`."""
-    return (goal.point for goal in plan(Sweep.parse(s | {"max_shots": 1}) for s in sweeps))
+    for sweep in sweeps:
+        for goal in parse_sweep(sweep | {"max_shots": 1}, Inputs()):
+            assert isinstance(goal.task, CodeTask)
+            yield goal.task
 
 
 def as_matrix(code: Code, **more: Any) -> Code:
@@ -110,7 +115,6 @@ def _correlated(code: Code) -> Code:
     return Code.from_detector_error_model(SimpleNamespace(mechanisms=mechanisms, **sizes), p=0.2)
 
 
-def rare_point() -> Point:
+def rare_point() -> RareTask:
     """Its ladder has a few rungs, and its "shots" are populations."""
-    (goal,) = plan([RareAim.parse({"dim": 3, "L": 3, "p": 0.05}, Inputs()).sweep])
-    return goal.point
+    return RareTask(RARE, ToricCode(3, 3), Noise(QUDIT, 0.05, 0.05), DecoderSpec.parse("mwm"))

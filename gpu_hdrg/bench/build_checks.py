@@ -15,7 +15,7 @@ from gpu_hdrg.bench.battery import as_matrix, points_of, rare_point
 from gpu_hdrg.bench.launch_log import logged_launches
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.lattice import PlanarCode, ToricCode
-from gpu_hdrg.results.point import Point
+from gpu_hdrg.experiments.on_codes import CodeTask
 
 _BUDGET = 3  # a launch ends after so many iterations of mwm, so nearly every shot pauses midway
 _MOST_COMPILERS = 16  # each takes some hundred MB
@@ -73,7 +73,7 @@ def compare_build(gpu: Cuda, build: Build, scale: Scale) -> str:
 
 
 def _compare_in_shape(
-    gpu: Cuda, shape: ForcedShape, expected: dict[Point, Any], shots: int
+    gpu: Cuda, shape: ForcedShape, expected: dict[CodeTask, Any], shots: int
 ) -> None:
     # A sweep keeps its engines by their device, so each shape needs a device of its own.
     device = gpu.served_by(None)
@@ -87,7 +87,7 @@ def _compare_in_shape(
         gpu.kernels.forced_shape = None
 
 
-def points_for(build: Build, L: int) -> list[Point]:
+def points_for(build: Build, L: int) -> list[CodeTask]:
     """Returns points whose shots run in this build."""
     name = build.program.name
     if name == "walk":

@@ -15,8 +15,8 @@ from gpu_hdrg.bench.timing import SEED, Ratio
 from gpu_hdrg.codes.lattice import ToricCode
 from gpu_hdrg.decoders.decoder import Decoder
 from gpu_hdrg.decoders.sampling import sample
+from gpu_hdrg.experiments.kernel_sampler import WAVES
 from gpu_hdrg.sweep.run import percolation, run
-from gpu_hdrg.sweep.task import WAVES
 
 _LAPS, _LAP_SECONDS = 3, 0.4
 _MOST_CHECKS = 1 << 30  # of the syndromes in one call

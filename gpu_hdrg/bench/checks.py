@@ -13,7 +13,9 @@ from gpu_hdrg.bench import cards, driver_checks
 from gpu_hdrg.bench.answers import require_equal, sweep_counts
 from gpu_hdrg.bench.battery import battery, rare_point
 from gpu_hdrg.bench.build_checks import Scale, compare_build, compile_build
-from gpu_hdrg.results.point import DECODING, RARE, Point
+from gpu_hdrg.experiments.memory import MemoryTask
+from gpu_hdrg.experiments.on_codes import CodeTask
+from gpu_hdrg.experiments.rare_events import RareTask
 
 COMPILE = "compile"
 
@@ -34,20 +36,20 @@ class Result(NamedTuple):
     timing: cards.Timing | None = None
 
 
-def sweep_points(full: bool) -> list[Point]:
+def sweep_points(full: bool) -> list[CodeTask]:
     return [*battery(full), rare_point()] if full else list(battery(full))
 
 
-def shots_of(point: Point) -> int:
+def shots_of(point: CodeTask) -> int:
     """For rare events these are whole populations of chains."""
-    return 4 if point.kind == RARE else 64
+    return 4 if isinstance(point, RareTask) else 64
 
 
 def sweep_checks(full: bool) -> list[Check]:
     """A sweep's counts at each point of the battery, launched as the card would choose."""
     checks = []
     for point in sweep_points(full):
-        name = point.decoder if point.kind == DECODING else point.kind
+        name = point.labels.decoder if type(point) is MemoryTask else point.kind
         checks.append(Check("sweep", f"{name} on {point.code!r}", _compare_counts, (point,)))
     return checks
 
@@ -88,7 +90,7 @@ def _served(node: Gpus, index: int) -> Cuda:
     raise RuntimeError(f"GPU {index} no longer opens: {node.reason()}")
 
 
-def _compare_counts(gpu: Cuda, point: Point) -> str:
+def _compare_counts(gpu: Cuda, point: CodeTask) -> str:
     found, expected = (sweep_counts(device, point, shots_of(point)) for device in (gpu, CPU))
     require_equal({"counts": found}, {"counts": expected})
     return "agrees with the CPU"

@@ -12,11 +12,12 @@ from gpu_hdrg.backends.cpu import CPU
 from gpu_hdrg.backends.staging import CHUNK_BYTES
 from gpu_hdrg.bench.timing import SEED, Load, Ratio, predicting, race, sweeping
 from gpu_hdrg.codes.lattice import PlanarCode, ToricCode
-from gpu_hdrg.codes.noise import QUDIT, Noise
+from gpu_hdrg.codes.noise import Noise
 from gpu_hdrg.codes.syndromes import in_range, shot_number
 from gpu_hdrg.decoders.anyon_graphs import Percolator
 from gpu_hdrg.decoders.decoder import Decoder
 from gpu_hdrg.decoders.sampling import sample
+from gpu_hdrg.labels import QUDIT
 
 # The paper's thresholds, and PyMatching's at dim 2.
 _MWM, _MATCHING = {3: 0.123, 7919: 0.219}, 0.103

@@ -66,7 +66,7 @@ def check_steering(gpu: Cuda, scale: Scale) -> str:
     sweep = {"dim": [3, 7919], "L": scale.L, "p": 0.2, "decoder": ["mwm", "diamonds"]}
     points = list(points_of([sweep]))
     for point in points:
-        name = f"moves of {point.decoder} at dim {point.code.dim}"
+        name = f"moves of {point.labels.decoder} at dim {point.code.dim}"
         found, expected = (steered_moves(device, point, scale.shots) for device in (gpu, CPU))
         require_equal({name: found}, {name: expected})
     return f"{len(points)} batches of {scale.shots} shots"

@@ -3,10 +3,10 @@
 import logging
 from collections.abc import Sequence
 
-from gpu_hdrg.analysis.tables import aligned
 from gpu_hdrg.arguments import one_of
 from gpu_hdrg.bench import cards, circuits, decoding, non_abelian, pipeline, searches, weights
 from gpu_hdrg.bench.timing import Ratio
+from gpu_hdrg.plots.tables import aligned
 
 GROUPS = {
     "pymatching": decoding.against_pymatching,

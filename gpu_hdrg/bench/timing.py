@@ -8,13 +8,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from gpu_hdrg.backends.batches import for_each_batch
 from gpu_hdrg.backends.cpu import CPU
 from gpu_hdrg.backends.device import Device
 from gpu_hdrg.codes.code import Code
-from gpu_hdrg.codes.noise import QUDIT, Noise
+from gpu_hdrg.codes.noise import Noise
 from gpu_hdrg.decoders.decoder import Decoder
 from gpu_hdrg.decoders.sampling import sample
 from gpu_hdrg.decoders.spec import DecoderSpec
+from gpu_hdrg.labels import QUDIT
 
 SEED = 1
 
@@ -63,7 +65,11 @@ def sweeping(
     """Samples and decodes, as a sweep's worker does."""
     noise = Noise.on(code, p, None, model)
     trials = DecoderSpec.parse(name).engine(code, noise, device).trials(SEED)
-    return Load(lambda: trials(np.arange(shots)), shots)
+
+    def work(batch: slice) -> None:
+        trials.run(np.arange(batch.start, batch.stop))
+
+    return Load(lambda: for_each_batch(device, shots, trials.values_a_shot, work), shots)
 
 
 def in_new_process(script: str) -> "subprocess.Popen[str]":

@@ -8,12 +8,11 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from gpu_hdrg.arguments import whole_number
+from gpu_hdrg.arguments import MAX_DIM, whole_number
 from gpu_hdrg.codes.graph import Graph, Integers, Sparse
 
 Floats = NDArray[np.float64]
 
-MAX_DIM = 32767
 MAX_CHECKS = 2**26
 MAX_FAULTS = 2**28
 

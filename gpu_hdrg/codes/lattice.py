@@ -32,8 +32,6 @@ from gpu_hdrg.arrays import library_of
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.graph import Graph, Integers
 
-SMALLEST_USEFUL_L = 3  # L = 2 corrects no error
-
 
 class LatticeCode(Code):
     _periodic: bool

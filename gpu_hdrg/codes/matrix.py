@@ -6,15 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from gpu_hdrg.arguments import whole_number
-from gpu_hdrg.codes.code import MAX_CHECKS, MAX_DIM, Code, Floats
+from gpu_hdrg.arguments import MAX_DIM, whole_number
+from gpu_hdrg.codes.code import MAX_CHECKS, Code, Floats
 from gpu_hdrg.codes.conventions import field_order
 from gpu_hdrg.codes.entries import canonical
 from gpu_hdrg.codes.fault_rates import relative_rates
 from gpu_hdrg.codes.graph import Sparse
 from gpu_hdrg.codes.logicals import check_logicals
 from gpu_hdrg.codes.orientation import orient
-from gpu_hdrg.codes.table import UNNAMED, TableCode, checked_name
+from gpu_hdrg.codes.table import TableCode, checked_name
+from gpu_hdrg.labels import UNNAMED
 
 
 class MatrixCode(TableCode):

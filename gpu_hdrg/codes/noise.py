@@ -8,21 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from gpu_hdrg.arguments import fraction, one_of, rounded_rate, whole_number
+from gpu_hdrg.arguments import fraction, one_of, rounded_rate
 from gpu_hdrg.codes.code import Code, Floats
-from gpu_hdrg.codes.experiment import ExperimentCode
 from gpu_hdrg.codes.fault_rates import rates_by_fault
 from gpu_hdrg.codes.lattice import LatticeCode
 from gpu_hdrg.codes.models.model_code import ModelCode
+from gpu_hdrg.labels import CIRCUIT, DEPOLARIZING, MODELS, PHI_LAMBDA, QUDIT
 
-QUDIT, DEPOLARIZING, PHI_LAMBDA = MODELS = ("qudit", "depolarizing", "phi-lambda")
-CIRCUIT = "circuit"  # the model of a code that carries its noise. Users never choose it.
-EXPERIMENT = "experiment"  # nor this one, where a user's function makes the noise
 PHI_LAMBDA_DIM = 6
-
-
-def check_seed(seed: object) -> int:
-    return whole_number("seed", seed, 0, 2**128 - 1)
 
 
 def carrier(code: Code, model: str) -> Code:
@@ -130,6 +123,11 @@ class Noise:
             rates if code._partners is None else rates * (code._partners >= np.arange(len(rates)))
         )
 
+    def has_unequal_rates(self, code: Code) -> bool:
+        """Whether some faults are likelier than others, of those that can happen."""
+        draws = self.draws(code)
+        return bool(draws[draws > 0].min() < draws.max())
+
     def anyon_density(self, code: Code) -> float:
         """The share of checks that start as a cluster, if each has the mean number of faults."""
         by_fault = self.is_by_fault(code)
@@ -180,8 +178,6 @@ def _is_array(value: Any) -> bool:
 
 def rate_limits(code: Code) -> tuple[float, float]:
     """The p and the p_measure at which some fault would be uniform."""
-    if isinstance(code, ExperimentCode):
-        return 1.0, 1.0
     most = (code.dim - 1) / code.dim
     if code._rates is None:
         return most / code._share_in_half, most

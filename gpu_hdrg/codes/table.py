@@ -13,8 +13,8 @@ from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.cycles import Cycle, logical_cycles
 from gpu_hdrg.codes.graph import Graph, Integers, Sparse
 from gpu_hdrg.codes.orientation import Orientation, inverses, orient
+from gpu_hdrg.labels import UNNAMED
 
-UNNAMED = "custom"
 _LONGEST_NAME = 200
 # What the check of the logicals may cost: searches, and the faults that they cover together.
 _MOST_SEARCHES, _MOST_SEARCHED_FAULTS = 64, 1 << 20
@@ -118,10 +118,6 @@ class TableCode(Code):
     def _closed_part_name(self, part: int) -> str:
         check = self._closed_parts.indices[self._closed_parts.indptr[part]]
         return f"on the checks connected to check {check}, which reach no boundary,"
-
-
-def is_unnamed(code: Code) -> bool:
-    return isinstance(code, TableCode) and code.name == UNNAMED
 
 
 def checked_name(name: object) -> str:

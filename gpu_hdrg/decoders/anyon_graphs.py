@@ -21,8 +21,8 @@ from gpu_hdrg.codes.noise import Noise
 from gpu_hdrg.codes.syndromes import as_rows, check_conventions, reduced, shot_number
 from gpu_hdrg.decoders.engine import OUTCOME_WORDS, VERDICT, VERTICES
 from gpu_hdrg.decoders.sampling import check_code
+from gpu_hdrg.labels import SYNDROME
 
-GRAPH_KINDS = ("subgraph", "syndrome")
 # As in kernels/programs/percolate.h.
 HISTOGRAMS = ("nearest_distance", "nearest_count", "subgraph_size", "largest_subgraph")
 _WRAPS_X, _WRAPS_Y = constant("kWrapsX"), constant("kWrapsY")
@@ -40,12 +40,16 @@ class Percolation(NamedTuple):
 
 def check_lattice(code: object, purpose: str) -> LatticeCode:
     if not isinstance(check_code(code), LatticeCode):
-        raise ValueError(
-            f"{purpose} needs positions, which a check matrix or a detector error model does not "
-            "have. Use a toric or a planar code."
-        )
+        raise needs_positions(purpose)
     assert isinstance(code, LatticeCode)
     return code
+
+
+def needs_positions(purpose: str) -> ValueError:
+    return ValueError(
+        f"{purpose} needs positions, which a check matrix or a detector error model does not "
+        "have. Use a toric or a planar code."
+    )
 
 
 class Percolator:
@@ -55,7 +59,7 @@ class Percolator:
         self, code: Code, kind: str, device: Device, noise: Noise | None = None, seed: int = 0
     ) -> None:
         self._bins = code._checks + 2
-        fields = code._fields() | {"adjacent_only": int(kind == "syndrome"), "bins": self._bins}
+        fields = code._fields() | {"adjacent_only": int(kind == SYNDROME), "bins": self._bins}
         fields |= noise.sampling_fields(code, seed) if noise else {}
         density = noise.anyon_density(code) if noise else 0.0
         self.kernel = Kernel(device, "percolate", code._graph_types(), fields, density)

@@ -19,14 +19,7 @@ from gpu_hdrg.codes.noise import Noise
 from gpu_hdrg.codes.priors import Priors, with_twins_merged
 from gpu_hdrg.decoders.engine import KernelEngine
 from gpu_hdrg.decoders.few_mechanisms import mechanism_fields
-from gpu_hdrg.decoders.kind import (
-    DecoderKind,
-    Option,
-    Options,
-    as_number,
-    forbids,
-    merging_revision,
-)
+from gpu_hdrg.decoders.kind import DecoderKind, Option, Options, as_number, forbids
 from gpu_hdrg.decoders.plaquettes import plaquette_fields
 from gpu_hdrg.decoders.schedule import LANES, check_fields
 
@@ -157,7 +150,6 @@ def _obstacle(code: Code, options: Options) -> str | None:
 BP = DecoderKind(
     name="bp",
     revision=int(_native.programs["bp"]["revision"]),
-    revise=merging_revision,
     options={
         "ensemble": Option(1, _check_ensemble),
         "plaquettes": Option(False, switch),

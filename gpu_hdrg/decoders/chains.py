@@ -29,7 +29,7 @@ class Walk:
         self._possible = p > 0
         # By fault: the logarithm of its odds over the likeliest's, in the noise itself.
         self.log_relative_odds = np.log(np.where(self._possible, p / (1 - p) / self.own_odds, 1))
-        self.has_unequal_rates = bool(self.log_relative_odds.any())
+        self.has_unequal_rates = noise.has_unequal_rates(code)
         self.span = max(code._distance_bound() or 0, 2)  # a failure hangs on fewer errors
         sampling = noise.sampling_fields(code, seed)
         self.key: int = sampling["key"] ^ 1  # apart from the point's direct shots

@@ -23,7 +23,7 @@ from gpu_hdrg.backends.workers import MOST_WORKERS
 from gpu_hdrg.codes.code import Code, Floats
 from gpu_hdrg.codes.graph import Integers
 from gpu_hdrg.codes.models.model_code import ModelCode
-from gpu_hdrg.codes.noise import QUDIT, Noise, carrier
+from gpu_hdrg.codes.noise import Noise, carrier
 from gpu_hdrg.codes.priors import NO_PRIORS, Priors, Unexplained, stranded_check
 from gpu_hdrg.codes.syndromes import (
     Locate,
@@ -41,6 +41,7 @@ from gpu_hdrg.decoders.moves import Move, Moves
 from gpu_hdrg.decoders.parity import LEAST_P
 from gpu_hdrg.decoders.sampling import check_code
 from gpu_hdrg.decoders.spec import DecoderSpec, default_decoder
+from gpu_hdrg.labels import QUDIT
 
 
 class Decoder:

@@ -2,11 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
-
-from gpu_hdrg.backends.batches import for_each_batch
 from gpu_hdrg.backends.device import Device
 from gpu_hdrg.backends.kernel import BY_SHOT, Arrays, Kernel
 from gpu_hdrg.backends.sources import constant
@@ -21,29 +18,13 @@ VERDICT, ITERATIONS, VERTICES, DELEGATED, OUTCOME_WORDS = map(
 )
 
 
-class Trials:
-    """Samples and decodes shots by their numbers. An outcome's verdict is whether it failed."""
+class Trials(NamedTuple):
+    """Samples and decodes shots by their numbers, one batch at a time."""
 
-    def __init__(
-        self,
-        kernel: Kernel,
-        logicals: int,
-        values_a_shot: int,
-        run: Callable[[Integers], tuple[Integers, Any]],
-    ) -> None:
-        self.kernel = kernel  # the one that the shots pass through first
-        self._logicals, self._values_a_shot, self._run = logicals, values_a_shot, run
-
-    def __call__(self, numbers: Integers) -> tuple[Integers, Any]:
-        """Their outcomes, and shots × logicals: whether each came out wrong."""
-        outcomes = np.empty((len(numbers), OUTCOME_WORDS), np.int32)
-        wrong = np.empty((len(numbers), self._logicals), bool)
-
-        def work(batch: slice) -> None:
-            outcomes[batch], wrong[batch] = self._run(numbers[batch])
-
-        for_each_batch(self.kernel.device, len(numbers), self._values_a_shot, work)
-        return outcomes, wrong
+    kernel: Kernel  # the one that the shots pass through first
+    values_a_shot: int  # in a batch's arrays
+    # Gives the shots' outcomes, whose verdict is whether they failed, and their wrong logicals.
+    run: Callable[[Integers], tuple[Integers, Any]]
 
 
 class Engine(ABC):
@@ -123,7 +104,7 @@ class KernelEngine(Engine):
             results = kernel.run(len(numbers), {"numbers": numbers}, shapes)
             return results["outcomes"], results["logical_values"] != 0
 
-        return Trials(kernel, logicals, OUTCOME_WORDS + logicals, run)
+        return Trials(kernel, OUTCOME_WORDS + logicals, run)
 
     def _inputs(self, syndromes: Any, priors: Priors) -> Arrays:
         return {"syndromes": syndromes} | priors.kernel_inputs()

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -12,12 +11,13 @@ from gpu_hdrg.arrays import library_of
 from gpu_hdrg.backends.device import Device
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.models.model_code import ModelCode
-from gpu_hdrg.codes.noise import PHI_LAMBDA, Noise
+from gpu_hdrg.codes.noise import Noise
 from gpu_hdrg.codes.priors import NO_PRIORS, Priors
 from gpu_hdrg.decoders.engine import Engine, KernelEngine
 from gpu_hdrg.decoders.kind import DecoderKind, Option, Options, as_number
 from gpu_hdrg.decoders.no_history import NoHistoryEngine
-from gpu_hdrg.decoders.phi_lambda import HISTORY_REVISION, PHI_MODULUS, PhiLambdaEngine
+from gpu_hdrg.decoders.phi_lambda import PHI_MODULUS, PhiLambdaEngine
+from gpu_hdrg.labels import PHI_LAMBDA
 
 _LEAST_BETA = 1e-3  # keeps weights within 64 bits as p nears its limit
 _MATCHINGS = ("exact", "greedy")  # of the subgraphs that are too hard to solve in the kernel
@@ -67,7 +67,6 @@ def hdrg_kind(
     return DecoderKind(
         name=name,
         revision=int(traits["revision"]),
-        revise=_history_revision,
         options={**options, **(own_options or {})},
         build=build,
         clustering=clustering,
@@ -76,15 +75,6 @@ def hdrg_kind(
         needs_p=weighing is not None,
         uses_priors=weighing is not None,
     )
-
-
-def _history_revision(_code: Code, options: Options, noise: Noise) -> int:
-    return HISTORY_REVISION if noise.model == PHI_LAMBDA and options["history"] else 0
-
-
-def _mwm_revision(code: Code, options: Options, noise: Noise) -> int:
-    weighs_measurements = code._measures > 0 and noise.p_measure != noise.p
-    return weighs_measurements + _history_revision(code, options, noise)
 
 
 def _check_lam(name: str, value: Any) -> float:
@@ -108,17 +98,4 @@ def _mwm_weights(
 
 
 _MWM_OPTIONS = {"lam": Option(0.3, _check_lam), "matching": Option("exact", _check_matching)}
-MWM = replace(
-    hdrg_kind("mwm", _MWM_OPTIONS, _mwm_weights),
-    revise=_mwm_revision,
-    revised_by_p_measure=True,
-)
-
-
-def least_scaling_size(decoder: str, dim: int) -> int:
-    """The least L from which a decoder's crossings lead to its threshold, with one round.
-
-    At dim 7919 those of `abcb-enhanced` stay near 0.305 from L = 8 to 64, and then fall to 0.296.
-    No fit of the smaller codes can foresee that.
-    """
-    return 128 if decoder == "abcb-enhanced" and dim > 16 else 1
+MWM = hdrg_kind("mwm", _MWM_OPTIONS, _mwm_weights)

@@ -15,8 +15,8 @@ from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.graph import Integers
 from gpu_hdrg.codes.noise import Noise
 from gpu_hdrg.codes.priors import NO_PRIORS, Priors
-from gpu_hdrg.decoders.engine import VERDICT, Engine, Trials
-from gpu_hdrg.decoders.sampling import Sampler
+from gpu_hdrg.decoders.engine import ITERATIONS, OUTCOME_WORDS, VERDICT, Engine, Trials
+from gpu_hdrg.decoders.sampling import ErrorSampler
 
 _finishers = BuildCache["Finisher"]()  # in a worker
 
@@ -65,13 +65,17 @@ def _revive(token: str, kind: type[Finisher], code: Code, noise: Noise) -> Finis
 
 
 class HostEngine(Engine):
+    """A decoder whose corrections are made by a `Finisher`, on the CPU."""
+
     def __init__(self, finisher: Finisher, device: Device) -> None:
         super().__init__(finisher.code, finisher.noise, device)
         self._finisher = finisher
 
-    @abstractmethod
     def _begin(self, syndromes: Integers, priors: Priors) -> tuple[Arrays, Integers]:
-        """The kernels' part: arrays for the finisher, and outcomes."""
+        """Runs the kernels' part, if there is one. Returns arrays for the host, and outcomes."""
+        outcomes = np.zeros((len(syndromes), OUTCOME_WORDS), np.int32)
+        outcomes[:, ITERATIONS] = 1
+        return {}, outcomes
 
     def decode(self, syndromes: Integers, priors: Priors = NO_PRIORS) -> tuple[Integers, Integers]:
         begun, outcomes = self._begin(syndromes, priors)
@@ -97,7 +101,7 @@ class HostEngine(Engine):
         return self.device.upload(np.ascontiguousarray(values, np.int32))
 
     def trials(self, seed: int) -> Trials:
-        sampler = Sampler(self.code, self.noise, seed, self.device)
+        sampler = ErrorSampler(self.code, self.noise, seed, self.device)
 
         def run(numbers: Integers) -> tuple[Integers, Any]:
             errors, syndromes, priors = sampler.draw_with_priors(numbers)
@@ -107,7 +111,7 @@ class HostEngine(Engine):
             outcomes[:, VERDICT] = wrong.any(axis=1)
             return outcomes, wrong
 
-        return Trials(sampler.kernel, self.code._logical_count, self.code._faults, run)
+        return Trials(sampler.kernel, self.code._faults, run)
 
     def _spread(self, function: Callable[[Arrays], Integers], shots: Arrays) -> Integers:
         count = len(shots["syndromes"])

@@ -22,10 +22,7 @@ class Option(NamedTuple):
 @dataclass(frozen=True, kw_only=True)
 class DecoderKind:
     name: str
-    revision: int
-    # What to add to it, for the cases whose answers have changed by themselves.
-    revise: Callable[[Code, Options, Noise], int] = lambda _code, _options, _noise: 0
-    revised_by_p_measure: bool = False  # it adds 1 where that is not p, and nowhere else
+    revision: int  # raise it whenever an answer changes, so that no old shot is pooled with new
     options: Mapping[str, Option]
     build: Callable[[Code, Options, Noise, Device], Engine]
     # An HDRG decoder's clustering alone, which callbacks and replays follow.
@@ -48,11 +45,6 @@ class DecoderKind:
 def forbids(code: Code, noise: Noise) -> bool:
     """Whether a prior of 0 forbids a fault. If all are 0, they only say that errors are rare."""
     return noise.varies or noise.common_prior(code) != 0
-
-
-def merging_revision(code: Code, _options: Options, noise: Noise) -> int:
-    """For a decoder that merges twins, and that leaves out a kind of fault whose rate is 0."""
-    return bool(code._twins) + (code._measures > 0 and (noise.p == 0) != (noise.p_measure == 0))
 
 
 def as_number(value: Any, kind: type[int] | type[float]) -> Any:

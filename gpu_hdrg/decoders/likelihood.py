@@ -291,8 +291,7 @@ def _check_chi(name: str, value: Any) -> int | None:
 
 ML = DecoderKind(
     name="ml",
-    revision=1,
-    revise=lambda _code, options, _noise: int(options["chi"] is None),  # which once meant 8
+    revision=2,
     options={"chi": Option(None, _check_chi)},
     build=LikelihoodEngine,
     obstacle=_obstacle,

@@ -7,9 +7,8 @@ from gpu_hdrg.codes.code import Code, Floats
 from gpu_hdrg.codes.graph import Integers, Sparse
 from gpu_hdrg.codes.noise import Noise
 from gpu_hdrg.codes.priors import Priors, closed_parts, with_twins_merged
-from gpu_hdrg.decoders.engine import ITERATIONS, OUTCOME_WORDS
 from gpu_hdrg.decoders.host import Finisher, HostEngine
-from gpu_hdrg.decoders.kind import DecoderKind, forbids, merging_revision
+from gpu_hdrg.decoders.kind import DecoderKind, forbids
 from gpu_hdrg.decoders.parity import LEAST_P, parity_graph
 
 
@@ -57,19 +56,11 @@ class _Pairing(Finisher):
         return corrections
 
 
-class _MwpmEngine(HostEngine):
-    def _begin(self, syndromes: Integers, priors: Priors) -> tuple[Arrays, Integers]:
-        outcomes = np.zeros((len(syndromes), OUTCOME_WORDS), np.int32)
-        outcomes[:, ITERATIONS] = 1
-        return {}, outcomes
-
-
 MWPM = DecoderKind(
     name="mwpm",
-    revision=1,
-    revise=merging_revision,
+    revision=3,
     options={},
-    build=lambda code, _, noise, device: _MwpmEngine(_Pairing(code, noise), device),
+    build=lambda code, _, noise, device: HostEngine(_Pairing(code, noise), device),
     only_dim=2,
     uses_priors=True,
 )

@@ -7,16 +7,16 @@ from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.graph import Integers
 from gpu_hdrg.codes.lattice import LatticeCode
 from gpu_hdrg.codes.matrix import MatrixCode
-from gpu_hdrg.codes.noise import PHI_LAMBDA_DIM, QUDIT, Noise
+from gpu_hdrg.codes.noise import PHI_LAMBDA_DIM, Noise
 from gpu_hdrg.codes.priors import NO_PRIORS, Priors
 from gpu_hdrg.decoders.belief import BP
 from gpu_hdrg.decoders.engine import VERDICT, Engine, KernelEngine, Trials
 from gpu_hdrg.decoders.parity import LEAST_P
-from gpu_hdrg.decoders.sampling import Sampler
+from gpu_hdrg.decoders.sampling import ErrorSampler
+from gpu_hdrg.labels import QUDIT
 
 PHI_MODULUS = 3  # a Φ is a charge that is not 0 modulo this
 LAMBDA = PHI_MODULUS  # so this is the charge in Z_6 that is left for a Λ
-HISTORY_REVISION = 1  # what it adds to that of the Φ stage
 # The chance that a fault held a Φ, if the Φs crossed two or three others of a square that it is on.
 _BESIDE = {"beside_two": 0.2, "beside_three": 0.6}
 _MOST_PRIOR = 0.45
@@ -58,7 +58,7 @@ class PhiLambdaEngine(Engine):
 
     def trials(self, seed: int) -> Trials:
         code, device = self.code, self.device
-        draw = Sampler(code, self.noise, seed, device).kernel
+        draw = ErrorSampler(code, self.noise, seed, device).kernel
         shapes = {
             "sampled_syndromes": (BY_SHOT, code._checks),
             "logical_values": (BY_SHOT, code._logical_count),  # minus those of the error
@@ -73,7 +73,7 @@ class PhiLambdaEngine(Engine):
             outcomes[:, VERDICT] = wrong.any(axis=1)
             return outcomes, wrong
 
-        return Trials(self.phi_stage.kernel, code._logical_count, 3 * code._faults, run)
+        return Trials(self.phi_stage.kernel, 3 * code._faults, run)
 
     def _run(self, syndromes: Any, predict: bool) -> tuple[Any, Any]:
         """Logical values or corrections, and the outcomes of the Φ stage."""

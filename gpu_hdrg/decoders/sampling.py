@@ -1,11 +1,10 @@
 """Draws shots. Shot i depends on the seed, the code, the noise and i alone."""
 
-import secrets
 from typing import Any, overload
 
 import numpy as np
 
-from gpu_hdrg.arguments import whole_number
+from gpu_hdrg.arguments import check_seed, fresh_seed, whole_number
 from gpu_hdrg.backends.auto import Cost, DeviceChoice
 from gpu_hdrg.backends.batches import for_each_batch
 from gpu_hdrg.backends.device import Device
@@ -14,16 +13,13 @@ from gpu_hdrg.backends.memory import require_memory
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.graph import Integers
 from gpu_hdrg.codes.models.model_code import ModelCode
-from gpu_hdrg.codes.noise import QUDIT, Noise, carrier, check_seed
+from gpu_hdrg.codes.noise import Noise, carrier
 from gpu_hdrg.codes.priors import Priors
+from gpu_hdrg.labels import QUDIT
 
 MAX_SHOTS = 2**53
 # The host fills the dense arrays on either back end, so a GPU saves only the work of the errors.
 _COST = Cost(anyon_seconds=3e-8, check_seconds=0.0)
-
-
-def fresh_seed() -> int:
-    return secrets.randbits(53)  # exact in JSON and in spreadsheets' doubles
 
 
 def check_code(code: object) -> Code:
@@ -35,7 +31,7 @@ def check_code(code: object) -> Code:
     return code
 
 
-class Sampler:
+class ErrorSampler:
     """Dense shots, in the kernels' orientation."""
 
     def __init__(self, code: Code, noise: Noise, seed: int, device: Device) -> None:
@@ -132,7 +128,7 @@ def sample(
     require_memory(size, f"{shots} shots", "Draw them in parts, with first_shot.")
     anyons = noise.anyon_density(code) * code._checks
     device = DeviceChoice(backend).for_call(_COST, shots, code._checks, anyons)
-    sampler = Sampler(code, noise, seed, device)
+    sampler = ErrorSampler(code, noise, seed, device)
     errors = np.empty((shots, code._faults), code._shot_type)
     syndromes = np.empty((shots, code._checks), code._shot_type)
     erased = np.zeros((shots, flags), bool)

@@ -3,23 +3,27 @@
 import re
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from gpu_hdrg.arguments import one_of
 from gpu_hdrg.backends.device import Device
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.lattice import LatticeCode
 from gpu_hdrg.codes.models.model_code import ModelCode
-from gpu_hdrg.codes.noise import CIRCUIT, PHI_LAMBDA, Noise
+from gpu_hdrg.codes.noise import Noise
 from gpu_hdrg.decoders.engine import Engine, KernelEngine
 from gpu_hdrg.decoders.kind import DecoderKind, Options
 from gpu_hdrg.decoders.registry import DECODERS
+from gpu_hdrg.labels import CIRCUIT, PHI_LAMBDA
 
 
 @dataclass(frozen=True)
 class DecoderSpec:
+    """A decoder as a user chose it: its name, a value for each option, and its revision."""
+
     name: str
-    options: Options
+    options: Options = field(hash=False)
+    revision: int
 
     @classmethod
     def parse(cls, text: str, keywords: Options | None = None) -> "DecoderSpec":
@@ -33,7 +37,7 @@ class DecoderSpec:
             if one_of(f"{name} option", option, known) in chosen:
                 raise ValueError(f"the option {option!r} is given twice. Keep one.")
             chosen[option] = known[option].check(option, value)
-        return cls(name, {**DECODERS[name].defaults, **chosen})
+        return cls(name, {**DECODERS[name].defaults, **chosen}, DECODERS[name].revision)
 
     @property
     def kind(self) -> DecoderKind:
@@ -48,12 +52,12 @@ class DecoderSpec:
         ]
         return f"{self.name}:{','.join(changed)}" if changed else self.name
 
-    def revision(self, code: Code, noise: Noise) -> int:
-        # Models add 1. Their faults were once in another order, and ties depend on that order.
-        by_model = int(isinstance(code, ModelCode))
-        return self.kind.revision + self.kind.revise(code, self.options, noise) + by_model
-
     def engine(self, code: Code, noise: Noise, device: Device) -> Engine:
+        if self.revision != self.kind.revision:
+            raise RuntimeError(
+                f"a worker has revision {self.kind.revision} of {self.name}, but the sweep needs "
+                f"{self.revision}. Install the same gpu-hdrg on every node."
+            )
         return self.kind.build(code, self.options, noise, device)
 
     def clustering(self, code: Code, noise: Noise, device: Device) -> KernelEngine | None:

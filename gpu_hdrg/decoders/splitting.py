@@ -41,18 +41,8 @@ class Splitting:
         self._steps = min(_STEPS_A_SPAN * self.walk.span, _MOST_STEPS)
         # The last rung is only weighed.
         self.shots = CHAINS * (1 + self._steps * max(0, len(self._ladder) - 2))
-
-    def __call__(self, numbers: Integers) -> Estimates:
-        engine = self.walk.engine
-        found = Estimates(np.empty(len(numbers)), np.empty(len(numbers), np.int64))
-
-        def work(batch: slice) -> None:
-            with engine.device.seat(self):
-                found.logs[batch], found.lightest[batch] = self._descend(numbers[batch])
-
-        values = CHAINS * (engine.code._checks + 4 * self.walk.capacity(self._ladder[0]))
-        for_each_batch(engine.device, len(numbers), values, work)
-        return found
+        capacity = self.walk.capacity(self._ladder[0])
+        self.values_a_population = CHAINS * (engine.code._checks + 4 * capacity)
 
     def _climb(self) -> list[float]:
         """The odds of each rung, from the noise's own up. Its shots serve nothing else."""
@@ -79,7 +69,8 @@ class Splitting:
         for_each_batch(engine.device, len(flocks), values, work)
         return float(failed.mean())
 
-    def _descend(self, numbers: Integers) -> Estimates:
+    def descend(self, numbers: Integers) -> Estimates:
+        """Takes these populations down the ladder. The caller has a seat on the device."""
         ladder, each = self._ladder, CHAINS // FLOCK
         chains = Chains(self.walk, (numbers[:, None] * each + np.arange(each)).ravel(), ladder[0])
         streams = [np.random.Philox(key=self.walk.key | int(n) << 64) for n in numbers]

@@ -11,12 +11,13 @@ from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.conventions import check_field, unmasked
 from gpu_hdrg.codes.cycles import longest_distance
 from gpu_hdrg.codes.graph import Integers
-from gpu_hdrg.codes.noise import QUDIT, carrier
+from gpu_hdrg.codes.noise import carrier
 from gpu_hdrg.codes.priors import Priors, Unexplained
 from gpu_hdrg.codes.syndromes import Locate, check_conventions, reduced, shot_number
 from gpu_hdrg.decoders.decoder import Decoder
 from gpu_hdrg.decoders.sampling import check_code
 from gpu_hdrg.decoders.stream_priors import RoundPriors
+from gpu_hdrg.labels import QUDIT
 
 
 class StreamDecoder:

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from gpu_hdrg.arguments import whole_number
-from gpu_hdrg.codes.code import MAX_DIM, Code
+from gpu_hdrg.arguments import MAX_DIM, whole_number
+from gpu_hdrg.codes.code import Code
 from gpu_hdrg.formats.alist import is_alist, read_alist
 from gpu_hdrg.formats.arrays import is_table, open_arrays
 from gpu_hdrg.formats.files import PathLike

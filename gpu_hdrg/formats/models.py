@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from gpu_hdrg.codes.models.model_code import NO_LABELS, Labels, ModelCode
+from gpu_hdrg.codes.models.model_code import NO_LABELS, ModelCode, ModelLabels
 from gpu_hdrg.codes.models.reading import code_from_text
 from gpu_hdrg.formats.files import PathLike
 from gpu_hdrg.formats.inputs import Inputs
@@ -18,7 +18,7 @@ _KEYS = {"L": "L", "d": "d", "p": "p", "r": "rounds", "rounds": "rounds", "dim":
 _EXAMPLE = "L=5,p=0.003.qdem"
 
 
-def read_model(path: PathLike, inputs: Inputs, labels: Labels = NO_LABELS) -> ModelCode:
+def read_model(path: PathLike, inputs: Inputs, labels: ModelLabels = NO_LABELS) -> ModelCode:
     with open_source(path, inputs) as source:
         if source.format != TEXT:
             raise ValueError(f"{source.name} holds arrays. Give a .qdem, .dem or .stim file.")
@@ -33,7 +33,7 @@ def read_labelled_model(path: PathLike, inputs: Inputs, name: str | None) -> Mod
         found, others = _terms(_SUFFIXES.sub("", Path(path).name))
         family = name if name is not None else ",".join(others) or None
         size = found.get("L", found.get("d"))
-        labels = Labels.checked(size, found.get("p"), found.get("rounds"), family)
+        labels = ModelLabels.checked(size, found.get("p"), found.get("rounds"), family)
     except ValueError as error:
         raise ValueError(f"in the name of {os.fspath(path)}, {error}") from None
     code = read_model(path, inputs, labels)

@@ -21,10 +21,11 @@ from gpu_hdrg.formats.files import (
     stamp_of,
     writable,
 )
+from gpu_hdrg.labels import Labels
 from gpu_hdrg.results.layout import FORMAT, FORMAT_VERSION, Stored, read_ledger, write_ledger
 from gpu_hdrg.results.ledger import Ledger
-from gpu_hdrg.results.point import Point
-from gpu_hdrg.results.rows import Row, rows_of
+from gpu_hdrg.results.rows import rows_of
+from gpu_hdrg.results.statistics import Row
 from gpu_hdrg.results.users_columns import Column, add_columns, users_columns
 
 _OTHER_SUFFIXES = (".csv", ".tsv", ".txt", ".json", ".xlsx", ".npy", ".npz", ".pkl", ".png", ".pdf")
@@ -77,7 +78,7 @@ class ResultFile:
         self._path = path
         self._seen: Stamp | None = None
         self._theirs: bytes | None = None  # the file as it was read, while it may have additions
-        self._their_rows: dict[Point, int] = {}
+        self._their_rows: dict[Labels, int] = {}
         self.ledger = Ledger()
         self._catch_up()
 

@@ -3,27 +3,20 @@
 import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import fields
 from typing import Any, NamedTuple
 
 import h5py
 import numpy as np
-import scipy.sparse
 
-from gpu_hdrg.codes.code import Code
-from gpu_hdrg.codes.experiment import ExperimentCode
-from gpu_hdrg.codes.lattice import LATTICES
-from gpu_hdrg.codes.matrix import MatrixCode
-from gpu_hdrg.codes.models.model_code import Labels, ModelCode
-from gpu_hdrg.codes.noise import CIRCUIT, EXPERIMENT, Noise, carrier
-from gpu_hdrg.codes.table import is_unnamed
+from gpu_hdrg.labels import EXPERIMENT, Details, Labels, StoredCode
 from gpu_hdrg.results.ledger import DenseShot, Ledger, Segment, segment_length
-from gpu_hdrg.results.point import Point
 from gpu_hdrg.results.rows import row_of
 from gpu_hdrg.results.tally import COUNTS, Tally
+from gpu_hdrg.results.upgrade import upgrade_point, upgrade_segment
 from gpu_hdrg.version import VERSION
 
-FORMAT, FORMAT_VERSION = "gpu-hdrg", 6
+FORMAT, FORMAT_VERSION = "gpu-hdrg", 7
 _CODE_AND_NOISE = ("code", "model", "dim", "L", "rounds", "p", "p_measure")
 _RARE_COLUMNS = ("populations", "mixed", "lightest_failure")
 POINT_COLUMNS: dict[str, type] = {
@@ -41,9 +34,14 @@ _SEGMENT_COLUMNS: dict[str, type] = {
     "seed": str,  # it can have 128 bits
     "made_by": str,
 }
+_DETAIL_COLUMNS: dict[str, type] = {"checks": int, "log_floor": float, "has_unequal_rates": int}
+_LABEL_COLUMNS = {field.name: POINT_COLUMNS[field.name] for field in fields(Labels)}
+_CODE_ARRAYS = (
+    *("model", "rates"),
+    *("check_matrix/data", "check_matrix/indices", "check_matrix/indptr"),
+    *("logicals/data", "logicals/indices", "logicals/indptr"),
+)
 _SEGMENT_LOGICALS = "segment_errors_by_logical"
-# The oldest files lack these.
-_OPTIONAL_COLUMNS = ("name", "logical_count", "rate_per_round", "p_erase", *_RARE_COLUMNS)
 _ABSENT = {str: "", int: 0, float: np.nan}
 
 
@@ -54,6 +52,8 @@ def write_ledger(file: Any, ledger: Ledger) -> None:
     index = {point: i for i, point in enumerate(ledger.points())}
     rows = [row_of(ledger, point) for point in index]
     _write_table(file.create_group("points"), POINT_COLUMNS, rows)
+    details = [ledger.details[point]._asdict() for point in index]
+    _write_table(file.create_group("point_details"), _DETAIL_COLUMNS, details)
     _write_histograms(file.create_group("histograms"), [row["histograms"] for row in rows])
     _write_by_logical(file, "errors_by_logical", [row.get("errors_by_logical") for row in rows])
 
@@ -71,20 +71,16 @@ def write_ledger(file: Any, ledger: Ledger) -> None:
     _write_array(file, "failures", np.array(failures, np.int64).reshape(-1, 2))
 
     codes = file.create_group("codes")
-    for code in {point.code._digest: point.code for point in index}.values():
-        if isinstance(code, MatrixCode):
-            _write_matrix(codes, f"{code._digest}/check_matrix", code._layer_matrix)
-            _write_matrix(codes, f"{code._digest}/logicals", code._layer_logicals)
-            if code._given_rates is not None:
-                _write_array(codes, f"{code._digest}/rates", code._given_rates)
-        elif isinstance(code, ModelCode):
-            _write_array(codes, f"{code._digest}/model", np.frombuffer(code._packed, np.uint8))
-            codes[code._digest].attrs["shape"] = (code._checks, code._faults, code._logical_count)
-    for code_id in codes.keys() & ledger.swept_with.keys():
-        codes[code_id].attrs["swept_with"] = ledger.swept_with[code_id]
+    for code_id in ledger.codes.keys() & {point.code_id for point in index}:
+        for path, array in ledger.codes[code_id].arrays.items():
+            _write_array(codes, f"{code_id}/{path}", array)
+        for path, shape in ledger.codes[code_id].shapes.items():
+            codes[code_id][path].attrs["shape"] = shape
+        if code_id in ledger.swept_with:
+            codes[code_id].attrs["swept_with"] = ledger.swept_with[code_id]
     shots = file.create_group("distance_matrices", track_order=True)
-    for i, ((code, noise, seed, shot), arrays) in enumerate(ledger.dense.items()):
-        labels = Point("", code, noise, "", 0).labels()
+    for i, ((point, seed, shot), arrays) in enumerate(ledger.dense.items()):
+        labels = point.as_row()
         group = shots.create_group(str(i))
         group.attrs.update({k: labels[k] for k in _CODE_AND_NOISE}, seed=str(seed), shot=shot)
         for name, array in arrays._asdict().items():
@@ -92,39 +88,26 @@ def write_ledger(file: Any, ledger: Ledger) -> None:
 
 
 class Stored(NamedTuple):
+    """A file as it was read."""
+
     ledger: Ledger
-    rows: dict[Point, int]  # each point's place in the file's `points`
+    rows: dict[Labels, int]  # each point's place in the file's `points`
 
 
 def read_ledger(file: Any, dense: bool) -> Stored:
     """Reads the segments. `points` and `histograms` only sum them up, but for the labels."""
     version = int(file.attrs["format_version"])
-    codes: dict[tuple[Any, ...], Code] = {}
-    models: dict[str, bytes] = {}
-
-    def code_and_noise(row: Mapping[str, Any]) -> tuple[Code, Noise]:
-        if row["model"] == CIRCUIT:
-            model = _read_model(file, row, models, version)
-            return model, Noise.on(model, None, None, CIRCUIT)
-        if row["model"] == EXPERIMENT:
-            noise = Noise(EXPERIMENT, row["p"], row["p"])
-            return ExperimentCode(row["name"] or None, row["L"], source=row["code_id"]), noise
-        size = (int(row["L"]), int(row["dim"]), int(row["rounds"]))
-        code = (row["code"], row.get("name", ""), row.get("code_id", ""), *size)
-        if (key := (*code, row["model"])) not in codes:
-            codes[key] = carrier(_read_code(file, *code), row["model"])
-        p, p_measure, p_erase = (float(row.get(k, 0)) for k in ("p", "p_measure", "p_erase"))
-        return codes[key], Noise(row["model"], p, p_measure, p_erase=p_erase)
-
-    columns = {
-        k: t for k, t in POINT_COLUMNS.items() if k not in _OPTIONAL_COLUMNS or k in file["points"]
-    }
+    ledger = Ledger(int(file.attrs["seed"]) if "seed" in file.attrs else None)
+    columns = {name: kind for name, kind in _LABEL_COLUMNS.items() if name in file["points"]}
     if version < 3:  # then it is all zeros, or a user's own
         columns.pop("p_erase", None)
-    points = [
-        Point(row["kind"], *code_and_noise(row), row["decoder"], row["revision"])
-        for row in _read_table(file["points"], columns)
-    ]
+    labels = list(map(_labels_of, _read_table(file["points"], columns)))
+    for code_id in {point.code_id for point in labels if point.model != EXPERIMENT} - {""}:
+        ledger.codes[code_id] = _read_code(file["codes"][code_id])
+    if version < FORMAT_VERSION:
+        points = [upgrade_point(old, ledger.codes.get(old.code_id), version) for old in labels]
+    else:
+        points = list(zip(labels, _read_details(file), strict=True))
     records = _read_table(file["segments"], _SEGMENT_COLUMNS)
     histograms: list[dict[str, dict[int, int]]] = [{} for _ in records]
     for name in file["segment_histograms"].keys() & file["histograms"].keys():  # not users' own
@@ -138,8 +121,7 @@ def read_ledger(file: Any, dense: bool) -> Stored:
         for i, own in itertools.groupby(file[_SEGMENT_LOGICALS][()].tolist(), lambda row: row[0]):
             by_logical[i] = tuple(count for _, _, count in own)
 
-    ledger = Ledger(int(file.attrs["seed"]) if "seed" in file.attrs else None)
-    rows: dict[Point, int] = {}
+    rows: dict[Labels, int] = {}
     for i, (row, bins, failed) in enumerate(zip(records, histograms, failures, strict=True)):
         if row["shots"] < 1 or segment_length(row["start"], row["shots"]) != row["shots"]:
             raise ValueError(f"a segment of {row['shots']} shots starts at {row['start']}")
@@ -148,25 +130,47 @@ def read_ledger(file: Any, dense: bool) -> Stored:
         tally = Tally(
             row["shots"], row["seconds"], counts, bins, tuple(failed), made_by, by_logical.get(i)
         )
-        point = points[row["point"]]
-        if version < 6 and isinstance(point.code, ExperimentCode):
-            point = replace(point, code=_version_of(point.code, made_by))
-        rows[point] = row["point"]
+        point, details = points[row["point"]]
+        point = upgrade_segment(point, made_by, version)
+        rows[point], ledger.details[point] = row["point"], details
         ledger.add(point, int(row["seed"]), Segment(row["start"], tally))
-    for code_id in {point.code._digest for point in points if is_unnamed(point.code)}:
+    for code_id in {point.code_id for point in labels if point.is_unnamed_code}:
         family = file["codes"][code_id].attrs.get("swept_with", code_id)
         ledger.swept_with |= {code_id: family, family: family}
     for number in filter(str.isdigit, file["distance_matrices"]) if dense else ():
         group = file["distance_matrices"][number]
-        key = (*code_and_noise(group.attrs), int(group.attrs["seed"]), int(group.attrs["shot"]))
+        point = _labels_of({k: _LABEL_COLUMNS[k](group.attrs[k]) for k in _CODE_AND_NOISE})
+        key = (point.of_the_noise(), int(group.attrs["seed"]), int(group.attrs["shot"]))
         ledger.dense[key] = DenseShot(*(group[name][()] for name in DenseShot._fields))
     return Stored(ledger, rows)
 
 
-def _version_of(code: ExperimentCode, made_by: frozenset[str]) -> Code:
-    """Format 5 pooled an experiment's versions, and noted each segment's as `source/DIGEST`."""
-    digests = sorted(word.removeprefix("source/") for word in made_by if word.startswith("source/"))
-    return ExperimentCode(code.name, code.L, source="id" + "+".join(digests))
+def _labels_of(row: dict[str, Any]) -> Labels:
+    """In a column, a number that is unknown stands as 0 or NaN."""
+    sizes = {name: row[name] or None for name in ("dim", "L", "rounds")}
+    rates = {name: None if math.isnan(row[name]) else row[name] for name in ("p", "p_measure")}
+    known: dict[str, Any] = row | sizes | rates
+    return Labels(**known)
+
+
+def _read_details(file: Any) -> list[Details]:
+    rows = _read_table(file["point_details"], _DETAIL_COLUMNS)
+    logicals = file["points/logical_count"][()].tolist()
+    return [Details(**row, logical_count=n) for row, n in zip(rows, logicals, strict=True)]
+
+
+def _read_code(group: Any) -> StoredCode:
+    """Leaves out all that a user has added."""
+    arrays = {path: group.get(path) for path in _CODE_ARRAYS}
+    shapes = ["."] if "check_matrix" not in group else ["check_matrix", "logicals"]
+    return StoredCode(
+        {path: array[()] for path, array in arrays.items() if _is_list_of_numbers(array)},
+        {path: tuple(group[path].attrs["shape"].tolist()) for path in shapes},
+    )
+
+
+def _is_list_of_numbers(item: Any) -> bool:
+    return isinstance(item, h5py.Dataset) and item.ndim == 1 and item.dtype.kind in "iuf"
 
 
 def _write_array(group: Any, name: str, array: Any) -> None:
@@ -203,41 +207,3 @@ def _write_by_logical(file: Any, name: str, owners: Iterable[Sequence[int] | Non
     """Zeros are written too, as an owner with no row has counts that are unknown."""
     rows = [(i, *item) for i, counts in enumerate(owners) for item in enumerate(counts or ())]
     _write_array(file, name, np.array(rows, np.int64).reshape(-1, 3))
-
-
-def _write_matrix(parent: Any, name: str, matrix: Any) -> None:
-    group = parent.create_group(name)
-    group.attrs["shape"] = matrix.shape
-    for part in ("data", "indices", "indptr"):
-        _write_array(group, part, getattr(matrix, part))
-
-
-def _read_model(file: Any, row: Mapping[str, Any], models: dict[str, bytes], version: int) -> Code:
-    digest, group = row["code_id"], file["codes"][row["code_id"]]
-    if digest not in models:
-        models[digest] = group["model"][()].tobytes()
-    checks, faults, logicals = group.attrs["shape"].tolist()
-    p, rounds = None if math.isnan(row["p"]) else row["p"], row["rounds"] or None
-    if version < 6:  # which stored an unknown p as 0, and unknown rounds as 1
-        p, rounds = p or None, None if rounds == 1 else rounds
-    labels = Labels.checked(row["L"] or None, p, rounds, row["name"] or None)
-    return ModelCode(digest, row["dim"], (checks, faults, logicals), labels, models[digest])
-
-
-def _read_code(
-    file: Any, family: str, name: str, digest: str, L: int, dim: int, rounds: int
-) -> Code:
-    if family in LATTICES:
-        return LATTICES[family](L, dim, rounds)
-    checks, logicals = (
-        scipy.sparse.csr_array(
-            (group["data"][()], group["indices"][()], group["indptr"][()]),
-            shape=tuple(group.attrs["shape"]),
-        )
-        for group in (file["codes"][digest][part] for part in ("check_matrix", "logicals"))
-    )
-    code = MatrixCode(checks, logicals, dim, rounds, L, name or family)
-    if code._digest == digest:  # so it has no rates, whatever a user has stored under that name
-        return code
-    rates = file["codes"][digest]["rates"][()]
-    return MatrixCode(checks, logicals, dim, rounds, L, code.name, rates=rates)

@@ -7,16 +7,15 @@ either disjoint or one lies within the other, so any two ledgers have an exact u
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from gpu_hdrg.codes.code import Code
-from gpu_hdrg.codes.graph import Integers
-from gpu_hdrg.codes.noise import Noise
-from gpu_hdrg.results.point import Point
+from gpu_hdrg.labels import Details, Labels, StoredCode
 from gpu_hdrg.results.tally import Tally, total
 
 
 class Segment(NamedTuple):
+    """The tally of the shots from `start` on."""
+
     start: int
     tally: Tally
 
@@ -26,9 +25,11 @@ class Segment(NamedTuple):
 
 
 class DenseShot(NamedTuple):
-    positions: Integers
-    charges: Integers
-    distances: Integers
+    """The anyons of one shot, with the distance between each two."""
+
+    positions: Any
+    charges: Any
+    distances: Any
 
 
 def segment_length(start: int, most: int) -> int:
@@ -39,9 +40,13 @@ def segment_length(start: int, most: int) -> int:
 
 @dataclass
 class Ledger:
+    """All that a result file holds, in memory."""
+
     seed: int | None = None  # the one that a resumed sweep takes
-    segments: dict[Point, dict[int, list[Segment]]] = field(default_factory=dict)  # by seed
-    dense: dict[tuple[Code, Noise, int, int], DenseShot] = field(default_factory=dict)  # seed, shot
+    segments: dict[Labels, dict[int, list[Segment]]] = field(default_factory=dict)  # by seed
+    details: dict[Labels, Details] = field(default_factory=dict)
+    codes: dict[str, StoredCode] = field(default_factory=dict)  # by code_id
+    dense: dict[tuple[Labels, int, int], DenseShot] = field(default_factory=dict)  # seed, shot
     # Unnamed codes that were swept in one call are a family. By code_id: the least in its family.
     swept_with: dict[str, str] = field(default_factory=dict)
 
@@ -54,10 +59,10 @@ class Ledger:
                 self.swept_with[code_id] = min(own)
         return self.swept_with != before
 
-    def of(self, point: Point, seed: int) -> list[Segment]:
+    def of(self, point: Labels, seed: int) -> list[Segment]:
         return self.segments.get(point, {}).get(seed, [])
 
-    def add(self, point: Point, seed: int, new: Segment) -> None:
+    def add(self, point: Labels, seed: int, new: Segment) -> None:
         held = self.segments.setdefault(point, {}).setdefault(seed, [])
         last = bisect_right(held, new.stop - 1, key=lambda segment: segment.start)
         first = bisect_right(held, new.start, key=lambda segment: segment.stop)
@@ -81,18 +86,20 @@ class Ledger:
             self.add(point, seed, segment)
         for family in set(other.swept_with.values()):
             self.join([family, *(code for code, own in other.swept_with.items() if own == family)])
+        self.details |= other.details
+        self.codes = other.codes | self.codes
         self.dense = self.dense | other.dense
         self.seed = other.seed if self.seed is None else self.seed
 
-    def points(self) -> list[Point]:
-        return sorted(self.segments, key=Point.order)
+    def points(self) -> list[Labels]:
+        return sorted(self.segments, key=Labels.order)
 
-    def entries(self) -> Iterator[tuple[Point, int, Segment]]:
+    def entries(self) -> Iterator[tuple[Labels, int, Segment]]:
         for point in self.points():
             for seed, held in sorted(self.segments[point].items()):
                 yield from ((point, seed, segment) for segment in held)
 
-    def pooled(self, point: Point) -> Tally:
+    def pooled(self, point: Labels) -> Tally:
         """Over all seeds."""
         by_seed = self.segments.get(point, {})
         return total(segment.tally for seed in sorted(by_seed) for segment in by_seed[seed])

@@ -5,9 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpu_hdrg.codes.lattice import LatticeCode
-from gpu_hdrg.codes.noise import DEPOLARIZING, PHI_LAMBDA
-from gpu_hdrg.results.point import Point
+from gpu_hdrg.labels import Details
 from gpu_hdrg.results.tally import Tally
 
 # A rare point's tally counts populations as its shots, and has these histograms of them.
@@ -31,10 +29,9 @@ class RareRate(NamedTuple):
     doubt: str | None  # why the chains cannot be taken to have mixed
 
 
-def rare_rate(point: Point, tally: Tally) -> RareRate:
+def rare_rate(details: Details, tally: Tally) -> RareRate:
     bins, count = tally.histograms.get(ESTIMATES, {}), tally.shots
-    draws = point.noise.draws(point.code)
-    if draws[draws > 0].min() < draws.max():
+    if details.has_unequal_rates:
         bins = tally.histograms.get(TEMPERED_ESTIMATES, {})
         count = sum(tally.histograms.get(TEMPERED, {}).values())
     if sum(bins.values()) < 2:
@@ -59,22 +56,6 @@ def rare_rate(point: Point, tally: Tally) -> RareRate:
     cox = centre, math.sqrt(spread**2 / len(logs) + spread**4 / 2 / (len(logs) - 1))
     ends = [mean + side * t * sigma for mean, sigma in (plain, cox) for side in (-1, 1)]
     low, high = (math.exp(min(end, 0.0)) for end in (min(ends), max(ends)))
-    if max(ends) + math.log(_FLOOR_MARGIN) < _log_floor(point):
+    if max(ends) + math.log(_FLOOR_MARGIN) < details.log_floor:
         doubt = "they have missed failures that every decoder must have"
     return RareRate(count, rate, min(low, rate), max(high, rate), doubt)
-
-
-def _log_floor(point: Point) -> float:
-    """Split a logical loop in two: both parts have one syndrome, so a decoder fails on one."""
-    code, noise = point.code, point.noise
-    p = float(noise.rates(code)[: code._half._data_faults].min())
-    if (length := code._distance_bound()) is None or p == 0:
-        return -math.inf
-    values = {PHI_LAMBDA: 8, DEPOLARIZING: code.dim**2 - 1}.get(noise.model, code.dim - 1)
-    splits = math.comb(length, length // 2) // (2 - length % 2)
-    odds = p / (1 - p) / values  # of the rarest value
-    quiet = float(np.log1p(-noise.draws(code)).sum())
-    loops = 1 if noise.model == PHI_LAMBDA else code.dim - 1  # each value makes another
-    if isinstance(code, LatticeCode) and length > 2:  # which has L straight ones for each logical
-        loops *= length * code._logical_count * code.rounds
-    return math.log(loops * splits) + (length + 1) // 2 * math.log(odds) + quiet

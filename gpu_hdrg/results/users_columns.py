@@ -8,21 +8,21 @@ import h5py
 import numpy as np
 
 from gpu_hdrg.formats.additions import attributes_of, blank_rows, restore_attributes
+from gpu_hdrg.labels import Labels
 from gpu_hdrg.results.layout import POINT_COLUMNS
-from gpu_hdrg.results.point import Point
 
 
 class Column(NamedTuple):
     """One file's column, without its blank values."""
 
     name: str
-    values: dict[Point, Any]
+    values: dict[Labels, Any]
     dtype: Any
     cell_shape: tuple[int, ...]
     attributes: list[tuple[str, Any, Any]]
 
 
-def users_columns(table: Any, rows: Mapping[Point, int]) -> list[Column]:
+def users_columns(table: Any, rows: Mapping[Labels, int]) -> list[Column]:
     """`table` is a file's `points`, and `rows` has each point's place in it."""
     columns = []
     for name in table.keys() - POINT_COLUMNS.keys():
@@ -34,7 +34,7 @@ def users_columns(table: Any, rows: Mapping[Point, int]) -> list[Column]:
     return columns
 
 
-def add_columns(table: Any, points: Sequence[Point], columns: Sequence[Column]) -> None:
+def add_columns(table: Any, points: Sequence[Labels], columns: Sequence[Column]) -> None:
     """Joins the columns with those that the table has. It has a row for each of `points`."""
     rows = {point: i for i, point in enumerate(points)}
     present = users_columns(table, rows)
@@ -64,7 +64,7 @@ def add_columns(table: Any, points: Sequence[Point], columns: Sequence[Column]) 
 def _agree(parts: Sequence[Column]) -> bool:
     """Whether they are of one type, and give no point two values."""
     first = parts[0]
-    seen: dict[Point, Any] = {}
+    seen: dict[Labels, Any] = {}
     for part in parts:
         if part.dtype.hasobject and not h5py.check_string_dtype(part.dtype):
             return False

@@ -4,29 +4,29 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from gpu_hdrg.analysis.counts import Counts
-from gpu_hdrg.analysis.crossings import (
+from gpu_hdrg.fit.counts import Counts
+from gpu_hdrg.fit.crossings import (
     CLEAR,
+    PILOT_SHOTS,
     SCANNING_SHOTS,
-    SCOUT_SHOTS,
     gap,
     rough_crossing,
     rough_slopes,
 )
 from gpu_hdrg.search.pairs import on_grid, round_step
-from gpu_hdrg.search.patience import GiveUp
-from gpu_hdrg.search.survey import Shots, Survey
+from gpu_hdrg.search.state import SearchState, Shots
+from gpu_hdrg.search.time_budget import GiveUp
 
 _RATIO = 1.25  # between neighbouring rates
 _LEAP = 0.2  # in the failure rate, from one p to the next. With more shots, less counts.
 _LEAST_P = 1e-4
-_SETTLING_SHOTS = (SCOUT_SHOTS, SCOUT_SHOTS, 512, 1024, 2048, 4096, 8192, 16384)
+_SETTLING_SHOTS = (PILOT_SHOTS, PILOT_SHOTS, 512, 1024, 2048, 4096, 8192, 16384)
 _SATURATED = 0.95  # of the highest rate. Above it, and at 0, no size can differ from another.
 
 
-def bracket(look: Callable[[], Survey]) -> Iterator[Shots]:
+def bracket(look: Callable[[], SearchState]) -> Iterator[Shots]:
     """Stage after stage, for as long as the caller finds no fit."""
-    small, large, *larger = look().codes
+    small, large, *larger = look().tasks
     scanning = _scan(look, small, large)
     for attempt, shots in enumerate(_SETTLING_SHOTS):
         # More points can blur a crossing that was chance, or barely clear. The scan then goes on.
@@ -34,18 +34,16 @@ def bracket(look: Callable[[], Survey]) -> Iterator[Shots]:
             yield stage
         if (centre := rough_crossing(look().counts)) is None:
             break
-        survey = look()
-        if attempt and survey.finding.accounts:
-            fitted = survey.finding.accounts[0].plain.p_c
-            centre = (
-                fitted if rough_slopes(survey.counts, fitted, survey.counts.L).any() else centre
-            )
+        state = look()
+        if attempt and state.finding.accounts:
+            fitted = state.finding.accounts[0].plain.p_c
+            centre = fitted if rough_slopes(state.counts, fitted, state.counts.L).any() else centre
         wanted: Shots = {}
         for rank, L in enumerate([small, large, *larger[: min((attempt + 1) // 2, 3)]]):
-            step = round_step(0.7 / rough_slopes(survey.counts, centre, np.array([L]))[0])
+            step = round_step(0.7 / rough_slopes(state.counts, centre, np.array([L]))[0])
             rates = (on_grid(centre + k * step, step) for k in range(-2, 3))
-            own = max(shots >> 2 * max(rank - 2, 0), SCOUT_SHOTS)
-            wanted |= {(L, p): own for p in rates if 0 < p < survey.limit}
+            own = max(shots >> 2 * max(rank - 2, 0), PILOT_SHOTS)
+            wanted |= {(L, p): own for p in rates if 0 < p < state.limit}
         yield wanted
     counts, capped = look().counts, look().most_shots < _SETTLING_SHOTS[-1]
     trouble = "there is no crossing" if rough_crossing(counts) is None else "no scaling law fits"
@@ -57,8 +55,8 @@ def bracket(look: Callable[[], Survey]) -> Iterator[Shots]:
     )
 
 
-def _bracketed(survey: Survey, large: int) -> bool:
-    return not _in_leaps(survey.counts, large) and rough_crossing(survey.counts) is not None
+def _bracketed(state: SearchState, large: int) -> bool:
+    return not _in_leaps(state.counts, large) and rough_crossing(state.counts) is not None
 
 
 def _in_leaps(counts: Counts, L: int, leap: float = _LEAP) -> list[float]:
@@ -70,7 +68,7 @@ def _in_leaps(counts: Counts, L: int, leap: float = _LEAP) -> list[float]:
     return [_rounded(p) for p in ((curve.p[1:] + curve.p[:-1]) / 2)[leaps]]
 
 
-def _scan(look: Callable[[], Survey], small: int, large: int) -> Iterator[Shots]:
+def _scan(look: Callable[[], SearchState], small: int, large: int) -> Iterator[Shots]:
     """Widens the range of p, then takes more shots, until the curves clearly do not cross."""
     limit, ceiling = look().limit, look().ceiling
     first = min(look().guess, 0.9 * limit)
@@ -79,7 +77,7 @@ def _scan(look: Callable[[], Survey], small: int, large: int) -> Iterator[Shots]
     for level, shots in enumerate(SCANNING_SHOTS):
         while True:
             yield {
-                (L, p): shots if above <= p <= below else SCOUT_SHOTS
+                (L, p): shots if above <= p <= below else PILOT_SHOTS
                 for L in (small, large)
                 for p in rates
             }

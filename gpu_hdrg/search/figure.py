@@ -5,21 +5,20 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from gpu_hdrg.analysis.canvas import save
-from gpu_hdrg.analysis.families import describe
-from gpu_hdrg.analysis.plot import Drawing, draw_panels, plan_panels
-from gpu_hdrg.analysis.sources import placeable
-from gpu_hdrg.analysis.tables import format_points
-from gpu_hdrg.analysis.threshold import Fitting
 from gpu_hdrg.arguments import one_of
+from gpu_hdrg.fit.families import describe
+from gpu_hdrg.fit.sources import placeable
+from gpu_hdrg.fit.threshold import Fitting
 from gpu_hdrg.formats.files import PathLike, whole_file
-from gpu_hdrg.results.rows import Row
+from gpu_hdrg.plots.canvas import save
+from gpu_hdrg.plots.plot import Drawing, draw_panels, plan_panels
+from gpu_hdrg.plots.tables import format_points
+from gpu_hdrg.results.statistics import Row
 from gpu_hdrg.search.find_threshold import pursue_thresholds
-from gpu_hdrg.search.hunt import Hunt
-from gpu_hdrg.search.rare_events import plan_rare, pursue_rare
-from gpu_hdrg.search.useful_size import plan_searches, search
-from gpu_hdrg.sweep.campaign import open_campaign
-from gpu_hdrg.sweep.plan import plan
+from gpu_hdrg.search.rare_events import pursue_rare
+from gpu_hdrg.search.threshold_search import ThresholdSearch
+from gpu_hdrg.search.useful_size import search
+from gpu_hdrg.sweep.collector import open_collector
 from gpu_hdrg.sweep.request import read_request
 
 _FITTING_KEYS = tuple(field.name for field in fields(Fitting))
@@ -36,17 +35,18 @@ def figure(
     """
     stem = Path(out) / Path(file).stem
     request = read_request(file, quick, settings | {"out": f"{stem}.h5"})
-    goals, searches = plan(request.sweeps), plan_searches(request.ladders)
-    hunts, rare = list(map(Hunt, request.thresholds)), plan_rare(request.rare)
+    threshold_searches = list(map(ThresholdSearch, request.thresholds))
     drawings = parse_drawings(request.figure)
     for suffix in ("csv", "png"):
         request.inputs.spare(f"{stem}.{suffix}")
     Path(out).mkdir(parents=True, exist_ok=True)
-    with open_campaign(request.campaign, request.codes) as campaign:
-        rows = campaign.pursue(goals) + search(campaign, searches) + pursue_rare(campaign, rare)
-        pursue_thresholds(campaign, hunts)
-    for hunt in hunts:
-        family, fit = hunt.survey.family, hunt.result()
+    with open_collector(request.collector, request.tasks) as collector:
+        rows = collector.collect(request.goals)
+        rows += search(collector, request.ladders)
+        rows += pursue_rare(collector, request.rare)
+        pursue_thresholds(collector, threshold_searches)
+    for own in threshold_searches:
+        family, fit = own.state.family, own.result()
         rows += [row for row in (family.rows if family else []) if row not in rows]
         for warning in fit["warnings"]:
             warnings.warn(f"{describe(fit)}: {warning}", stacklevel=2)

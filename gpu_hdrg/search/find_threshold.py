@@ -5,9 +5,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from gpu_hdrg.formats.files import PathLike
-from gpu_hdrg.results.rows import Row, rows_of
-from gpu_hdrg.search.hunt import Hunt
-from gpu_hdrg.sweep.campaign import Campaign, open_campaign
+from gpu_hdrg.results.rows import rows_of
+from gpu_hdrg.results.statistics import Row
+from gpu_hdrg.search.threshold_search import ThresholdSearch
+from gpu_hdrg.sweep.collector import Collector, open_collector
 from gpu_hdrg.sweep.request import THRESHOLD, read_request
 
 _log = logging.getLogger("gpu_hdrg")
@@ -35,25 +36,25 @@ def find_threshold(
     """
     given = settings | {"precision": precision, "max_L": max_L}
     request = read_request(file, quick, given, THRESHOLD)
-    hunts = list(map(Hunt, request.thresholds))
-    with open_campaign(request.campaign, request.codes) as campaign:
-        pursue_thresholds(campaign, hunts)
-    fits = [hunt.result() for hunt in hunts]
+    searches = list(map(ThresholdSearch, request.thresholds))
+    with open_collector(request.collector, request.tasks) as collector:
+        pursue_thresholds(collector, searches)
+    fits = [search.result() for search in searches]
     return [fit for i, fit in enumerate(fits) if fit not in fits[:i]]
 
 
-def pursue_thresholds(campaign: Campaign, hunts: Sequence[Hunt]) -> None:
+def pursue_thresholds(collector: Collector, searches: Sequence[ThresholdSearch]) -> None:
     told: set[tuple[str, str]] = set()
-    while hunts:
-        rows, stages = rows_of(campaign.ledger), {}
-        for hunt in hunts:
-            with campaign.interlude():
-                stages[hunt] = hunt.advance(rows, campaign.workers)
-        hunts = [hunt for hunt in hunts if stages[hunt]]
-        statuses = [hunt.status() for hunt in hunts]
+    while searches:
+        rows, stages = rows_of(collector.ledger), {}
+        for search in searches:
+            with collector.interlude():
+                stages[search] = search.advance(rows, collector.workers)
+        searches = [search for search in searches if stages[search]]
+        statuses = [search.status() for search in searches]
         for status in statuses:
             if status[0] and status not in told:
                 _log.info("%s: %s", *status)
         told = set(statuses)
-        caption = statuses[0][1] if len(hunts) == 1 else f"{len(hunts)} searches"
-        campaign.add({p: n for stage in stages.values() for p, n in stage.items()}, caption)
+        caption = statuses[0][1] if len(searches) == 1 else f"{len(searches)} searches"
+        collector.add({p: n for stage in stages.values() for p, n in stage.items()}, caption)

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpu_hdrg.analysis.counts import Counts, Floats
-from gpu_hdrg.analysis.drift import Account
-from gpu_hdrg.analysis.scaling import P_C, Fit
+from gpu_hdrg.fit.counts import Counts, Floats
+from gpu_hdrg.fit.drift import Account
+from gpu_hdrg.fit.scaling import P_C, Fit
 from gpu_hdrg.search.pairs import Pair
 
 _FLOOR = 0.02  # of the work goes to each size, so that a misfit would show

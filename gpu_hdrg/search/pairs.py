@@ -1,8 +1,4 @@
-"""The points that a threshold search can run next, and what they cost.
-
-Cost is *work*, which follows from the shots and the checks. Seconds would make the counts depend
-on the machine.
-"""
+"""The points that a threshold search can run next, and what they cost."""
 
 import math
 from collections.abc import Mapping
@@ -10,15 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpu_hdrg.analysis.counts import Counts
-from gpu_hdrg.analysis.scaling import Fit
 from gpu_hdrg.arguments import rounded_rate
-from gpu_hdrg.codes.code import Code
-from gpu_hdrg.decoders.spec import DecoderSpec
+from gpu_hdrg.fit.counts import Counts
+from gpu_hdrg.fit.scaling import Fit
 
 _NEAR, _FAR = 0.12, 0.8  # from the threshold, in logits. The far points measure the curvature.
 _FEWEST_HITS = 20
-_STEEP_CHECKS = 4096
 
 
 class Pair(NamedTuple):
@@ -28,17 +21,6 @@ class Pair(NamedTuple):
     rates: tuple[float, ...]
     work: float  # of one shot at each
     near: bool
-
-
-def work_of(code: Code, decoder: DecoderSpec) -> float:
-    """Of one shot. A check costs a little more in a larger code.
-
-    Where PyMatching gets a whole lattice at its threshold, it costs far more: as measured, five
-    times at L = 128 and a hundred times at 512.
-    """
-    whole = decoder.name == "mwpm" or not decoder.options.get("history", True)
-    steep = whole and code.rounds == 1
-    return math.pow(code._checks, 1.1) * (1 + steep * code._checks / _STEEP_CHECKS)
 
 
 def fewest_shots(fit: Fit) -> float:

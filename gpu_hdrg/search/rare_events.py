@@ -5,16 +5,15 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from gpu_hdrg.analysis.families import describe
+from gpu_hdrg.fit.families import describe
 from gpu_hdrg.formats.files import PathLike
-from gpu_hdrg.results.point import Point
 from gpu_hdrg.results.rare import ENOUGH_POPULATIONS, rare_rate
-from gpu_hdrg.results.rows import Row, row_of, rows_of
-from gpu_hdrg.search.patience import GiveUp, Patience
-from gpu_hdrg.sweep.aims import RareAim
-from gpu_hdrg.sweep.campaign import Campaign, open_campaign
-from gpu_hdrg.sweep.plan import plan
+from gpu_hdrg.results.rows import row_of, rows_of
+from gpu_hdrg.results.statistics import Row
+from gpu_hdrg.search.time_budget import GiveUp, TimeBudget
+from gpu_hdrg.sweep.collector import Collector, open_collector
 from gpu_hdrg.sweep.request import RARE_EVENTS, read_request
+from gpu_hdrg.sweep.search_settings import RareSettings
 
 _MOST_UNMIXED = 4 * ENOUGH_POPULATIONS
 _GROWTH = 3.0  # a stage's most populations, over all before it
@@ -37,34 +36,29 @@ def rare_events(
         precision: The interval's half width over the rate, by default 0.2.
     """
     request = read_request(file, quick, settings | {"precision": precision}, RARE_EVENTS)
-    aims = plan_rare(request.rare)
-    with open_campaign(request.campaign, request.codes) as campaign:
-        return pursue_rare(campaign, aims)
+    with open_collector(request.collector, request.tasks) as collector:
+        return pursue_rare(collector, request.rare)
 
 
-def plan_rare(aims: Sequence[RareAim]) -> list[tuple[Point, RareAim]]:
-    plan(aim.sweep for aim in aims)  # for the limits that hold for them all together
-    return [(goal.point, aim) for aim in aims for goal in plan([aim.sweep])]
-
-
-def pursue_rare(campaign: Campaign, aims: Sequence[tuple[Point, RareAim]]) -> list[Row]:
-    open_aims = [
-        (point, aim, Patience(f"precision {aim.precision:g}", aim.max_shots is not None))
-        for point, aim in aims
+def pursue_rare(collector: Collector, aims: Sequence[RareSettings]) -> list[Row]:
+    """Adds populations to every point, stage by stage, and returns the points' rows."""
+    unfinished = [
+        (aim, TimeBudget(f"precision {aim.precision:g}", aim.max_shots is not None)) for aim in aims
     ]
-    while open_aims:
-        stages = [(_next_stage(campaign, *item), item) for item in open_aims]
-        open_aims = [item for more, item in stages if more]
-        campaign.add({item[0]: more for more, item in stages if more})
-    return rows_of(campaign.ledger, {point for point, _ in aims})
+    while unfinished:
+        stages = [(aim, budget, _next_stage(collector, aim, budget)) for aim, budget in unfinished]
+        unfinished = [(aim, budget) for aim, budget, more in stages if more]
+        collector.add({aim.goal.task: more for aim, _, more in stages if more})
+    return rows_of(collector.ledger, {aim.goal.task.labels for aim in aims})
 
 
-def _next_stage(campaign: Campaign, point: Point, aim: RareAim, patience: Patience) -> int:
+def _next_stage(collector: Collector, aim: RareSettings, budget: TimeBudget) -> int:
     """How many populations to add. With none, it warns of whatever is amiss."""
-    tally = campaign.ledger.pooled(point)
+    point = aim.goal.task.labels
+    tally = collector.ledger.pooled(point)
     if tally.shots < 2:  # two show what one costs
         return (ENOUGH_POPULATIONS if aim.max_shots is None else 2) - tally.shots
-    row, found = row_of(campaign.ledger, point), rare_rate(point, tally)
+    row, found = row_of(collector.ledger, point), rare_rate(collector.ledger.details[point], tally)
     reached = (found.high - found.low) / 2 / found.rate if found.rate else math.inf
     if found.doubt:
         enough = ENOUGH_POPULATIONS if found.populations < ENOUGH_POPULATIONS else _MOST_UNMIXED
@@ -76,7 +70,7 @@ def _next_stage(campaign: Campaign, point: Point, aim: RareAim, patience: Patien
     room = ((aim.max_shots or math.inf) - row["shots"]) * tally.shots / row["shots"]
     reason = f"max_shots {aim.max_shots} stopped it. Raise it." if room < 1 else ""
     try:
-        patience.weigh(tally.seconds, tally.seconds * needed / tally.shots, campaign.workers)
+        budget.weigh(tally.seconds, tally.seconds * needed / tally.shots, collector.workers)
     except GiveUp as stop:
         reason = str(stop)
     if needed > 0 and not reason:

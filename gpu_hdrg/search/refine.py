@@ -8,16 +8,16 @@ from functools import cached_property
 
 import numpy as np
 
-from gpu_hdrg.analysis.counts import Floats
-from gpu_hdrg.analysis.crossings import pair_crossing
-from gpu_hdrg.analysis.drift import Account, narrowest
-from gpu_hdrg.analysis.scaling import P_C
-from gpu_hdrg.results.point import RARE
+from gpu_hdrg.fit.counts import Floats
+from gpu_hdrg.fit.crossings import pair_crossing
+from gpu_hdrg.fit.drift import Account, narrowest
+from gpu_hdrg.fit.scaling import P_C
 from gpu_hdrg.results.rates import Z_95
+from gpu_hdrg.results.statistics import is_rare
 from gpu_hdrg.search.forecast import Forecast
-from gpu_hdrg.search.pairs import fewest_shots, pairs_for, work_of
-from gpu_hdrg.search.patience import GiveUp, Patience
-from gpu_hdrg.search.survey import Shots, Survey
+from gpu_hdrg.search.pairs import fewest_shots, pairs_for
+from gpu_hdrg.search.state import SearchState, Shots
+from gpu_hdrg.search.time_budget import GiveUp, TimeBudget
 
 _SIZES = 4  # three fit the drift, and the fourth checks that fit
 # The largest sizes' crossing has a 99% interval. Three quarters of that is the 95% interval of its
@@ -57,24 +57,23 @@ def _drift_left(accounts: list[Account]) -> float:
 
 
 class Refinement:
-    def __init__(self, survey: Survey) -> None:
-        self._survey, self._aim, best = survey, survey.aim, narrowest(survey.accounts)
-        sizes = sorted({*survey.accounts[0].counts.sizes, *survey.counts.sizes})
-        self._unused = [L for L in survey.codes if sizes[-1] < L]
+    def __init__(self, state: SearchState) -> None:
+        self._state, self._aim, best = state, state.aim, narrowest(state.accounts)
+        sizes = sorted({*state.accounts[0].counts.sizes, *state.counts.sizes})
+        self._unused = [L for L in state.tasks if sizes[-1] < L]
         narrow = best.half_width <= self._aim.precision
-        withheld = narrow and survey.finding.row["p_c"] is None  # which a larger size may mend
-        drifting = _drift_left(survey.accounts) > _DRIFT_SHARE * self._aim.precision
+        withheld = narrow and state.finding.row["p_c"] is None  # which a larger size may mend
+        drifting = _drift_left(state.accounts) > _DRIFT_SHARE * self._aim.precision
         self._young = (len(sizes) < _SIZES or withheld or drifting) and bool(self._unused)
         self.done = narrow and not self._young
-        self._centre = _centre(survey.accounts)
+        self._centre = _centre(state.accounts)
         self._shortfall = min(best.half_width, _BLIND * self._centre) / self._aim.precision
         self._target = min(0.98 * self._aim.precision, 0.95 * best.half_width)
         self._rough = best.half_width > _ROUGH * self._centre
-        (decoder,) = self._aim.sweep.decoders
-        self._costs = {L: work_of(code, decoder) for L, code in survey.codes.items()}
-        self._fewest = min(fewest_shots(best.plain), survey.most_shots)
-        rows = survey.family.rows if survey.family else []  # some may be of other sizes
-        rows = [row for row in rows if row["kind"] != RARE]
+        self._costs = {L: task.work for L, task in state.tasks.items()}
+        self._fewest = min(fewest_shots(best.plain), state.most_shots)
+        rows = state.family.rows if state.family else []  # some may be of other sizes
+        rows = [row for row in rows if not is_rare(row)]
         self._spent = sum(row["shots"] * self._cost_at(row["L"]) for row in rows)
         self._seconds = sum(row["seconds"] for row in rows)
 
@@ -85,14 +84,14 @@ class Refinement:
     @cached_property
     def _choice(self) -> tuple[Account, float]:
         """The smallest size to plan for, as its account, and the work that is left with it."""
-        accounts = [a for a in self._survey.accounts if a.counts.sizes[0] <= max(self._costs)]
+        accounts = [a for a in self._state.accounts if a.counts.sizes[0] <= max(self._costs)]
         if not accounts:
             raise GiveUp(f"the crossings still drift, and {self._aim.size_limit}.")
         sound = [account for account in accounts if account.stretch == 1] or accounts[-1:]
         works = [(account, self._work(account, self._costs)) for account in sound]
         return min(reversed(works), key=lambda pair: pair[1])
 
-    def weigh(self, patience: Patience, workers: int) -> None:
+    def weigh(self, time_budget: TimeBudget, workers: int) -> None:
         """Gives up where the rest cannot be had, or is not worth its cost."""
         (account, work), aim = self._choice, self._aim
         costly = aim.max_shots is None and self._spent > _TRIFLE
@@ -100,11 +99,11 @@ class Refinement:
         if not self._unused and (stuck or (costly and math.isinf(work))):
             raise GiveUp(f"the crossings still drift, and {aim.size_limit}.")
         # A forecast from few shots can see a drift that is not there, or a doubt that will pass.
-        hopeful = replace(self._survey.accounts[0], caution=1.0)
+        hopeful = replace(self._state.accounts[0], caution=1.0)
         work = min(work, 2 * self._work(hopeful, self._costs, steady=True))
         work = min(work, _WASTE * self._spent * self._shortfall**2)
         needed, doubt = work * self._seconds / self._spent, min(math.sqrt(self._shortfall), 10)
-        patience.weigh(self._seconds, needed, workers, self._rough, max(doubt, 1))
+        time_budget.weigh(self._seconds, needed, workers, self._rough, max(doubt, 1))
         if not costly or work < _WASTE * self._spent:
             return
         larger = {L: self._cost_at(L) for L in (2 * max(self._costs), 4 * max(self._costs))}
@@ -116,13 +115,13 @@ class Refinement:
 
     def stage(self) -> Shots:
         """A share of the whole way to the aim, on the sizes so far and one more."""
-        (account, work), held, unused = self._choice, self._survey.held, self._unused
+        (account, work), held, unused = self._choice, self._state.held, self._unused
         on_offer = {L: cost for L, cost in self._costs.items() if L not in unused[1:]}
         forecast = self._forecast(account, on_offer)
         pairs, newest = forecast.pairs, len(forecast.pairs) // 2 - 1
         costs = np.array([pair.work for pair in pairs])
         taken = np.array([min(held.get((pair.L, p), 0) for p in pair.rates) for pair in pairs])
-        room = np.maximum(self._survey.most_shots - taken, 0.0)
+        room = np.maximum(self._state.most_shots - taken, 0.0)
         budget = max(_GROWTH * self._spent, 2 * self._fewest * costs.min())
         capped = self._aim.max_shots is not None and not self._young
         if unused and capped and self._cap_binds(forecast, room):  # or L would rise for ever
@@ -157,7 +156,7 @@ class Refinement:
             L: c for L, c in costs.items() if smallest <= L <= max(_SPAN * smallest, 2 * largest)
         }
         return Forecast(
-            account, pairs_for(account.plain, self._centre, within, self._survey.limit), steady
+            account, pairs_for(account.plain, self._centre, within, self._state.limit), steady
         )
 
     def _work(self, account: Account, costs: Mapping[int, float], steady: bool = False) -> float:

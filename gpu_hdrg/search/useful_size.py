@@ -1,16 +1,15 @@
 """The search for L*(p), the smallest code whose logical error rate is below its physical one."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import Any
 
-from gpu_hdrg.analysis.families import families
-from gpu_hdrg.analysis.useful_size import helps, sizes_of
-from gpu_hdrg.results.point import P, Point
-from gpu_hdrg.results.rows import Row
-from gpu_hdrg.sweep.campaign import Campaign, open_campaign
-from gpu_hdrg.sweep.plan import Goal, plan
+from gpu_hdrg.fit.families import families
+from gpu_hdrg.fit.useful_size import helps, sizes_of
+from gpu_hdrg.labels import Labels, P
+from gpu_hdrg.results.statistics import Row
+from gpu_hdrg.sweep.collector import Collector, open_collector
 from gpu_hdrg.sweep.request import USEFUL_SIZE, Ladder, read_request
-from gpu_hdrg.sweep.settings import Limits
+from gpu_hdrg.sweep.settings import Goal, Limits
 
 _FIRST_LOOK = 1024
 
@@ -26,35 +25,25 @@ def useful_size(*, max_L: int = 64, max_shots: int = 1_000_000, **settings: Any)
         raise ValueError("max_L None sets no end to the search for L*. Give one, such as 64.")
     given = settings | {"max_L": max_L, "max_shots": max_shots}
     request = read_request(None, False, given, USEFUL_SIZE)
-    searches = plan_searches(request.ladders)
-    with open_campaign(request.campaign) as campaign:
-        rows = search(campaign, searches)
+    with open_collector(request.collector) as collector:
+        rows = search(collector, request.ladders)
     return [size for family in families(rows, P) for size in sizes_of(family)]
 
 
-def plan_searches(ladders: Iterable[Ladder]) -> list[list[Goal]]:
-    """For each search, its sizes in order."""
-    return [
-        list(goals)
-        for ladder in ladders
-        for goals in zip(*(plan([sweep]) for sweep in ladder), strict=True)
-    ]
-
-
-def search(campaign: Campaign, searches: list[list[Goal]]) -> list[Row]:
+def search(collector: Collector, searches: Sequence[Ladder]) -> list[Row]:
     """Returns the rows of all points that it looked at."""
-    seen: dict[Point, Row] = {}
+    seen: dict[Labels, Row] = {}
     looks = [(goals, _FIRST_LOOK) for goals in searches]
     while looks:
         now = [
-            Goal(goals[0].point, Limits(max_shots=min(shots, goals[0].limits.max_shots)))
+            Goal(goals[0].task, Limits(max_shots=min(shots, goals[0].limits.max_shots)))
             for goals, shots in looks
         ]
-        ordered = sorted({goal.point for goal in now}, key=Point.order)
-        seen.update(zip(ordered, campaign.pursue(now), strict=True))
+        ordered = sorted({goal.task.labels for goal in now}, key=Labels.order)
+        seen.update(zip(ordered, collector.collect(now), strict=True))
         following = []
         for goals, shots in looks:
-            verdict = helps(seen[goals[0].point])
+            verdict = helps(seen[goals[0].task.labels])
             if verdict is None and shots < goals[0].limits.max_shots:
                 following.append((goals, 4 * shots))
             elif not verdict and len(goals) > 1:

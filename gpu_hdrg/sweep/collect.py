@@ -1,4 +1,4 @@
-"""The sweep's loop: hand out tasks, count what comes back, and save now and then."""
+"""The sweep's loop: hand out chunks, count what comes back, and save now and then."""
 
 import heapq
 import pickle
@@ -8,20 +8,13 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
 from contextlib import closing
 
-import numpy as np
-
-from gpu_hdrg.backends.auto import DeviceChoice
 from gpu_hdrg.backends.workers import ATTEMPTS, workers_keep_dying
-from gpu_hdrg.decoders.anyon_graphs import check_lattice, dense_distances
-from gpu_hdrg.decoders.sampling import Sampler
-from gpu_hdrg.results.ledger import DenseShot, Ledger
-from gpu_hdrg.sweep.crew import Crew
+from gpu_hdrg.sweep.executors import Executor
 from gpu_hdrg.sweep.pace_advice import PaceAdvice
-from gpu_hdrg.sweep.plan import Goal
 from gpu_hdrg.sweep.progress import Progress
+from gpu_hdrg.sweep.scheduler import PointScheduler
 from gpu_hdrg.sweep.signals import deferred_signals
-from gpu_hdrg.sweep.task import Done, Task
-from gpu_hdrg.sweep.track import Track
+from gpu_hdrg.sweep.worker import Chunk, ChunkResult
 
 CHECKPOINT_SECONDS = 10.0
 _WRITING_SHARE = 0.05
@@ -29,6 +22,8 @@ _LAST_CALL_SECONDS = 10.0
 
 
 class Checkpoints:
+    """Saves the results now and then, in no more than a small share of the time."""
+
     def __init__(self, save: Callable[[], None]) -> None:
         self._save = save
         self._due = time.monotonic() + CHECKPOINT_SECONDS
@@ -48,70 +43,70 @@ class Checkpoints:
 
 
 class _Turns:
-    """Gives the ready track of least effort, without a scan of them all."""
+    """Gives the ready point of least effort, without a scan of them all."""
 
-    def __init__(self, tracks: Sequence[Track]) -> None:
-        self._tracks = tracks
-        self._places = {track: place for place, track in enumerate(tracks)}
+    def __init__(self, points: Sequence[PointScheduler]) -> None:
+        self._points = points
+        self._places = {point: place for place, point in enumerate(points)}
         self._heap: list[tuple[tuple[bool, float], int]] = []
-        self.unfinished = set(tracks)
-        for track in tracks:
-            self.changed(track)
+        self.unfinished = set(points)
+        for point in points:
+            self.changed(point)
 
-    def changed(self, track: Track) -> None:
-        if track.finished:
-            self.unfinished.discard(track)
-        elif track.ready():
-            heapq.heappush(self._heap, (track.effort, self._places[track]))
+    def changed(self, point: PointScheduler) -> None:
+        if point.finished:
+            self.unfinished.discard(point)
+        elif point.ready():
+            heapq.heappush(self._heap, (point.effort, self._places[point]))
 
-    def next(self) -> Track | None:
+    def next(self) -> PointScheduler | None:
         while self._heap:
             effort, place = heapq.heappop(self._heap)
-            track = self._tracks[place]
-            if effort == track.effort and track.ready():  # or else the entry is out of date
-                return track
+            point = self._points[place]
+            if effort == point.effort and point.ready():  # or else the entry is out of date
+                return point
         return None
 
 
-def collect(
-    tracks: Sequence[Track],
-    crew: Crew,
+def run_to_the_end(
+    points: Sequence[PointScheduler],
+    executor: Executor,
     checkpoints: Checkpoints,
     advice: PaceAdvice,
     progress: bool | None,
     caption: str,
 ) -> None:
-    """Runs every track to its end. If a signal stops it, what was counted is saved first."""
-    running: dict[Future[Done], tuple[Track, Task]] = {}
-    losses: Counter[Task] = Counter()
-    turns = _Turns(tracks)
-    with deferred_signals() as stopping, closing(Progress(tracks, progress, caption)) as bar:
+    """Runs every point to its end. If a signal stops it, what was counted is saved first."""
+    running: dict[Future[ChunkResult], tuple[PointScheduler, Chunk]] = {}
+    losses: Counter[Chunk] = Counter()
+    turns = _Turns(points)
+    with deferred_signals() as stopping, closing(Progress(points, progress, caption)) as bar:
         try:
             while turns.unfinished and not stopping():
-                size = crew.size()
-                # One task waits behind each that runs, so that no worker idles.
-                while len(running) < 2 * size and (track := turns.next()):
-                    task = track.issue()
-                    turns.changed(track)
-                    running[crew.submit(task)] = (track, task)
+                size = executor.size()
+                # One chunk waits behind each that runs, so that no worker idles.
+                while len(running) < 2 * size and (point := turns.next()):
+                    chunk = point.issue()
+                    turns.changed(point)
+                    running[executor.submit(chunk)] = (point, chunk)
                 counted = 0
                 for future in wait(running, 0.2, FIRST_COMPLETED).done:
-                    track, task = running.pop(future)
+                    point, chunk = running.pop(future)
                     if not _lost(future):
-                        counted += track.receive(task, future.result())
-                        turns.changed(track)
-                        advice.consider(task, future.result())
-                    elif track.wants(task) and not stopping():
-                        losses[task] += 1
-                        if losses[task] >= ATTEMPTS:
-                            code, p = task.point.code, task.point.noise.p
-                            raise workers_keep_dying(f", at L = {code.L} and p = {p:g}")
-                        running[crew.submit(task)] = (track, task)
+                        counted += point.receive(chunk, future.result())
+                        turns.changed(point)
+                        advice.consider(chunk, future.result())
+                    elif point.wants(chunk) and not stopping():
+                        losses[chunk] += 1
+                        if losses[chunk] >= ATTEMPTS:
+                            labels = chunk.task.labels
+                            raise workers_keep_dying(f", at L = {labels.L} and p = {labels.p}")
+                        running[executor.submit(chunk)] = (point, chunk)
                     checkpoints.unsaved |= counted > 0
-                    if track.mishap is not None:
-                        _wind_up(running, tracks)
+                    if point.error is not None:
+                        _wind_up(running, points)
                         checkpoints.unsaved = True
-                        raise pickle.loads(track.mishap.error)
+                        raise pickle.loads(point.error.pickled)
                 bar.update(counted, size)
                 checkpoints.tick()
         finally:
@@ -119,41 +114,23 @@ def collect(
                 checkpoints.flush()
 
 
-def _wind_up(running: dict[Future[Done], tuple[Track, Task]], tracks: Sequence[Track]) -> None:
+def _wind_up(
+    running: dict[Future[ChunkResult], tuple[PointScheduler, Chunk]],
+    points: Sequence[PointScheduler],
+) -> None:
     """Keeps every shot that is finished, or is about to be."""
     started = [future for future in running if not future.cancel()]
     for future in wait(started, _LAST_CALL_SECONDS).done:
         if not future.cancelled() and future.exception() is None:
-            track, task = running[future]
-            track.receive(task, future.result())
-    for track in tracks:
-        track.abandon()
+            point, chunk = running[future]
+            point.receive(chunk, future.result())
+    for point in points:
+        point.abandon()
 
 
-def _lost(future: Future[Done]) -> bool:
+def _lost(future: Future[ChunkResult]) -> bool:
     """Whether its worker died. Dask has an exception of its own for that."""
     error = CancelledError() if future.cancelled() else future.exception()
     return (
         isinstance(error, BrokenExecutor | CancelledError) or type(error).__name__ == "KilledWorker"
     )
-
-
-def add_dense_shots(goal: Goal, seed: int, ledger: Ledger, backend: str) -> bool:
-    """Stores the first shots' anyons and distance matrices. Returns whether any were missing."""
-    code, noise = goal.point.code, goal.point.noise
-    if all((code, noise, seed, shot) in ledger.dense for shot in range(goal.limits.dense_shots)):
-        return False
-    lattice, device = (
-        check_lattice(code, "a distance matrix"),
-        DeviceChoice(backend).for_small_calls,
-    )
-    sampler = Sampler(code, noise, seed, device)
-    for shot in range(goal.limits.dense_shots):
-        syndromes = sampler.draw([shot])[1].astype(np.int32)
-        checks = np.flatnonzero(syndromes)
-        (distances,) = dense_distances(code, syndromes, device)
-        positions = lattice._positions(checks).astype(np.int32)
-        ledger.dense[code, noise, seed, shot] = DenseShot(
-            positions, syndromes[0, checks], distances
-        )
-    return True

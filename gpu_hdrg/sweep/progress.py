@@ -5,18 +5,18 @@ from collections.abc import Sequence
 
 from tqdm import tqdm
 
-from gpu_hdrg.sweep.track import Track
+from gpu_hdrg.sweep.scheduler import PointScheduler
 
 
 class Progress:
     """With `shown` as None, it shows only on a terminal."""
 
-    def __init__(self, tracks: Sequence[Track], shown: bool | None, caption: str) -> None:
-        self._tracks = tracks
+    def __init__(self, points: Sequence[PointScheduler], shown: bool | None, caption: str) -> None:
+        self._points = points
         self._bar = tqdm(
-            total=sum(track.shots_left() for track in tracks),
+            total=sum(point.shots_left() for point in points),
             desc=caption,
-            unit=f" {tracks[0].unit}",
+            unit=f" {points[0].task.unit}",
             unit_scale=True,
             disable=None if shown is None else not shown,
             leave=False,
@@ -32,8 +32,8 @@ class Progress:
         self._bar.update(shots)
         if time.monotonic() - self._estimated > 0.5:
             self._estimated = time.monotonic()
-            self._bar.total = self._bar.n + sum(track.shots_left() for track in self._tracks)
-            left = sum(track.seconds_left() for track in self._tracks) / workers
+            self._bar.total = self._bar.n + sum(point.shots_left() for point in self._points)
+            left = sum(point.seconds_left() for point in self._points) / workers
             self._bar.set_postfix_str(f"{tqdm.format_interval(left) if left else '?'} left")
 
     def close(self) -> None:

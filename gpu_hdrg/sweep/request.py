@@ -1,45 +1,56 @@
 """The one way from a run file and arguments to checked settings."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from gpu_hdrg.arguments import whole_number
-from gpu_hdrg.codes.code import Code
-from gpu_hdrg.codes.lattice import SMALLEST_USEFUL_L
+from gpu_hdrg.experiments.code_settings import MATRIX_SETTINGS
+from gpu_hdrg.experiments.function.experiment import refuse_experiments
+from gpu_hdrg.experiments.model_settings import refuse_models
+from gpu_hdrg.experiments.protocol import Task
+from gpu_hdrg.fit.useful_size import SMALLEST_USEFUL_L
 from gpu_hdrg.formats.files import PathLike
 from gpu_hdrg.formats.inputs import Inputs
-from gpu_hdrg.results.point import RARE
-from gpu_hdrg.sweep.aims import RareAim, ThresholdAim
-from gpu_hdrg.sweep.code_axis import MATRIX_SETTINGS
-from gpu_hdrg.sweep.experiment_axis import refuse_experiments
-from gpu_hdrg.sweep.model_axis import refuse_models
+from gpu_hdrg.labels import RARE
 from gpu_hdrg.sweep.run_file import RunFile, read_run_file
-from gpu_hdrg.sweep.settings import CAMPAIGN_SETTINGS, CampaignSettings, Given, Sweep
-from gpu_hdrg.sweep.values import single
+from gpu_hdrg.sweep.search_settings import RareSettings, ThresholdSettings
+from gpu_hdrg.sweep.settings import (
+    COLLECTOR_SETTINGS,
+    CollectorSettings,
+    Goal,
+    check_total_size,
+    parse_sweep,
+)
+from gpu_hdrg.values import Given, check_point_count, single
 
 # What a table of settings asks for, by the command that does it.
 SWEEP, USEFUL_SIZE, THRESHOLD, RARE_EVENTS = "run", "useful-size", "find-threshold", "rare-events"
 _LARGEST_SEARCH = 1024
 
-Ladder = tuple[Sweep, ...]  # a search for L*: one sweep at each size, from the smallest up
+Ladder = Sequence[Goal]  # a search for L*: one point at each size, from the smallest up
 
 
 @dataclass(frozen=True, kw_only=True)
 class Request:
-    campaign: CampaignSettings
-    sweeps: tuple[Sweep, ...]
-    ladders: tuple[Ladder, ...]  # from the sweeps that have max_L in place of L
-    thresholds: tuple[ThresholdAim, ...]  # from those that have a precision
-    rare: tuple[RareAim, ...]  # from those of kind rare
+    """All that one call asks for, parsed and checked."""
+
+    collector: CollectorSettings
+    goals: Sequence[Goal]  # of its plain sweeps
+    ladders: Sequence[Ladder]  # from the tables that have max_L in place of L
+    thresholds: Sequence[ThresholdSettings]  # from those that have a precision
+    rare: Sequence[RareSettings]  # from those of kind rare
     figure: dict[str, Any]  # the run file's table, which only `figure` reads
     inputs: Inputs
 
     @property
-    def codes(self) -> list[Code]:
-        """Of its sweeps, and of its searches for thresholds and rare events."""
-        sweeps = [*self.sweeps, *(aim.sweep for aim in self.thresholds)]
-        sweeps += [aim.sweep for aim in self.rare]
-        return [code for sweep in sweeps for code in sweep.codes]
+    def tasks(self) -> list[Task]:
+        """Those that are known before any search has begun."""
+        return [
+            *(goal.task for goal in self.goals),
+            *(task for search in self.thresholds for task in search.first_tasks.values()),
+            *(search.goal.task for search in self.rare),
+        ]
 
 
 def read_request(
@@ -53,7 +64,7 @@ def read_request(
         raise ValueError("quick picks a run file's [quick] settings. Give the file, or drop it.")
     shared, tables, figure = RunFile({}, [{}], {}) if file is None else read_run_file(file, quick)
     given = {name: value for name, value in arguments.items() if value is not None}
-    own = {name: value for name, value in given.items() if name not in CAMPAIGN_SETTINGS}
+    own = {name: value for name, value in given.items() if name not in COLLECTOR_SETTINGS}
     asked: dict[str, list[Given]] = {SWEEP: [], USEFUL_SIZE: [], THRESHOLD: [], RARE_EVENTS: []}
     for table in (table | own for table in tables):
         asked[_purpose(table, command)].append(table)
@@ -62,14 +73,20 @@ def read_request(
     ):
         raise ValueError("a search chooses its own shots, so it has no shards. Drop shard.")
     inputs = Inputs() if file is None else Inputs(file)
+    goals = [goal for table in asked[SWEEP] for goal in parse_sweep(table, inputs)]
+    rare = [point for table in asked[RARE_EVENTS] for point in RareSettings.parse(table, inputs)]
+    check_total_size(goals)
+    check_point_count(len(rare))
     return Request(
-        sweeps=tuple(Sweep.parse(table, inputs) for table in asked[SWEEP]),
-        ladders=tuple(map(_ladder, asked[USEFUL_SIZE])),
-        thresholds=tuple(
-            a for table in asked[THRESHOLD] for a in ThresholdAim.parse(table, inputs)
-        ),
-        rare=tuple(RareAim.parse(table, inputs) for table in asked[RARE_EVENTS]),
-        campaign=CampaignSettings.parse(shared | given),
+        goals=goals,
+        ladders=[ladder for table in asked[USEFUL_SIZE] for ladder in _ladders(table, inputs)],
+        thresholds=[
+            search
+            for table in asked[THRESHOLD]
+            for search in ThresholdSettings.parse(table, inputs)
+        ],
+        rare=rare,
+        collector=CollectorSettings.parse(shared | given),
         figure=figure,
         inputs=inputs,
     )
@@ -87,7 +104,7 @@ def _purpose(table: Given, command: str | None) -> str:
     return command or implied
 
 
-def _ladder(given: Given) -> Ladder:
+def _ladders(given: Given, inputs: Inputs) -> list[Ladder]:
     rest = dict(given)
     refuse_models(rest, "the search for L*")
     refuse_experiments(rest, "the search for L*")
@@ -97,9 +114,9 @@ def _ladder(given: Given) -> Ladder:
     largest = whole_number(
         "max_L", single("max_L", rest.pop("max_L")), SMALLEST_USEFUL_L, _LARGEST_SEARCH
     )
-    ladder = tuple(Sweep.parse(rest | {"L": L}) for L in range(SMALLEST_USEFUL_L, largest + 1))
-    if 0 in ladder[0].p:
+    by_size = [parse_sweep(rest | {"L": L}, inputs) for L in range(SMALLEST_USEFUL_L, largest + 1)]
+    if any(goal.task.labels.p == 0 for goal in by_size[0]):
         raise ValueError("no rate can be below p 0. Give a positive p.")
-    if len({len(set(sweep.codes)) for sweep in ladder}) > 1:
+    if len(set(map(len, by_size))) > 1:
         raise ValueError(f"rounds {rest['rounds']} mixes L with a number. Search for each in turn.")
-    return ladder
+    return list(zip(*by_size, strict=True))

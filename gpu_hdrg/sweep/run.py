@@ -3,13 +3,12 @@
 from concurrent.futures import Executor
 from typing import Any
 
-from gpu_hdrg.decoders.anyon_graphs import GRAPH_KINDS
+from gpu_hdrg.experiments.percolation import PercolationExperiment
 from gpu_hdrg.formats.files import PathLike
-from gpu_hdrg.results.rows import Row
-from gpu_hdrg.sweep.campaign import open_campaign
-from gpu_hdrg.sweep.plan import plan
+from gpu_hdrg.results.statistics import Row
+from gpu_hdrg.sweep.collector import open_collector
 from gpu_hdrg.sweep.request import SWEEP, Request, read_request
-from gpu_hdrg.sweep.values import choice, listed
+from gpu_hdrg.values import choice, listed
 
 
 def run(
@@ -69,11 +68,10 @@ def percolation(*, kind: Any = "subgraph", **settings: Any) -> list[Row]:
     and `syndrome` links those at distance 1. The other arguments are as for `run`, but for those
     of decoders and `max_errors`.
     """
-    kinds = [choice("kind", name, GRAPH_KINDS) for name in listed("kind", kind)]
+    kinds = [choice("kind", name, PercolationExperiment.kinds) for name in listed("kind", kind)]
     return _perform(read_request(None, False, settings | {"kind": kinds}, SWEEP))
 
 
 def _perform(request: Request) -> list[Row]:
-    goals = plan(request.sweeps)
-    with open_campaign(request.campaign, request.codes) as campaign:
-        return campaign.pursue(goals)
+    with open_collector(request.collector, request.tasks) as collector:
+        return collector.collect(request.goals)

@@ -7,17 +7,16 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from gpu_hdrg.arguments import one_of
+from gpu_hdrg.experiments.code_settings import MATRIX_SETTINGS
 from gpu_hdrg.formats.files import PathLike, readable
-from gpu_hdrg.sweep.code_axis import MATRIX_SETTINGS
-from gpu_hdrg.sweep.settings import CAMPAIGN_SETTINGS, SWEEP_SETTINGS
+from gpu_hdrg.sweep.settings import COLLECTOR_SETTINGS, sweep_settings
 from gpu_hdrg.text import held_lines
 
-_SWEEP_KEYS = (*(k for k in SWEEP_SETTINGS if k != "experiment"), "max_L", "precision", "along")
-_SHARED_KEYS = tuple(name for name in CAMPAIGN_SETTINGS if name not in ("executor", "progress"))
+_SHARED_KEYS = tuple(name for name in COLLECTOR_SETTINGS if name not in ("executor", "progress"))
 
 
 class RunFile(NamedTuple):
-    shared: dict[str, Any]  # the campaign's settings
+    shared: dict[str, Any]  # the collector's settings
     sweeps: list[dict[str, Any]]
     figure: dict[str, Any]
 
@@ -45,8 +44,9 @@ def _interpret(top: dict[str, Any], folder: Path, quick: bool) -> RunFile:
     tables = [tables] if isinstance(tables, dict) else tables
     if not isinstance(tables, list) or not tables or not isinstance(figure, dict):
         raise ValueError("sweep and figure must be tables. Write [[sweep]] and [figure].")
-    base, base_quick = _settings(top, (*_SWEEP_KEYS, *_SHARED_KEYS), folder)
-    parts = [_settings(table, _SWEEP_KEYS, folder) for table in tables]
+    keys = (*(k for k in sweep_settings() if k != "experiment"), "max_L", "precision", "along")
+    base, base_quick = _settings(top, (*keys, *_SHARED_KEYS), folder)
+    parts = [_settings(table, keys, folder) for table in tables]
     if quick and not base_quick and not any(own_quick for _, own_quick in parts):
         raise ValueError("it has no quick setting. Add a [quick] table, or run it in full.")
     sweeps = [base | own | (base_quick | own_quick if quick else {}) for own, own_quick in parts]

@@ -1,36 +1,29 @@
 """A run's settings, as frozen records. Each is parsed and checked once, here."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
-from typing import Any
 
-from gpu_hdrg.arguments import fraction, one_of, whole_number
+from gpu_hdrg.arguments import check_seed, one_of, whole_number
+from gpu_hdrg.backends.memory import require_memory
 from gpu_hdrg.backends.selection import BACKENDS
 from gpu_hdrg.backends.workers import MOST_WORKERS
-from gpu_hdrg.codes.code import Code
-from gpu_hdrg.codes.models.model_code import ModelCode
-from gpu_hdrg.codes.noise import EXPERIMENT, MODELS, QUDIT, check_seed
-from gpu_hdrg.decoders.anyon_graphs import GRAPH_KINDS
 from gpu_hdrg.decoders.sampling import MAX_SHOTS
-from gpu_hdrg.decoders.spec import DecoderSpec, default_decoder
+from gpu_hdrg.experiments.protocol import Grid, Task
+from gpu_hdrg.experiments.registry import experiment_settings, parse_grids
 from gpu_hdrg.formats.files import PathLike
 from gpu_hdrg.formats.inputs import Inputs
-from gpu_hdrg.results.point import DECODING
-from gpu_hdrg.sweep.code_axis import MATRIX_SETTINGS, parse_codes
-from gpu_hdrg.sweep.experiment_axis import parse_experiments
-from gpu_hdrg.sweep.model_axis import has_models
 from gpu_hdrg.sweep.shard import Shard
-from gpu_hdrg.sweep.values import choice, listed, numbers, required, single
+from gpu_hdrg.values import Given, check_point_count, choice, single
 
 _MOST_DENSE_SHOTS = 10_000
-_LONGEST_USUAL_SWEEP = 16  # values of p
-
-Given = Mapping[str, Any]  # settings as the user wrote them, without those that are None
+_MOST_DENSE_BYTES = 2 << 30  # each checkpoint writes them again
 
 
 @dataclass(frozen=True, kw_only=True)
 class Limits:
+    """How many shots a point gets."""
+
     max_shots: int
     max_errors: int | None = None
     dense_shots: int = 0  # those whose distance matrices are stored
@@ -54,107 +47,61 @@ class Limits:
         )
 
 
-@dataclass(frozen=True, kw_only=True)
-class Sweep:
-    """Its points are the product of its tuples."""
+@dataclass(frozen=True)
+class Goal:
+    """A point, with the limits up to which it is to be run."""
 
-    kinds: tuple[str, ...]
-    codes: tuple[Code, ...]
-    p: tuple[float, ...]  # or none, where the codes carry their noise
-    p_measure: tuple[float | None, ...]
-    p_erase: tuple[float, ...]
-    decoders: tuple[DecoderSpec, ...]
-    model: str
+    task: Task
     limits: Limits
 
-    @classmethod
-    def parse(cls, given: Given, inputs: Inputs | None = None) -> "Sweep":
-        for name in given:
-            one_of("setting", name, SWEEP_SETTINGS)
-        if "experiment" in given:
-            return cls._of_experiments(given)
-        kinds = tuple(
-            choice("kind", kind, (DECODING, *GRAPH_KINDS))
-            for kind in listed("kind", given.get("kind", DECODING))
-        )
-        if kinds != (DECODING,):
-            for name in given.keys() & {"decoder", "max_errors", "model", "p_erase"}:
-                raise ValueError(
-                    f"{name} {given[name]!r} does not apply to percolation. Leave it out."
-                )
-        model = choice("model", given.get("model", QUDIT), MODELS)
-        rates = {"p": 0 if "p_erase" in given else None, "p_erase": 0, **given}
-        carried = has_models(given) and "p" not in given
-        p, p_erase = () if carried else _rates(rates, "p"), _rates(rates, "p_erase")
-        p_measure = tuple(
-            None if x is None else fraction("p_measure", x)
-            for x in numbers("p_measure", given.get("p_measure"), float)
-        )
-        decoders = tuple(map(DecoderSpec.parse, listed("decoder", given.get("decoder", "mwm"))))
-        points_each = len(kinds) * max(len(p), 1) * len(p_measure) * len(p_erase) * len(decoders)
-        codes = parse_codes(given, model, points_each, inputs or Inputs())
-        if not _has_range(given.get("p")):
-            _check_not_a_rate_for_each_fault(p, codes)
-        if len({isinstance(code, ModelCode) for code in codes}) > 1:
-            raise ValueError("some codes need a p, and some carry their noise. Run them in turn.")
-        if "decoder" not in given:
-            decoders = (DecoderSpec.parse(default_decoder(codes[0])),)
-        return cls(
-            kinds=kinds,
-            codes=tuple(codes),
-            p=p,
-            p_measure=p_measure,
-            p_erase=p_erase,
-            decoders=decoders,
-            model=model,
-            limits=Limits.parse(given, silent=0 in p and 0 in p_erase),
-        )
 
-    @classmethod
-    def _of_experiments(cls, given: Given) -> "Sweep":
-        """As with percolation, its decoder plays no part."""
-        p = _rates(given, "p")
-        return cls(
-            kinds=(DECODING,),
-            codes=tuple(parse_experiments(given, len(p))),
-            p=p,
-            p_measure=(None,),
-            p_erase=(0.0,),
-            decoders=(DecoderSpec.parse("mwm"),),
-            model=EXPERIMENT,
-            limits=Limits.parse(given, silent=0 in p),
-        )
+def parse_sweep(given: Given, inputs: Inputs) -> list[Goal]:
+    """Returns a goal for each point of one table of settings."""
+    check_setting_names(given)
+    return goals_of(parse_grids(given, inputs), given)
 
 
-def _rates(given: Given, name: str) -> tuple[float, ...]:
-    return tuple(fraction(name, x) for x in numbers(name, required(given, name, "0.1"), float))
+def check_setting_names(given: Given) -> None:
+    for name in given:
+        one_of("setting", name, sweep_settings())
 
 
-def _has_range(setting: Any) -> bool:
-    items = setting if isinstance(setting, list | tuple) else [setting]
-    return any(isinstance(item, str) and ":" in item for item in items)
+def goals_of(grids: Iterable[Grid], given: Given) -> list[Goal]:
+    """Checks each point of the grids, and gives it the limits that the settings have."""
+    tasks = list(dict.fromkeys(task for grid in grids for task in grid.tasks()))
+    for task in tasks:
+        task.check()
+    silent = any(task.labels.p == 0 and task.labels.p_erase == 0 for task in tasks)
+    limits = Limits.parse(given, silent)
+    return [Goal(task, limits) for task in tasks]
 
 
-def _check_not_a_rate_for_each_fault(p: tuple[float, ...], codes: Sequence[Code]) -> None:
-    """A short list in order is a sweep, even where the code has as many faults."""
-    in_order = list(p) in (sorted(set(p)), sorted(set(p), reverse=True))
-    if in_order and len(p) <= _LONGEST_USUAL_SWEEP:
-        return
-    if all(len(p) == code._faults for code in codes):
+def check_total_size(goals: Sequence[Goal]) -> None:
+    """Refuses more points, or larger distance matrices, than one call may have."""
+    check_point_count(len(goals))
+    stored = {
+        (goal.task.labels.of_the_noise(), goal.limits.dense_shots): goal.task
+        for goal in goals
+        if goal.limits.dense_shots
+    }
+    size = sum(shots * task.dense_bytes() for (_, shots), task in stored.items())
+    remedy = "Ask for fewer with distance_matrices, or use a smaller L."
+    if size > _MOST_DENSE_BYTES:
         raise ValueError(
-            f"p has {len(p)} values, as many as the code has faults, but a sweep puts each on "
-            "every fault. For a rate for each fault, give the code its rates. For a sweep, write "
-            "a range as first:last:step, or run the list in two parts."
+            f"the distance matrices would take about {size / 2**30:,.1f} GiB, past a result "
+            f"file's limit of {_MOST_DENSE_BYTES >> 30} GiB. {remedy}"
         )
+    require_memory(3 * size, "writing the distance matrices", remedy)
 
 
 @dataclass(frozen=True, kw_only=True)
-class CrewSettings:
+class ExecutorSettings:
+    """Where the shots run."""
+
     workers: int | None = None
     backend: str = "auto"
     scheduler: str | None = None
     executor: Executor | None = None
-    for_experiments: bool = False
 
     def __post_init__(self) -> None:
         if self.executor is not None and not hasattr(self.executor, "submit"):
@@ -171,7 +118,7 @@ class CrewSettings:
 
 
 @dataclass(frozen=True, kw_only=True)
-class CampaignSettings:
+class CollectorSettings:
     """Those that hold for all sweeps of a run."""
 
     out: PathLike | None = None
@@ -179,10 +126,10 @@ class CampaignSettings:
     shard: Shard = field(default_factory=Shard)
     batch_size: int | None = None
     progress: bool | None = None
-    crew: CrewSettings = field(default_factory=CrewSettings)
+    execution: ExecutorSettings = field(default_factory=ExecutorSettings)
 
     @classmethod
-    def parse(cls, given: Given) -> "CampaignSettings":
+    def parse(cls, given: Given) -> "CollectorSettings":
         seed, size, workers = (single(k, given.get(k)) for k in ("seed", "batch_size", "workers"))
         shard = Shard.parse(given["shard"]) if "shard" in given else Shard()
         if "shard" in given and seed is None:
@@ -196,22 +143,21 @@ class CampaignSettings:
             shard=shard,
             batch_size=None if size is None else whole_number("batch_size", size, 1),
             progress=given.get("progress"),
-            crew=CrewSettings(
+            execution=ExecutorSettings(
                 workers=None
                 if workers is None
                 else whole_number("workers", workers, 1, MOST_WORKERS),
                 backend=choice("backend", given.get("backend", "auto"), BACKENDS),
                 scheduler=given.get("scheduler"),
                 executor=given.get("executor"),
-                for_experiments="experiment" in given,
             ),
         )
 
 
-SWEEP_SETTINGS = (
-    *("kind", "code", "model", "dim", "L", "rounds", "p", "p_measure", "p_erase", "decoder"),
-    *("max_shots", "max_errors", "distance_matrices", *MATRIX_SETTINGS, "dem", "name"),
-    "experiment",
-)
-_CREW_SETTINGS = ("workers", "backend", "scheduler", "executor")
-CAMPAIGN_SETTINGS = ("out", "seed", "shard", "batch_size", "progress", *_CREW_SETTINGS)
+def sweep_settings() -> list[str]:
+    """Returns the name of every setting that one table can have."""
+    return [*experiment_settings(), "max_shots", "max_errors", "distance_matrices"]
+
+
+_EXECUTOR_SETTINGS = ("workers", "backend", "scheduler", "executor")
+COLLECTOR_SETTINGS = ("out", "seed", "shard", "batch_size", "progress", *_EXECUTOR_SETTINGS)

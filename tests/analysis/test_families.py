@@ -8,8 +8,8 @@ import pandas
 import pytest
 
 import gpu_hdrg as hdrg
-from gpu_hdrg.analysis.families import families
-from gpu_hdrg.analysis.sources import gather
+from gpu_hdrg.fit.families import families
+from gpu_hdrg.fit.sources import gather
 from tests.reference.shots import as_matrix
 
 RATES = (0.022, 0.026, 0.03, 0.034, 0.038)

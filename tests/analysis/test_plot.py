@@ -8,12 +8,11 @@ import pytest
 from matplotlib.figure import Figure
 
 import gpu_hdrg as hdrg
-from gpu_hdrg.analysis.plot import PLOT_KINDS
-from gpu_hdrg.analysis.replay import rerun
+from gpu_hdrg.codes.stored import code_and_noise
+from gpu_hdrg.plots.plot import PLOT_KINDS
+from gpu_hdrg.replays.replay import rerun
 from gpu_hdrg.results.file import read_file
 from gpu_hdrg.search.figure import parse_drawings
-from gpu_hdrg.search.useful_size import plan_searches
-from gpu_hdrg.sweep.plan import plan
 from gpu_hdrg.sweep.request import read_request
 from runs import surface_circuits
 from tests.reference.shots import syndromes_of
@@ -57,7 +56,7 @@ def test_a_replay_shows_a_failed_shot_and_a_closed_loop_that_explains_it(sweep, 
     (point,) = ledger.points()
     replayed = rerun(point, 1, ledger.pooled(point).failures[0])
     loop = np.where(np.isin(np.arange(len(replayed.left)), replayed.loop), replayed.left, 0)
-    code = point.code
+    code = code_and_noise(point, None)[0]
     assert not syndromes_of(code, loop).any() and (code.logicals @ loop % code.dim).any()
     assert not (code.logicals @ (loop - replayed.left) % code.dim).any()
     figure = hdrg.replay(tmp_path / "a.h5", out=tmp_path / "a.png")
@@ -87,11 +86,9 @@ def test_each_run_file_is_valid_and_has_a_cheaper_quick_setting(file, tmp_path, 
     assert parse_drawings(full.figure)
 
     def cost(request):
-        searches = plan_searches(request.ladders)
-        goals = plan(request.sweeps) + [goal for search in searches for goal in search]
-        plan([aim.sweep for aim in (*request.thresholds, *request.rare)])
+        goals = [*request.goals, *(goal for ladder in request.ladders for goal in ladder)]
         precisions = [aim.precision for aim in (*request.thresholds, *request.rare)]
-        shots = sum(goal.limits.max_shots * goal.point.code._checks for goal in goals)
+        shots = sum(goal.limits.max_shots * goal.task.checks for goal in goals)
         return shots + sum(precision**-2 for precision in precisions)
 
     assert 0 < cost(quick) < cost(full)

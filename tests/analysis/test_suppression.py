@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gpu_hdrg as hdrg
-from gpu_hdrg.analysis.suppression import fit_suppression
+from gpu_hdrg.fit.suppression import fit_suppression
 from gpu_hdrg.results.rates import rate_per_round
 
 

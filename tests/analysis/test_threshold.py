@@ -7,9 +7,9 @@ import pytest
 from scipy.special import expit, logit
 
 import gpu_hdrg as hdrg
-from gpu_hdrg.analysis.counts import Counts
-from gpu_hdrg.analysis.crossings import pair_crossing
-from gpu_hdrg.analysis.tables import format_thresholds
+from gpu_hdrg.fit.counts import Counts
+from gpu_hdrg.fit.crossings import pair_crossing
+from gpu_hdrg.plots.tables import format_thresholds
 
 
 def synthetic(seed, sizes=(10, 20, 40), rates=None, shots=4000, drift=0.0, lift=0.0):

@@ -204,7 +204,7 @@ def test_ctrl_c_waits_for_one_launch_and_not_for_the_batch(call, gpu, monkeypatc
     request.addfinalizer(lambda: signal.signal(signal.SIGINT, handler))
     fake, code = gpu(), hdrg.ToricCode(16, 3)
     monkeypatch.setattr(cuda_kernels, "LAUNCH_FAULTS", 1)
-    monkeypatch.setattr("gpu_hdrg.sweep.crew.WAVES", 1000)
+    monkeypatch.setattr("gpu_hdrg.sweep.executors.WAVES", 1000)
     syndromes = hdrg.sample(code, 0.1, 40_000, seed=1, backend="cpu")[1]
     before, once = set(threading.enumerate()), threading.Lock()
 

@@ -151,7 +151,7 @@ def test_a_name_labels_a_code_and_leaves_its_shots(here):
 
 
 @pytest.mark.parametrize(("name", "dim"), [("bp", 2), ("bp", 5), ("mwpm", 2)])
-def test_faults_with_one_effect_are_decoded_as_one_likelier_fault(name, dim, here):
+def test_faults_with_one_effect_are_decoded_as_one_likelier_fault(name, dim):
     H, Z = matrices(hdrg.ToricCode(6, dim))
     copies = np.where(np.arange(72) % 2, 1, 8)
     columns = np.repeat(np.arange(72), copies)
@@ -168,5 +168,3 @@ def test_faults_with_one_effect_are_decoded_as_one_likelier_fault(name, dim, her
         )
     )
     assert 20 < apart < 1.15 * together
-    rows = hdrg.run(code=split, decoder=[name, "mwm"], p=0.02, max_shots=1, **here)
-    assert {row["decoder"]: row["revision"] for row in rows} == {name: 2 + (name == "bp"), "mwm": 1}

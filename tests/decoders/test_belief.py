@@ -182,7 +182,8 @@ def test_plaquettes_are_refused_where_they_do_not_fit(code, words):
 def test_each_option_fails_less_on_the_same_shots(name, code, p, shots, model):
     plain, better = (
         hdrg.Decoder(code, each, p=p, model=model)
-        ._engine.trials(1)(np.arange(shots))[1]
+        ._engine.trials(1)
+        .run(np.arange(shots))[1]
         .any(axis=1)
         for each in ("bp", name)
     )

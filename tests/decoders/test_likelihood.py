@@ -161,9 +161,9 @@ def test_past_its_cap_it_refuses_the_call_and_the_point(monkeypatch, tmp_path, h
     assert hdrg.load(out) == []
 
 
-def test_a_fixed_chi_keeps_its_revision_and_its_name(here):
+def test_a_fixed_chi_is_a_point_of_its_own(here):
     rows = hdrg.run(code=PLANE, decoder=["ml", "ml:chi=8"], p=0.1, max_shots=1, **here)
-    assert [(row["decoder"], row["revision"]) for row in rows] == [("ml", 2), ("ml:chi=8", 1)]
+    assert [row["decoder"] for row in rows] == ["ml", "ml:chi=8"]
 
 
 @pytest.mark.parametrize("p_erase", [0, 0.2])

@@ -147,14 +147,6 @@ def test_a_sweep_counts_the_shots_that_the_decoder_gets_wrong(here):
     assert row["errors"] == failed.sum() > 0
 
 
-def test_only_the_answers_with_history_have_a_new_revision(here):
-    decoders = ["mwm", "mwm:history=false", "abcb", "abcb:history=false"]
-    rows = hdrg.run(model="phi-lambda", decoder=decoders, L=4, p=0.1, max_shots=1, **here)
-    assert {row["decoder"]: row["revision"] for row in rows} == dict(
-        zip(decoders, [2, 1, 2, 1], strict=True)
-    )
-
-
 def test_on_a_gpu_no_shot_visits_the_host(gpu):
     fake, code, settings = gpu(), hdrg.ToricCode(8, 6), {"p": 0.14, "model": "phi-lambda"}
     syndromes = hdrg.sample(code, shots=100, seed=1, backend="cpu", **settings)[1]

@@ -22,7 +22,7 @@ SHOTS = 3
 
 
 def is_usual(point):
-    return point.decoder.split(":")[0] in ("mwm", "bp", "")
+    return point.labels.decoder.split(":")[0] in ("mwm", "bp", "")
 
 
 def compare(device, point, shots=SHOTS):

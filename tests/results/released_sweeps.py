@@ -58,3 +58,17 @@ def model_sweeps():
         {"code": load(qutrits, L=3, p=0.1, rounds=2, name="chain"), "decoder": ["mwm", "bp"]},
         {"code": load(qubits, p=0.2)},
     ]
+
+
+def special_sweeps():
+    """Of format-6.h5: each case that added to a decoder's revision there."""
+    plane, twice = hdrg.PlanarCode(3, 2), [*range(13), 0]
+    matrix, logicals = plane.check_matrix[:, twice], plane.logicals[:, twice]
+    noisy = {"rounds": 2, "p": 0.05, "decoder": ["mwm", "bp", "mwpm"]}
+    return [
+        {"code": hdrg.Code.from_check_matrix(matrix, 2, logicals=logicals), "p_measure": 0} | noisy,
+        {"dim": 2, "L": 3, "p_measure": [0, 0.02, 0.05]} | noisy,
+        {"model": "phi-lambda", "L": 3, "p": 0.1, "decoder": ["abcb", "abcb:history=false"]},
+        {"code": hdrg.PlanarCode(3, 3), "p": 0.1, "decoder": ["ml", "ml:chi=9"]},
+        *model_sweeps(),
+    ]

@@ -8,19 +8,22 @@ from hypothesis import strategies as st
 
 import gpu_hdrg as hdrg
 from gpu_hdrg.codes.noise import Noise
-from gpu_hdrg.results.point import RARE, Point
-from gpu_hdrg.results.rare import ESTIMATES, LOG_UNIT, _log_floor, rare_rate
+from gpu_hdrg.decoders.spec import DecoderSpec
+from gpu_hdrg.experiments.rare_events import RareTask
+from gpu_hdrg.labels import RARE
+from gpu_hdrg.results.rare import ESTIMATES, LOG_UNIT, rare_rate
 from gpu_hdrg.results.tally import Tally
 from tests.reference.low_weights import low_weight_rate
 
 
-def point_at(p, code=None, name="mwm"):
-    return Point(RARE, code or hdrg.ToricCode(9, 3), Noise("qudit", p, p), name, 1)
+def details_at(p, code=None, p_measure=None):
+    code, noise = code or hdrg.ToricCode(9, 3), Noise("qudit", p, p_measure or p)
+    return RareTask(RARE, code, noise, DecoderSpec.parse("mwm")).details
 
 
 def rate_from(logs, empty=0, p=1e-9):
     bins = Counter(round(x / LOG_UNIT) for x in logs)
-    return rare_rate(point_at(p), Tally(len(logs) + empty, histograms={ESTIMATES: bins}))
+    return rare_rate(details_at(p), Tally(len(logs) + empty, histograms={ESTIMATES: bins}))
 
 
 @pytest.mark.parametrize("spread", [0.2, 0.6, 0.95, 1.5, 3])
@@ -49,17 +52,17 @@ def test_populations_that_agree_on_an_impossible_rate_are_not_believed():
 def test_the_floor_lies_below_the_rate_and_a_single_loop_meets_it(L, dim, name):
     loop = np.eye(L - 1, L, dtype=int) - np.eye(L - 1, L, 1, dtype=int)
     code = hdrg.Code.from_check_matrix(loop, dim, logicals=np.eye(1, L, dtype=int), L=L)
-    exact, floor = low_weight_rate(code, name, 1e-3, L)[0], _log_floor(point_at(1e-3, code, name))
+    exact, floor = low_weight_rate(code, name, 1e-3, L)[0], details_at(1e-3, code).log_floor
     assert 1 <= exact / math.exp(floor) < 1.05
 
 
 @pytest.mark.parametrize("code", [hdrg.ToricCode(3, 3), hdrg.PlanarCode(3, 5, 2)], ids=str)
 def test_the_floor_of_a_lattice_lies_below_the_rate_of_its_best_decoder(code):
     exact = low_weight_rate(code, "bp", 1e-5, 2)[0]
-    assert math.exp(_log_floor(point_at(1e-5, code, "bp"))) <= exact
+    assert math.exp(details_at(1e-5, code).log_floor) <= exact
 
 
 def test_populations_of_a_ladder_that_kept_rare_faults_rare_give_no_rate():
-    point = Point(RARE, hdrg.ToricCode(9, 3, 2), Noise("qudit", 1e-9, 1e-12), "mwm", 1)
+    details = details_at(1e-9, hdrg.ToricCode(9, 3, 2), 1e-12)
     bins = Counter(round(x / LOG_UNIT) for x in np.linspace(-60.1, -59.9, 32))
-    assert rare_rate(point, Tally(32, histograms={ESTIMATES: bins})).populations == 0
+    assert rare_rate(details, Tally(32, histograms={ESTIMATES: bins})).populations == 0

@@ -3,7 +3,6 @@ import fcntl
 import gzip
 import os
 import shutil
-from dataclasses import replace
 from pathlib import Path
 
 import h5py
@@ -87,7 +86,7 @@ def test_plain_h5py_reads_points_histograms_and_distance_matrices(tmp_path, here
     )
     code = hdrg.ToricCode(5, 3)
     with h5py.File(tmp_path / "a.h5") as file:
-        assert file.attrs["format_version"] == 6
+        assert file.attrs["format_version"] == 7
         assert (file["points/kind"].asstr()[0], file["points/wraps"][0]) == (
             "subgraph",
             row["wraps"],
@@ -191,11 +190,8 @@ def test_without_locks_two_writers_keep_each_others_shots(tmp_path, here, monkey
 
 def test_two_revisions_of_a_decoder_are_never_pooled(tmp_path, here):
     hdrg.run(**SMALL, max_shots=10, out=tmp_path / "a.h5", **here)
-    with open_results(tmp_path / "a.h5") as results:
-        results.ledger.segments = {
-            replace(p, revision=0): s for p, s in results.ledger.segments.items()
-        }
-        results.save()
+    with h5py.File(tmp_path / "a.h5", "a") as file:
+        file["points/revision"][0] = 0
     with pytest.raises(ValueError, match="revision 0"):
         hdrg.replay(tmp_path / "a.h5", shot=0)
     hdrg.run(**SMALL, max_shots=12, out=tmp_path / "a.h5", **here)

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 import gpu_hdrg as hdrg
+from gpu_hdrg.fit.families import families
 from gpu_hdrg.results.file import open_results, read_file
 from tests.reference.shots import counts
 from tests.results.released_sweeps import sweeps
@@ -27,9 +28,15 @@ def test_a_released_file_opens_tops_up_and_merges_with_that_release_s_counts(tmp
         hdrg.run(**sweep, max_shots=700, out=copy, **here)
     rows = hdrg.load(copy)
     revised = [row for row in rows if row["model"] == "phi-lambda" or row["decoder"] == "bp"]
-    assert [(row["revision"], row["shots"]) for row in revised] == [(1, 300), (2, 700)] * 3
+    assert [row["shots"] for row in revised] == [300, 700] * 3
     assert [row["errors"] for row in revised[::2]] == [29, 48, 62]
-    assert [row["errors"] for row in rows if row not in revised] == [119, 199, 146, 184, 70]
+    # The point of one round with p_measure = 0 keeps its 300 shots, beside a new one.
+    (stray,) = [row for row in rows if (row["rounds"], row["p_measure"]) == (1, 0)]
+    assert (stray["shots"], stray["errors"]) == (300, 59)
+    same = [row for row in rows if row not in revised and row["p"] != stray["p"]]
+    assert [row["errors"] for row in same] == [119, 199, 184, 70]
+    (family,) = families([row for row in rows if row["p"] == stray["p"]])
+    assert [row["shots"] for row in family.rows] == [1000]
     assert counts(hdrg.merge(RELEASED, copy, out=tmp_path / "all.h5")) == counts(rows)
 
 

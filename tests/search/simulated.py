@@ -4,8 +4,8 @@ import numpy as np
 from scipy.special import expit
 
 from gpu_hdrg.formats.inputs import Inputs
-from gpu_hdrg.search.hunt import Hunt
-from gpu_hdrg.sweep.aims import ThresholdAim
+from gpu_hdrg.search.threshold_search import ThresholdSearch
+from gpu_hdrg.sweep.search_settings import ThresholdSettings
 
 P_C = 0.123
 
@@ -35,14 +35,14 @@ def wayward_rate(L, p, law):
 def search(seed, model, rows=None, seconds_a_check=1e-9, **settings):
     """Returns the fit, and the rows by point, which a later call can take up."""
     generator, rows = np.random.default_rng(seed), dict(rows or {})
-    (aim,) = ThresholdAim.parse({"dim": 3} | settings, Inputs())
-    hunt = Hunt(aim)
+    (aim,) = ThresholdSettings.parse({"dim": 3} | settings, Inputs())
+    hunt = ThresholdSearch(aim)
     while stage := hunt.advance(list(rows.values()), 1):
         for point, shots in stage.items():
-            row = rows.get(point, point.labels() | {"shots": 0, "errors": 0, "seconds": 0.0})
+            row = rows.get(point, point.labels.as_row() | {"shots": 0, "errors": 0, "seconds": 0.0})
             rows[point] = row | {
                 "shots": row["shots"] + shots,
                 "errors": row["errors"] + int(generator.binomial(shots, model(row["L"], row["p"]))),
-                "seconds": row["seconds"] + seconds_a_check * shots * point.code._checks,
+                "seconds": row["seconds"] + seconds_a_check * shots * point.checks,
             }
     return hunt.result(), rows

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from gpu_hdrg.sweep.experiment_source import source_digest
+from gpu_hdrg.experiments.function.digest import source_digest
 
 SOURCE = """
 import contextlib, functools
@@ -105,7 +105,7 @@ import functools, importlib, pathlib, sys
 import numpy as np
 import scipy.stats
 import lab.simulator
-from gpu_hdrg.sweep.experiment_source import source_digest
+from gpu_hdrg.experiments.function.digest import source_digest
 
 def mine(L, p, shots, rng, path):
     from lab import late

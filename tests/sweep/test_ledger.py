@@ -1,20 +1,20 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
+from gpu_hdrg.formats.inputs import Inputs
 from gpu_hdrg.results.ledger import Ledger, Segment
 from gpu_hdrg.results.tally import Tally
-from gpu_hdrg.sweep.plan import plan
-from gpu_hdrg.sweep.settings import Sweep
+from gpu_hdrg.sweep.scheduler import PointScheduler
+from gpu_hdrg.sweep.settings import parse_sweep
 from gpu_hdrg.sweep.shard import Shard
-from gpu_hdrg.sweep.task import Done
-from gpu_hdrg.sweep.track import Track
+from gpu_hdrg.sweep.worker import ChunkResult
 
 
 def goals_of(settings):
-    return plan([Sweep.parse(settings)])
+    return parse_sweep(settings, Inputs())
 
 
-POINT = goals_of({"dim": 3, "L": 4, "p": 0.1, "max_shots": 1})[0].point
+POINT = goals_of({"dim": 3, "L": 4, "p": 0.1, "max_shots": 1})[0].task.labels
 
 
 @given(st.lists(st.tuples(st.integers(0, 63), st.integers(0, 5)), max_size=40))
@@ -46,17 +46,17 @@ def test_shards_split_the_shots_without_gap_or_overlap_and_about_evenly(count, l
 
 def done_in(task, seconds, **fields):
     tallies = (Tally(len(s), seconds=seconds * len(s) / task.shots) for s in task.segments)
-    return Done(
+    return ChunkResult(
         [Segment(s.start, t) for s, t in zip(task.segments, tallies, strict=True)], [], **fields
     )
 
 
 def test_tasks_grow_even_where_setting_one_up_is_slow():
     (goal,) = goals_of({"dim": 3, "L": 512, "p": 0.1, "max_shots": 10**6})
-    track = Track(goal, 1, Shard(), Ledger(), None, 1)
+    scheduler = PointScheduler(goal, 1, Shard(), Ledger(), None, 1)
     for _ in range(30):
-        task = track.issue()
-        track.receive(task, done_in(task, 1 + 0.01 * task.shots, setup_seconds=1))
+        task = scheduler.issue()
+        scheduler.receive(task, done_in(task, 1 + 0.01 * task.shots, setup_seconds=1))
     assert task.shots == 512
 
 
@@ -66,10 +66,10 @@ def test_tasks_cover_a_shard_once_and_fill_the_device_that_asks_for_it(shards, l
         {"dim": 3, "L": 64, "p": 0.1, "max_shots": limit if least > 1 else limit % 999 + 1}
     )
     shard, tasks = Shard(shards // 2, shards), []
-    track = Track(goal, 1, shard, Ledger(), None, 1)
-    while not track.finished:
-        tasks.append(track.issue())
-        track.receive(tasks[-1], done_in(tasks[-1], 3, least_task=least))
+    scheduler = PointScheduler(goal, 1, shard, Ledger(), None, 1)
+    while not scheduler.finished:
+        tasks.append(scheduler.issue())
+        scheduler.receive(tasks[-1], done_in(tasks[-1], 3, least_shots=least))
     shots = [shot for task in tasks for segment in task.segments for shot in segment]
     assert shots == [
         shot for stripe in shard.stripes(goal.limits.max_shots) for shot in range(*stripe)

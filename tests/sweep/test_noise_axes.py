@@ -8,7 +8,7 @@ import pandas
 import pytest
 
 import gpu_hdrg as hdrg
-from gpu_hdrg.analysis.families import families
+from gpu_hdrg.fit.families import families
 from tests.reference.shots import counts, failures
 
 PLANE = hdrg.PlanarCode(4, 3)
@@ -117,24 +117,14 @@ def test_searches_along_both_axes_share_a_file(tmp_path, here):
     assert along_p["low"] < alone["p_c"] < along_p["high"]
 
 
-@pytest.mark.parametrize(
-    ("name", "revisions"), [("mwm", [2, 1, 2]), ("bp", [3, 2, 2]), ("mwpm", [2, 1, 1])]
-)
-def test_the_cases_whose_answers_are_new_have_a_revision_of_their_own(name, revisions, here):
-    rows = hdrg.run(
-        dim=2, L=3, rounds=2, p=0.02, p_measure=[0, 0.02, 0.1], decoder=name, max_shots=1, **here
-    )
-    assert [row["revision"] for row in sorted(rows, key=lambda row: row["p_measure"])] == revisions
-
-
 def test_a_curve_at_a_fixed_p_measure_keeps_the_point_where_p_equals_it(here):
     rows = hdrg.run(
         dim=3, L=[3, 4], rounds=2, p=[0.01, 0.02, 0.03], p_measure=0.02, max_shots=1, **here
     )
     (family,) = families(rows)
     assert len(family.rows) == 6 and family.labels["revision"] == 2
-    old = [row | {"revision": 1} for row in rows if row["p"] != 0.02]
-    assert [len(family.rows) for family in families(rows + old)] == [6, 6]
+    exported_by_format_5 = [row | {"revision": 1} if row["p"] == 0.02 else row for row in rows]
+    assert [len(family.rows) for family in families(exported_by_format_5)] == [6]
 
 
 def test_a_code_s_rates_scale_with_p_and_weigh_its_decoder():

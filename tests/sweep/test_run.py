@@ -9,6 +9,7 @@ import pandas
 import pytest
 
 import gpu_hdrg as hdrg
+from gpu_hdrg.codes.stored import code_and_noise
 from gpu_hdrg.results.file import read_file
 from gpu_hdrg.sweep import collect
 from tests.reference.shots import counts, failures
@@ -46,7 +47,8 @@ def test_a_sweep_decodes_the_shots_that_sample_returns(code, name, noise, here, 
     failed = failed_shots(code, 0.13, 500, 9, name, **noise)
     assert (row["shots"], row["errors"]) == (500, len(failed))
     ledger = read_file(tmp_path / "a.h5")
-    assert ledger.points()[0].code == code
+    (point,) = ledger.points()
+    assert code_and_noise(point, ledger.codes.get(point.code_id))[0] == code
     assert ledger.pooled(ledger.points()[0]).failures == tuple(failed[:16])
     assert sum(row["histograms"]["iterations"].values()) == 500
 

@@ -12,7 +12,7 @@ def test_capitals_and_quotes_are_taken_in_a_run_file(tmp_path):
     def request(text):
         (tmp_path / "a.toml").write_text("dim = 3\nL = 4\np = 0.1\nmax_shots = 9\n" + text)
         found = read_request(tmp_path / "a.toml", False, {})
-        return found.campaign, found.sweeps
+        return found.collector, found.goals
 
     assert request(
         f'decoder = ["MWM:Lam=0.5", "BP"]\ncode = "Planar"\nbackend = "CPU"\nrounds = "l"\n'

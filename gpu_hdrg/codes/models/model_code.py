@@ -22,14 +22,14 @@ _TILE_HAZARD = 4
 _SURE_HAZARD = 40  # beyond the longest skip that the kernel draws
 
 
-class Labels(NamedTuple):
+class ModelLabels(NamedTuple):
     L: int | None
     p: float | None
     rounds: int | None
     name: str
 
     @classmethod
-    def checked(cls, L: Any, p: Any, rounds: Any, name: Any) -> "Labels":
+    def checked(cls, L: Any, p: Any, rounds: Any, name: Any) -> "ModelLabels":
         return cls(
             None if L is None else whole_number("L", L, 1, MAX_CHECKS),
             None if p is None else rounded_rate(fraction("p", p)),
@@ -38,7 +38,7 @@ class Labels(NamedTuple):
         )
 
 
-NO_LABELS = Labels.checked(None, None, None, None)
+NO_LABELS = ModelLabels.checked(None, None, None, None)
 
 
 class _Opened(NamedTuple):
@@ -58,14 +58,14 @@ class ModelCode(TableCode):
     """It is pickled and stored as its packed model, which is opened only to sample or decode."""
 
     def __init__(
-        self, digest: str, dim: int, shape: tuple[int, int, int], labels: Labels, packed: bytes
+        self, digest: str, dim: int, shape: tuple[int, int, int], labels: ModelLabels, packed: bytes
     ) -> None:
         super().__init__(labels.L, dim, 1, shape, False)
         self._model_digest, self._labels, self._name = digest, labels, labels.name
         self._bytes = packed  # empty until they are first needed
 
     @classmethod
-    def build(cls, model: Mechanisms, place: Place, labels: Labels) -> "ModelCode":
+    def build(cls, model: Mechanisms, place: Place, labels: ModelLabels) -> "ModelCode":
         opened = _Opened.of(model, place)
         shape = (model.detectors, opened.edges.vectors.shape[0], model.observables)
         code = cls(model.digest(), model.dim, shape, labels, b"")

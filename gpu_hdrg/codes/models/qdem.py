@@ -6,8 +6,7 @@ from array import array
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from gpu_hdrg.arguments import fraction, whole_number
-from gpu_hdrg.codes.code import MAX_DIM
+from gpu_hdrg.arguments import MAX_DIM, fraction, whole_number
 from gpu_hdrg.codes.models.mechanisms import (
     MAX_DETECTORS,
     MAX_OBSERVABLES,

@@ -8,7 +8,7 @@ from typing import IO, Any
 
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.models.mechanisms import MAX_TARGETS, Mechanisms, Place
-from gpu_hdrg.codes.models.model_code import Labels, ModelCode
+from gpu_hdrg.codes.models.model_code import ModelCode, ModelLabels
 from gpu_hdrg.codes.models.qdem import from_sdim, parse_qdem
 from gpu_hdrg.codes.models.stim_model import from_circuit, from_stim, parse_circuit, parse_dem
 from gpu_hdrg.text import text_blocks
@@ -21,7 +21,7 @@ _COMMENT = re.compile("#.*")
 _MOST_CHARACTERS = 1 << 30
 
 
-def code_from_text(stream: IO[bytes], source: str, labels: Labels) -> ModelCode:
+def code_from_text(stream: IO[bytes], source: str, labels: ModelLabels) -> ModelCode:
     """The first line that says anything tells a .qdem file, a .dem file and a circuit apart."""
     try:
         with tempfile.TemporaryFile("w+", encoding="utf-8") as text:
@@ -58,7 +58,7 @@ def _copy_within_limits(blocks: Iterable[str], copy: IO[str]) -> str:
     return first
 
 
-def _from_file(path: str, labels: Labels) -> ModelCode:
+def _from_file(path: str, labels: ModelLabels) -> ModelCode:
     if "\n" in path:
         raise ValueError(f"the model {path[:30]!r}... is text. Save it, and give the file's path.")
     try:
@@ -88,7 +88,7 @@ def _from_object(model: Any) -> tuple[Mechanisms, Place]:
 
 
 def code_from_model(model: Any, L: Any, p: Any, rounds: Any, name: Any) -> ModelCode:
-    labels = Labels.checked(L, p, rounds, name)
+    labels = ModelLabels.checked(L, p, rounds, name)
     if isinstance(model, str | bytes | os.PathLike):
         return _from_file(os.fsdecode(model), labels)
     return ModelCode.build(*_from_object(model), labels)

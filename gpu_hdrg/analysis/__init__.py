@@ -1,1 +1,0 @@
-"""Fits, tables, plots and replays, from rows. Nothing here starts a sweep."""

@@ -1,0 +1,148 @@
+"""The codes of a sweep: lattices by name, a user's Code objects, or matrix files."""
+
+import itertools
+import math
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from gpu_hdrg.arguments import whole_number
+from gpu_hdrg.codes.code import Code
+from gpu_hdrg.codes.lattice import LATTICES
+from gpu_hdrg.codes.models.model_code import ModelCode
+from gpu_hdrg.codes.noise import PHI_LAMBDA_DIM
+from gpu_hdrg.decoders.sampling import check_code
+from gpu_hdrg.experiments.model_settings import models_from_files
+from gpu_hdrg.formats.files import PathLike
+from gpu_hdrg.formats.inputs import Inputs
+from gpu_hdrg.formats.matrices import read_code
+from gpu_hdrg.labels import PHI_LAMBDA
+from gpu_hdrg.values import check_point_count, choice, listed, numbers, required
+
+MATRIX_SETTINGS = ("check_matrix", "logicals", "rates")
+
+
+def has_own_codes(given: Mapping[str, Any]) -> bool:
+    families = listed("code", given.get("code", "toric"))
+    return bool(given.keys() & set(MATRIX_SETTINGS)) or not all(
+        isinstance(f, str) for f in families
+    )
+
+
+def parse_rounds(given: Mapping[str, Any]) -> list[Any]:
+    """Each is a whole number, or L."""
+    return [
+        count if count == "L" else whole_number("rounds", count, 1)
+        for item in listed("rounds", given.get("rounds", 1))
+        for count in (["L"] if str(item).upper() == "L" else numbers("rounds", item, int))
+    ]
+
+
+def parse_codes(
+    given: Mapping[str, Any], model: str, points_each: int, inputs: Inputs
+) -> list[Code]:
+    rounds = parse_rounds(given)
+    families = listed("code", given.get("code", "toric"))
+    if "dem" in given:
+        codes = models_from_files(given, inputs)
+    elif given.keys() & set(MATRIX_SETTINGS):
+        codes = _from_files(given, inputs)
+    elif "name" in given:
+        raise ValueError(
+            f"name {given['name']!r} labels the codes of check_matrix or dem, which are not "
+            "given. A Code gets its name when it is made."
+        )
+    elif not has_own_codes(given):
+        return _lattices(families, given, model, rounds, points_each)
+    else:
+        codes = _from_objects(families, given)
+    check_point_count(len(codes) * len(rounds) * points_each)
+    for code in codes:
+        _check_logicals(code)
+    if "rounds" not in given:
+        return codes
+    return [code._with_rounds(code._size if n == "L" else n) for code in codes for n in rounds]
+
+
+def _check_logicals(code: Code) -> None:
+    if code._logical_count == 0 and isinstance(code, ModelCode):
+        raise ValueError(
+            f"{code!r} has no observables, so no shot could fail. Add one to its circuit."
+        )
+    if code._logical_count == 0:
+        raise ValueError("the code has no logicals, so no shot could fail. Give its logicals.")
+
+
+def _lattices(
+    families: list[str], given: Mapping[str, Any], model: str, rounds: list[Any], points_each: int
+) -> list[Code]:
+    dims = given.get("dim", PHI_LAMBDA_DIM) if model == PHI_LAMBDA else required(given, "dim", "3")
+    axes = [
+        families,
+        numbers("L", required(given, "L", "10"), int),
+        numbers("dim", dims, int),
+        rounds,
+    ]
+    check_point_count(math.prod(map(len, axes)) * points_each)
+    return [
+        LATTICES[choice("code", family, LATTICES)](L, dim, L if count == "L" else count)
+        for family, L, dim, count in itertools.product(*axes)
+    ]
+
+
+def _from_objects(objects: list[Any], given: Mapping[str, Any]) -> list[Code]:
+    codes = [check_code(code) for code in objects]
+    for name in given.keys() & {"dim", "L"}:
+        if {getattr(code, name) for code in codes} != set(numbers(name, given[name], int)):
+            raise ValueError(f"{name} {given[name]} differs from the code's own. Leave it out.")
+    return codes
+
+
+def _from_files(given: Mapping[str, Any], inputs: Inputs) -> list[Code]:
+    """`L` and `name` label the matrices in order. One name serves for all."""
+    if given.keys() & set(MATRIX_SETTINGS) == {"rates"}:
+        raise ValueError(
+            "rates belong to the codes of check_matrix, which is not given. A Code gets its rates "
+            "from Code.from_check_matrix, which also takes a lattice's matrices."
+        )
+    if "code" in given:
+        raise ValueError(f"code {given['code']} comes with a check matrix. Give one or the other.")
+    matrices = listed("check_matrix", required(given, "check_matrix", "H.mtx"))
+    logicals = listed("logicals", required(given, "logicals", "Z.mtx"))
+    rates = listed("rates", given["rates"]) if "rates" in given else []
+    if not all(isinstance(path, str | os.PathLike) for path in matrices + logicals + rates):
+        raise ValueError(
+            "check_matrix, logicals and rates take file names. For arrays, pass "
+            "code=Code.from_check_matrix(...)."
+        )
+    count = len(matrices)
+    sizes = numbers("L", given["L"], int) if "L" in given else [None] * count
+    names = listed("name", given.get("name"))
+    names *= count if len(names) == 1 else 1
+    own_rates = rates or [None] * count
+    for setting, values in (
+        ("logicals", logicals),
+        ("L", sizes),
+        ("name", names),
+        ("rates", own_rates),
+    ):
+        if len(values) != count:
+            raise ValueError(
+                f"{setting} has {len(values)} values for {count} matrices. Give one each."
+            )
+    dims = numbers("dim", required(given, "dim", "3"), int)
+    if len(dims) > 1:
+        for path in filter(_is_pipe, matrices + logicals + rates):
+            raise ValueError(f"{path} is a pipe, which can be read once. Give one dim, or a file.")
+    return [
+        read_code(matrix, rows, dim, inputs, L=L, name=name, rates=own)
+        for dim in dims
+        for matrix, rows, L, name, own in zip(
+            matrices, logicals, sizes, names, own_rates, strict=True
+        )
+    ]
+
+
+def _is_pipe(path: PathLike) -> bool:
+    return path == "-" or Path(path).is_fifo()

@@ -1,0 +1,200 @@
+"""What the experiments on a code share: their settings, labels and distance matrices."""
+
+import itertools
+import math
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gpu_hdrg.arguments import fraction
+from gpu_hdrg.backends.device import Device
+from gpu_hdrg.codes.code import Code
+from gpu_hdrg.codes.models.model_code import ModelCode
+from gpu_hdrg.codes.noise import Noise, carrier, rate_limits
+from gpu_hdrg.codes.stored import stored_form
+from gpu_hdrg.decoders.anyon_graphs import check_lattice, dense_distances
+from gpu_hdrg.decoders.sampling import ErrorSampler
+from gpu_hdrg.decoders.spec import DecoderSpec, default_decoder
+from gpu_hdrg.experiments.code_settings import MATRIX_SETTINGS, parse_codes
+from gpu_hdrg.experiments.model_settings import has_models
+from gpu_hdrg.experiments.protocol import Experiment, Grid, Task
+from gpu_hdrg.formats.inputs import Inputs
+from gpu_hdrg.labels import DEPOLARIZING, MODELS, P_ERASE, QUDIT, Details, Labels, P, StoredCode
+from gpu_hdrg.results.ledger import DenseShot
+from gpu_hdrg.values import Given, choice, listed, numbers, parse_rates
+
+_LONGEST_USUAL_SWEEP = 16  # values of p
+
+
+@dataclass(frozen=True)
+class CodeTask(Task):
+    """A code under a noise."""
+
+    kind: str
+    code: Code
+    noise: Noise
+
+    @cached_property
+    def labels(self) -> Labels:
+        code, noise = self.code, self.noise
+        p: float | None = noise.p
+        p_measure: float | None = noise.p_measure
+        if isinstance(code, ModelCode):
+            p = p_measure = code._labels.p
+        return Labels(
+            kind=self.kind,
+            code=code._family,
+            name="" if code.name == code._family else code.name,
+            code_id=code._digest,
+            model=noise.model,
+            dim=code.dim,
+            L=code.L,
+            rounds=code._labelled_rounds,
+            p=p,
+            p_measure=p_measure,
+            p_erase=noise.p_erase,
+        )
+
+    @property
+    def checks(self) -> int:
+        return self.code._checks
+
+    @property
+    def details(self) -> Details:
+        return Details(self.checks, self.code._logical_count)
+
+    @property
+    def stored_code(self) -> StoredCode | None:
+        return stored_form(self.code)
+
+    @property
+    def cache_weight(self) -> int:
+        return self.code._bulk
+
+    @property
+    def highest_p(self) -> float:
+        data, measurements = rate_limits(self.code)
+        return min(1.0, data, measurements if self.code._measures else 1.0)
+
+    def dense_bytes(self) -> float:
+        code, noise = check_lattice(self.code, "a distance matrix"), self.noise
+        if noise.p_erase > 0 or noise.model == DEPOLARIZING:
+            raise ValueError(
+                "distance matrices are stored for neither erasure nor depolarizing noise. Leave "
+                "out distance_matrices."
+            )
+        quiet = (1 - noise.p) ** 4 * (1 - noise.p_measure) ** (2 if code.rounds > 1 else 0)
+        return 4 * (code._checks * min(1 - quiet, 1 - 1 / code.dim)) ** 2
+
+    def dense_shots(self, device: Device, seed: int, shots: int) -> Iterator[DenseShot]:
+        code = check_lattice(self.code, "a distance matrix")
+        sampler = ErrorSampler(code, self.noise, seed, device)
+        for shot in range(shots):
+            syndromes = sampler.draw([shot])[1].astype(np.int32)
+            checks = np.flatnonzero(syndromes)
+            (distances,) = dense_distances(code, syndromes, device)
+            positions = code._positions(checks).astype(np.int32)
+            yield DenseShot(positions, syndromes[0, checks], distances)
+
+
+@dataclass(frozen=True, kw_only=True)
+class CodeExperiment(Experiment):
+    """Codes of one name and one dim, under a noise of which one rate varies."""
+
+    settings = (
+        *("code", "model", "dim", "L", "rounds", "p", "p_measure", "p_erase", "decoder"),
+        *(*MATRIX_SETTINGS, "dem", "name"),
+    )
+
+    kind: str
+    codes: tuple[Code, ...]
+    model: str
+    p_measure: float | None
+    axis: str  # the rate that varies: p or p_erase
+    other_rate: float
+    decoder: DecoderSpec
+
+    @abstractmethod
+    def _task(self, code: Code, noise: Noise) -> Task: ...
+
+    @classmethod
+    def parse(cls, given: Given, inputs: Inputs, axis: str) -> Grid:
+        model = choice("model", given.get("model", QUDIT), MODELS)
+        defaults = {P: 0 if P_ERASE in given else None, P_ERASE: 0}
+        carries_its_noise = has_models(given) and P not in given
+        p = () if carries_its_noise else parse_rates(defaults | dict(given), P)
+        p_erase = parse_rates(defaults | dict(given), P_ERASE)
+        rates, other_rates = (p, p_erase) if axis == P else (p_erase, p)
+        p_measure = [
+            None if x is None else fraction("p_measure", x)
+            for x in numbers("p_measure", given.get("p_measure"), float)
+        ]
+        decoders = list(map(DecoderSpec.parse, listed("decoder", given.get("decoder", "mwm"))))
+        axes = (given["kind"], p or [None], p_erase, p_measure, decoders)
+        points_each = math.prod(map(len, axes))
+        codes = parse_codes(given, model, points_each, inputs)
+        if not _has_range(given.get(P)):
+            _check_not_a_rate_for_each_fault(p, codes)
+        if len({isinstance(code, ModelCode) for code in codes}) > 1:
+            raise ValueError("some codes need a p, and some carry their noise. Run them in turn.")
+        if "decoder" not in given:
+            decoders = [DecoderSpec.parse(default_decoder(codes[0]))]
+        families: dict[tuple[str, int], list[Code]] = {}
+        for code in dict.fromkeys(codes):
+            families.setdefault((code.name, code.dim), []).append(carrier(code, model))
+        experiments = [
+            cls(
+                kind=kind,
+                codes=tuple(family),
+                model=model,
+                p_measure=measure,
+                axis=axis,
+                other_rate=other,
+                decoder=decoder,
+            )
+            for family, kind, decoder, measure, other in itertools.product(
+                families.values(), given["kind"], decoders, p_measure, other_rates
+            )
+        ]
+        return Grid(experiments, rates)
+
+    @property
+    def sizes(self) -> list[int]:
+        return [code._size for code in self.codes]
+
+    def at(self, L: int, rate: float) -> Task:
+        return self._on(self.codes[self.sizes.index(L)], rate)
+
+    def tasks(self, rates: Sequence[float]) -> Iterator[Task]:
+        """Here codes need no L of their own, and those that carry their noise need no rate."""
+        for code in self.codes:
+            if not rates:
+                yield self._on(code, None)
+            for rate in rates:
+                yield self._on(code, rate)
+
+    def _on(self, code: Code, rate: float | None) -> Task:
+        p, p_erase = (rate, self.other_rate) if self.axis == P else (self.other_rate, rate)
+        return self._task(code, Noise.on(code, p, self.p_measure, self.model, p_erase))
+
+
+def _has_range(setting: Any) -> bool:
+    items = setting if isinstance(setting, list | tuple) else [setting]
+    return any(isinstance(item, str) and ":" in item for item in items)
+
+
+def _check_not_a_rate_for_each_fault(p: tuple[float, ...], codes: Sequence[Code]) -> None:
+    """A short list in order is a sweep, even where the code has as many faults."""
+    in_order = list(p) in (sorted(set(p)), sorted(set(p), reverse=True))
+    if in_order and len(p) <= _LONGEST_USUAL_SWEEP:
+        return
+    if all(len(p) == code._faults for code in codes):
+        raise ValueError(
+            f"p has {len(p)} values, as many as the code has faults, but a sweep puts each on "
+            "every fault. For a rate for each fault, give the code its rates. For a sweep, write "
+            "a range as first:last:step, or run the list in two parts."
+        )

@@ -1,0 +1,34 @@
+"""Every kind of experiment that a sweep can choose. A new one needs only its line here."""
+
+from gpu_hdrg.experiments.function.experiment import FunctionExperiment
+from gpu_hdrg.experiments.memory import MemoryExperiment
+from gpu_hdrg.experiments.percolation import PercolationExperiment
+from gpu_hdrg.experiments.protocol import Experiment, Grid
+from gpu_hdrg.formats.inputs import Inputs
+from gpu_hdrg.labels import DECODING, P
+from gpu_hdrg.values import Given, choice, listed
+
+EXPERIMENTS: list[type[Experiment]] = [
+    MemoryExperiment,
+    PercolationExperiment,
+    FunctionExperiment,
+]
+
+
+def experiment_settings() -> list[str]:
+    """Returns the name of every setting that some experiment reads."""
+    return list(dict.fromkeys(["kind", *(name for own in EXPERIMENTS for name in own.settings)]))
+
+
+def parse_grids(given: Given, inputs: Inputs, axis: str = P) -> list[Grid]:
+    """Hands the settings to each kind of experiment that they ask for."""
+    for experiment in EXPERIMENTS:
+        if experiment.chosen_by in given:
+            return [experiment.parse(given, inputs, axis)]
+    known = [kind for experiment in EXPERIMENTS for kind in experiment.kinds]
+    kinds = [choice("kind", kind, known) for kind in listed("kind", given.get("kind", DECODING))]
+    grids = []
+    for experiment in EXPERIMENTS:
+        if own := [kind for kind in kinds if kind in experiment.kinds]:
+            grids.append(experiment.parse({**given, "kind": own}, inputs, axis))
+    return grids

@@ -1,0 +1,1 @@
+"""Thresholds and other fits, from rows alone."""

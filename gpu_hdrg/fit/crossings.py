@@ -1,0 +1,99 @@
+"""Where the curves of two sizes cross, with no scaling law assumed."""
+
+import itertools
+
+import numpy as np
+
+from gpu_hdrg.fit.counts import Counts, Floats
+
+CLEAR = 2.0  # sigmas between two curves, on each side of a crossing
+PILOT_SHOTS = 256  # at each of the points with which a search looks for one
+SCANNING_SHOTS = (PILOT_SHOTS, 1024, 4096, 16384)  # as it looks again and again
+_USUAL_INVERSE_NU = 0.7
+_NEARBY = 1.5  # a factor in p
+
+
+def gap(counts: Counts, small: float, large: float) -> tuple[Floats, Floats, Floats]:
+    """Where both sizes have data: p, the larger's logit minus the smaller's, and its sigma."""
+    curves = [counts.where(size == counts.L) for size in (small, large)]
+    p = np.union1d(curves[0].p, curves[1].p)
+    p = p[(p >= max(c.p[0] for c in curves)) & (p <= min(c.p[-1] for c in curves))]
+    logits = [np.interp(p, c.p, c.logits) for c in curves]
+    sigmas = [np.interp(p, c.p, c.sigmas) for c in curves]
+    return p, logits[1] - logits[0], np.hypot(sigmas[0], sigmas[1])
+
+
+def rough_crossing(counts: Counts) -> float | None:
+    """That of the largest size that clearly crosses another."""
+    pairs = sorted(itertools.combinations(counts.sizes, 2), key=lambda pair: (-pair[1], pair[0]))
+    return next((p for pair in pairs if (p := _turning_point(counts, *pair)) is not None), None)
+
+
+def _turning_point(counts: Counts, small: float, large: float) -> float | None:
+    """A p at which the larger size turns from clearly better to clearly worse."""
+    p, difference, sigma = gap(counts, small, large)
+    z = difference / sigma
+
+    def evidence(side: Floats) -> float:
+        """Of the points from some distance outwards, or inwards, pooled."""
+        pooled = np.sqrt(np.arange(1, len(side) + 1))
+        return float(max((np.cumsum(side) / pooled).max(), (np.cumsum(side[::-1]) / pooled).max()))
+
+    if len(p) < 2:
+        return None
+    split = int(np.argmin(np.cumsum(z)[:-1])) + 1
+    if min(evidence(-z[:split]), evidence(z[split:])) < CLEAR:
+        return None
+    middle = float(p[split - 1] + p[split]) / 2
+    # Where nearly all shots fail, flat curves cross by chance.
+    curve = counts.where(large == counts.L)
+    first, last = curve.p[curve.p < middle][-1], curve.p[curve.p > middle][0]
+    curve = curve.where((curve.p >= first / _NEARBY) & (curve.p <= last * _NEARBY))
+    sides = [curve.where(curve.p < middle), curve.where(curve.p > middle)]
+    below, above = (np.average(side.logits, weights=side.sigmas**-2) for side in sides)
+    noise = np.sqrt(sum(1 / np.sum(side.sigmas**-2) for side in sides))
+    return middle if above - below > 2 * CLEAR * noise else None
+
+
+def rough_slopes(counts: Counts, centre: float, sizes: Floats) -> Floats:
+    """Of these sizes' logits against p, from the curves that pass the centre."""
+    scaled = []
+    for L in counts.sizes:
+        curve = counts.where((counts.L == L) & (counts.series == 0))
+        if not 0 < (above := int(np.searchsorted(curve.p, centre))) < len(curve):
+            continue
+        below, logits = above - 1, curve.logits
+        # Close points differ by little more than noise, so the span grows until the rise is clear.
+        while logits[above] - logits[below] < 1 and above - below < len(curve) - 1:
+            below, above = max(below - 1, 0), min(above + 1, len(curve) - 1)
+        rise = max(logits[above] - logits[below], 0.1)
+        scaled.append(rise / (curve.p[above] - curve.p[below]) / L**_USUAL_INVERSE_NU)
+    slopes: Floats = np.median(scaled or [0.0]) * sizes**_USUAL_INVERSE_NU
+    return slopes
+
+
+def pair_crossing(
+    counts: Counts, small: float, large: float, near: float
+) -> tuple[float, float] | None:
+    """Where low-order fits of the two curves meet, the larger being clearly steeper, and its sigma.
+
+    A slope that is steep by chance would give too small a sigma, so that takes the least one that
+    the counts allow.
+    """
+    curves = [counts.where(size == counts.L) for size in (small, large)]
+    if min(map(len, curves)) < 2:
+        return None
+    degree, width = 1 if min(map(len, curves)) < 4 else 2, np.ptp(counts.p)
+    fits = [
+        np.polyfit((c.p - near) / width, c.logits, degree, w=1 / c.sigmas, cov="unscaled")
+        for c in curves
+    ]
+    difference, covariance = fits[1][0] - fits[0][0], fits[0][1] + fits[1][1]
+    for root in (root.real for root in np.roots(difference) if root.imag == 0):
+        p, slope = near + root * width, np.polyval(np.polyder(difference), root)
+        powers = np.vander([root], degree + 1)[0]
+        rises = np.append(np.arange(degree, 0, -1) * powers[1:], 0)
+        slope -= CLEAR * np.sqrt(rises @ covariance @ rises)
+        if slope > 0 and curves[0].p[0] <= p <= curves[0].p[-1]:
+            return float(p), float(width * np.sqrt(powers @ covariance @ powers) / slope)
+    return None

@@ -1,0 +1,220 @@
+"""Groups rows into families of curves: rows that differ in L, one rate, and what follows those."""
+
+import itertools
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from operator import itemgetter
+from typing import Any, NamedTuple
+
+from gpu_hdrg.fit.family_labels import with_families
+from gpu_hdrg.fit.pooling import pooled
+from gpu_hdrg.labels import CIRCUIT, DECODING, EXPERIMENT, P_ERASE, UNNAMED, P
+from gpu_hdrg.results.statistics import Row, is_rare
+from gpu_hdrg.results.upgrade import upgrade_row
+
+_LABELS = ("kind", "code", "model", "dim", "decoder", "revision")
+_PLAIN = {
+    "kind": DECODING,
+    "code": "toric",
+    "model": "qudit",
+    "rounds": 1,
+    "p_measure": "p",
+    P_ERASE: 0,
+}
+
+
+class _Rule(NamedTuple):
+    """How `rounds` follows L, or `p_measure` follows p, or which rate is the axis."""
+
+    label: Any  # a number if it is fixed, or else text such as "L", "3L", "L+1", "p" or "0.5p"
+    plain: bool  # fixed or equal, which needs no evidence
+
+
+class _Key(NamedTuple):
+    labels: tuple[tuple[str, Any], ...]
+    rounds: _Rule
+    p_measure: _Rule
+    axis: _Rule
+    fixed: float  # the other of p and p_erase
+
+
+@dataclass(frozen=True)
+class Family:
+    labels: dict[str, Any]
+    rows: list[Row]
+    doubts: tuple[str, ...]  # from the pooling of its rows
+    has_unnamed_sibling: bool = False  # whose codes were swept in another call
+
+    @property
+    def axis(self) -> str:
+        return str(self.labels["axis"])
+
+    def by(self, key: str) -> dict[Any, list[Row]]:
+        """The rows, split by one column."""
+        values = sorted({row[key] for row in self.rows})
+        return {value: [row for row in self.rows if row[key] == value] for value in values}
+
+
+def families(rows: list[Row], along: str | None = None) -> list[Family]:
+    """A row can be in several: rounds = 6 at L = 6 is both fixed, and equal to L.
+
+    Without `along`, a family lies along whichever of p and p_erase gives it more points.
+    """
+    points, doubts = _pool(with_families(rows))
+    axes = [_Rule(along, True)] if along else [_Rule(P, True), _Rule(P_ERASE, False)]
+    members: dict[_Key, set[int]] = {}
+    for i, row in enumerate(points):
+        for rounds, p_measure, axis in itertools.product(
+            _rounds_rules(row), _measurement_rules(row), axes
+        ):
+            key = _Key(_labels(row), rounds, p_measure, axis, row[_other(axis.label)])
+            members.setdefault(key, set()).add(i)
+    kept = _cover(members, points)
+    apart = _swept_apart(list(kept))
+    return [
+        Family(
+            dict(key.labels)
+            | {"rounds": key.rounds.label, "p_measure": key.p_measure.label}
+            | {"axis": key.axis.label, _other(key.axis.label): key.fixed},
+            sorted((points[i] for i in kept[key]), key=itemgetter("L", key.axis.label)),
+            tuple(dict.fromkeys(doubts[i] for i in sorted(kept[key] & doubts.keys()))),
+            key in apart,
+        )
+        for key in sorted(kept, key=lambda key: min(kept[key]))
+    ]
+
+
+def _swept_apart(keys: list[_Key]) -> set[_Key]:
+    calls: dict[tuple[Any, ...], set[Any]] = {}
+    unnamed = [(key, dict(key.labels)) for key in keys if "swept_with" in dict(key.labels)]
+    for _, labels in unnamed:
+        calls.setdefault(tuple(labels[name] for name in _LABELS), set()).add(labels["swept_with"])
+    return {key for key, own in unnamed if len(calls[tuple(own[name] for name in _LABELS)]) > 1}
+
+
+def _other(axis: str) -> str:
+    return P_ERASE if axis == P else P
+
+
+def _labels(row: Row) -> tuple[tuple[str, Any], ...]:
+    own = [name for name in ("name", "swept_with", "version") if name in row]
+    if "name" in own and "swept_with" in own:  # the user has named the rows since
+        own.remove("swept_with")
+    row = row | {"kind": DECODING} if is_rare(row) else row  # they stand side by side
+    names = [*_LABELS, *own] if row.get("code") == UNNAMED else _LABELS
+    return tuple((name, row.get(name)) for name in names)
+
+
+def _pool(rows: list[Row]) -> tuple[list[Row], dict[int, str]]:
+    by_point: dict[tuple[Any, ...], list[Row]] = {}
+    for row in map(upgrade_row, rows):
+        row = row if P_ERASE in row else row | {P_ERASE: 0.0}
+        if row.get("model") in (CIRCUIT, EXPERIMENT):
+            row = {"rounds": None} | row  # as a table has an unknown label: empty
+        fixed = (_labels(row), row.get("kind"), row.get("code_id") or "")
+        sizes = (
+            row["L"],
+            row.get("rounds", 1),
+            row["p"],
+            row.get("p_measure", row["p"]),
+            row[P_ERASE],
+        )
+        by_point.setdefault((*fixed, *sizes), []).append(row)
+    points: list[Row] = []
+    doubts = {}
+    for same in by_point.values():
+        left, doubt = pooled(same)
+        if doubt:
+            doubts[len(points)] = doubt
+        points += left
+    return points, doubts
+
+
+def _rounds_rules(row: Row) -> Iterator[_Rule]:
+    rounds, L = row.get("rounds", 1), row["L"]
+    if rounds == L:
+        yield _Rule("L", True)
+    yield _Rule(rounds, True)
+    counted = isinstance(rounds, int) and rounds > 1
+    for more in (0, 1, -1) if counted else ():  # some count the last, perfect round
+        ratio = (rounds - more) / Fraction(L)
+        if rounds != L and (more == 0 or ratio.denominator == 1):
+            factor = "" if ratio == 1 else f"{float(ratio):.6g}"
+            yield _Rule(f"{factor}L{more:+}".removesuffix("+0"), False)
+
+
+def _measurement_rules(row: Row) -> Iterator[_Rule]:
+    p: float = row["p"]
+    p_measure: float | str = row.get("p_measure", p)
+    if p_measure == p:
+        yield _Rule("p", True)
+    if row.get("rounds") != 1:
+        yield _Rule(p_measure, True)
+    if not isinstance(p_measure, str) and p_measure != p and p > 0 < p_measure:
+        yield _Rule(f"{p_measure / p:.4g}p", False)
+
+
+def _cover(members: dict[_Key, set[int]], points: list[Row]) -> dict[_Key, set[int]]:
+    """The largest first. Most of the others are only rows of those that happen to line up."""
+    kept: dict[_Key, set[int]] = {}
+    homes: dict[int, list[set[int]]] = {}
+
+    def unusual(key: _Key) -> int:
+        return 3 - key.rounds.plain - key.p_measure.plain - key.axis.plain
+
+    for key in sorted(members, key=lambda key: (-len(members[key]), unusual(key))):
+        own = members[key]
+        if unusual(key):
+            shown = all(
+                rule.plain or len({points[i][axis] for i in own}) > 1
+                for rule, axis in ((key.rounds, "L"), (key.p_measure, P), (key.axis, P_ERASE))
+            )
+            wanted = shown and not own <= homes.keys()
+        else:
+            in_larger = all(i in homes and len(homes[i][0]) > len(own) for i in own)
+            wanted = not in_larger and not any(own <= home for home in homes.get(min(own), ()))
+        if wanted:
+            kept[key] = own
+            for i in own:
+                homes.setdefault(i, []).append(own)
+    return kept
+
+
+def describe(labels: Mapping[str, Any], among: Iterable[Mapping[str, Any]] = ()) -> str:
+    """Leaves out what is usual, unless it tells this family from another."""
+    others, decoder = list(among), labels.get("decoder")
+    words = []
+    for name in (
+        "decoder",
+        "kind",
+        "code",
+        "model",
+        "dim",
+        "rounds",
+        "p_measure",
+        P_ERASE,
+        "revision",
+        "version",
+        "swept_with",
+    ):
+        value = labels.get(name)
+        peers = [o for o in others if name != "revision" or o.get("decoder") == decoder]
+        peers = [o for o in peers if name != "version" or o.get("name") == labels.get("name")]
+        differs = any(other.get(name) not in (value, None) for other in peers)
+        usual = name in ("revision", "version", "swept_with") or value == _PLAIN.get(name)
+        if value is None or (usual and (not differs or name == "kind")):
+            continue
+        value = labels.get("name", value) if name == "code" else value
+        words.append(
+            str(value) if name in ("decoder", "kind", "code", "model") else f"{name} = {value}"
+        )
+    if labels.get("axis") == P_ERASE:
+        words += [f"p = {labels[P]:g}", f"along {P_ERASE}"]
+    return ", ".join(words)
+
+
+def caption(labels: Mapping[str, Any], among: Iterable[Mapping[str, Any]] = ()) -> str:
+    """For Matplotlib, which takes $ for mathematics, and hides a label that starts with _."""
+    text = describe(labels, among).replace("$", r"\$")
+    return f" {text}" if text.startswith("_") else text

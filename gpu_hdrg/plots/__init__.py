@@ -1,0 +1,1 @@
+"""Rows and fits as pictures and as tables."""

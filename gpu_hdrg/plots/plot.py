@@ -1,0 +1,193 @@
+"""Plots of result files."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from gpu_hdrg.arguments import one_of
+from gpu_hdrg.fit.families import caption, families
+from gpu_hdrg.fit.sources import gather, require_column
+from gpu_hdrg.fit.threshold import Fitting, Window
+from gpu_hdrg.formats.files import PathLike
+from gpu_hdrg.formats.inputs import Inputs
+from gpu_hdrg.labels import DECODING, RARE, P
+from gpu_hdrg.plots import curves
+from gpu_hdrg.plots.canvas import Corner, finish, new_panels, picture_format, save
+from gpu_hdrg.results.statistics import Row, is_percolation, is_rare
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_BY_FAMILY = {
+    "rate": curves.rate_against_p,
+    "size": curves.rate_against_size,
+    "suppression": curves.suppression,
+    "collapse": curves.collapse,
+    "iterations": curves.iterations_against_size,
+}
+_ALL_FAMILIES = {
+    "threshold": curves.threshold_against_dim,
+    "erasure": curves.threshold_against_erasure,
+    "decoders": curves.decoders,
+    "time": curves.rate_against_time,
+    "useful-size": curves.useful_size_against_p,
+}
+_DECODING_ONLY = ("suppression", "iterations", "decoders", "time", "useful-size")
+_WITH_RARE = ("rate", "size", "suppression", "decoders")
+_RISING = ("rate", "collapse", "threshold")
+_NEEDS = {
+    "iterations": "mean_iterations",
+    "time": "seconds",
+    "threshold": "dim",
+    "histograms": "histograms",
+}
+PLOT_KINDS = (*_BY_FAMILY, *_ALL_FAMILIES, "histograms")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Drawing:
+    """What to draw: the arguments of `plot`, or a panel of a run file."""
+
+    kind: str = "rate"
+    where: Mapping[str, Any] = field(default_factory=dict)
+    histogram: str | None = None
+    fitting: Fitting = field(default_factory=Fitting)
+
+    def __post_init__(self) -> None:
+        one_of("plot kind", self.kind, PLOT_KINDS)
+        if not isinstance(self.where, Mapping):
+            raise ValueError(f"where {self.where!r} is not a table. Give names with their values.")
+        if self.histogram is not None and self.kind != "histograms":
+            raise ValueError(
+                f"histogram {self.histogram} needs the kind histograms, not {self.kind}. Set that."
+            )
+
+
+class Panel(NamedTuple):
+    title: str
+    draw: Callable[["Axes"], None]
+    corner: Corner = "best"
+
+
+def plot(
+    *sources: Any,
+    kind: str = "rate",
+    out: PathLike | None = None,
+    ax: "Axes | None" = None,
+    where: Mapping[str, Any] | None = None,
+    histogram: str | None = None,
+    window: Window | None = None,
+    min_L: int | None = None,
+    along: str | None = None,
+) -> "Figure":
+    """Draws result files, or rows from `run` or `load`, and returns the figure.
+
+    Args:
+        kind: `rate` (against p), `size` (rate against L), `suppression` (rate per round against
+            L, with Λ), `collapse`, `iterations` (against L), `histograms`, `threshold` (against
+            dim), `erasure` (the threshold in the plane of p_erase and p), `decoders` (their rates
+            side by side), `time` (rate against time a shot) or `useful-size`.
+        out: A PNG, PDF or SVG file to write.
+        ax: Draw everything here. Otherwise a new figure has as many panels as it needs.
+        where: Keep the points with these values, as in `{"dim": 3, "L": [20, 40]}`.
+        histogram: With `histograms`, draw this one alone.
+        window, min_L, along: As for `threshold`.
+    """
+    if out is not None:
+        picture_format(out)
+    fitting = Fitting.parse(window, min_L, along)
+    drawing = Drawing(kind=kind, where=where or {}, histogram=histogram, fitting=fitting)
+    rows, files = gather(sources)
+    if out is not None:
+        Inputs(*files).spare(out)
+    panels = plan_panels(rows, drawing, shared_axes=ax is not None)
+    if ax is None:
+        figure = draw_panels(panels, on_screen=out is None)
+    else:
+        for panel in panels:
+            panel.draw(ax)
+        finish(ax, panels[0].title if len(panels) == 1 else "", panels[0].corner)
+        figure = ax.figure.figure
+    if out is not None:
+        save(figure, out)
+    return figure
+
+
+def draw_panels(panels: Sequence[Panel], on_screen: bool) -> "Figure":
+    figure, axes = new_panels(len(panels), on_screen)
+    for panel, ax in zip(panels, axes, strict=True):
+        panel.draw(ax)
+        finish(ax, panel.title, panel.corner)
+    return figure
+
+
+def plan_panels(rows: list[Row], drawing: Drawing, shared_axes: bool = False) -> list[Panel]:
+    kind, histogram, fitting = drawing.kind, drawing.histogram, drawing.fitting
+    rows = select(rows, drawing.where)
+    if kind in _DECODING_ONLY:
+        kinds = [row["kind"] for row in rows if not is_percolation(row)]
+        rows = select(rows, {"kind": list(dict.fromkeys([DECODING, RARE, *kinds]))})
+    if kind not in _WITH_RARE and not (rows := [row for row in rows if not is_rare(row)]):
+        raise ValueError(
+            f"the plot {kind} has no use for rare points. Use: {', '.join(_WITH_RARE)}."
+        )
+    if kind in _NEEDS:
+        require_column(rows, _NEEDS[kind], f"the plot {kind}")
+    group = families(rows, P if kind == "useful-size" else fitting.along)
+    corner: Corner = "upper left" if kind in _RISING else "best"
+    if kind in _ALL_FAMILIES:
+        return [Panel("", lambda ax: _ALL_FAMILIES[kind](ax, group, fitting), corner)]
+    panels = []
+    for family in group:
+        title = caption(family.labels, [other.labels for other in group])
+        prefix = f"{title}, " if shared_axes and len(group) > 1 else ""
+        if kind == "histograms":
+            draws = [
+                (curves.histogram, name)
+                for name in _histograms(family.rows[0], histogram, shared_axes)
+            ]
+        else:
+            draws = [(_BY_FAMILY[kind], fitting)]  # type: ignore[list-item]
+        panels += [
+            Panel(title, partial(_call, draw, family, prefix, last), corner) for draw, last in draws
+        ]
+    if not panels:
+        raise ValueError(f"no point has the histogram {histogram or ''}. Plot a file that does.")
+    return panels
+
+
+def _call(draw: Callable[..., None], family: Any, prefix: str, last: Any, ax: "Axes") -> None:
+    draw(ax, family, prefix, last)
+
+
+def _histograms(row: Row, wanted: str | None, shared_axes: bool) -> list[str]:
+    held = list(row.get("histograms", {}))
+    if wanted is not None:
+        return [wanted] if one_of("histogram", wanted, curves.HISTOGRAM_AXES) in held else []
+    if shared_axes and len(held) > 1:
+        raise ValueError(
+            f"one axes takes one histogram. Pass histogram= one of: {', '.join(held)}."
+        )
+    return held
+
+
+def select(rows: list[Row], where: Mapping[str, Any]) -> list[Row]:
+    """A value may be given as text, or as a list of those to keep."""
+    for name, wanted in where.items():
+        one_of("column", name, dict.fromkeys(key for row in rows for key in row))
+        values = list(wanted) if isinstance(wanted, list | tuple | set) else [wanted]
+        kept = [row for row in rows if any(_matches(row.get(name), value) for value in values)]
+        if not kept:
+            held = ", ".join(dict.fromkeys(str(row.get(name)) for row in rows))
+            raise ValueError(f"no point has {name} = {wanted}. Choose from: {held}.")
+        rows = kept
+    return rows
+
+
+def _matches(held: Any, wanted: Any) -> bool:
+    try:
+        return bool(held == (float(wanted) if isinstance(held, int | float) else wanted))
+    except (TypeError, ValueError):
+        return False

@@ -1,0 +1,1 @@
+"""Decodes a stored shot again, and draws it."""

@@ -1,0 +1,87 @@
+"""The one step from what formats 1 to 6 stored to what the present one does.
+
+Those lacked a point's details, which are found again here from its code. A decoder's revision was a
+sum of special cases, and unknown labels were stored as guesses. Nothing in this file may follow a
+later change to a decoder, or a stored family would split.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+from gpu_hdrg.codes.code import Code
+from gpu_hdrg.codes.failure_floor import log_failure_floor
+from gpu_hdrg.codes.stored import code_and_noise
+from gpu_hdrg.labels import CIRCUIT, EXPERIMENT, PHI_LAMBDA, RARE, Details, Labels, StoredCode
+
+# Each decoder's revision in format 7. That of any other was 2.
+_FIRST_WHOLE_REVISIONS = {"bp": 4, "mwpm": 3}
+
+
+def upgrade_point(
+    labels: Labels, stored: StoredCode | None, version: int
+) -> tuple[Labels, Details]:
+    if labels.model == EXPERIMENT:
+        return replace(labels, dim=None, rounds=None), Details(checks=0)
+    if labels.model == CIRCUIT:
+        assert stored is not None
+        if version < 6:  # which stored an unknown p as 0, and unknown rounds as 1
+            p, rounds = labels.p or None, None if labels.rounds == 1 else labels.rounds
+            labels = replace(labels, p=p, p_measure=p, rounds=rounds)
+        checks, _, logicals = stored.shapes["."]
+        return _with_whole_revision(labels, None), Details(checks, logicals)
+    code, noise = code_and_noise(labels, stored)
+    details = Details(code._checks, code._logical_count)
+    if labels.kind == RARE:
+        floor, unequal = log_failure_floor(code, noise), noise.has_unequal_rates(code)
+        details = details._replace(log_floor=floor, has_unequal_rates=unequal)
+    return _with_whole_revision(labels, code), details
+
+
+def upgrade_segment(labels: Labels, made_by: frozenset[str], version: int) -> Labels:
+    """Format 5 pooled an experiment's versions, and noted each segment's as `source/DIGEST`."""
+    if version > 5 or labels.model != EXPERIMENT:
+        return labels
+    digests = sorted(word.removeprefix("source/") for word in made_by if word.startswith("source/"))
+    return replace(labels, code_id="id" + "+".join(digests))
+
+
+def upgrade_row(row: dict[str, Any]) -> dict[str, Any]:
+    """For the rows of those files, and for tables that were exported from them."""
+    p_measure, rounds = row.get("p_measure", row["p"]), row.get("rounds")
+    if rounds == 1 and p_measure != row["p"]:
+        # It had no effect, but to give the point a stream of shots of its own.
+        streams = [(seed, p_measure) for seed in row.get("seeds") or ()]
+        return row | {"p_measure": row["p"], "seeds": streams}
+    is_mwm = str(row.get("decoder")).partition(":")[0] == "mwm" and row.get("model") != CIRCUIT
+    if is_mwm and row.get("revision") == 1 and rounds not in (None, 1) and p_measure == row["p"]:
+        return row | {"revision": 2}  # as the rest of a curve with a fixed p_measure has
+    return row
+
+
+def _with_whole_revision(labels: Labels, code: Code | None) -> Labels:
+    """The answers that were the latest get the decoder's one revision, and older ones less."""
+    if not labels.decoder:
+        return labels
+    behind = _latest_sum(labels, code) - labels.revision
+    revision = _FIRST_WHOLE_REVISIONS.get(labels.decoder.partition(":")[0], 2)
+    return replace(labels, revision=revision - behind)
+
+
+def _latest_sum(labels: Labels, code: Code | None) -> int:
+    """Returns the revision that format 6 gave a new point with these labels."""
+    name, _, options = labels.decoder.partition(":")
+    if name == "ml":
+        return 1 if "chi=" in options else 2
+    revision = 2 if name == "bp" else 1
+    if code is None:  # a detector error model
+        return revision + 1
+    if labels.model == PHI_LAMBDA and "history=false" not in options:
+        revision += 1
+    if name == "mwm" and code.rounds > 1 and labels.p_measure != labels.p:
+        revision += 1
+    if name in ("bp", "mwpm"):
+        if code._twins:
+            revision += 1
+        if code.rounds > 1 and (labels.p == 0) != (labels.p_measure == 0):
+            revision += 1
+    return revision

@@ -1,0 +1,70 @@
+"""One family's search for its threshold: it looks at the counts, and says what to run next."""
+
+from collections.abc import Iterator
+
+from gpu_hdrg.experiments.protocol import Task
+from gpu_hdrg.fit.families import describe
+from gpu_hdrg.plots.tables import threshold_text
+from gpu_hdrg.results.statistics import Row
+from gpu_hdrg.search.bracket import bracket
+from gpu_hdrg.search.refine import Refinement
+from gpu_hdrg.search.state import SearchState, Shots
+from gpu_hdrg.search.time_budget import GiveUp, TimeBudget
+from gpu_hdrg.sweep.search_settings import ThresholdSettings
+
+
+class ThresholdSearch:
+    """It brackets the crossing, and then refines the fit, one stage at a time."""
+
+    def __init__(self, aim: ThresholdSettings) -> None:
+        self._aim, self.state = aim, SearchState(aim, [])
+        self._patience = TimeBudget(f"precision {aim.precision:g}", aim.max_shots is not None)
+        self._workers = 1
+        self._reason: str | None = None  # why it stopped short
+        self._stages = self._search()
+
+    def advance(self, rows: list[Row], workers: int) -> dict[Task, int]:
+        """From all rows of the file, the shots to add to each point. Empty once it has ended."""
+        self.state, self._workers = SearchState(self._aim, rows), workers
+        try:
+            return next(filter(None, map(self.state.missing, self._stages)), {})
+        except GiveUp as reason:
+            self._reason = str(reason)
+            return {}
+
+    def status(self) -> tuple[str, str]:
+        """The family's name, and how far it has come."""
+        if not (row := self.state.finding.row):
+            return "", ""
+        state = "looking for the crossing" if row["p_c"] is None else threshold_text(row)
+        return describe(row), f"{state}, L up to {row['sizes'][-1]}"
+
+    def result(self) -> Row:
+        row = self.state.finding.row
+        if self._reason is None:
+            return row
+        if row["p_c"] is None:
+            why_none = row["warnings"] if self.state.finding.accounts else []
+            return row | {"warnings": [self._reason, *why_none]}
+        reached = f"the precision is {(row['high'] - row['low']) / 2:.2g}"
+        short = f"{reached}, and the search for {self._aim.precision:g} ended: {self._reason}"
+        return row | {"warnings": [short, *row["warnings"]]}
+
+    def _search(self) -> Iterator[Shots]:
+        bracketing = bracket(lambda: self.state)
+        while True:
+            if not self.state.accounts:
+                yield next(bracketing)
+                continue
+            refinement = Refinement(self.state)
+            if refinement.done:
+                return
+            refinement.weigh(self._patience, self._workers)
+            if not self.state.missing(wanted := refinement.stage()):
+                raise GiveUp(
+                    f"the points that matter have max_shots {self._aim.max_shots}. Raise it."
+                    if self._aim.max_shots
+                    else "the fit suggests no further point. Run a grid round the crossing into "
+                    "this file, and search again."
+                )
+            yield wanted

@@ -1,0 +1,170 @@
+"""Sweeps into a result file: its seed, its lock, its workers and its checkpoints."""
+
+import dataclasses
+import logging
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+
+from gpu_hdrg.arguments import fresh_seed
+from gpu_hdrg.backends.auto import DeviceChoice
+from gpu_hdrg.experiments.protocol import Task
+from gpu_hdrg.labels import Labels
+from gpu_hdrg.results.file import ResultFile, open_results
+from gpu_hdrg.results.ledger import Ledger
+from gpu_hdrg.results.rows import rows_of
+from gpu_hdrg.results.statistics import Row
+from gpu_hdrg.sweep.collect import Checkpoints, run_to_the_end
+from gpu_hdrg.sweep.executors import Executor, ExecutorGone, open_executor
+from gpu_hdrg.sweep.pace_advice import PaceAdvice
+from gpu_hdrg.sweep.scheduler import PointScheduler
+from gpu_hdrg.sweep.settings import CollectorSettings, Goal, Limits
+from gpu_hdrg.sweep.signals import deferred_signals, exiting_on_sigterm
+
+_log = logging.getLogger("gpu_hdrg")
+
+
+class Collector:
+    """Runs points up to their goals, and keeps their counts in one result file."""
+
+    def __init__(
+        self, results: ResultFile, executor: Executor, settings: CollectorSettings
+    ) -> None:
+        self._results, self._executor, self._settings = results, executor, settings
+        self.checkpoints = Checkpoints(results.save)
+        self._advice = PaceAdvice(executor)
+        self.ledger = ledger = results.ledger
+        seed = ledger.seed if settings.seed is None else settings.seed
+        self.seed = fresh_seed() if seed is None else seed
+        if seed is None:
+            _log.info("drew the seed %d", self.seed)
+        if ledger.seed not in (None, self.seed):
+            _log.info("seed %d adds new shots to the file's, which have seed %d", seed, ledger.seed)
+        self.checkpoints.unsaved = ledger.seed != self.seed
+        ledger.seed = self.seed
+        self.checkpoints.flush()  # so that a file that cannot be written shows before any work
+
+    @property
+    def workers(self) -> int:
+        return self._executor.size()
+
+    def what_was_saved(self) -> str:
+        if self._settings.out is None:
+            return "Nothing was saved, as no result file was given as out."
+        shots = sum(row["shots"] for row in rows_of(self.ledger))
+        return (
+            f"Saved {shots} shots at {len(self.ledger.segments)} point(s) in all, in "
+            f"{self._settings.out}. Run the same sweep again to resume."
+        )
+
+    @contextmanager
+    def interlude(self) -> Iterator[None]:
+        """For a search's thinking between its stages. A signal waits, and the counts are saved."""
+        with deferred_signals() as stopping:
+            yield
+            if stopping():
+                self.checkpoints.flush()
+
+    def add(self, shots: Mapping[Task, int], caption: str = "") -> None:
+        """Runs that many more at each point. The caption stands beside the progress bar."""
+        goals = []
+        for task, more in shots.items():
+            if self._settings.seed is None:
+                held = self.ledger.pooled(task.labels).shots
+            else:
+                held = sum(
+                    segment.tally.shots for segment in self.ledger.of(task.labels, self.seed)
+                )
+            goals.append(Goal(task, Limits(max_shots=held + more)))
+        self.collect(goals, caption)
+
+    def collect(self, goals: Sequence[Goal], caption: str = "") -> list[Row]:
+        """Tops the points up to their goals, and returns their rows."""
+        for goal in goals:
+            self._describe(goal.task)
+            self._add_dense_shots(goal)
+        # A point that two sweeps share has two goals, and must not have two schedulers at once.
+        waiting = list(dict.fromkeys(goals))
+        while waiting:
+            now = {goal.task.labels: goal for goal in waiting}
+            waiting = [goal for goal in waiting if now[goal.task.labels] is not goal]
+            points = [self._scheduler(goal) for goal in now.values()]
+            progress = self._settings.progress
+            run_to_the_end(
+                points, self._executor, self.checkpoints, self._advice, progress, caption
+            )
+        return rows_of(self.ledger, {goal.task.labels for goal in goals})
+
+    def _describe(self, task: Task) -> None:
+        """Tells the ledger what a point's row and its file need, beside the labels."""
+        if task.labels not in self.ledger.details:
+            self.ledger.details[task.labels] = task.details
+            if (code := task.stored_code) is not None:
+                self.ledger.codes[task.labels.code_id] = code
+
+    def _add_dense_shots(self, goal: Goal) -> None:
+        """Stores the first shots' anyons and distance matrices, if any are missing."""
+        labels, shots = goal.task.labels.of_the_noise(), goal.limits.dense_shots
+        if all((labels, self.seed, shot) in self.ledger.dense for shot in range(shots)):
+            return
+        execution = self._settings.execution
+        device = DeviceChoice("cpu" if execution.remote else execution.backend).for_small_calls
+        for shot, arrays in enumerate(goal.task.dense_shots(device, self.seed, shots)):
+            self.ledger.dense[labels, self.seed, shot] = arrays
+        self.checkpoints.unsaved = True
+
+    def _scheduler(self, goal: Goal) -> PointScheduler:
+        settings, least = self._settings, self._executor.least_shots(goal.task)
+        if settings.seed is None:  # then the limits are on all that the file holds
+            goal = Goal(goal.task, self._less_other_seeds(goal.task.labels, goal.limits))
+        return PointScheduler(
+            goal, self.seed, settings.shard, self.ledger, settings.batch_size, least
+        )
+
+    def _less_other_seeds(self, point: Labels, limits: Limits) -> Limits:
+        by_seed = self.ledger.segments.get(point, {})
+        others = [s.tally for seed, held in by_seed.items() if seed != self.seed for s in held]
+        shots = limits.max_shots - sum(tally.shots for tally in others)
+        errors = limits.max_errors and limits.max_errors - sum(t.count("errors") for t in others)
+        if errors is not None and errors <= 0:
+            shots, errors = 0, None
+        return dataclasses.replace(limits, max_shots=shots, max_errors=errors)
+
+
+@contextmanager
+def open_collector(settings: CollectorSettings, tasks: Sequence[Task] = ()) -> Iterator[Collector]:
+    """`tasks` are all those of the call. The unnamed codes among them become one family."""
+    users_points = [task.labels for task in tasks if task.runs_users_code]
+    with (
+        exiting_on_sigterm(),
+        open_results(settings.out) as results,
+        open_executor(settings.execution, for_users_code=bool(users_points)) as executor,
+    ):
+        collector = Collector(results, executor, settings)
+        _report_changed_experiments(results.ledger, users_points)
+        unnamed = {task.labels.code_id for task in tasks if task.labels.is_unnamed_code}
+        collector.checkpoints.unsaved |= results.ledger.join(unnamed)
+        try:
+            try:
+                yield collector
+            finally:
+                with deferred_signals():
+                    collector.checkpoints.flush()
+        except ExecutorGone as error:
+            raise RuntimeError(f"{error} {collector.what_was_saved()}") from None
+        except (KeyboardInterrupt, SystemExit) as stop:
+            cause = "interrupted" if isinstance(stop, KeyboardInterrupt) else "terminated"
+            _log.error("%s. %s", cause, collector.what_was_saved())
+            raise
+
+
+def _report_changed_experiments(ledger: Ledger, points: Sequence[Labels]) -> None:
+    stored: dict[tuple[str, str], set[str]] = {}
+    for point in ledger.segments:
+        stored.setdefault((point.model, point.name), set()).add(point.code_id)
+    for model, name, version in sorted({(p.model, p.name, p.code_id) for p in points}):
+        if version not in stored.get((model, name), [version]):
+            _log.warning(
+                "experiment %s starts new points, as its code, its values or a file that it names "
+                "differ from those of the stored ones.",
+                name,
+            )

@@ -1,0 +1,155 @@
+"""Who runs the chunks: this machine's cores or GPUs, a Dask cluster, or the caller's executor."""
+
+import asyncio
+import logging
+import threading
+from collections.abc import Callable, Iterator
+from concurrent import futures
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from gpu_hdrg.backends.cuda import Cuda
+from gpu_hdrg.backends.cuda_kernels import team_size
+from gpu_hdrg.backends.selection import open_gpus
+from gpu_hdrg.backends.stopping import heeding
+from gpu_hdrg.backends.workers import WorkerPool, usable_cores
+from gpu_hdrg.experiments.kernel_sampler import WAVES
+from gpu_hdrg.experiments.protocol import Task
+from gpu_hdrg.sweep.settings import ExecutorSettings
+from gpu_hdrg.sweep.worker import Chunk, ChunkResult, run_chunk
+
+T = TypeVar("T")
+
+_EXPERIMENTS_A_GPU = 4  # by default. Each worker's context takes some of its memory.
+_LARGE_CARD_THREADS = 1 << 17
+_LARGE_CARD_CHECKS = 1 << 29  # of the shots that its memory holds
+
+
+class ExecutorGone(Exception):
+    """The cluster or the executor takes no more chunks."""
+
+
+@dataclass(frozen=True)
+class Executor:
+    """Takes chunks, and runs each on one of its workers."""
+
+    submit: Callable[[Chunk], Future[ChunkResult]]
+    size: Callable[[], int]  # chunks that can run at once
+    has_gpus: bool = False  # to run our kernels on
+    matchers_a_gpu: float | None = None  # the workers that serve each GPU, where that is known
+
+    def least_shots(self, task: Task) -> int:
+        """Returns the shots that fill a large card, until a worker says what its own takes."""
+        if not self.has_gpus:
+            return task.block
+        teams = _LARGE_CARD_THREADS // team_size(task.checks)
+        return max(1, min(WAVES * teams, _LARGE_CARD_CHECKS // task.checks))
+
+
+@contextmanager
+def open_executor(settings: ExecutorSettings, for_users_code: bool) -> Iterator[Executor]:
+    """Users' Python needs processes, and every core. So it gets the GPUs only on request."""
+    backend, workers = settings.backend, settings.workers or usable_cores()
+    if for_users_code and backend != "cuda":
+        backend = "cpu"
+    has_gpus = backend == "cuda" and not for_users_code
+    with ExitStack() as stack:
+        pool = settings.executor
+        if settings.scheduler is not None:
+            pool = _connect(settings.scheduler, stack)
+        if pool is None:
+            gpus = open_gpus(backend)
+            if gpus and for_users_code:
+                workers = settings.workers or min(workers, _EXPERIMENTS_A_GPU * len(gpus))
+            pool = stack.enter_context(WorkerPool(workers))
+            if gpus and not for_users_code:
+                yield _on_gpus(gpus, pool, backend, stack)
+                return
+            backend = "cuda" if gpus else "cpu"
+        size: Callable[[], int] = lambda: workers  # noqa: E731
+        if hasattr(pool, "get_executor"):
+            pool = _Cluster(pool, settings.workers)
+            size = pool.size
+        yield Executor(lambda chunk: pool.submit(run_chunk, backend, chunk), size, has_gpus)
+
+
+def _on_gpus(gpus: list[Cuda], matchers: WorkerPool, backend: str, stack: ExitStack) -> Executor:
+    """Starts a thread for each batch in flight. They share the matchers."""
+    served = [gpu.served_by(matchers, chosen_by_auto=backend == "auto") for gpu in gpus]
+    unclaimed = served * Cuda.in_flight
+    size, stop, thread = len(unclaimed), threading.Event(), threading.local()
+
+    def work(chunk: Chunk) -> ChunkResult:
+        if not hasattr(thread, "gpu"):
+            thread.gpu = unclaimed.pop(0)
+        return heeding(stop, run_chunk, thread.gpu, chunk)
+
+    threads = ThreadPoolExecutor(size)
+    stack.callback(threads.shutdown, wait=False, cancel_futures=True)
+    stack.callback(stop.set)
+    return Executor(
+        submit=lambda chunk: threads.submit(work, chunk),
+        size=lambda: size,
+        has_gpus=True,
+        matchers_a_gpu=matchers.workers / len(gpus),
+    )
+
+
+def _connect(address: str, stack: ExitStack) -> futures.Executor:
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise ValueError(
+            f"scheduler {address} needs Dask, which is not installed. Install gpu-hdrg with its "
+            "extra dask."
+        ) from error
+    dask_log = logging.getLogger("distributed.client")
+    dask_log.addFilter(_is_no_cancellation)
+    stack.callback(dask_log.removeFilter, _is_no_cancellation)
+    try:
+        client: futures.Executor = stack.enter_context(
+            Client(address, timeout=10, set_as_default=False)
+        )
+    except (OSError, ValueError, TypeError) as error:
+        raise ValueError(
+            f"scheduler {address} does not answer ({error}). Give the address that "
+            "`dask scheduler` prints, such as tcp://node1:8786."
+        ) from error
+    return client
+
+
+def _is_no_cancellation(record: logging.LogRecord) -> bool:
+    """A client that is closed while it tries to reconnect logs a traceback, which is no news."""
+    return not (record.exc_info and isinstance(record.exc_info[1], asyncio.CancelledError))
+
+
+class _Cluster(futures.Executor):
+    """A Dask client as an executor, which says so plainly once its cluster has closed."""
+
+    def __init__(self, client: Any, workers: int | None) -> None:
+        self._client, self._workers = client, workers
+        self._executor = client.get_executor(pure=False)
+
+    def size(self) -> int:
+        """A cluster grows and shrinks as its jobs start and end."""
+        with self._while_open():
+            return self._workers or max(1, sum(self._client.nthreads().values()))
+
+    def submit(self, function: Callable[..., T], /, *args: Any, **keywords: Any) -> Future[T]:
+        with self._while_open():
+            future: Future[T] = self._executor.submit(function, *args, **keywords)
+            return future
+
+    @contextmanager
+    def _while_open(self) -> Iterator[None]:
+        gone = ExecutorGone("the Dask cluster has closed.")
+        if self._client.status != "running":
+            raise gone
+        try:
+            yield
+        except Exception as error:  # what Dask raises depends on the moment of its closing
+            if isinstance(error, OSError) or self._client.status != "running":
+                raise gone from error
+            raise

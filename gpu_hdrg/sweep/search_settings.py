@@ -1,0 +1,164 @@
+"""The settings of the searches that run to a precision, as frozen records."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from gpu_hdrg.arguments import fraction, whole_number
+from gpu_hdrg.codes.code import MAX_CHECKS
+from gpu_hdrg.decoders.sampling import MAX_SHOTS
+from gpu_hdrg.experiments.code_settings import has_own_codes, parse_rounds
+from gpu_hdrg.experiments.function.experiment import refuse_experiments
+from gpu_hdrg.experiments.model_settings import refuse_models
+from gpu_hdrg.experiments.protocol import Experiment, Task
+from gpu_hdrg.experiments.rare_events import RareExperiment
+from gpu_hdrg.experiments.registry import parse_grids
+from gpu_hdrg.fit.threshold import least_scaling_size
+from gpu_hdrg.formats.inputs import Inputs
+from gpu_hdrg.labels import AXES, P_ERASE, RARE, P
+from gpu_hdrg.sweep.settings import Goal, Limits, check_setting_names, goals_of
+from gpu_hdrg.values import Given, choice, numbers, required, single
+
+# Doubling suits decoders whose rates wobble with log L. With L rounds it is too steep.
+_DOUBLING = tuple(8 << k for k in range(11))
+_FINE = tuple(L << k for k in range(7) for L in (6, 8))
+_MOST_CHECKS = 1 << 22  # unless max_L asks for more
+_FIRST_P, _FIRST_NOISY_P, _FIRST_P_ERASE = 0.1, 0.03, 0.4
+
+
+@dataclass(frozen=True, kw_only=True)
+class ThresholdSettings:
+    """The search for one family's threshold."""
+
+    experiment: Experiment
+    axis: str
+    guess: float  # of the threshold
+    first_tasks: Mapping[int, Task]  # by each size that it may use, in order: the one at the guess
+    precision: float
+    max_shots: int | None
+    size_limit: str  # what keeps it from larger sizes, and the remedy
+
+    @classmethod
+    def parse(cls, given: Given, inputs: Inputs) -> Iterator["ThresholdSettings"]:
+        rest = dict(given)
+        _refuse(rest, "the search for a threshold")
+        precision = _precision(required(rest, "precision", "0.001"), "the half width in p")
+        del rest["precision"]
+        max_L = rest.pop("max_L", None)
+        max_L = None if max_L is None else whole_number("max_L", single("max_L", max_L), 4)
+        axis = _axis(rest.pop("along", None), rest)
+        listed = "L" in rest or has_own_codes(rest)
+        for rounds in parse_rounds(rest) if "rounds" in rest else [None]:
+            first_p = _FIRST_P if rounds in (None, 1) else _FIRST_NOISY_P
+            own: dict[str, Any] = {"max_shots": MAX_SHOTS}
+            own[axis] = first_p if axis == P else _FIRST_P_ERASE
+            own |= rest | ({} if rounds is None else {"rounds": rounds})
+            own |= {} if listed else {"L": _sizes(rounds or 1, max_L)}
+            check_setting_names(own)
+            limits = Limits.parse(own, silent=False)
+            for grid in parse_grids(own, inputs, axis):
+                guess = _first_guess(grid.rates, axis)
+                for experiment in grid.experiments:
+                    tasks = _first_tasks(experiment, guess, max_L)
+                    yield cls(
+                        experiment=experiment,
+                        axis=axis,
+                        guess=guess,
+                        first_tasks=tasks,
+                        precision=precision,
+                        max_shots=limits.max_shots if "max_shots" in rest else None,
+                        size_limit=_size_limit(max(tasks), max_L, listed),
+                    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class RareSettings:
+    """The search for one point's rare failure rate."""
+
+    goal: Goal
+    precision: float  # of a rate, over that rate
+    max_shots: int | None
+
+    @classmethod
+    def parse(cls, given: Given, inputs: Inputs) -> Iterator["RareSettings"]:
+        rest = dict(given)
+        _refuse(rest, "the search for rare events", "max_L", "along")
+        refuse_experiments(rest, "the search for rare events")
+        if str(kind := rest.pop("kind", RARE)).lower() != RARE:
+            raise ValueError(f"kind {kind} does not apply to rare events. Drop it.")
+        precision = _precision(rest.pop("precision", 0.2), "the half width over the rate")
+        check_setting_names(rest)
+        grid = RareExperiment.parse(rest | {"kind": [RARE]}, inputs, P)
+        for goal in goals_of([grid], {"max_shots": MAX_SHOTS} | rest):
+            max_shots = goal.limits.max_shots if "max_shots" in rest else None
+            yield cls(goal=goal, precision=precision, max_shots=max_shots)
+
+
+def _refuse(given: Given, search: str, *others: str) -> None:
+    refuse_models(given, search)
+    for name in given.keys() & {"max_errors", "distance_matrices", *others}:
+        raise ValueError(f"{name} {given[name]} does not apply to {search}. Drop it.")
+
+
+def _axis(along: Any, given: Given) -> str:
+    if along is not None:
+        return choice("axis", along, AXES)
+    only_erasure = P_ERASE in given and P in given and not any(numbers(P, given[P], float))
+    return P_ERASE if only_erasure else P
+
+
+def _precision(value: Any, meaning: str) -> float:
+    values = numbers("precision", value, float)
+    if len(values) != 1:
+        raise ValueError(f"precision {value} has several values. Give one: {meaning}.")
+    if not 0 < (precision := fraction("precision", values[0], "a fraction")) < 1:
+        raise ValueError(f"precision {value} is out of range. Give {meaning}, above 0 and below 1.")
+    return precision
+
+
+def _sizes(rounds: int | str, max_L: int | None) -> list[int]:
+    most = _MOST_CHECKS if max_L is None else MAX_CHECKS
+
+    def allowed(L: int) -> bool:
+        return (max_L or L) >= L and L * L * (rounds if isinstance(rounds, int) else L) <= most
+
+    doubling, fine = list(filter(allowed, _DOUBLING)), list(filter(allowed, _FINE))
+    if rounds != "L" and len(doubling) >= 4:
+        return doubling
+    return fine if len(fine) >= 3 else [4, *fine] if len(fine) == 2 else [3, 4, *fine]
+
+
+def _first_guess(rates: Sequence[float], axis: str) -> float:
+    guess = (min(rates) + max(rates)) / 2
+    if guess == 0:
+        hint = " For the threshold of erasure, give --along p_erase." if axis == P else ""
+        raise ValueError(
+            f"{axis} 0 is no place to start the search. Give a rough guess, or leave {axis} out."
+            + hint
+        )
+    return guess
+
+
+def _first_tasks(experiment: Experiment, guess: float, max_L: int | None) -> dict[int, Task]:
+    """Leaves out the sizes that a fit would, as long as enough remain for one."""
+    sizes = sorted(L for L in experiment.sizes if max_L is None or max_L >= L)
+    labels = experiment.at(experiment.sizes[0], guess).labels
+    if len(sizes) < 2 or len(set(sizes)) < len(sizes):
+        limit = f" up to max_L {max_L}" if max_L else ""
+        raise ValueError(
+            f"the {labels.name or labels.code} codes have L = {sizes}{limit}. A threshold needs "
+            "two sizes or more, better four, and one code at each."
+        )
+    large = [L for L in sizes if least_scaling_size(labels.as_row()) <= L]
+    tasks = {L: experiment.at(L, guess) for L in (large if len(large) >= 3 else sizes)}
+    for task in tasks.values():
+        task.check()
+    return tasks
+
+
+def _size_limit(largest: int, max_L: int | None, listed: bool) -> str:
+    if max_L is not None:
+        return f"max_L is {max_L}. Raise it"
+    if listed:
+        return f"the sizes that were given end at L = {largest}. Add larger ones"
+    return f"it uses no size past L = {largest} unasked. Give a larger max_L"

@@ -1,0 +1,97 @@
+"""Settings' values as people write them: one or a list, numbers or text, and ranges."""
+
+import itertools
+from collections.abc import Iterable, Mapping
+from decimal import Decimal, InvalidOperation
+from typing import Any
+
+import numpy as np
+
+from gpu_hdrg.arguments import fraction, one_of
+
+MAX_POINTS = 10_000
+
+Given = Mapping[str, Any]  # settings as the user wrote them, without those that are None
+
+
+def required(given: Mapping[str, Any], name: str, example: str) -> Any:
+    if given.get(name) is None:
+        raise ValueError(f"{name} is missing. Give it, as in --{name.replace('_', '-')} {example}.")
+    return given[name]
+
+
+def choice(name: str, value: Any, choices: Iterable[str]) -> str:
+    """Capitals do not matter."""
+    known = list(choices)
+    return value.lower() if str(value).lower() in known else one_of(name, value, known)
+
+
+def listed(name: str, value: Any) -> list[Any]:
+    if isinstance(value, np.ndarray):
+        value = value.tolist()
+    several = isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping)
+    values = list(itertools.islice(value, MAX_POINTS + 1)) if several else [value]
+    if not values:
+        raise ValueError(f"{name} is an empty list. Give at least one value.")
+    return values
+
+
+def numbers(name: str, value: Any, kind: type[int] | type[float]) -> list[Any]:
+    """Text is a number, or a range `first:last:step` that includes its end."""
+    found: list[Any] = []
+    for item in listed(name, value):
+        if isinstance(item, str):
+            exact = _expand(name, item)
+            found += [int(x) if kind is int and x == int(x) else float(x) for x in exact]
+        elif np.ndim(item) > 0:
+            raise ValueError(f"{name} {item!r} is a nested list. Give a flat list of numbers.")
+        else:
+            found.append(item[()] if isinstance(item, np.ndarray) else item)
+        check_point_count(len(found))
+    return found
+
+
+def parse_rates(given: Given, name: str) -> tuple[float, ...]:
+    """Returns the probabilities that a setting lists. It must be given."""
+    return tuple(fraction(name, x) for x in numbers(name, required(given, name, "0.1"), float))
+
+
+def _expand(name: str, text: str) -> list[Decimal]:
+    try:
+        parts = [Decimal(part) for part in text.removesuffix("%").split(":")]
+    except InvalidOperation:
+        parts = []
+    if len(parts) not in (1, 3) or not all(
+        x.is_finite() and abs(x.adjusted()) < 300 for x in parts
+    ):
+        raise ValueError(
+            f"{name} {text} is not a number. Write numbers with spaces between them and a point "
+            "for decimals, or a range as first:last:step."
+        )
+    if text.endswith("%"):
+        plain = ":".join(f"{float(part / 100):g}" for part in parts)
+        raise ValueError(f"{name} {text} is a percentage. Write {plain}.")
+    if len(parts) == 1:
+        return parts
+    first, last, step = parts
+    if step <= 0 or last < first:
+        raise ValueError(f"{name} {text} is an empty range. Write first:last:step, rising.")
+    count = int((last - first) / step) + 1
+    check_point_count(count)
+    return [first + i * step for i in range(count)]
+
+
+def single(name: str, value: Any) -> Any:
+    """One whole number, which may be written as 1e6, or in quotes."""
+    if isinstance(value, str) and ":" not in value:
+        return numbers(name, value, int)[0]
+    exact = isinstance(value, float) and value.is_integer() and abs(value) <= 2**53
+    return int(value) if exact else value
+
+
+def check_point_count(count: int) -> None:
+    if count > MAX_POINTS:
+        raise ValueError(
+            f"the sweep has {count} points or more, past the limit of {MAX_POINTS}. Use coarser "
+            "steps, or split it."
+        )

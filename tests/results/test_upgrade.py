@@ -1,0 +1,63 @@
+import shutil
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import h5py
+import pytest
+
+import gpu_hdrg as hdrg
+from gpu_hdrg.decoders.registry import DECODERS
+from gpu_hdrg.fit.families import families
+from tests.reference.shots import counts
+from tests.results.released_sweeps import special_sweeps
+
+STORED = sorted(Path(__file__).parent.glob("*.h5"))
+FORMAT_6 = Path(__file__).with_name("format-6.h5")
+
+
+def test_every_point_of_format_6_tops_up_whatever_its_revision_was_made_of(tmp_path, here):
+    copy = shutil.copy(FORMAT_6, tmp_path / "copy.h5")
+    for sweep in special_sweeps():
+        hdrg.run(**sweep, max_shots=400, out=copy, **here)
+    direct = [row for row in hdrg.load(copy) if row["kind"] == "decoding"]
+    assert [row["shots"] for row in direct] == [400] * 19
+
+
+def test_a_rare_point_of_format_6_keeps_its_rate():
+    with h5py.File(FORMAT_6) as file:
+        stored = file["points/rate"][-1]
+    rare = hdrg.load(FORMAT_6)[-1]
+    assert rare["mixed"] and rare["rate"] == pytest.approx(stored)
+
+
+@pytest.mark.parametrize("path", STORED, ids=lambda path: path.name)
+def test_an_old_file_has_the_same_rows_once_it_is_written_anew(path, tmp_path):
+    old, copy = hdrg.load(path), shutil.copy(path, tmp_path / "copy.h5")
+    for out in (tmp_path / "new.h5", copy):
+        hdrg.merge(path, out=out)
+        assert counts(hdrg.load(out)) == counts(old)
+
+
+@pytest.mark.parametrize("path", STORED, ids=lambda path: path.name)
+def test_raising_a_revision_changes_no_stored_family(path, monkeypatch):
+    def placed():
+        return families([row for row in hdrg.load(path) if row["p"] is not None])
+
+    before = placed()
+    for name, kind in list(DECODERS.items()):
+        monkeypatch.setitem(DECODERS, name, replace(kind, revision=kind.revision + 1))
+    assert placed() == before
+
+
+def test_fitting_and_drawing_load_none_of_our_compiled_code(z3_file, tmp_path):
+    script = f"""
+import sys
+import gpu_hdrg as hdrg
+rows = hdrg.load({str(z3_file)!r})
+assert hdrg.load({str(FORMAT_6)!r}) and hdrg.threshold(rows)[0]["sizes"]
+hdrg.plot(rows, out="a.png")
+assert not [name for name in sys.modules if name.startswith(("gpu_hdrg._native", "gpu_hdrg.back"))]
+"""
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
