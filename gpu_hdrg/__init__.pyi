@@ -3,10 +3,10 @@ from .codes.code import Code as Code
 from .codes.lattice import PlanarCode as PlanarCode
 from .codes.lattice import ToricCode as ToricCode
 from .decoders.anyon_graphs import distance_matrices as distance_matrices
+from .decoders.anyons.moves import Move as Move
+from .decoders.anyons.moves import Moves as Moves
 from .decoders.decoder import Decoder as Decoder
 from .decoders.for_sinter import sinter_decoders as sinter_decoders
-from .decoders.moves import Move as Move
-from .decoders.moves import Moves as Moves
 from .decoders.sampling import sample as sample
 from .decoders.stream import StreamDecoder as StreamDecoder
 from .fit.hashing import hashing_bound as hashing_bound

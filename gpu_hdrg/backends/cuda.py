@@ -68,7 +68,7 @@ class Cuda(Device):
         super().__init__()
         self.cupy, self.index = cupy, index
         self._process = os.getpid()
-        self._matchers: WorkerPool | None = None
+        self.matchers: WorkerPool | None = None
         self._card = cupy.cuda.runtime.getDeviceProperties(index)
         if (self._card["major"], self._card["minor"]) < _OLDEST:
             raise RuntimeError("the kernels need sm_{}{} or later".format(*_OLDEST))
@@ -85,7 +85,7 @@ class Cuda(Device):
     def served_by(self, matchers: WorkerPool | None, chosen_by_auto: bool = False) -> "Cuda":
         """The same GPU, seats and all. Without matchers, the calling thread does their work."""
         served = copy.copy(self)
-        served._matchers, served.chosen_by_auto = matchers, chosen_by_auto
+        served.matchers, served.chosen_by_auto = matchers, chosen_by_auto
         return served
 
     @contextmanager
@@ -240,9 +240,9 @@ class Cuda(Device):
 
     @property
     def parcels(self) -> int:
-        return 1 if self._matchers is None else 2 * self._matchers.workers
+        return 1 if self.matchers is None else 2 * self.matchers.workers
 
     def spread(self, function: Callable[[Any], T], items: Sequence[Any]) -> Iterable[T]:
-        if self._matchers is None:
+        if self.matchers is None:
             return map(function, items)
-        return self._matchers.apply(function, items)
+        return self.matchers.apply(function, items)

@@ -76,12 +76,12 @@ class Lockstep:
 
         That is shots × nodes, and starts as zeros.
         """
-        turns = self._turns(occupied, verdicts)
+        turns = self.unchecked_turns(occupied, verdicts)
         few = self._kernel.unproven(len(occupied), hidden=True)
         if not few:
             yield from turns
             return
-        reference = Lockstep(self._kernel.on_cpu())._turns(occupied[:few], verdicts[:few])
+        reference = Lockstep(self._kernel.on_cpu()).unchecked_turns(occupied[:few], verdicts[:few])
         for turn in turns:
             if _first_shots(turn, few) != _first_shots(next(reference, None), few):
                 raise disagreement("fusions", self._kernel)
@@ -90,7 +90,7 @@ class Lockstep:
             raise disagreement("fusions", self._kernel)
         self._kernel.proved(few, hidden=True)
 
-    def _turns(self, occupied: NDArray[np.bool_], verdicts: Rows) -> Iterator[Turn]:
+    def unchecked_turns(self, occupied: NDArray[np.bool_], verdicts: Rows) -> Iterator[Turn]:
         self._waiting = None
         for answered in itertools.count():
             turn = self._take_turn(occupied, verdicts, answered)

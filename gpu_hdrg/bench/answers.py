@@ -8,15 +8,15 @@ import numpy as np
 from gpu_hdrg.backends.cpu import CPU
 from gpu_hdrg.backends.device import Device
 from gpu_hdrg.decoders.anyon_graphs import dense_distances
-from gpu_hdrg.decoders.belief import BeliefEngine
-from gpu_hdrg.decoders.chains import FLOCK, Chains, Walk
-from gpu_hdrg.decoders.hidden import HiddenCharges
-from gpu_hdrg.decoders.moves import Moves
+from gpu_hdrg.decoders.anyons.hidden import HiddenCharges
+from gpu_hdrg.decoders.anyons.moves import Moves
+from gpu_hdrg.decoders.bp.belief import BeliefEngine
 from gpu_hdrg.decoders.sampling import ErrorSampler
 from gpu_hdrg.decoders.spec import DecoderSpec
 from gpu_hdrg.experiments.memory import MemoryTask
 from gpu_hdrg.experiments.on_codes import CodeTask
-from gpu_hdrg.experiments.rare_events import RareTask
+from gpu_hdrg.experiments.rare.chains import FLOCK, Chains, Walk
+from gpu_hdrg.experiments.rare.experiment import RareTask
 from gpu_hdrg.labels import QUDIT
 from gpu_hdrg.results.tally import Tally
 from gpu_hdrg.sweep.worker import Chunk, run_chunk

@@ -8,12 +8,12 @@ import numpy as np
 
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.lattice import PlanarCode, ToricCode
-from gpu_hdrg.codes.noise import Noise
 from gpu_hdrg.decoders.spec import DecoderSpec
 from gpu_hdrg.experiments.on_codes import CodeTask
-from gpu_hdrg.experiments.rare_events import RareTask
+from gpu_hdrg.experiments.rare.experiment import RareTask
 from gpu_hdrg.formats.inputs import Inputs
 from gpu_hdrg.labels import QUDIT, RARE
+from gpu_hdrg.noise.noise import Noise
 from gpu_hdrg.sweep.settings import parse_sweep
 
 
@@ -111,7 +111,7 @@ def _correlated(code: Code) -> Code:
         )
         for i, edge in enumerate(edges)
     ]
-    sizes = {"dimension": code.dim, "num_detectors": code._checks, "num_observables": 1}
+    sizes = {"dimension": code.dim, "num_detectors": code.num_checks, "num_observables": 1}
     return Code.from_detector_error_model(SimpleNamespace(mechanisms=mechanisms, **sizes), p=0.2)
 
 

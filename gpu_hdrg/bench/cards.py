@@ -13,7 +13,7 @@ from gpu_hdrg.bench.answers import require_equal
 from gpu_hdrg.bench.launch_log import kernel_seconds, logged_launches
 from gpu_hdrg.bench.timing import SEED, Ratio
 from gpu_hdrg.codes.lattice import ToricCode
-from gpu_hdrg.decoders.decoder import Decoder
+from gpu_hdrg.decoders.decoder import Decoder, engines_of
 from gpu_hdrg.decoders.sampling import sample
 from gpu_hdrg.experiments.kernel_sampler import WAVES
 from gpu_hdrg.sweep.run import percolation, run
@@ -81,7 +81,7 @@ def time_case(case: Case) -> Timing:
     with ThreadPoolExecutor(1) as core:
         if case.call == "predict_batch":
             on_gpu, on_cpu = _predicting(case, code)
-            most_shots = _MOST_CHECKS // code._checks
+            most_shots = _MOST_CHECKS // code.num_checks
         else:
             on_gpu = _sweeping(case, code, backend="cuda")
             on_cpu = _sweeping(case, code, backend="cpu", executor=core, workers=1)
@@ -105,7 +105,9 @@ def time_case(case: Case) -> Timing:
 
 
 def _shots_that_fill_the_card(case: Case, code: ToricCode) -> int:
-    engine: Any = Decoder(code, case.decoder or "mwm", p=case.p, backend="cuda")._engine
+    engine: Any = engines_of(
+        Decoder(code, case.decoder or "mwm", p=case.p, backend="cuda")
+    ).preferred
     return WAVES * int(engine.kernel.launcher.most_teams)
 
 
@@ -136,7 +138,7 @@ def _gpu_lap(call: Callable[[], Any]) -> tuple[float, float]:
 
 
 def _drawn_shots(code: ToricCode) -> int:
-    return max(1, _DRAWN_CHECKS // int(code._checks))
+    return max(1, _DRAWN_CHECKS // int(code.num_checks))
 
 
 def _predicting(case: Case, code: ToricCode) -> tuple[Preparer, Preparer]:
@@ -147,7 +149,7 @@ def _predicting(case: Case, code: ToricCode) -> tuple[Preparer, Preparer]:
         decoder = Decoder(code, case.decoder, p=case.p, backend=backend)
 
         def prepare(shots: int) -> Callable[[], Any]:
-            syndromes = np.resize(drawn, (shots, code._checks))
+            syndromes = np.resize(drawn, (shots, code.num_checks))
             return lambda: decoder.predict_batch(syndromes)
 
         return prepare

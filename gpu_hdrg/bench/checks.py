@@ -15,7 +15,7 @@ from gpu_hdrg.bench.battery import battery, rare_point
 from gpu_hdrg.bench.build_checks import Scale, compare_build, compile_build
 from gpu_hdrg.experiments.memory import MemoryTask
 from gpu_hdrg.experiments.on_codes import CodeTask
-from gpu_hdrg.experiments.rare_events import RareTask
+from gpu_hdrg.experiments.rare.experiment import RareTask
 
 COMPILE = "compile"
 

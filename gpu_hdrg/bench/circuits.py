@@ -10,10 +10,10 @@ from typing import Any
 
 from gpu_hdrg.bench.timing import SEED, Load, Ratio, race
 from gpu_hdrg.codes.code import Code
-from gpu_hdrg.codes.models.model_code import NO_LABELS
-from gpu_hdrg.codes.models.reading import code_from_text
-from gpu_hdrg.codes.models.stim_model import import_stim
+from gpu_hdrg.codes.model import NO_LABELS
+from gpu_hdrg.codes.model_reading import code_from_text
 from gpu_hdrg.decoders.decoder import Decoder
+from gpu_hdrg.problem.dem.stim_model import import_stim
 
 _RATES = (
     *("after_clifford_depolarization", "before_round_data_depolarization"),

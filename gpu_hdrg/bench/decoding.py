@@ -12,12 +12,12 @@ from gpu_hdrg.backends.cpu import CPU
 from gpu_hdrg.backends.staging import CHUNK_BYTES
 from gpu_hdrg.bench.timing import SEED, Load, Ratio, predicting, race, sweeping
 from gpu_hdrg.codes.lattice import PlanarCode, ToricCode
-from gpu_hdrg.codes.noise import Noise
 from gpu_hdrg.codes.syndromes import in_range, shot_number
 from gpu_hdrg.decoders.anyon_graphs import Percolator
 from gpu_hdrg.decoders.decoder import Decoder
 from gpu_hdrg.decoders.sampling import sample
 from gpu_hdrg.labels import QUDIT
+from gpu_hdrg.noise.noise import Noise
 
 # The paper's thresholds, and PyMatching's at dim 2.
 _MWM, _MATCHING = {3: 0.123, 7919: 0.219}, 0.103
@@ -146,7 +146,7 @@ def likelihood() -> Iterator[Ratio]:
     bp = predicting(codes[1], 0.15, 64, "bp", "shot")
     small, ours, large, peer = race(*loads, bp, laps=2)
     yield Ratio("ml:chi=8 : bp, L = 32, p = 0.15", ours, peer, _SHOT, 100)
-    by_qudit = large / codes[2]._faults, small / codes[0]._faults
+    by_qudit = large / codes[2].num_faults, small / codes[0].num_faults
     yield Ratio("ml L = 64 : L = 16", *by_qudit, "µs/qudit", 1.5)
 
 

@@ -13,7 +13,7 @@ from gpu_hdrg.bench.build_checks import Scale
 from gpu_hdrg.bench.launch_log import logged_launches
 from gpu_hdrg.bench.timing import SEED
 from gpu_hdrg.codes.lattice import PlanarCode, ToricCode
-from gpu_hdrg.decoders.decoder import Decoder
+from gpu_hdrg.decoders.decoder import Decoder, engines_of
 from gpu_hdrg.decoders.sampling import sample
 
 _SLOTS_IN_TIGHT_MEMORY = 4
@@ -81,7 +81,7 @@ def check_tight_memory(gpu: Cuda, scale: Scale) -> str:
         "corrections": on_cpu.decode_batch(syndromes),
         "moves": steered_moves(CPU, point, scale.shots),
     }
-    engine: Any = on_gpu._engine
+    engine: Any = engines_of(on_gpu).preferred
     allowed = _SLOTS_IN_TIGHT_MEMORY * engine.kernel.launcher.slot_bytes
     with using_gpu(gpu.cupy, gpu.index):
         gpu.free_idle_scratch()

@@ -7,11 +7,11 @@ import numpy as np
 
 from gpu_hdrg.bench.timing import SEED, Load, Ratio, race, sweeping
 from gpu_hdrg.codes.lattice import ToricCode
-from gpu_hdrg.codes.noise import PHI_LAMBDA_DIM
+from gpu_hdrg.decoders.anyons.moves import Moves
 from gpu_hdrg.decoders.decoder import Decoder
-from gpu_hdrg.decoders.moves import Moves
 from gpu_hdrg.decoders.sampling import sample
 from gpu_hdrg.labels import PHI_LAMBDA
+from gpu_hdrg.noise.noise import PHI_LAMBDA_DIM
 
 _SHOTS = 1000
 

@@ -12,11 +12,11 @@ from gpu_hdrg.backends.batches import for_each_batch
 from gpu_hdrg.backends.cpu import CPU
 from gpu_hdrg.backends.device import Device
 from gpu_hdrg.codes.code import Code
-from gpu_hdrg.codes.noise import Noise
 from gpu_hdrg.decoders.decoder import Decoder
 from gpu_hdrg.decoders.sampling import sample
 from gpu_hdrg.decoders.spec import DecoderSpec
 from gpu_hdrg.labels import QUDIT
+from gpu_hdrg.noise.noise import Noise
 
 SEED = 1
 

@@ -25,8 +25,8 @@ for seed in range({batches}):
 def weights() -> Iterator[Ratio]:
     """The peer decodes the same shots, with one rate for all faults."""
     flat, timed = ToricCode(64, 3), ToricCode(16, 3, 16)
-    shares = np.random.default_rng(SEED).random(flat._faults)
-    unequal = np.repeat([0.03, 0.01], [timed._data_faults, timed._measures])
+    shares = np.random.default_rng(SEED).random(flat.num_faults)
+    unequal = np.repeat([0.03, 0.01], [timed.layout.data_faults, timed.layout.measurement_faults])
     for name, code, p in (
         ("p from 0.002 to 0.4", flat, 0.002 * 200**shares),
         ("p from 0.055 to 0.22", flat, 0.055 * 4**shares),

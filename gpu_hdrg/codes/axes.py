@@ -8,20 +8,20 @@ from gpu_hdrg.codes.code import Code
 
 def check_axes(name: str, shape: tuple[int, ...], code: Code) -> None:
     """`shape` is one shot's, and has a value for each check."""
-    given, own = (tuple(n for n in axes if n > 1) for axes in (shape, code._axes))
+    given, own = (tuple(n for n in axes if n > 1) for axes in (shape, code.layout.axes))
     if len(given) < 2 or given == own:
         return
     cuts, own_cuts = ({*itertools.accumulate(axes, int.__mul__)} for axes in (given, own))
     # It may join our axes, or split the last, as a user's code has rows that we do not know of.
-    in_order = cuts <= own_cuts or (len(code._axes) == 2 and own_cuts <= cuts)
+    in_order = cuts <= own_cuts or (len(code.layout.axes) == 2 and own_cuts <= cuts)
     rounds_last = code.rounds > 1 and given[-1] == code.rounds != given[0]
     if in_order and not rounds_last:
         return
-    axes = ("(rounds, checks)", "(rounds, y, x)", "(rounds, half, y, x)")[len(code._axes) - 2]
+    axes = ("(rounds, checks)", "(rounds, y, x)", "(rounds, half, y, x)")[len(code.layout.axes) - 2]
     raise ValueError(
-        f"{name} has shots of shape {shape}, but the code's axes are {axes} = {code._axes}. Put "
-        "the axes in that order, as with numpy.moveaxis. If the values are already in that "
-        "order, reshape them to (shots, checks)."
+        f"{name} has shots of shape {shape}, but the code's axes are {axes} = "
+        f"{code.layout.axes}. Put the axes in that order, as with numpy.moveaxis. If the values "
+        "are already in that order, reshape them to (shots, checks)."
     )
 
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from gpu_hdrg.arguments import one_of, whole_number
 from gpu_hdrg.codes.code import Code
-from gpu_hdrg.codes.graph import Integers
 from gpu_hdrg.codes.lattice import LatticeCode
+from gpu_hdrg.problem.graph import Integers
 
 
 def cantor_chain(code: Code, level: int, *, against: str = "abcb") -> Integers:
@@ -28,7 +28,7 @@ def cantor_chain(code: Code, level: int, *, against: str = "abcb") -> Integers:
             f"a chain of level {level} spans {len(chain)} faults, but L is {code.L}. Use L of at "
             f"least {len(chain) + 1}, or a lower level."
         )
-    error = np.zeros(code._faults, code._shot_type)
+    error = np.zeros(code.num_faults, code.shot_dtype)
     first = (code.L - len(chain)) // 2
     error[first : first + len(chain)] = chain
     return error

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from gpu_hdrg.codes.code import MAX_CHECKS, MAX_FAULTS
 from gpu_hdrg.codes.conventions import check_field, field_order, unmasked, wrapped
-from gpu_hdrg.codes.graph import Sparse
+from gpu_hdrg.problem.graph import Sparse
+from gpu_hdrg.problem.problem import MAX_CHECKS, MAX_FAULTS
 
 
 def canonical(name: str, matrix: Any, dim: int) -> Sparse:

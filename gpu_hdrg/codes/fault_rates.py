@@ -7,41 +7,50 @@ import scipy.sparse
 
 from gpu_hdrg.arguments import fraction
 from gpu_hdrg.arrays import to_host
-from gpu_hdrg.codes.code import Code, Floats
+from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.conventions import unmasked
+from gpu_hdrg.problem.graph import Floats
 
 
 def rates_by_fault(code: Code, p: Any, p_measure: Any) -> Floats:
     """From `p` and `p_measure`, of which one or both are arrays."""
     data = _numbers("p", p)
-    if data.shape == (code._faults,):
+    if data.shape == (code.num_faults,):
         if p_measure is not None:
             raise ValueError(
                 f"p_measure {p_measure!s:.40} comes with a probability for each fault, which "
                 "covers the measurement faults too. Leave p_measure out."
             )
         return _probabilities("p", data)
-    by_round = data.shape in ((code._layer_faults,), (code._data_faults,))
+    by_round = data.shape in ((code.layout.layer_faults,), (code.layout.data_faults,))
     if data.ndim > 0 and not (by_round and p_measure is not None):
-        other = f", or for each of a round's {code._layer_faults} together with p_measure"
+        other = f", or for each of a round's {code.layout.layer_faults} together with p_measure"
         raise ValueError(
             f"p has shape {data.shape}. Give one number, or one for each of the code's "
-            f"{code._faults} faults{other * bool(code._measures)}."
+            f"{code.num_faults} faults{other * bool(code.layout.measurement_faults)}."
         )
     measured = _numbers("p_measure", p_measure)
-    if not code._measures:
+    if not code.layout.measurement_faults:
         raise ValueError(
             "p_measure has a rate for each check, but with one round the measurement is perfect. "
             "Leave it out, or set rounds."
         )
-    if measured.shape not in ((), (code._layer_checks,), code._axes[1:], (code._measures,)):
+    if measured.shape not in (
+        (),
+        (code.layout.layer_checks,),
+        code.layout.axes[1:],
+        (code.layout.measurement_faults,),
+    ):
         raise ValueError(
             f"p_measure has shape {measured.shape}. Give one number, or one for each of a round's "
-            f"{code._layer_checks} checks."
+            f"{code.layout.layer_checks} checks."
         )
-    scales = np.ones(code._faults) if code._rates is None else code._rates
+    scales = np.ones(code.num_faults) if code.relative_rates is None else code.relative_rates
     parts = zip(
-        ("p", "p_measure"), (data, measured), np.split(scales, [code._data_faults]), strict=True
+        ("p", "p_measure"),
+        (data, measured),
+        np.split(scales, [code.layout.data_faults]),
+        strict=True,
     )
     return np.concatenate(
         [

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gpu_hdrg.codes.cycles import Cycle, face_length
-from gpu_hdrg.codes.graph import Graph, Sparse
+from gpu_hdrg.problem.cycles import Cycle, face_length
+from gpu_hdrg.problem.graph import Graph, Sparse
 
 _WHICH_TYPE = "Give the logicals that detect these faults: with Z checks, the Z logicals."
 

@@ -7,18 +7,22 @@ from typing import Any
 import numpy as np
 
 from gpu_hdrg.arguments import MAX_DIM, whole_number
-from gpu_hdrg.codes.code import MAX_CHECKS, Code, Floats
+from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.conventions import field_order
 from gpu_hdrg.codes.entries import canonical
 from gpu_hdrg.codes.fault_rates import relative_rates
-from gpu_hdrg.codes.graph import Sparse
 from gpu_hdrg.codes.logicals import check_logicals
-from gpu_hdrg.codes.orientation import orient
 from gpu_hdrg.codes.table import TableCode, checked_name
 from gpu_hdrg.labels import UNNAMED
+from gpu_hdrg.problem.graph import Floats, Sparse
+from gpu_hdrg.problem.layout import Layout
+from gpu_hdrg.problem.problem import MAX_CHECKS
+from gpu_hdrg.problem.table_graph import TableGraph
 
 
 class MatrixCode(TableCode):
+    """A user's check matrix and logicals for one round, repeated for any further rounds."""
+
     def __init__(
         self,
         matrix: Sparse,
@@ -30,16 +34,17 @@ class MatrixCode(TableCode):
         open_end: bool = False,
         rates: Floats | None = None,
     ) -> None:
-        super().__init__(L, dim, rounds, (*matrix.shape, logicals.shape[0]), open_end)
-        self._layer_matrix, self._layer_logicals = matrix, logicals
+        checks, faults = matrix.shape
+        super().__init__(L, dim, Layout((checks,), faults, rounds, open_end), logicals.shape[0])
+        self.layer_matrix, self.layer_logicals = matrix, logicals
         self._name = name
-        self._orientation = orient(matrix, dim)
-        self._given_rates = rates
-        if rates is not None and len(rates) not in (self._layer_faults, self._faults):
-            every = f", or for all {self._faults} faults of its {rounds} rounds" * (rounds > 1)
+        _ = self.graph  # which refuses a matrix that is no graph
+        self.given_rates = rates
+        if rates is not None and len(rates) not in (self.layout.layer_faults, self.num_faults):
+            every = f", or for all {self.num_faults} faults of its {rounds} rounds" * (rounds > 1)
             raise ValueError(
                 f"rates has {len(rates)} values. Give one for each of the check matrix's "
-                f"{self._layer_faults} columns{every}."
+                f"{self.layout.layer_faults} columns{every}."
             )
 
     @classmethod
@@ -77,45 +82,42 @@ class MatrixCode(TableCode):
         rates = None if rates is None else relative_rates(rates)
         code = cls(matrix, logicals, dim, rounds, size, name, rates=rates)
         if logicals.shape[0] > 0:
-            check_logicals(matrix, logicals, code._layer(), dim, code._short_cycles, size)
+            check_logicals(matrix, logicals, code.graph.layer(), dim, code.graph.short_cycles, size)
         return code
 
     def __repr__(self) -> str:
         name = self._quoted_name
-        return f"<Code{name}: {self._checks} checks, {self._faults} faults, dim {self.dim}>"
+        return f"<Code{name}: {self.num_checks} checks, {self.num_faults} faults, dim {self.dim}>"
 
     @cached_property
-    def _rates(self) -> Floats | None:
-        rates = self._given_rates
-        if rates is None or len(rates) == self._faults:
+    def relative_rates(self) -> Floats | None:
+        rates = self.given_rates
+        if rates is None or len(rates) == self.num_faults:
             return rates
-        return np.append(np.tile(rates, self.rounds), np.ones(self._measures))
+        return np.append(np.tile(rates, self.rounds), np.ones(self.layout.measurement_faults))
 
     @cached_property
-    def _twins(self) -> list[list[int]]:
-        return self._layer().twins()
+    def graph(self) -> TableGraph:
+        return TableGraph(self.layer_matrix, self.layer_logicals, self.dim, self.layout)
 
     @cached_property
-    def _digest(self) -> str:
+    def digest(self) -> str:
         digest = hashlib.sha256()
-        for matrix in (self._layer_matrix, self._layer_logicals):
+        for matrix in (self.layer_matrix, self.layer_logicals):
             for part in (matrix.shape, matrix.indptr, matrix.indices, matrix.data):
                 digest.update(np.asarray(part, "<i8").tobytes())
-        if self._given_rates is not None:
-            digest.update(self._given_rates.astype("<f8").tobytes())
+        if self.given_rates is not None:
+            digest.update(self.given_rates.astype("<f8").tobytes())
         return "id" + digest.hexdigest()[:16]  # a spreadsheet would take 12e4 for a number
 
-    def _with_rounds(self, rounds: int, open_end: bool = False) -> Code:
+    def with_rounds(self, rounds: int, open_end: bool = False) -> Code:
         return MatrixCode(
-            self._layer_matrix,
-            self._layer_logicals,
+            self.layer_matrix,
+            self.layer_logicals,
             self.dim,
             rounds,
-            self._given_size,
+            self.given_L,
             self.name,
             open_end,
-            self._given_rates,
+            self.given_rates,
         )
-
-
-Code._build_from_matrix = MatrixCode.build

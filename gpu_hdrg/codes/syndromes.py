@@ -11,7 +11,7 @@ from gpu_hdrg.arrays import CHARGE_TYPES, library_of, on_gpu, to_host
 from gpu_hdrg.codes.axes import check_axes, shape_advice
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.conventions import check_field, other_convention, unmasked, wrapped
-from gpu_hdrg.codes.graph import Integers
+from gpu_hdrg.problem.graph import Integers
 
 Locate = Callable[[int], str]  # names a row in an error
 
@@ -22,7 +22,7 @@ def shot_number(row: int) -> str:
 
 def as_rows(syndromes: Any, code: Code, batch: bool = True) -> Any:
     """A numeric array of shots × checks. Without `batch`, the input is one shot."""
-    name, checks = "the syndrome array", code._checks
+    name, checks = "the syndrome array", code.num_checks
     wanted = f"(shots, {checks})" if batch else f"({checks},)"
     check_field(name, unmasked(name, syndromes), code.dim)
     try:
@@ -100,15 +100,15 @@ def oriented(code: Code, charges: Any, locate: Locate, as_given: Any = None) -> 
 
     `as_given` is the user's own array, if it differs. Its type may explain an error.
     """
-    turned = code._orient_syndromes(charges)
-    totals = code._closed_charges(turned)
+    turned = code.graph.orient_syndromes(charges)
+    totals = code.graph.closed_charges(turned)
     if totals.size and totals.any():
         totals = to_host(totals)
         row, part = map(int, np.argwhere(totals)[0])
         problem = other_convention(charges if as_given is None else as_given, code)
         raise ValueError(
             f"{locate(row)} has total charge {totals[row, part]} (mod {code.dim}), but "
-            f"{code._closed_part_name(part)} it must be 0. "
+            f"{code.graph.closed_part_name(part)} it must be 0. "
             + (f"Also, {problem}" if problem else "Is dim right?")
         )
     return turned

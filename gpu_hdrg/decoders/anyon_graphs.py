@@ -15,13 +15,13 @@ from gpu_hdrg.backends.kernel import BY_SHOT, Kernel
 from gpu_hdrg.backends.memory import require_memory
 from gpu_hdrg.backends.sources import constant
 from gpu_hdrg.codes.code import Code
-from gpu_hdrg.codes.graph import Integers
 from gpu_hdrg.codes.lattice import LatticeCode
-from gpu_hdrg.codes.noise import Noise
 from gpu_hdrg.codes.syndromes import as_rows, check_conventions, reduced, shot_number
 from gpu_hdrg.decoders.engine import OUTCOME_WORDS, VERDICT, VERTICES
 from gpu_hdrg.decoders.sampling import check_code
 from gpu_hdrg.labels import SYNDROME
+from gpu_hdrg.noise.noise import Noise
+from gpu_hdrg.problem.graph import Integers
 
 # As in kernels/programs/percolate.h.
 HISTOGRAMS = ("nearest_distance", "nearest_count", "subgraph_size", "largest_subgraph")
@@ -58,11 +58,14 @@ class Percolator:
     def __init__(
         self, code: Code, kind: str, device: Device, noise: Noise | None = None, seed: int = 0
     ) -> None:
-        self._bins = code._checks + 2
-        fields = code._fields() | {"adjacent_only": int(kind == SYNDROME), "bins": self._bins}
+        self._bins = code.num_checks + 2
+        fields = code.graph.kernel_fields() | {
+            "adjacent_only": int(kind == SYNDROME),
+            "bins": self._bins,
+        }
         fields |= noise.sampling_fields(code, seed) if noise else {}
         density = noise.anyon_density(code) if noise else 0.0
-        self.kernel = Kernel(device, "percolate", code._graph_types(), fields, density)
+        self.kernel = Kernel(device, "percolate", code.graph.kernel_types, fields, density)
 
     def measure(self, groups: Integers, **shots: Any) -> Percolation:
         """The shots are either `syndromes` or `numbers`. Their `groups` count up from 0."""
@@ -111,7 +114,7 @@ def distance_matrices(code: Code, syndromes: Any, *, backend: str = "auto") -> l
         check_conventions(rows, code)
     anyons = np.count_nonzero(charges) / max(len(charges), 1)
     cost = Cost(anyon_seconds=anyons * _DISTANCE_SECONDS)
-    device = DeviceChoice(backend).for_call(cost, len(charges), code._checks, anyons)
+    device = DeviceChoice(backend).for_call(cost, len(charges), code.num_checks, anyons)
     return dense_distances(code, charges, device)
 
 
@@ -123,7 +126,7 @@ def dense_distances(code: Code, syndromes: Integers, device: Device) -> list[Int
         "Ask for fewer shots, or a smaller L.",
         share=0.5,
     )
-    kernel = Kernel(device, "distances", code._graph_types(), code._fields())
+    kernel = Kernel(device, "distances", code.graph.kernel_types, code.graph.kernel_fields())
     matrices: list[Any] = [None] * len(anyons)
 
     def work(batch: slice) -> None:
@@ -134,5 +137,5 @@ def dense_distances(code: Code, syndromes: Integers, device: Device) -> list[Int
         parts = zip(np.split(flat, start[1:-1]), sizes, strict=True)
         matrices[batch] = [part.reshape(size, size) for part, size in parts]
 
-    for_each_batch(device, len(anyons), code._checks + int(anyons.max(initial=0)) ** 2, work)
+    for_each_batch(device, len(anyons), code.num_checks + int(anyons.max(initial=0)) ** 2, work)
     return matrices

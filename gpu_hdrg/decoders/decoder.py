@@ -7,41 +7,33 @@ from typing import Any, Literal, overload
 import numpy as np
 
 from gpu_hdrg.arguments import switch, whole_number
-from gpu_hdrg.arrays import to_host
-from gpu_hdrg.backends.auto import DeviceChoice
-from gpu_hdrg.backends.batches import for_each_batch
 from gpu_hdrg.backends.cpu import CPU
 from gpu_hdrg.backends.cupy_arrays import (
     empty_results,
     store,
     using_gpu_of,
-    wait_until_ready,
     with_memory_for,
 )
-from gpu_hdrg.backends.kernel import Uncleared
 from gpu_hdrg.backends.workers import MOST_WORKERS
-from gpu_hdrg.codes.code import Code, Floats
-from gpu_hdrg.codes.graph import Integers
-from gpu_hdrg.codes.models.model_code import ModelCode
-from gpu_hdrg.codes.noise import Noise, carrier
-from gpu_hdrg.codes.priors import NO_PRIORS, Priors, Unexplained, stranded_check
+from gpu_hdrg.codes.code import Code
+from gpu_hdrg.codes.model import ModelCode
 from gpu_hdrg.codes.syndromes import (
-    Locate,
     as_rows,
     check_conventions,
-    in_range,
-    oriented,
     shot_number,
 )
-from gpu_hdrg.decoders.belief import BeliefEngine
-from gpu_hdrg.decoders.engine import Engine
+from gpu_hdrg.decoders.answers import answer, for_each_checked_batch
+from gpu_hdrg.decoders.anyons.moves import Move, Moves
+from gpu_hdrg.decoders.bp.belief import BeliefEngine
 from gpu_hdrg.decoders.engines import Engines
-from gpu_hdrg.decoders.likelihood import LikelihoodEngine
-from gpu_hdrg.decoders.moves import Move, Moves
+from gpu_hdrg.decoders.ml.likelihood import LikelihoodEngine
 from gpu_hdrg.decoders.parity import LEAST_P
 from gpu_hdrg.decoders.sampling import check_code
 from gpu_hdrg.decoders.spec import DecoderSpec, default_decoder
 from gpu_hdrg.labels import QUDIT
+from gpu_hdrg.noise.noise import Noise, sampled_code
+from gpu_hdrg.noise.priors import Priors
+from gpu_hdrg.problem.graph import Floats, Integers
 
 
 class Decoder:
@@ -75,7 +67,7 @@ class Decoder:
         workers: int = 1,
         **options: Any,
     ) -> None:
-        code = carrier(check_code(code), model)
+        code = sampled_code(check_code(code), model)
         spec = DecoderSpec.parse(default_decoder(code) if name is None else name, options)
         if p is None and not isinstance(code, ModelCode):
             if spec.kind.needs_p or p_measure is not None:
@@ -101,8 +93,7 @@ class Decoder:
 
     def __setstate__(self, state: tuple[Any, ...]) -> None:
         self._code, self._spec, self._noise, self._backend, self._workers = state
-        devices = DeviceChoice(self._backend, self._workers)
-        self._built = Engines(self._code, self._spec, self._noise, devices)
+        self._built = Engines(*state)
         self._process = os.getpid()
 
     @property
@@ -110,15 +101,6 @@ class Decoder:
         if self._process != os.getpid():  # a forked child cannot use its parent's GPU or workers
             self.__setstate__(self.__getstate__())
         return self._built
-
-    @property
-    def _engine(self) -> Engine:
-        """The one for large batches."""
-        return self._engines.on(self._engines.devices.preferred)
-
-    def _check_takes_priors(self) -> None:
-        """Refuses, unless the decoder can use priors for each shot."""
-        self._engines.on(self._engines.devices.for_small_calls, by_shot=True)
 
     def decode(self, syndrome: Any, *, p: Any = None, erased: Any = None) -> Integers:
         """The correction of one shot: a value for each fault. So have `p` and `erased`."""
@@ -188,7 +170,7 @@ class Decoder:
         def keep(batch: slice, own: Any, charges: Any, own_priors: Priors) -> None:
             chances[batch] = own.likelihoods(charges, own_priors)
 
-        self._for_each_batch(rows, priors, shot_number, code.dim, keep)
+        for_each_checked_batch(self._engines, rows, priors, shot_number, code.dim, keep)
         _check_conventions(rows, code)
         results: Floats = empty_results(rows, chances.shape, np.float64)
         with using_gpu_of(rows):
@@ -231,97 +213,20 @@ class Decoder:
         rows = as_rows(syndromes, self._code, batch)
         priors = Priors.shaped(self._code, len(rows) if batch else None, p, erased)
         confidence = empty_results(rows, (len(rows),), np.float64) if confident else None
-        results = self._answer(rows, predict, shot_number, priors, confidence)
+        results = answer(self._engines, rows, predict, shot_number, priors, confidence)
         _check_conventions(rows, self._code)
         return (results, confidence) if confident else results
 
-    def _width(self, predict: bool) -> int:
-        if predict and self._code._logical_count == 0:
-            if isinstance(self._code, ModelCode):
-                raise ValueError(
-                    "the model has no observables to predict. Add one to its circuit, or ask for "
-                    "the corrections."
-                )
-            raise ValueError(
-                "the code has no logicals to predict. Give them with its check matrix, as "
-                "logicals= or --logicals."
-            )
-        return int(self._code._logical_count if predict else self._code._faults)
 
-    def _answer(
-        self,
-        rows: Any,
-        predict: bool,
-        locate: Locate,
-        priors: Priors = NO_PRIORS,
-        confidence: Any = None,
-    ) -> Integers:
-        """Fills `confidence`, if that is given."""
-        code, width = self._code, self._width(predict)
-        results: Integers = empty_results(rows, (len(rows), width), code._shot_type)
-
-        def keep(batch: slice, engine: Engine, charges: Any, own: Priors) -> None:
-            if confidence is not None and isinstance(engine, BeliefEngine):
-                values, scores = engine.with_confidence(charges, own, predict)
-                store(confidence, batch, scores, engine.device)
-            else:
-                values = (engine.predict if predict else engine.correct)(charges, own)
-            values = values if predict else code._restore_faults(values)
-            store(results, batch, values, engine.device, code.dim)
-
-        self._for_each_batch(rows, priors, locate, width, keep)
-        return results
-
-    def _for_each_batch(
-        self,
-        rows: Any,
-        priors: Priors,
-        locate: Locate,
-        width: int,
-        keep: Callable[[slice, Engine, Any, Priors], None],
-    ) -> None:
-        """`keep` gets checked syndromes and priors, and has a seat on the device."""
-        code, engine = self._code, self._engines.for_call(rows, priors)
-        for name, array in zip(("syndromes", "priors", "erasures"), (rows, *priors), strict=True):
-            wait_until_ready(name, array, engine.device)
-
-        def work(batch: slice) -> None:
-            def within(row: int) -> str:
-                return locate(batch.start + row)
-
-            with using_gpu_of(rows), engine.device.seat(engine):
-                charges = engine.bring_if_in_range(rows[batch])
-                if charges is None:
-                    charges = engine.bring(in_range(rows[batch], code.dim, within))
-                charges = oriented(code, charges, within, as_given=rows[batch])
-                own = priors.part(batch).checked(within).for_each_fault(code)
-                try:
-                    keep(batch, engine, charges, own)
-                except Uncleared as error:
-                    _refuse_unexplained(engine, to_host(charges), own, error.row, within)
-                    raise
-
-        values_a_shot = code._checks + width + 2 * code._faults * (priors.p is not None)
-        for_each_batch(engine.device, len(rows), values_a_shot, work)
+def engines_of(decoder: Decoder) -> Engines:
+    """Returns what lies behind a decoder, for the parts of this package that build on one."""
+    return decoder._engines  # noqa: SLF001
 
 
 def _callback(fuse: Any) -> Any:
     if not callable(fuse):
         raise ValueError(f"fuse {fuse!r:.60} is not a function. Give one that makes the moves.")
     return fuse
-
-
-def _refuse_unexplained(
-    engine: Engine, charges: Integers, priors: Priors, first: int, locate: Locate
-) -> None:
-    code, own = engine.code, engine.noise.priors(engine.code)
-    for row in range(first, len(charges)):
-        check = stranded_check(code, priors.of_shot(row, own, code.dim), charges[row])
-        if check is not None:
-            raise Unexplained(
-                f"{locate(row)} has a charge at check {check} that no faults with a non-zero prior "
-                "can explain. Check its priors and erasures, or give a small prior in place of 0."
-            ) from None
 
 
 def _check_conventions(rows: Any, code: Code) -> None:

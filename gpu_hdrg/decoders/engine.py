@@ -8,9 +8,9 @@ from gpu_hdrg.backends.device import Device
 from gpu_hdrg.backends.kernel import BY_SHOT, Arrays, Kernel
 from gpu_hdrg.backends.sources import constant
 from gpu_hdrg.codes.code import Code
-from gpu_hdrg.codes.graph import Integers
-from gpu_hdrg.codes.noise import Noise
-from gpu_hdrg.codes.priors import NO_PRIORS, Priors
+from gpu_hdrg.noise.noise import Noise
+from gpu_hdrg.noise.priors import NO_PRIORS, Priors
+from gpu_hdrg.problem.graph import Integers
 
 # The columns of a shot's outcome.
 VERDICT, ITERATIONS, VERTICES, DELEGATED, OUTCOME_WORDS = map(
@@ -69,14 +69,14 @@ class KernelEngine(Engine):
         self, code: Code, noise: Noise, device: Device, program: str, fields: dict[str, Any]
     ) -> None:
         super().__init__(code, noise, device)
-        self._program, self._fields = program, code._fields() | fields
+        self._program, self._fields = program, code.graph.kernel_fields() | fields
         self.kernel = self._kernel({})
 
     def shapes(self, *by_fault: str) -> dict[str, tuple[int, ...]]:
         return {
             "outcomes": (BY_SHOT, OUTCOME_WORDS),
-            "logical_values": (BY_SHOT, self.code._logical_count),
-            **dict.fromkeys(by_fault, (BY_SHOT, self.code._faults)),
+            "logical_values": (BY_SHOT, self.code.num_logicals),
+            **dict.fromkeys(by_fault, (BY_SHOT, self.code.num_faults)),
         }
 
     def run(self, syndromes: Integers, *by_fault: str, priors: Priors = NO_PRIORS) -> Arrays:
@@ -98,7 +98,7 @@ class KernelEngine(Engine):
 
     def trials(self, seed: int) -> Trials:
         kernel, shapes = self._kernel(self.noise.sampling_fields(self.code, seed)), self.shapes()
-        logicals = self.code._logical_count
+        logicals = self.code.num_logicals
 
         def run(numbers: Integers) -> tuple[Integers, Any]:
             results = kernel.run(len(numbers), {"numbers": numbers}, shapes)
@@ -114,5 +114,5 @@ class KernelEngine(Engine):
         return self.kernel.run_on_device(len(syndromes), inputs, self.shapes(*by_fault))
 
     def _kernel(self, fields: dict[str, Any]) -> Kernel:
-        graphs, density = self.code._graph_types(), self.noise.anyon_density(self.code)
+        graphs, density = self.code.graph.kernel_types, self.noise.anyon_density(self.code)
         return Kernel(self.device, self._program, graphs, self._fields | fields, density)

@@ -10,14 +10,14 @@ from gpu_hdrg.arguments import fraction, one_of, switch
 from gpu_hdrg.arrays import library_of
 from gpu_hdrg.backends.device import Device
 from gpu_hdrg.codes.code import Code
-from gpu_hdrg.codes.models.model_code import ModelCode
-from gpu_hdrg.codes.noise import Noise
-from gpu_hdrg.codes.priors import NO_PRIORS, Priors
+from gpu_hdrg.codes.model import ModelCode
+from gpu_hdrg.decoders.anyons.no_history import NoHistoryEngine
+from gpu_hdrg.decoders.anyons.phi_lambda import PHI_MODULUS, PhiLambdaEngine
 from gpu_hdrg.decoders.engine import Engine, KernelEngine
 from gpu_hdrg.decoders.kind import DecoderKind, Option, Options, as_number
-from gpu_hdrg.decoders.no_history import NoHistoryEngine
-from gpu_hdrg.decoders.phi_lambda import PHI_MODULUS, PhiLambdaEngine
 from gpu_hdrg.labels import PHI_LAMBDA
+from gpu_hdrg.noise.noise import Noise
+from gpu_hdrg.noise.priors import NO_PRIORS, Priors
 
 _LEAST_BETA = 1e-3  # keeps weights within 64 bits as p nears its limit
 _MATCHINGS = ("exact", "greedy")  # of the subgraphs that are too hard to solve in the kernel
@@ -33,7 +33,7 @@ class _ModelEngine(KernelEngine):
 
     @cached_property
     def _observed(self) -> Any:
-        return self.code._graph.observed_checks()
+        return self.code.graph.edges.observed_checks()
 
     def predict(self, syndromes: Any, priors: Priors = NO_PRIORS) -> Any:
         if not priors.given:  # which could leave a charge there unexplained

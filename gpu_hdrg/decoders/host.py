@@ -12,11 +12,11 @@ from gpu_hdrg.backends.device import Device
 from gpu_hdrg.backends.kernel import Arrays, Uncleared
 from gpu_hdrg.cache import BuildCache
 from gpu_hdrg.codes.code import Code
-from gpu_hdrg.codes.graph import Integers
-from gpu_hdrg.codes.noise import Noise
-from gpu_hdrg.codes.priors import NO_PRIORS, Priors
 from gpu_hdrg.decoders.engine import ITERATIONS, OUTCOME_WORDS, VERDICT, Engine, Trials
 from gpu_hdrg.decoders.sampling import ErrorSampler
+from gpu_hdrg.noise.noise import Noise
+from gpu_hdrg.noise.priors import NO_PRIORS, Priors
+from gpu_hdrg.problem.graph import Integers
 
 _finishers = BuildCache["Finisher"]()  # in a worker
 
@@ -27,7 +27,7 @@ class Finisher(ABC):
     def __init__(self, code: Code, noise: Noise) -> None:
         self.code, self.noise = code, noise
         self._token = secrets.token_hex(16)
-        self._checks = code._graph.incidence(code.dim)
+        self._checks = code.graph.edges.incidence(code.dim)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _revive, (self._token, type(self), self.code, self.noise)
@@ -56,12 +56,12 @@ class Finisher(ABC):
         return self.logical_values(corrections)
 
     def logical_values(self, rows: Integers) -> Integers:
-        values: Integers = (self.code._graph.logicals @ rows.T).T % self.code.dim
+        values: Integers = (self.code.graph.edges.logicals @ rows.T).T % self.code.dim
         return values
 
 
 def _revive(token: str, kind: type[Finisher], code: Code, noise: Noise) -> Finisher:
-    return _finishers.get(token, code._bulk, lambda: kind(code, noise))
+    return _finishers.get(token, code.cache_weight, lambda: kind(code, noise))
 
 
 class HostEngine(Engine):
@@ -111,7 +111,7 @@ class HostEngine(Engine):
             outcomes[:, VERDICT] = wrong.any(axis=1)
             return outcomes, wrong
 
-        return Trials(sampler.kernel, self.code._faults, run)
+        return Trials(sampler.kernel, self.code.num_faults, run)
 
     def _spread(self, function: Callable[[Arrays], Integers], shots: Arrays) -> Integers:
         count = len(shots["syndromes"])

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 from gpu_hdrg.backends.auto import Cost
 from gpu_hdrg.backends.device import Device
 from gpu_hdrg.codes.code import Code
-from gpu_hdrg.codes.noise import Noise
 from gpu_hdrg.decoders.engine import Engine, KernelEngine
+from gpu_hdrg.noise.noise import Noise
 
 Options = Mapping[str, Any]  # a checked value for each of a decoder's options
 CLUSTERING_COST = Cost(anyon_seconds=2e-7)

@@ -3,20 +3,20 @@
 import numpy as np
 
 from gpu_hdrg.backends.kernel import Arrays, Uncleared
-from gpu_hdrg.codes.code import Code, Floats
-from gpu_hdrg.codes.graph import Integers, Sparse
-from gpu_hdrg.codes.noise import Noise
-from gpu_hdrg.codes.priors import Priors, closed_parts, with_twins_merged
+from gpu_hdrg.codes.code import Code
 from gpu_hdrg.decoders.host import Finisher, HostEngine
 from gpu_hdrg.decoders.kind import DecoderKind, forbids
 from gpu_hdrg.decoders.parity import LEAST_P, parity_graph
+from gpu_hdrg.noise.noise import Noise
+from gpu_hdrg.noise.priors import Priors, closed_parts, with_duplicates_merged
+from gpu_hdrg.problem.graph import Floats, Integers, Sparse
 
 
 class _Weighed:
     """A fault that has probably happened is applied first, and one that cannot is left out."""
 
     def __init__(self, code: Code, checks: Sparse, priors: Floats) -> None:
-        priors = with_twins_merged(code, priors[None])[0]
+        priors = with_duplicates_merged(code, priors[None])[0]
         self._applied = (priors > 0.5).astype(np.int32)
         self._offset = (checks @ self._applied % 2).astype(np.uint8)
         self._possible = np.flatnonzero(priors)
@@ -49,7 +49,7 @@ class _Pairing(Finisher):
         if not self.noise.varies:
             return self._shared.decode(syndromes)
         priors = Priors(shots.get("p"), shots.get("erased"))
-        corrections = np.empty((len(syndromes), self.code._faults), np.int32)
+        corrections = np.empty((len(syndromes), self.code.num_faults), np.int32)
         for row, syndrome in enumerate(syndromes):
             own = _Weighed(self.code, self._columns, priors.of_shot(row, self._priors, 2))
             corrections[row] = own.decode(syndrome[None])[0]

@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
-from gpu_hdrg.codes.graph import Sparse
+from gpu_hdrg.problem.graph import Sparse
 
 LEAST_P = 1e-12  # keeps weights finite
 

@@ -1,9 +1,9 @@
 """Every decoder, by name."""
 
 from gpu_hdrg import _native
-from gpu_hdrg.decoders.belief import BP
+from gpu_hdrg.decoders.bp.belief import BP
 from gpu_hdrg.decoders.hdrg import MWM, hdrg_kind
-from gpu_hdrg.decoders.likelihood import ML
+from gpu_hdrg.decoders.ml.likelihood import ML
 from gpu_hdrg.decoders.mwpm import MWPM
 
 # A decoder in kernels/programs/registry.h that is not listed here is a plain HDRG decoder.

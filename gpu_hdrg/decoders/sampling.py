@@ -11,11 +11,11 @@ from gpu_hdrg.backends.device import Device
 from gpu_hdrg.backends.kernel import BY_SHOT, Kernel
 from gpu_hdrg.backends.memory import require_memory
 from gpu_hdrg.codes.code import Code
-from gpu_hdrg.codes.graph import Integers
-from gpu_hdrg.codes.models.model_code import ModelCode
-from gpu_hdrg.codes.noise import Noise, carrier
-from gpu_hdrg.codes.priors import Priors
+from gpu_hdrg.codes.model import ModelCode
 from gpu_hdrg.labels import QUDIT
+from gpu_hdrg.noise.noise import Noise, sampled_code
+from gpu_hdrg.noise.priors import Priors
+from gpu_hdrg.problem.graph import Integers
 
 MAX_SHOTS = 2**53
 # The host fills the dense arrays on either back end, so a GPU saves only the work of the errors.
@@ -36,8 +36,8 @@ class ErrorSampler:
 
     def __init__(self, code: Code, noise: Noise, seed: int, device: Device) -> None:
         self._code, self._erases = code, noise.p_erase > 0
-        fields = code._fields() | noise.sampling_fields(code, seed)
-        self.kernel = Kernel(device, "draw", code._graph_types(), fields)
+        fields = code.graph.kernel_fields() | noise.sampling_fields(code, seed)
+        self.kernel = Kernel(device, "draw", code.graph.kernel_types, fields)
 
     def draw(self, numbers: Any) -> tuple[Integers, Integers]:
         """The errors and syndromes of the shots with these numbers, perhaps in a narrow type."""
@@ -45,8 +45,8 @@ class ErrorSampler:
 
     def draw_with_priors(self, numbers: Any) -> tuple[Integers, Integers, Priors]:
         shapes = {
-            "errors": (BY_SHOT, self._code._faults),
-            "sampled_syndromes": (BY_SHOT, self._code._checks),
+            "errors": (BY_SHOT, self._code.num_faults),
+            "sampled_syndromes": (BY_SHOT, self._code.num_checks),
         }
         shapes |= {"sampled_erasures": shapes["errors"]} if self._erases else {}
         drawn = self.kernel.run(len(numbers), {"numbers": np.asarray(numbers, np.int64)}, shapes)
@@ -111,7 +111,7 @@ def sample(
     With the same seed, these are the shots that `run` decodes, from number `first_shot` on. A NumPy
     generator, such as an experiment's `rng`, gives a new seed at each call.
     """
-    code = carrier(check_code(code), model)
+    code = sampled_code(check_code(code), model)
     if shots is None:
         raise ValueError("shots is missing. Give it by name, as in shots=1000.")
     if p is None and not isinstance(code, ModelCode):
@@ -122,24 +122,24 @@ def sample(
     if isinstance(seed, np.random.Generator):
         seed = int(seed.integers(2**63))
     seed = fresh_seed() if seed is None else check_seed(seed)
-    flags = 0 if p_erase is None else code._half._faults
-    width = code._faults + code._checks
-    size = shots * (width * np.dtype(code._shot_type).itemsize + flags)
+    flags = 0 if p_erase is None else code.halves.single.num_faults
+    width = code.num_faults + code.num_checks
+    size = shots * (width * np.dtype(code.shot_dtype).itemsize + flags)
     require_memory(size, f"{shots} shots", "Draw them in parts, with first_shot.")
-    anyons = noise.anyon_density(code) * code._checks
-    device = DeviceChoice(backend).for_call(_COST, shots, code._checks, anyons)
+    anyons = noise.anyon_density(code) * code.num_checks
+    device = DeviceChoice(backend).for_call(_COST, shots, code.num_checks, anyons)
     sampler = ErrorSampler(code, noise, seed, device)
-    errors = np.empty((shots, code._faults), code._shot_type)
-    syndromes = np.empty((shots, code._checks), code._shot_type)
+    errors = np.empty((shots, code.num_faults), code.shot_dtype)
+    syndromes = np.empty((shots, code.num_checks), code.shot_dtype)
     erased = np.zeros((shots, flags), bool)
 
     def draw(batch: slice) -> None:
         numbers = first_shot + np.arange(batch.start, batch.stop)
         values, charges, priors = sampler.draw_with_priors(numbers)
-        errors[batch] = code._restore_faults(values)
-        syndromes[batch] = code._restore_syndromes(charges)
+        errors[batch] = code.graph.restore_faults(values)
+        syndromes[batch] = code.graph.restore_syndromes(charges)
         if priors.erased is not None:
-            erased[batch, code._in_both_halves(np.arange(flags))] = priors.erased
+            erased[batch, code.halves.in_both(np.arange(flags))] = priors.erased
 
     for_each_batch(device, shots, width, draw)
     return (errors, syndromes) if p_erase is None else (errors, syndromes, erased)

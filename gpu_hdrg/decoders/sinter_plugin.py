@@ -8,7 +8,8 @@ import sinter
 
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.syndromes import shot_number
-from gpu_hdrg.decoders.decoder import Decoder
+from gpu_hdrg.decoders.answers import answer
+from gpu_hdrg.decoders.decoder import Decoder, engines_of
 
 
 class _Compiled(sinter.CompiledDecoder):  # type: ignore[misc]
@@ -29,7 +30,7 @@ class _Compiled(sinter.CompiledDecoder):  # type: ignore[misc]
         values = np.zeros((len(packed), self._observables), np.uint8)
         if self._decoder is not None:
             rows = np.unpackbits(packed, axis=1, count=self._detectors, bitorder="little")
-            values[:] = self._decoder._answer(rows, True, shot_number)
+            values[:] = answer(engines_of(self._decoder), rows, True, shot_number)
         return np.packbits(values, axis=1, bitorder="little")
 
 

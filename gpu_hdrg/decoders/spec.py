@@ -9,12 +9,12 @@ from gpu_hdrg.arguments import one_of
 from gpu_hdrg.backends.device import Device
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.lattice import LatticeCode
-from gpu_hdrg.codes.models.model_code import ModelCode
-from gpu_hdrg.codes.noise import Noise
+from gpu_hdrg.codes.model import ModelCode
 from gpu_hdrg.decoders.engine import Engine, KernelEngine
 from gpu_hdrg.decoders.kind import DecoderKind, Options
 from gpu_hdrg.decoders.registry import DECODERS
 from gpu_hdrg.labels import CIRCUIT, PHI_LAMBDA
+from gpu_hdrg.noise.noise import Noise
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,7 @@ class DecoderSpec:
             raise ValueError("history=false applies to the model phi-lambda alone. Leave it out.")
         if doubt := self.kind.doubt(code, self.options):
             warnings.warn(doubt, stacklevel=3)
-        unequal = noise.p_measure != noise.p and code._measures
+        unequal = noise.p_measure != noise.p and code.layout.measurement_faults
         if unequal and not self.kind.uses_priors:
             warnings.warn(
                 f"{self.name} does not weigh by p_measure ({noise.p_measure:g}): it treats "

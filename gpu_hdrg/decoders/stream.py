@@ -9,15 +9,16 @@ from gpu_hdrg.arguments import whole_number
 from gpu_hdrg.arrays import to_host
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.conventions import check_field, unmasked
-from gpu_hdrg.codes.cycles import longest_distance
-from gpu_hdrg.codes.graph import Integers
-from gpu_hdrg.codes.noise import carrier
-from gpu_hdrg.codes.priors import Priors, Unexplained
 from gpu_hdrg.codes.syndromes import Locate, check_conventions, reduced, shot_number
-from gpu_hdrg.decoders.decoder import Decoder
+from gpu_hdrg.decoders.answers import answer
+from gpu_hdrg.decoders.decoder import Decoder, engines_of
 from gpu_hdrg.decoders.sampling import check_code
 from gpu_hdrg.decoders.stream_priors import RoundPriors
 from gpu_hdrg.labels import QUDIT
+from gpu_hdrg.noise.noise import sampled_code
+from gpu_hdrg.noise.priors import Priors, Unexplained
+from gpu_hdrg.problem.cycles import longest_distance
+from gpu_hdrg.problem.graph import Integers
 
 
 class StreamDecoder:
@@ -48,7 +49,7 @@ class StreamDecoder:
             raise ValueError(
                 f"the code has {code.rounds} rounds, but a stream adds its own. Give rounds=1."
             )
-        for setting, count in (("p", code._faults), ("p_measure", code._checks)):
+        for setting, count in (("p", code.num_faults), ("p_measure", code.num_checks)):
             if np.ndim(rates := options.get(setting, 0)) > 0 and np.size(rates) != count:
                 raise ValueError(
                     f"{setting} has shape {np.shape(rates)}, but a stream takes the rates of one "
@@ -56,16 +57,16 @@ class StreamDecoder:
                 )
         if np.ndim(options.get("p", 0)) > 0 and options.get("p_measure") is None:
             raise ValueError("p has a rate for each data fault. Give p_measure too.")
-        self._code = carrier(code, options.get("model", QUDIT))
+        self._code = sampled_code(code, options.get("model", QUDIT))
         self._window = whole_number("window", _usual_window(code) if window is None else window, 2)
         commit = self._window // 2 if commit is None else commit
         self._commit = whole_number("commit", commit, 1, self._window - 1)
         self._lead = () if shots is None else (whole_number("shots", shots, 1),)
         self._name, self._options = name, options
-        self._sliding = Decoder(code._with_rounds(self._window, open_end=True), name, **options)
-        self._pending = np.zeros((shots or 1, 0, self._code._checks), np.int32)
-        window_code, noise = self._sliding._code, self._sliding._noise
-        self._priors = RoundPriors.of(window_code._half, noise.rates(window_code))
+        self._sliding = Decoder(code.with_rounds(self._window, open_end=True), name, **options)
+        self._pending = np.zeros((shots or 1, 0, self._code.num_checks), np.int32)
+        window_code, noise = engines_of(self._sliding).code, engines_of(self._sliding).noise
+        self._priors = RoundPriors.of(window_code.halves.single, noise.rates(window_code))
         self._done = 0
 
     def push(self, rounds: Any, *, p: Any = None, erased: Any = None) -> Integers:
@@ -82,8 +83,8 @@ class StreamDecoder:
         pending = np.concatenate([self._pending, charges], axis=1)
         priors = self._priors.extended(Priors(p, erased), axes, pending.shape[:2], locate)
         if priors.held.given:
-            self._sliding._check_takes_priors()
-        final = [np.zeros((len(pending), 0, code._faults), code._shot_type)]
+            engines_of(self._sliding).check_takes_priors()
+        final = [np.zeros((len(pending), 0, code.num_faults), code.shot_dtype)]
         while pending.shape[1] >= self._window:
             data, measurements = self._decode(self._sliding, pending[:, : self._window], priors)
             final.append(data[:, :commit])
@@ -100,11 +101,11 @@ class StreamDecoder:
         The decoder is then ready for a new stream.
         """
         shots, rounds, _ = self._pending.shape
-        data: Integers = np.zeros((shots, 0, self._code._faults), self._code._shot_type)
+        data: Integers = np.zeros((shots, 0, self._code.num_faults), self._code.shot_dtype)
         if rounds > 0:
             # One round has no measurement fault for p_measure to weigh.
             options = {k: v for k, v in self._options.items() if rounds > 1 or k != "p_measure"}
-            closed = Decoder(self._code._half._with_rounds(rounds), self._name, **options)
+            closed = Decoder(self._code.halves.single.with_rounds(rounds), self._name, **options)
             try:
                 data, _ = self._decode(closed, self._pending, self._priors)
             except ValueError as error:
@@ -120,21 +121,23 @@ class StreamDecoder:
         self, decoder: Decoder, rounds: Integers, priors: RoundPriors
     ) -> tuple[Integers, Integers]:
         shots, count, checks = rounds.shape
-        own = priors.for_window(decoder._code._half)
+        own = priors.for_window(engines_of(decoder).code.halves.single)
         try:
-            corrections = decoder._answer(rounds.reshape(shots, -1), False, shot_number, own)
+            corrections = answer(
+                engines_of(decoder), rounds.reshape(shots, -1), False, shot_number, own
+            )
         except Unexplained as error:
             raise ValueError(
                 f"in a window of the stream, {error} A committed round can also leave such a "
                 "charge, which a longer window avoids."
             ) from None
-        data, measurements = np.split(corrections, [count * self._code._faults], axis=1)
+        data, measurements = np.split(corrections, [count * self._code.num_faults], axis=1)
         return data.reshape(shots, count, -1), measurements.reshape(shots, -1, checks)
 
     def _checked(self, rounds: Any) -> tuple[Integers, tuple[int, ...], Locate]:
         """Shots × rounds × checks, the axes that were given before the checks, and their names."""
         check_field("the rounds' array", unmasked("the rounds' array", rounds), self._code.dim)
-        array, lead, checks = to_host(rounds), self._lead, self._code._checks
+        array, lead, checks = to_host(rounds), self._lead, self._code.num_checks
         given = array.shape
         if given == (*lead, checks):
             array = array[..., None, :]
@@ -160,4 +163,4 @@ class StreamDecoder:
 
 def _usual_window(code: Code) -> int:
     """A window shorter than the distance lets measurement faults cause failures."""
-    return 2 * (code._given_size or code._distance_bound() or longest_distance(code._graph))
+    return 2 * (code.given_L or code.graph.distance_bound() or longest_distance(code.graph.edges))

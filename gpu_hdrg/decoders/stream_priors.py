@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from gpu_hdrg.arrays import to_host
-from gpu_hdrg.codes.code import Code, Floats
+from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.conventions import unmasked
-from gpu_hdrg.codes.priors import Priors, checked_mask, checked_priors
 from gpu_hdrg.codes.syndromes import Locate
+from gpu_hdrg.noise.priors import Priors, checked_mask, checked_priors
+from gpu_hdrg.problem.graph import Floats
 
 
 @dataclass(frozen=True)
@@ -23,9 +24,11 @@ class RoundPriors:
     @classmethod
     def of(cls, window: Code, rates: Floats) -> "RoundPriors":
         """From those of a window's faults, which are the same in each round."""
-        data, measurements = np.split(rates, [window._data_faults])
-        usual = np.append(data[: window._layer_faults], measurements[: window._layer_checks])
-        return cls(window._layer_faults, usual, Priors())
+        data, measurements = np.split(rates, [window.layout.data_faults])
+        usual = np.append(
+            data[: window.layout.layer_faults], measurements[: window.layout.layer_checks]
+        )
+        return cls(window.layout.layer_faults, usual, Priors())
 
     def extended(
         self, given: Priors, axes: tuple[int, ...], pending: tuple[int, ...], locate: Locate
@@ -59,7 +62,9 @@ class RoundPriors:
 
         def ordered(rows: Any) -> Any:
             parts = np.split(rows[:, : window.rounds], [self.data_faults], axis=2)
-            return np.hstack([part.reshape(len(rows), -1) for part in parts])[:, : window._faults]
+            return np.hstack([part.reshape(len(rows), -1) for part in parts])[
+                :, : window.num_faults
+            ]
 
         return Priors(*(None if rows is None else ordered(rows) for rows in self.held))
 

@@ -10,14 +10,14 @@ from typing import Any
 from gpu_hdrg.arguments import whole_number
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.lattice import LATTICES
-from gpu_hdrg.codes.models.model_code import ModelCode
-from gpu_hdrg.codes.noise import PHI_LAMBDA_DIM
+from gpu_hdrg.codes.model import ModelCode
 from gpu_hdrg.decoders.sampling import check_code
 from gpu_hdrg.experiments.model_settings import models_from_files
 from gpu_hdrg.formats.files import PathLike
 from gpu_hdrg.formats.inputs import Inputs
 from gpu_hdrg.formats.matrices import read_code
 from gpu_hdrg.labels import PHI_LAMBDA
+from gpu_hdrg.noise.noise import PHI_LAMBDA_DIM
 from gpu_hdrg.values import check_point_count, choice, listed, numbers, required
 
 MATRIX_SETTINGS = ("check_matrix", "logicals", "rates")
@@ -62,15 +62,15 @@ def parse_codes(
         _check_logicals(code)
     if "rounds" not in given:
         return codes
-    return [code._with_rounds(code._size if n == "L" else n) for code in codes for n in rounds]
+    return [code.with_rounds(code.required_L if n == "L" else n) for code in codes for n in rounds]
 
 
 def _check_logicals(code: Code) -> None:
-    if code._logical_count == 0 and isinstance(code, ModelCode):
+    if code.num_logicals == 0 and isinstance(code, ModelCode):
         raise ValueError(
             f"{code!r} has no observables, so no shot could fail. Add one to its circuit."
         )
-    if code._logical_count == 0:
+    if code.num_logicals == 0:
         raise ValueError("the code has no logicals, so no shot could fail. Give its logicals.")
 
 

@@ -13,8 +13,8 @@ import numpy as np
 from gpu_hdrg.backends.batches import for_each_batch
 from gpu_hdrg.backends.cpu import CPU
 from gpu_hdrg.backends.kernel import Kernel
-from gpu_hdrg.codes.graph import Integers
 from gpu_hdrg.experiments.protocol import Counted, Sampler
+from gpu_hdrg.problem.graph import Integers
 from gpu_hdrg.results.tally import Tally, total
 
 WAVES = 4  # the least of a chunk on a GPU, in shots for each team, so that its tail is short

@@ -7,14 +7,14 @@ import numpy as np
 
 from gpu_hdrg.backends.device import Device
 from gpu_hdrg.codes.code import Code
-from gpu_hdrg.codes.graph import Integers
-from gpu_hdrg.codes.noise import Noise
 from gpu_hdrg.decoders.engine import DELEGATED, ITERATIONS, VERDICT, VERTICES, Engine
 from gpu_hdrg.decoders.spec import DecoderSpec
 from gpu_hdrg.experiments.kernel_sampler import KernelSampler, column_sums
 from gpu_hdrg.experiments.on_codes import CodeExperiment, CodeTask
 from gpu_hdrg.experiments.protocol import Sampler, Task
 from gpu_hdrg.labels import DECODING, Labels
+from gpu_hdrg.noise.noise import Noise
+from gpu_hdrg.problem.graph import Integers
 from gpu_hdrg.results.tally import Tally, sparse_histogram
 
 # Where PyMatching gets a whole lattice at its threshold, a check costs twice as much at this size.

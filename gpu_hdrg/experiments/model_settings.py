@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from gpu_hdrg.codes.code import Code
-from gpu_hdrg.codes.models.model_code import ModelCode
+from gpu_hdrg.codes.model import ModelCode
 from gpu_hdrg.formats.inputs import Inputs
 from gpu_hdrg.formats.models import read_labelled_model
 from gpu_hdrg.values import check_point_count, listed, numbers

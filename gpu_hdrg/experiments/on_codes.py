@@ -13,8 +13,7 @@ import numpy as np
 from gpu_hdrg.arguments import fraction
 from gpu_hdrg.backends.device import Device
 from gpu_hdrg.codes.code import Code
-from gpu_hdrg.codes.models.model_code import ModelCode
-from gpu_hdrg.codes.noise import Noise, carrier, rate_limits
+from gpu_hdrg.codes.model import ModelCode
 from gpu_hdrg.codes.stored import stored_form
 from gpu_hdrg.decoders.anyon_graphs import check_lattice, dense_distances
 from gpu_hdrg.decoders.sampling import ErrorSampler
@@ -24,6 +23,7 @@ from gpu_hdrg.experiments.model_settings import has_models
 from gpu_hdrg.experiments.protocol import Experiment, Grid, Task
 from gpu_hdrg.formats.inputs import Inputs
 from gpu_hdrg.labels import DEPOLARIZING, MODELS, P_ERASE, QUDIT, Details, Labels, P, StoredCode
+from gpu_hdrg.noise.noise import Noise, rate_limits, sampled_code
 from gpu_hdrg.results.ledger import DenseShot
 from gpu_hdrg.values import Given, choice, listed, numbers, parse_rates
 
@@ -44,16 +44,16 @@ class CodeTask(Task):
         p: float | None = noise.p
         p_measure: float | None = noise.p_measure
         if isinstance(code, ModelCode):
-            p = p_measure = code._labels.p
+            p = p_measure = code.labels.p
         return Labels(
             kind=self.kind,
-            code=code._family,
-            name="" if code.name == code._family else code.name,
-            code_id=code._digest,
+            code=code.family,
+            name="" if code.name == code.family else code.name,
+            code_id=code.digest,
             model=noise.model,
             dim=code.dim,
             L=code.L,
-            rounds=code._labelled_rounds,
+            rounds=code.labelled_rounds,
             p=p,
             p_measure=p_measure,
             p_erase=noise.p_erase,
@@ -61,11 +61,11 @@ class CodeTask(Task):
 
     @property
     def checks(self) -> int:
-        return self.code._checks
+        return self.code.num_checks
 
     @property
     def details(self) -> Details:
-        return Details(self.checks, self.code._logical_count)
+        return Details(self.checks, self.code.num_logicals)
 
     @property
     def stored_code(self) -> StoredCode | None:
@@ -73,12 +73,12 @@ class CodeTask(Task):
 
     @property
     def cache_weight(self) -> int:
-        return self.code._bulk
+        return self.code.cache_weight
 
     @property
     def highest_p(self) -> float:
         data, measurements = rate_limits(self.code)
-        return min(1.0, data, measurements if self.code._measures else 1.0)
+        return min(1.0, data, measurements if self.code.layout.measurement_faults else 1.0)
 
     def dense_bytes(self) -> float:
         code, noise = check_lattice(self.code, "a distance matrix"), self.noise
@@ -88,7 +88,7 @@ class CodeTask(Task):
                 "out distance_matrices."
             )
         quiet = (1 - noise.p) ** 4 * (1 - noise.p_measure) ** (2 if code.rounds > 1 else 0)
-        return 4 * (code._checks * min(1 - quiet, 1 - 1 / code.dim)) ** 2
+        return 4 * (code.num_checks * min(1 - quiet, 1 - 1 / code.dim)) ** 2
 
     def dense_shots(self, device: Device, seed: int, shots: int) -> Iterator[DenseShot]:
         code = check_lattice(self.code, "a distance matrix")
@@ -97,7 +97,7 @@ class CodeTask(Task):
             syndromes = sampler.draw([shot])[1].astype(np.int32)
             checks = np.flatnonzero(syndromes)
             (distances,) = dense_distances(code, syndromes, device)
-            positions = code._positions(checks).astype(np.int32)
+            positions = code.positions(checks).astype(np.int32)
             yield DenseShot(positions, syndromes[0, checks], distances)
 
 
@@ -145,7 +145,7 @@ class CodeExperiment(Experiment):
             decoders = [DecoderSpec.parse(default_decoder(codes[0]))]
         families: dict[tuple[str, int], list[Code]] = {}
         for code in dict.fromkeys(codes):
-            families.setdefault((code.name, code.dim), []).append(carrier(code, model))
+            families.setdefault((code.name, code.dim), []).append(sampled_code(code, model))
         experiments = [
             cls(
                 kind=kind,
@@ -164,7 +164,7 @@ class CodeExperiment(Experiment):
 
     @property
     def sizes(self) -> list[int]:
-        return [code._size for code in self.codes]
+        return [code.required_L for code in self.codes]
 
     def at(self, L: int, rate: float) -> Task:
         return self._on(self.codes[self.sizes.index(L)], rate)
@@ -192,7 +192,7 @@ def _check_not_a_rate_for_each_fault(p: tuple[float, ...], codes: Sequence[Code]
     in_order = list(p) in (sorted(set(p)), sorted(set(p), reverse=True))
     if in_order and len(p) <= _LONGEST_USUAL_SWEEP:
         return
-    if all(len(p) == code._faults for code in codes):
+    if all(len(p) == code.num_faults for code in codes):
         raise ValueError(
             f"p has {len(p)} values, as many as the code has faults, but a sweep puts each on "
             "every fault. For a rate for each fault, give the code its rates. For a sweep, write "

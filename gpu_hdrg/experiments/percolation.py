@@ -6,8 +6,6 @@ import numpy as np
 
 from gpu_hdrg.backends.device import Device
 from gpu_hdrg.codes.code import Code
-from gpu_hdrg.codes.graph import Integers
-from gpu_hdrg.codes.noise import Noise
 from gpu_hdrg.decoders.anyon_graphs import Percolator, check_lattice
 from gpu_hdrg.decoders.engine import OUTCOME_WORDS
 from gpu_hdrg.experiments.kernel_sampler import KernelSampler, column_sums
@@ -15,6 +13,8 @@ from gpu_hdrg.experiments.on_codes import CodeExperiment, CodeTask
 from gpu_hdrg.experiments.protocol import Grid, Sampler, Task
 from gpu_hdrg.formats.inputs import Inputs
 from gpu_hdrg.labels import SUBGRAPH, SYNDROME
+from gpu_hdrg.noise.noise import Noise
+from gpu_hdrg.problem.graph import Integers
 from gpu_hdrg.results.tally import Tally
 from gpu_hdrg.values import Given
 

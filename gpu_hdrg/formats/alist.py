@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.sparse
 
-from gpu_hdrg.codes.graph import Sparse
+from gpu_hdrg.problem.graph import Sparse
 
 
 def is_alist(lines: Sequence[list[str]]) -> bool:

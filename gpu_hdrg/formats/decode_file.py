@@ -7,11 +7,10 @@ from typing import Any
 import numpy as np
 
 from gpu_hdrg.arguments import one_of, whole_number
-from gpu_hdrg.codes.graph import Integers
-from gpu_hdrg.codes.models.model_code import ModelCode
-from gpu_hdrg.codes.priors import Priors
+from gpu_hdrg.codes.model import ModelCode
 from gpu_hdrg.codes.syndromes import Locate, check_conventions, oriented, reduced, shot_number
-from gpu_hdrg.decoders.decoder import Decoder
+from gpu_hdrg.decoders.answers import answer, answer_width
+from gpu_hdrg.decoders.decoder import Decoder, engines_of
 from gpu_hdrg.formats.files import PathLike
 from gpu_hdrg.formats.inputs import Inputs
 from gpu_hdrg.formats.kinds import DIGITS, STIM_FORMATS
@@ -19,6 +18,8 @@ from gpu_hdrg.formats.shots_out import output_type, write_shots
 from gpu_hdrg.formats.side_rows import checked_observables, open_rows
 from gpu_hdrg.formats.source import open_source
 from gpu_hdrg.formats.syndromes_in import Shots
+from gpu_hdrg.noise.priors import Priors
+from gpu_hdrg.problem.graph import Integers
 
 _MOST_READS = 64
 
@@ -66,14 +67,15 @@ def decode_file(
         out_format: In place of the suffix of `out`.
         shots: How many `source` must have. A b8 file cannot show that it is whole.
     """
-    code, width, inputs = decoder._code, decoder._width(predict), Inputs()
+    engines, inputs = engines_of(decoder), Inputs()
+    code, width = engines.code, answer_width(engines.code, predict)
     suffix = output_type(out, out_format, code.dim)
     in_format = None if in_format is None else one_of("in_format", in_format, STIM_FORMATS)
     if header is None and (in_format == DIGITS or os.fspath(source).endswith(f".{DIGITS}")):
         header = False
     expected = None if shots is None else whole_number("shots", shots, 0)
     if observables is not None or appended_observables:
-        decoder._width(predict=True)
+        answer_width(code, predict=True)
     if raw and isinstance(code, ModelCode):
         raise ValueError("a detector error model takes detectors, not outcomes. Leave out raw.")
     for name, path in (("priors", priors), ("erased", erased), ("observables", observables)):
@@ -104,7 +106,7 @@ def decode_file(
             inputs.spare(out)
 
     failures, judged = 0, observables is not None
-    reads = min(2 * decoder._workers - 1, _MOST_READS)  # all workers wait at the end of a batch
+    reads = min(2 * engines.workers - 1, _MOST_READS)  # all workers wait at the end of a batch
 
     def answers() -> Iterator[Integers]:
         nonlocal failures, judged
@@ -119,7 +121,7 @@ def decode_file(
             any_flipped = False
             for rows, appended, locate in given.batches(reads):
                 own = Priors(take_priors(len(rows)), take_erased(len(rows)))
-                found = decoder._answer(syndromes(rows, locate), predict, locate, own)
+                found = answer(engines, syndromes(rows, locate), predict, locate, own)
                 truth = take_observables(len(rows))
                 if truth is None and appended is not None:
                     truth = checked_observables(appended, code.dim, locate)
@@ -146,6 +148,6 @@ def decode_file(
         spare_inputs()  # only now are all known
 
     name = "logical_values" if predict else "corrections"
-    decoded = Decoded(write_shots(out, suffix, answers(), name, width, code._shot_type))
+    decoded = Decoded(write_shots(out, suffix, answers(), name, width, code.shot_dtype))
     decoded.failures = failures if judged else None
     return decoded

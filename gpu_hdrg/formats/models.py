@@ -6,8 +6,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from gpu_hdrg.codes.models.model_code import NO_LABELS, ModelCode, ModelLabels
-from gpu_hdrg.codes.models.reading import code_from_text
+from gpu_hdrg.codes.model import NO_LABELS, ModelCode, ModelLabels
+from gpu_hdrg.codes.model_reading import code_from_text
 from gpu_hdrg.formats.files import PathLike
 from gpu_hdrg.formats.inputs import Inputs
 from gpu_hdrg.formats.kinds import TEXT

@@ -13,10 +13,10 @@ import h5py
 import numpy as np
 
 from gpu_hdrg.arguments import one_of
-from gpu_hdrg.codes.graph import Integers
 from gpu_hdrg.formats.additions import additions
 from gpu_hdrg.formats.files import PathLike, whole_file, writable
 from gpu_hdrg.formats.kinds import B8, DETS, DIGITS, HEAD_BYTES, check_bits, hdf5_start
+from gpu_hdrg.problem.graph import Integers
 
 _SEPARATORS = {".csv": ",", ".tsv": "\t", ".txt": " ", ".dat": " "}
 _STIM = tuple(f".{kind}" for kind in (DIGITS, B8, DETS))

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from gpu_hdrg.codes.code import Code
-from gpu_hdrg.codes.priors import checked_mask, checked_priors
 from gpu_hdrg.codes.syndromes import Locate
 from gpu_hdrg.formats.bits_in import Bits, DetsReader, is_dets
 from gpu_hdrg.formats.files import PathLike
@@ -17,6 +16,7 @@ from gpu_hdrg.formats.shots_in import Batches, read_rows
 from gpu_hdrg.formats.source import Source, open_source
 from gpu_hdrg.formats.stim_in import read_unmarked
 from gpu_hdrg.formats.text_table import TextTable
+from gpu_hdrg.noise.priors import checked_mask, checked_priors
 
 Take = Callable[[int], Any]  # the rows of so many more shots
 
@@ -57,7 +57,7 @@ def checked_observables(rows: Any, dim: int, locate: Locate) -> Any:
 class _Feed:
     def __init__(self, source: Source, usual: str, code: Code) -> None:
         self._name, self._usual, self._dim = source.name, usual, code.dim
-        self._width = code._logical_count if usual == "observables" else code._half._faults
+        self._width = code.num_logicals if usual == "observables" else code.halves.single.num_faults
         self._batches = self._checked(source)
         self._held, self._taken = np.zeros((0, self._width), np.uint8), 0
         self._fill(2)

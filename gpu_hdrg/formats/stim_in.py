@@ -7,11 +7,11 @@ from typing import IO, Any
 
 import numpy as np
 
-from gpu_hdrg.codes.models.stim_model import import_stim
 from gpu_hdrg.formats.bits_in import APPENDED_FLAG, Bits, read_b8, refuse_other_formats
 from gpu_hdrg.formats.kinds import B8, HITS, PTB64
 from gpu_hdrg.formats.shots_in import Batches, batch_size, longest_row, naming
 from gpu_hdrg.formats.source import Source
+from gpu_hdrg.problem.dem.stim_model import import_stim
 from gpu_hdrg.text import text_lines
 
 _LONGEST_RUN = 255  # in r8, this byte is so many zeros with no 1 after them

@@ -22,7 +22,7 @@ class Shots:
         could_be_data: CouldBeData,
         header: bool | None,
     ) -> None:
-        checks, logicals = code._checks, code._logical_count
+        checks, logicals = code.num_checks, code.num_logicals
         self._checks, self._appended, self._dets = checks, appended, None
         self._batches: Batches
         # Such a file looks the same without observables as with ones that never flip.

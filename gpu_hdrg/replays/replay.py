@@ -7,20 +7,20 @@ import numpy as np
 
 from gpu_hdrg.arguments import whole_number
 from gpu_hdrg.backends.cpu import CPU
-from gpu_hdrg.codes.graph import Graph, Integers
 from gpu_hdrg.codes.lattice import LATTICES, LatticeCode
-from gpu_hdrg.codes.stored import code_and_noise
 from gpu_hdrg.decoders.anyon_graphs import needs_positions
-from gpu_hdrg.decoders.journal import Iteration, read_journal
-from gpu_hdrg.decoders.phi_lambda import PHI_MODULUS, phis_of
+from gpu_hdrg.decoders.anyons.journal import Iteration, read_journal
+from gpu_hdrg.decoders.anyons.phi_lambda import PHI_MODULUS, phis_of
 from gpu_hdrg.decoders.sampling import ErrorSampler
 from gpu_hdrg.decoders.spec import DecoderSpec
 from gpu_hdrg.fit.families import describe
 from gpu_hdrg.formats.files import PathLike
 from gpu_hdrg.formats.inputs import Inputs
 from gpu_hdrg.labels import EXPERIMENT, PHI_LAMBDA, Labels
+from gpu_hdrg.noise.noise import code_and_noise
 from gpu_hdrg.plots.canvas import new_panels, picture_format, save
 from gpu_hdrg.plots.plot import select
+from gpu_hdrg.problem.graph import Graph, Integers
 from gpu_hdrg.replays.sketch import Sketch
 from gpu_hdrg.results.file import read_files
 from gpu_hdrg.results.statistics import is_rare
@@ -63,7 +63,7 @@ def replay(
     steps = [[iteration] for iteration in replayed.iterations[: _MOST_ITERATIONS - 1]]
     steps += [rest] if (rest := replayed.iterations[_MOST_ITERATIONS - 1 :]) else []
     figure, axes = new_panels(
-        len(steps) + 2, out is None, (3.8 * code._halves, 4.0), across=4 // code._halves
+        len(steps) + 2, out is None, (3.8 * code.halves.count, 4.0), across=4 // code.halves.count
     )
     modulus = PHI_MODULUS if point.model == PHI_LAMBDA else code.dim
     sketch = Sketch(code, replayed.charges, modulus, spec.options.get("shortcuts", False))
@@ -119,7 +119,7 @@ def rerun(point: Labels, seed: int, shot: int) -> Replayed:
     iterations = (
         [] if clustering is None else read_journal(clustering, charges, **priors.kernel_inputs())
     )
-    return Replayed(errors[0], charges, iterations, left, _loop(code._graph, left, code.dim))
+    return Replayed(errors[0], charges, iterations, left, _loop(code.graph.edges, left, code.dim))
 
 
 def _loop(graph: Graph, left: Integers, dim: int) -> Integers:

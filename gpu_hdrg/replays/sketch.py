@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gpu_hdrg.codes.graph import Integers
 from gpu_hdrg.codes.lattice import LatticeCode
-from gpu_hdrg.decoders.journal import Fusion
+from gpu_hdrg.decoders.anyons.journal import Fusion
+from gpu_hdrg.problem.graph import Integers
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,13 +26,13 @@ _DOTS = {"active anyon": "tab:orange", "neutral anyon": "0.75"}
 
 class Sketch:
     def __init__(self, code: LatticeCode, charges: Integers, modulus: int, shortcuts: bool) -> None:
-        self._code, self._graph = code, code._graph
+        self._code, self._graph = code, code.graph.edges
         self._modulus, self._shortcuts = modulus, shortcuts
         self._anyons = np.flatnonzero(charges)
         self._members = {check: [check] for check in self._anyons.tolist()}  # of active clusters
         self._charges = {check: int(charges[check]) for check in self._members}
         self._earlier: list[int] = []
-        self._stride = code._width + 3  # from one half to the other, which stands beside it
+        self._stride = code.width + 3  # from one half to the other, which stands beside it
 
     def errors(self, ax: "Axes", error: Integers) -> None:
         self._frame(ax, f"{np.count_nonzero(error)} errors, {len(self._anyons)} anyons")
@@ -61,7 +61,7 @@ class Sketch:
                 self._members.pop(fusion.absorbed, []),
                 self._charges.get(fusion.absorbed, 0),
             )
-            if fusion.survivor != self._code._checks:
+            if fusion.survivor != self._code.num_checks:
                 self._members.setdefault(fusion.survivor, []).extend(members)
                 self._charges[fusion.survivor] = self._charges.get(fusion.survivor, 0) + charge
         self._members = {j: m for j, m in self._members.items() if self._charges[j] % self._modulus}
@@ -82,11 +82,11 @@ class Sketch:
         )
 
     def _frame(self, ax: "Axes", title: str) -> None:
-        margin = 0.5 if self._code._periodic else 1.0
+        margin = 0.5 if self._code.periodic else 1.0
         ax.set(
             xlim=(
                 -margin,
-                self._stride * (self._code._halves - 1) + self._code._width - 1 + margin,
+                self._stride * (self._code.halves.count - 1) + self._code.width - 1 + margin,
             ),
             ylim=(self._code.L - 0.5, -0.5),
         )
@@ -94,8 +94,10 @@ class Sketch:
         ax.set_title(title, fontsize=9)
 
     def _places(self, checks: Integers) -> Any:
-        x, y, layer = np.moveaxis(self._code._positions(checks), -1, 0)
-        return np.stack([x + self._stride * (layer % self._code._halves), y], axis=-1).astype(float)
+        x, y, layer = np.moveaxis(self._code.positions(checks), -1, 0)
+        return np.stack([x + self._stride * (layer % self._code.halves.count), y], axis=-1).astype(
+            float
+        )
 
     def _dots(self, ax: "Axes") -> None:
         active = np.isin(self._anyons, [m for members in self._members.values() for m in members])
@@ -107,7 +109,7 @@ class Sketch:
 
     def _faults(self, ax: "Axes", faults: Any, pen: str) -> None:
         faults = np.asarray(faults, int)
-        faults = faults[faults < self._code._data_faults]  # from above, the others are points
+        faults = faults[faults < self._code.layout.data_faults]  # from above, the others are points
         self._lines(
             ax, np.stack([self._graph.tails[faults], self._graph.heads[faults]], axis=1), pen
         )
@@ -117,11 +119,11 @@ class Sketch:
         from matplotlib.collections import LineCollection
 
         code = self._code
-        outside = ends == code._checks
+        outside = ends == code.num_checks
         places = self._places(np.where(outside, ends[:, ::-1], ends))
         places[..., 0] += outside * np.array([-1, 1])
         offset = places[:, 1] - places[:, 0]
-        wrapped = (offset + code.L // 2) % code.L - code.L // 2 if code._periodic else offset
+        wrapped = (offset + code.L // 2) % code.L - code.L // 2 if code.periodic else offset
         seam = (wrapped != offset).any(axis=1)
         forward = np.stack([places[:, 0], places[:, 0] + wrapped], axis=1)
         back = np.stack([places[:, 1], places[:, 1] - wrapped], axis=1)[seam]

@@ -9,9 +9,9 @@ from dataclasses import replace
 from typing import Any
 
 from gpu_hdrg.codes.code import Code
-from gpu_hdrg.codes.failure_floor import log_failure_floor
-from gpu_hdrg.codes.stored import code_and_noise
 from gpu_hdrg.labels import CIRCUIT, EXPERIMENT, PHI_LAMBDA, RARE, Details, Labels, StoredCode
+from gpu_hdrg.noise.failure_floor import log_failure_floor
+from gpu_hdrg.noise.noise import code_and_noise
 
 # Each decoder's revision in format 7. That of any other was 2.
 _FIRST_WHOLE_REVISIONS = {"bp": 4, "mwpm": 3}
@@ -30,7 +30,7 @@ def upgrade_point(
         checks, _, logicals = stored.shapes["."]
         return _with_whole_revision(labels, None), Details(checks, logicals)
     code, noise = code_and_noise(labels, stored)
-    details = Details(code._checks, code._logical_count)
+    details = Details(code.num_checks, code.num_logicals)
     if labels.kind == RARE:
         floor, unequal = log_failure_floor(code, noise), noise.has_unequal_rates(code)
         details = details._replace(log_floor=floor, has_unequal_rates=unequal)
@@ -80,7 +80,7 @@ def _latest_sum(labels: Labels, code: Code | None) -> int:
     if name == "mwm" and code.rounds > 1 and labels.p_measure != labels.p:
         revision += 1
     if name in ("bp", "mwpm"):
-        if code._twins:
+        if code.graph.duplicate_columns:
             revision += 1
         if code.rounds > 1 and (labels.p == 0) != (labels.p_measure == 0):
             revision += 1

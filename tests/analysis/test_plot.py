@@ -8,7 +8,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import gpu_hdrg as hdrg
-from gpu_hdrg.codes.stored import code_and_noise
+from gpu_hdrg.noise.noise import code_and_noise
 from gpu_hdrg.plots.plot import PLOT_KINDS
 from gpu_hdrg.replays.replay import rerun
 from gpu_hdrg.results.file import read_file

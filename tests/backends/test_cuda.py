@@ -23,7 +23,7 @@ T4 = Card(75, 16 << 30, sms=40, threads_a_block=1024, threads_an_sm=1024, shared
 
 def launcher(L, dim=3, p=0.12, name="mwm", rounds=1):
     code = hdrg.ToricCode(L, dim, rounds)
-    return hdrg.Decoder(code, name, p=p, backend="cuda")._engine.kernel.launcher
+    return hdrg.Decoder(code, name, p=p, backend="cuda")._engines.preferred.kernel.launcher
 
 
 def test_a_batch_runs_on_two_streams_with_workers_for_its_hard_subgraphs(gpu):

@@ -61,7 +61,7 @@ def test_an_argument_of_the_wrong_type_or_layout_never_reaches_a_kernel(values):
 
 @pytest.mark.parametrize("name", ["mwm", "abcb", "diamonds", "bp"])
 def test_a_correction_that_leaves_charge_stops_loudly(name):
-    engine = hdrg.Decoder(hdrg.ToricCode(4, 3), name, p=0.1)._engine
+    engine = hdrg.Decoder(hdrg.ToricCode(4, 3), name, p=0.1)._engines.preferred
     impossible = np.eye(1, 16, dtype=np.int32)  # which the public calls refuse earlier
     with pytest.raises(RuntimeError, match="did not clear its syndrome"):
         engine.decode(impossible)
@@ -83,10 +83,10 @@ def test_an_interrupted_batch_leaves_the_decoder_sound(monkeypatch):
 def test_no_answer_depends_on_the_room_that_shots_start_with(name, monkeypatch):
     code = hdrg.PlanarCode(40, 101)
     _, syndromes = hdrg.sample(code, 0.9 if "bp" in name else 0.4, 3, seed=1)
-    expected = hdrg.Decoder(code, name, p=0.05)._engine.decode(syndromes)
+    expected = hdrg.Decoder(code, name, p=0.05)._engines.preferred.decode(syndromes)
     monkeypatch.setattr(CPU, "least_room", 1)
     monkeypatch.setattr(CPU, "rooms", {})
-    engine = hdrg.Decoder(code, name, p=0.05)._engine
+    engine = hdrg.Decoder(code, name, p=0.05)._engines.preferred
     np.testing.assert_equal(engine.decode(syndromes), expected)
     assert len(engine.kernel._launchers) > 1
 
@@ -103,7 +103,9 @@ def test_syndromes_of_any_type_and_layout_give_the_same_corrections(dtype):
 
 def test_the_memory_of_bp_stops_growing_with_dim():
     sizes = [
-        hdrg.Decoder(hdrg.ToricCode(16, dim), "bp", p=0.1)._engine.kernel.launcher.slot_bytes
+        hdrg.Decoder(
+            hdrg.ToricCode(16, dim), "bp", p=0.1
+        )._engines.preferred.kernel.launcher.slot_bytes
         for dim in (3, 17, 32767)
     ]
     assert sizes[0] < sizes[1] == sizes[2]

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gpu_hdrg as hdrg
-from gpu_hdrg.codes.cycles import face_length, longest_distance
+from gpu_hdrg.problem.cycles import face_length, longest_distance
 from tests.reference.shots import counts, failures
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -44,7 +44,7 @@ def test_the_distance_is_that_of_a_search_through_all_errors(dim, ends, seed):
     expected = min(np.count_nonzero(errors[:, changed.any(axis=0)], axis=0), default=None)
     code = hdrg.Code.from_check_matrix(H[:5], dim, logicals=Z, L=1)
     assert code.distance == expected
-    assert (expected or 0) <= longest_distance(code._graph)
+    assert (expected or 0) <= longest_distance(code.graph.edges)
 
 
 @pytest.mark.parametrize("lattice", [hdrg.ToricCode, hdrg.PlanarCode])
@@ -92,7 +92,7 @@ def test_a_logical_that_lacks_an_entry_is_refused_without_L_too():
 
 def test_a_face_is_measured_on_the_code_itself():
     H, Z = matrices(hdrg.ToricCode(8, 2))
-    assert face_length(own(hdrg.ToricCode(8, 2))._graph) == 4
+    assert face_length(own(hdrg.ToricCode(8, 2)).graph.edges) == 4
     # With a check in the middle of each fault, a face has eight.
     ends = np.zeros((64, 256), int)
     ends[np.nonzero(H.T)[1], np.arange(256)] = 1

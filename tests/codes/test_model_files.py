@@ -13,10 +13,10 @@ from hypothesis import strategies as st
 
 import gpu_hdrg as hdrg
 from gpu_hdrg.bench.circuits import rotated_memory
-from gpu_hdrg.codes.models.model_code import NO_LABELS
-from gpu_hdrg.codes.models.qdem import parse_qdem
-from gpu_hdrg.codes.models.reading import code_from_text
-from gpu_hdrg.codes.models.stim_model import from_stim
+from gpu_hdrg.codes.model import NO_LABELS
+from gpu_hdrg.codes.model_reading import code_from_text
+from gpu_hdrg.problem.dem.qdem import parse_qdem
+from gpu_hdrg.problem.dem.stim_model import from_stim
 from tests.reference.models import from_text, models, qdem_lines
 
 load = hdrg.Code.from_detector_error_model
@@ -223,7 +223,7 @@ def test_a_stim_circuit_is_taken_for_its_model(tmp_path):
 
 @pytest.mark.parametrize("line", ["error(0.1) D0 D1\n", "ERROR(0.1) D0=1 D1=1\n"])
 def test_a_model_past_the_limit_is_refused_before_the_rest_is_read(line, monkeypatch):
-    monkeypatch.setattr("gpu_hdrg.codes.models.reading.MAX_TARGETS", 1000)
+    monkeypatch.setattr("gpu_hdrg.codes.model_reading.MAX_TARGETS", 1000)
     stream = io.BytesIO(line.encode() * 500_000)
     stream.close = lambda: None
     with pytest.raises(ValueError, match="past the limit of 1000 targets"):

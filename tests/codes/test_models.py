@@ -44,7 +44,7 @@ def as_lines(text):
 @given(models(dims=(2, 3, 4, 6, 7, 7919), most_targets=9))
 def test_each_line_is_exactly_the_sum_of_its_edges(model):
     code = load(model)
-    _, lines, edges = code._opened
+    _, lines, edges = code.opened
     held = lines.held.sum(axis=0) > 0
     assert not ((edges.flows @ edges.vectors - lines.vectors).toarray()[held] % code.dim).any()
     assert code.check_matrix.shape[0] == model.num_detectors
@@ -63,9 +63,9 @@ def test_priors_and_correlations_equal_a_sum_over_every_error(dim):
     for edges, chance in edge_counts(model, code).items():
         together[np.ix_(list(edges), list(edges))] += chance
         alone[list(edges)] += chance * (len(edges) == 1)
-    found = code._correlations()
+    found = code.correlations()
     assert faults == 7
-    np.testing.assert_allclose(code._priors, together.diagonal(), rtol=1e-6)
+    np.testing.assert_allclose(code.priors, together.diagonal(), rtol=1e-6)
     np.testing.assert_allclose(found.alone, alone, rtol=1e-6)
     np.testing.assert_allclose(found.together + np.diag(found.total), together, 1e-6, 1e-20)
 
@@ -152,7 +152,7 @@ def test_a_model_that_is_written_as_lines_has_the_same_edges(dim, tmp_path):
     text = surface_text(dim, 3, 0.005)
     compact, spread = from_text(text, tmp_path), load(as_lines(text))
     assert columns_of(compact) == columns_of(spread)
-    assert spread._priors.sum() == pytest.approx(compact._priors.sum(), rel=0.1)
+    assert spread.priors.sum() == pytest.approx(compact.priors.sum(), rel=0.1)
 
 
 @pytest.mark.parametrize(("dim", "L"), [(2, 3), (3, 5), (4, 3), (7919, 7)])

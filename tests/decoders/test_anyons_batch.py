@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 import gpu_hdrg as hdrg
 from gpu_hdrg.backends import lockstep
 from gpu_hdrg.backends.cpu import CPU
-from gpu_hdrg.codes.noise import Noise
-from gpu_hdrg.decoders.journal import read_journal
+from gpu_hdrg.decoders.anyons.journal import read_journal
+from gpu_hdrg.noise.noise import Noise
 from tests.decoders.test_non_abelian import HDRG
 from tests.emulator.fake_cupy import Card
 from tests.reference.non_abelian import Simulator, whole_paths
@@ -49,9 +49,9 @@ def test_it_makes_the_fusions_of_decode_batch_in_calls_that_share_no_anyon(code,
             edges = (2 * faults + (signs < 0))[owners == i].tolist()
             made[moves.shot[i]].append((nodes[0], nodes[-1], edges))
     for syndrome, own in zip(syndromes, made, strict=True):
-        journal = read_journal(decoder._engine, syndrome.astype(np.int32))
+        journal = read_journal(decoder._engines.preferred, syndrome.astype(np.int32))
         fusions = [fusion for iteration in journal for fusion in iteration.fusions]
-        paths = whole_paths(code._graph, fusions)
+        paths = whole_paths(code.graph.edges, fusions)
         expected = [(f.absorbed, f.survivor, e) for f, e in zip(fusions, paths, strict=True)]
         assert sorted(own) == sorted(expected)
 
@@ -181,14 +181,14 @@ def test_a_gpu_makes_the_same_calls_though_it_has_fewer_teams_than_shots(any_gpu
 def test_a_gpu_whose_fusions_differ_is_refused_before_the_callback_hears_them(gpu, monkeypatch):
     gpu()
     decoder, simulator = hdrg.Decoder(TORUS, p=0.1, backend="cuda"), Simulator(TORUS, np.eye(25))
-    download = type(decoder._engine.device).download
+    download = type(decoder._engines.preferred.device).download
 
     def garbled(self, array, *more):
         values = download(self, array, *more)
         a_step = values.dtype == np.int32 and values.size == 2
         return values ^ np.int32([0, 1]) if a_step else values
 
-    monkeypatch.setattr(type(decoder._engine.device), "download", garbled)
+    monkeypatch.setattr(type(decoder._engines.preferred.device), "download", garbled)
     with pytest.raises(RuntimeError, match="disagree on the fusions"):
         decoder.decode_anyons_batch([[1, 1] + [0] * 23], simulator)
     assert simulator.calls == []

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from scipy.sparse.csgraph import connected_components
 
 import gpu_hdrg as hdrg
-from gpu_hdrg.decoders.schedule import colour_checks
+from gpu_hdrg.decoders.bp.schedule import colour_checks
 from tests.reference.likelihood import exact_failure_rates, marginals
 from tests.reference.shots import as_matrix, failures, fault_ends, lattices, syndromes_of
 
@@ -16,9 +16,9 @@ SQUARES = "bp:plaquettes=true"
 def beliefs(code, p, syndrome, name):
     decoder = hdrg.Decoder(code, name, p=p)
     floats = code.dim if code.dim <= 16 else decoder._spec.options["spikes"] + 1
-    shapes = decoder._engine.shapes() | {"posteriors": (code._faults, floats)}
+    shapes = decoder._engines.preferred.shapes() | {"posteriors": (code.num_faults, floats)}
     given = {"syndromes": syndrome[None].astype(np.int32)}
-    return decoder._engine.kernel.run(1, given, shapes)["posteriors"]
+    return decoder._engines.preferred.kernel.run(1, given, shapes)["posteriors"]
 
 
 def spikes_of(found, dim):
@@ -67,15 +67,15 @@ def test_on_a_tree_the_posteriors_are_the_exact_marginals(dim, matrix):
     code = with_faults_apart(matrix, dim)
     p = np.random.default_rng(1).uniform(0.05, 0.4, matrix.shape[1])
     for syndrome in hdrg.sample(code, 0.4, 4, seed=1)[1]:
-        ours = posteriors(code, p, code._orient_syndromes(syndrome))
+        ours = posteriors(code, p, code.graph.orient_syndromes(syndrome))
         exact = marginals(code, p, syndrome)
-        scaled = np.arange(dim) * code._fault_scale[:, None] % dim
+        scaled = np.arange(dim) * code.graph.fault_scale[:, None] % dim
         np.testing.assert_allclose(ours, np.take_along_axis(exact, scaled, 1), atol=1e-5)
 
 
 @given(lattices(largest=9))
 def test_no_two_neighbouring_checks_share_a_colour(code):
-    colours = np.append(colour_checks(code._graph), -1)
+    colours = np.append(colour_checks(code.graph.edges), -1)
     assert all(colours[a] != colours[b] for a, b in fault_ends(code))
     assert colours.max() == 1 or (code.L % 2 == 1 and isinstance(code, hdrg.ToricCode))
 
@@ -134,7 +134,7 @@ def test_a_list_of_spikes_is_sorted_and_pooled_and_loses_no_mass(spikes):
 )
 def test_plaquettes_sum_a_lone_square_exactly_and_checks_do_not(code, faults, dim):
     code, rng = code(3, dim), np.random.default_rng(1)
-    p = np.zeros(code._faults)
+    p = np.zeros(code.num_faults)
     p[faults] = rng.uniform(0.1, 0.4, len(faults))
     part = with_faults_apart(code.check_matrix[:, faults].toarray(), dim)
     worst = {"bp": 0, SQUARES: 0}
@@ -150,7 +150,7 @@ def test_plaquettes_sum_a_lone_square_exactly_and_checks_do_not(code, faults, di
 def test_plaquettes_clear_every_syndrome_at_any_rate(periodic, L, dim, p, erasing):
     code = (hdrg.ToricCode if periodic else hdrg.PlanarCode)(L, dim)
     syndromes = hdrg.sample(code, 0.2, 3, seed=L)[1]
-    erased = np.random.default_rng(L).random((3, code._faults)) < 0.3 * erasing
+    erased = np.random.default_rng(L).random((3, code.num_faults)) < 0.3 * erasing
     decoder = hdrg.Decoder(code, SQUARES, p=p)
     found, confidence = decoder.decode_batch(syndromes, erased=erased, return_confidence=True)
     np.testing.assert_array_equal(syndromes_of(code, found), syndromes)
@@ -182,7 +182,7 @@ def test_plaquettes_are_refused_where_they_do_not_fit(code, words):
 def test_each_option_fails_less_on_the_same_shots(name, code, p, shots, model):
     plain, better = (
         hdrg.Decoder(code, each, p=p, model=model)
-        ._engine.trials(1)
+        ._engines.preferred.trials(1)
         .run(np.arange(shots))[1]
         .any(axis=1)
         for each in ("bp", name)
@@ -192,7 +192,7 @@ def test_each_option_fails_less_on_the_same_shots(name, code, p, shots, model):
 
 @pytest.mark.parametrize("code", [hdrg.ToricCode(16, 3), hdrg.PlanarCode(12, 5)])
 def test_an_ensemble_changes_only_regions_that_it_makes_lighter(code):
-    p, faults, changed = 0.17, np.arange(code._faults), 0
+    p, faults, changed = 0.17, np.arange(code.num_faults), 0
     for syndrome in hdrg.sample(code, p, 40, seed=1)[1]:
         one, two = (hdrg.Decoder(code, "bp", p=p, ensemble=n).decode(syndrome) for n in (1, 2))
         prior = np.where(np.arange(code.dim) == 0, 1 - p, p / (code.dim - 1))
@@ -249,7 +249,7 @@ def test_only_bp_has_a_confidence():
 
 def without_patches(code, p, monkeypatch):
     with monkeypatch.context() as changed:
-        changed.setattr("gpu_hdrg.decoders.belief._MOST_PATCH_DEGREE", 0)
+        changed.setattr("gpu_hdrg.decoders.bp.belief._MOST_PATCH_DEGREE", 0)
         return hdrg.Decoder(code, "bp", p=p)
 
 
@@ -280,7 +280,7 @@ def test_patches_give_the_logicals_and_the_weights_of_the_whole(code, p, monkeyp
 @pytest.mark.parametrize(("L", "dim"), [(9, 3), (13, 2), (17, 3)])
 def test_patches_fail_on_no_string_of_errors_that_the_whole_corrects(L, dim, monkeypatch):
     code, rng = hdrg.ToricCode(L, dim), np.random.default_rng(1)
-    errors = np.zeros((5000, code._faults), np.int8)
+    errors = np.zeros((5000, code.num_faults), np.int8)
     errors[:, :L] = np.argsort(rng.random((5000, L)), axis=1) < L // 2
     ours, whole = (
         failures(code, errors, decoder.predict_batch(syndromes_of(code, errors)))

@@ -20,7 +20,7 @@ load = hdrg.Code.from_detector_error_model
 
 def shots_with(count, code, shots, seed=1):
     """Detectors and observables of so many mechanisms a shot, each drawn by its chance."""
-    model, generator = code._opened.model, np.random.default_rng(seed)
+    model, generator = code.opened.model, np.random.default_rng(seed)
     drawn = generator.choice(
         len(model.chances), shots * count, p=model.chances / model.chances.sum()
     )
@@ -56,7 +56,7 @@ def test_every_single_mechanism_of_stims_is_corrected_at_distance_3(task, decomp
 @pytest.mark.parametrize("dim", [2, 3, 4, 5])
 def test_every_value_of_every_mechanism_is_corrected_at_distance_3(dim, tmp_path):
     code = surface_code(tmp_path, dim, 3, 1e-3)
-    model, rows = code._opened.model, []
+    model, rows = code.opened.model, []
     for start, stop in itertools.pairwise(model.starts):
         values = np.indices([dim] * (stop - start)).reshape(stop - start, -1).T
         rows.append(values @ model.parts[start:stop].toarray() % dim)
@@ -89,7 +89,7 @@ def test_the_rate_at_distance_5_falls_as_p_cubed(dim, tmp_path):
         code = memory(tmp_path, dim, p)
         shares = {k: failing(k, code, n, seed=k) / n for k, n in shots.items()}
         assert shares[1] == shares[2] == 0
-        mean = code._opened.model.chances.sum()
+        mean = code.opened.model.chances.sum()
         rates.append(sum(scipy.stats.poisson.pmf(k, mean) * s for k, s in shares.items()))
     print(f"dim {dim}: {rates}, so the power is {np.log(rates[0] / rates[1]) / np.log(4):.2f}")
     assert 4**2.5 < rates[0] / rates[1] < 4**3.5

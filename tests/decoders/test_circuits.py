@@ -46,7 +46,7 @@ def test_shots_match_stims_in_each_detector_and_each_pair(decomposed):
     theirs = circuit.compile_detector_sampler(seed=1).sample(200_000, append_observables=True)
     code = load(circuit.detector_error_model(decompose_errors=decomposed))
     assert_alike(outcomes(code, len(theirs)), theirs, 2)
-    _, syndromes = hdrg.sample(as_matrix(code), code._priors, len(theirs), seed=1)
+    _, syndromes = hdrg.sample(as_matrix(code), code.priors, len(theirs), seed=1)
     assert np.abs(pair_sigmas(syndromes, theirs[:, :-1], 2)).max() > 10, "the graph alone differs"
 
 
@@ -132,7 +132,7 @@ def test_a_prediction_that_leaves_out_the_x_checks_is_that_of_the_whole_correcti
     code = surface_code(tmp_path, 5, 5, 0.015)
     _, syndromes = hdrg.sample(code, shots=2000, seed=1)
     decoder = hdrg.Decoder(code)
-    assert code._graph.observed_checks().sum() == 12 * 6
+    assert code.graph.edges.observed_checks().sum() == 12 * 6
     corrections = decoder.decode_batch(syndromes)
     assert not failures(code, corrections, decoder.predict_batch(syndromes)).any()
 
@@ -166,7 +166,7 @@ def test_bp_is_near_the_optimum_where_the_graph_alone_is_not(dim):
 
     best = 1 - exact.max(axis=1).sum()
     assert rate(hdrg.Decoder(code, "bp")) < 1.1 * best
-    assert rate(hdrg.Decoder(as_matrix(code), "bp", p=code._priors)) > 1.4 * best
+    assert rate(hdrg.Decoder(as_matrix(code), "bp", p=code.priors)) > 1.4 * best
 
 
 def test_erasures_and_priors_for_each_shot_weigh_a_models_edges(tmp_path):

@@ -128,7 +128,7 @@ def test_workers_change_no_answer(name, code, p, shots):
     syndromes = hdrg.sample(code, p, shots, seed=1)[1]
     one, three = (hdrg.Decoder(code, name, p=p, backend="cpu", workers=n) for n in (1, 3))
     for decoder in (three, pickle.loads(pickle.dumps(three))):
-        assert decoder._engine.device.in_flight == 3
+        assert decoder._engines.preferred.device.in_flight == 3
         np.testing.assert_array_equal(decoder.decode_batch(syndromes), one.decode_batch(syndromes))
     np.testing.assert_array_equal(three.decode(syndromes[0]), one.decode(syndromes[0]))
 

@@ -4,14 +4,14 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 import gpu_hdrg as hdrg
-from gpu_hdrg.decoders.journal import read_journal
+from gpu_hdrg.decoders.anyons.journal import read_journal
 from tests.reference.clustering import PlainClustering
 from tests.reference.shots import fails, lattices
 
 
 def history(code, syndrome, decoder):
     active = {int(j): {int(j)} for j in np.flatnonzero(syndrome)}
-    for iteration in read_journal(decoder._engine, syndrome.astype(np.int32)):
+    for iteration in read_journal(decoder._engines.preferred, syndrome.astype(np.int32)):
         for fusion in iteration.fusions:
             active.get(fusion.survivor, set()).update(active.pop(fusion.absorbed))
         active = {j: m for j, m in active.items() if syndrome[list(m)].sum() % code.dim}

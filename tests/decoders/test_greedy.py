@@ -44,7 +44,9 @@ def test_it_equals_sorting_the_hard_subgraphs_edges_on_the_host(code, p, options
 def test_it_clears_each_syndrome_and_equals_exact_where_nothing_is_hard(code, p, seed):
     syndromes = hdrg.sample(code, p, 4, seed=seed, backend="cpu")[1]
     (exact, outcomes), (greedy, own_outcomes) = (
-        hdrg.Decoder(code, name, p=p, backend="cpu")._engine.decode(syndromes.astype(np.int32))
+        hdrg.Decoder(code, name, p=p, backend="cpu")._engines.preferred.decode(
+            syndromes.astype(np.int32)
+        )
         for name in ("mwm", GREEDY)
     )
     np.testing.assert_array_equal(syndromes_of(code, greedy), syndromes)

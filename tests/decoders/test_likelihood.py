@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gpu_hdrg as hdrg
-from gpu_hdrg.decoders.boundary_state import basis_by_reflections
+from gpu_hdrg.decoders.ml.boundary_state import basis_by_reflections
 from tests.reference.likelihood import logical_chances
 from tests.reference.shots import as_matrix, counts, failures, syndromes_of
 
@@ -152,7 +152,7 @@ def test_by_default_it_is_calibrated_and_fails_no_more_often_than_bp(dim, L, sho
 
 
 def test_past_its_cap_it_refuses_the_call_and_the_point(monkeypatch, tmp_path, here):
-    monkeypatch.setattr("gpu_hdrg.decoders.likelihood._LAST_CHI", 10)
+    monkeypatch.setattr("gpu_hdrg.decoders.ml.likelihood._LAST_CHI", 10)
     code, out = hdrg.PlanarCode(14, 5), tmp_path / "a.h5"
     with pytest.raises(ValueError, match="still change at chi 10, its cap"):
         hdrg.Decoder(code, "ml", p=0.2).predict_batch(hdrg.sample(code, 0.2, 20, seed=1)[1])

@@ -6,14 +6,16 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import gpu_hdrg as hdrg
+from gpu_hdrg.decoders.anyons.journal import read_journal
 from gpu_hdrg.decoders.engine import DELEGATED
-from gpu_hdrg.decoders.journal import read_journal
 from tests.reference.mwm import DenseMwm, assert_follows
 from tests.reference.shots import as_matrix, lattices, sigmas_apart
 
 
 def journal(code, syndrome, p, **options):
-    return read_journal(hdrg.Decoder(code, p=p, **options)._engine, np.asarray(syndrome, np.int32))
+    return read_journal(
+        hdrg.Decoder(code, p=p, **options)._engines.preferred, np.asarray(syndrome, np.int32)
+    )
 
 
 def assert_follows_the_dense_version(code, syndrome, p, **options):
@@ -43,7 +45,7 @@ def test_long_searches_and_hard_subgraphs_follow_the_dense_version(dim, p):
     _, syndromes = hdrg.sample(code, p, 2, seed=1)
     for syndrome in syndromes:
         assert_follows_the_dense_version(code, syndrome, p)
-    outcomes = hdrg.Decoder(code, p=p)._engine.decode(syndromes.astype(np.int32))[1]
+    outcomes = hdrg.Decoder(code, p=p)._engines.preferred.decode(syndromes.astype(np.int32))[1]
     assert outcomes[:, DELEGATED].any() == (dim == 7919)
 
 
@@ -104,8 +106,8 @@ def test_planar_rates_agree_with_an_independent_decoder(dim, p, rates):
 
 def with_and_without_skipping(code, p, shots, **options):
     """With a journal, the CPU skips no step: it sets no pairs aside, and weighs every link."""
-    syndromes = code._orient_syndromes(hdrg.sample(code, p, shots, seed=code.L)[1])
-    engine = hdrg.Decoder(code, p=p, backend="cpu", **options)._engine
+    syndromes = code.graph.orient_syndromes(hdrg.sample(code, p, shots, seed=code.L)[1])
+    engine = hdrg.Decoder(code, p=p, backend="cpu", **options)._engines.preferred
     shapes = engine.shapes("corrections") | {"journal": (1, 6)}
     plain = engine.kernel.run(shots, {"syndromes": syndromes, "journal_rows": 1}, shapes)
     quick = engine.run(syndromes, "corrections")

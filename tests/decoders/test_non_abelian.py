@@ -59,7 +59,7 @@ def test_the_decoder_never_looks_inside_a_phi(code, name, seed):
     syndromes = hdrg.sample(code, 0.16, 1, seed=seed, model="phi-lambda")[1]
     decoder = hdrg.Decoder(code, name, p=0.16, model="phi-lambda")
     phis = np.where(syndromes % 3, syndromes, 0).astype(np.int32)
-    batched = decoder._engine.phi_stage.decode(phis)[0][0]
+    batched = decoder._engines.preferred.phi_stage.decode(phis)[0][0]
     np.testing.assert_array_equal(simulate(code, decoder, syndromes[0], 3), batched)
     for history in (True, False):
         whole = hdrg.Decoder(code, name, p=0.16, model="phi-lambda", history=history).decode(
@@ -124,14 +124,14 @@ def test_what_phi_lambda_cannot_do_is_refused(name, rounds, message):
     "code", [hdrg.ToricCode(3, 6), hdrg.ToricCode(4, 6), as_matrix(hdrg.PlanarCode(5, 6))]
 )
 def test_the_history_is_a_prior_for_each_fault(code):
-    engine = hdrg.Decoder(code, p=0.2, model="phi-lambda")._engine
+    engine = hdrg.Decoder(code, p=0.2, model="phi-lambda")._engines.preferred
     errors, syndromes = hdrg.sample(code, 0.2, 4, seed=1, model="phi-lambda")
     crossed = np.random.default_rng(1).random(errors.shape) < 0.3
     moved = (errors * crossed).astype(np.int32)
     found = engine._history.run(
         4,
         {"syndromes": syndromes, "phi_moves": moved, "phi_paths": crossed.view(np.uint8)},
-        {"lambdas": (BY_SHOT, code._checks), "lambda_priors": (BY_SHOT, code._faults)},
+        {"lambdas": (BY_SHOT, code.num_checks), "lambda_priors": (BY_SHOT, code.num_faults)},
     )
     np.testing.assert_array_equal(found["lambdas"], syndromes_of(code, errors - moved) == 3)
     chances = np.array([chances_of_a_phi(code, row) for row in crossed])

@@ -74,8 +74,8 @@ def test_a_stream_fails_at_most_a_fifth_more_often_than_the_whole_history():
 
 def by_round(code, rows):
     """Each round's data faults and then its measurements. The last round's are padded."""
-    data, measured = np.hsplit(rows, [code._data_faults])
-    measured = np.hstack([measured, np.zeros_like(measured[:, : code._layer_checks])])
+    data, measured = np.hsplit(rows, [code.layout.data_faults])
+    measured = np.hstack([measured, np.zeros_like(measured[:, : code.layout.layer_checks])])
     return np.concatenate(
         [part.reshape(len(rows), code.rounds, -1) for part in (data, measured)], 2
     )

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import gpu_hdrg as hdrg
 from gpu_hdrg.backends.cpu import CPU
-from gpu_hdrg.decoders.journal import read_journal
+from gpu_hdrg.decoders.anyons.journal import read_journal
 from tests.reference.mwm import DenseMwm, assert_follows
 from tests.reference.shots import failures, fault_ends, lattices, syndromes_of
 
@@ -37,13 +37,13 @@ def follow(code, lengths, error, by_shot=False, **options):
     syndrome, p = syndromes_of(code, error).astype(np.int32), prior_of(lengths, code.dim)
     if by_shot:
         engine = hdrg.Decoder(code, p=0.1, **options)._engines.on(CPU, by_shot=True)
-        journal = read_journal(engine, code._orient_syndromes(syndrome), double_priors=p[None])
+        journal = read_journal(engine, code.graph.orient_syndromes(syndrome), double_priors=p[None])
     else:
-        engine = hdrg.Decoder(code, p=p, **options)._engine
-        journal = read_journal(engine, code._orient_syndromes(syndrome))
+        engine = hdrg.Decoder(code, p=p, **options)._engines.preferred
+        journal = read_journal(engine, code.graph.orient_syndromes(syndrome))
     dense = DenseMwm(
         code,
-        code._orient_syndromes(syndrome),
+        code.graph.orient_syndromes(syndrome),
         prior_of(STEP, code.dim),
         lengths=np.maximum(lengths, 1),
         step=STEP,
@@ -104,7 +104,7 @@ def test_equal_priors_give_the_unweighted_answers_however_they_come(code, p, sho
     errors, syndromes = hdrg.sample(code, 0.12, 20, seed=1)
     plain = hdrg.Decoder(code, p=p, shortcuts=shortcuts)
     by_fault = hdrg.Decoder(code, p=np.full(errors.shape[1], p), shortcuts=shortcuts)
-    assert by_fault._engine._program == "mwm"
+    assert by_fault._engines.preferred._program == "mwm"
     for answers in (
         by_fault.decode_batch(syndromes),
         plain.decode_batch(syndromes, p=np.full(errors.shape, p)),

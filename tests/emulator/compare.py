@@ -45,7 +45,7 @@ def all_kernels(card_with):
     for point in battery(full=True):
         compare(device, point)
     plane = hdrg.PlanarCode(2, 3, 2)
-    for code in (plane, as_matrix(plane), plane._with_both_halves()):
+    for code in (plane, as_matrix(plane), plane.with_both_halves()):
         compare(device, replace(rare_point(), code=code), shots=2)
     # A card with little shared memory gets the wide form of every kernel. There, shots start with
     # too little room.

@@ -15,7 +15,7 @@ def low_weight_rate(code, name, p, heaviest, p_measure=None, model="qudit"):
     decoder = hdrg.Decoder(code, name, p=p, p_measure=p_measure, model=model, backend="cpu")
     faults = code.check_matrix.shape[1]
     rates = np.full(faults, p)
-    rates[code._data_faults :] = p if p_measure is None else p_measure
+    rates[code.layout.data_faults :] = p if p_measure is None else p_measure
     shares = np.array(
         PHI_LAMBDA_VALUES if model == "phi-lambda" else [1 / (code.dim - 1)] * (code.dim - 1)
     )

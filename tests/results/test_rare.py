@@ -7,10 +7,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gpu_hdrg as hdrg
-from gpu_hdrg.codes.noise import Noise
 from gpu_hdrg.decoders.spec import DecoderSpec
-from gpu_hdrg.experiments.rare_events import RareTask
+from gpu_hdrg.experiments.rare.experiment import RareTask
 from gpu_hdrg.labels import RARE
+from gpu_hdrg.noise.noise import Noise
 from gpu_hdrg.results.rare import ESTIMATES, LOG_UNIT, rare_rate
 from gpu_hdrg.results.tally import Tally
 from tests.reference.low_weights import low_weight_rate

@@ -11,7 +11,7 @@ import pytest
 import scipy.sparse
 
 import gpu_hdrg as hdrg
-from gpu_hdrg.decoders import splitting
+from gpu_hdrg.experiments.rare import splitting
 from tests.reference.low_weights import low_weight_rate
 from tests.reference.shots import counts, fails
 
@@ -24,7 +24,7 @@ def sigmas_off(row, rate):
 
 def rescaled(code):
     """The same code, in a convention that the kernels must undo."""
-    scales = scipy.sparse.diags_array(1 + np.arange(code._faults) % (code.dim - 1), dtype=int)
+    scales = scipy.sparse.diags_array(1 + np.arange(code.num_faults) % (code.dim - 1), dtype=int)
     checks, logicals = (
         (m @ scales).toarray() % code.dim for m in (code.check_matrix, code.logicals)
     )

@@ -12,7 +12,7 @@ import sinter
 
 import gpu_hdrg as hdrg
 from gpu_hdrg.bench.circuits import rotated_memory
-from gpu_hdrg.codes.models.model_code import _Opened
+from gpu_hdrg.codes.model import OpenedModel
 from runs.surface_circuits import model as surface_text
 from tests.reference.models import outcomes, surface_code
 from tests.reference.shots import counts
@@ -53,7 +53,7 @@ def test_a_file_holds_the_model_and_is_read_without_opening_it(cli, here, monkey
     with h5py.File("a.h5") as file:
         arrays = np.load(io.BytesIO(file["codes"][row["code_id"]]["model"][()]))
     assert len(arrays["chances"]) == model.num_errors
-    monkeypatch.setattr(_Opened, "of", None)
+    monkeypatch.setattr(OpenedModel, "of", None)
     assert hdrg.merge("a.h5", out="b.h5") == hdrg.load("b.h5") == [row]
     assert (row["name"], row["L"], row["rate_per_round"]) == ("=$x_1", 3, None)
 

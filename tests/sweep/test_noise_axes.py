@@ -45,7 +45,7 @@ def test_a_sweep_decodes_the_shots_and_the_erasures_that_sample_returns(code, na
             **here,
         )
         assert row["errors"] == failures(code, errors, predicted).sum() > 0
-    assert not erased[:, code._data_faults :].any()
+    assert not erased[:, code.layout.data_faults :].any()
 
 
 def test_an_erased_fault_is_uniform_and_the_others_err_with_p():
@@ -157,7 +157,7 @@ def test_rates_come_from_a_file_and_are_stored_with_the_code(save, cli, here):
     assert counts(hdrg.merge("a.h5", out="b.h5")) == counts([row]) and row["shots"] == 300
     with h5py.File("b.h5") as file:
         np.testing.assert_array_equal(file[f"codes/{row['code_id']}/rates"], RATES)
-    assert len({with_rates(rates)._digest for rates in (None, RATES, 2 * RATES)}) == 3
+    assert len({with_rates(rates).digest for rates in (None, RATES, 2 * RATES)}) == 3
 
 
 def test_rare_rates_follow_a_code_s_own(here):

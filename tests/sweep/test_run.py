@@ -9,7 +9,7 @@ import pandas
 import pytest
 
 import gpu_hdrg as hdrg
-from gpu_hdrg.codes.stored import code_and_noise
+from gpu_hdrg.noise.noise import code_and_noise
 from gpu_hdrg.results.file import read_file
 from gpu_hdrg.sweep import collect
 from tests.reference.shots import counts, failures

@@ -22,6 +22,9 @@ from gpu_hdrg.experiments.function.data_files import digests_of_data_files, name
 from gpu_hdrg.experiments.function.own_modules import imported_names, is_library, sources_of
 from gpu_hdrg.version import VERSION
 
+CACHED_FUNCTION = type(functools.cache(len))
+_GLOBAL_GENERATOR = np.random.mtrand._rand  # noqa: SLF001
+
 
 def is_scalar(value: object) -> bool:
     return value is None or isinstance(value, numbers.Number | str | bytes | np.bool_)
@@ -70,10 +73,10 @@ def _parts(item: Any) -> list[Any]:
         return [*item, *item.values()]
     if isinstance(item, os.PathLike):
         return [os.fspath(item)]
-    if item is np.random.mtrand._rand:  # SciPy's distributions hold it, and no two processes agree
+    if item is _GLOBAL_GENERATOR:  # SciPy's distributions hold it, and no two processes agree
         return []
     if isinstance(item, Code):
-        return list(item._identity)
+        return list(item.identity)
     if isinstance(item, ModuleType):
         return _of_module(item.__name__)
     if isinstance(item, CodeType):
@@ -89,7 +92,7 @@ def _parts(item: Any) -> list[Any]:
         return [item.fget]
     if isinstance(item, functools.cached_property):
         return [item.func]
-    if isinstance(item, staticmethod | classmethod | functools._lru_cache_wrapper):
+    if isinstance(item, staticmethod | classmethod | CACHED_FUNCTION):
         return [item.__wrapped__]
     return _state(item)
 

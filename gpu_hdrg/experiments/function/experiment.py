@@ -20,13 +20,13 @@ from gpu_hdrg.arrays import to_host, unless_bools
 from gpu_hdrg.backends.device import Device
 from gpu_hdrg.backends.selection import standing_for_auto
 from gpu_hdrg.cache import BuildCache
-from gpu_hdrg.codes.code import MAX_CHECKS
 from gpu_hdrg.codes.table import checked_name
 from gpu_hdrg.experiments.function.digest import source_digest
 from gpu_hdrg.experiments.function.packing import checked_function, name_of, packed_function
 from gpu_hdrg.experiments.protocol import BLOCK, Counted, Experiment, Grid, Sampler, Task, TaskError
 from gpu_hdrg.formats.inputs import Inputs
 from gpu_hdrg.labels import DECODING, UNNAMED, Labels, P
+from gpu_hdrg.problem.problem import MAX_CHECKS
 from gpu_hdrg.results.tally import Tally
 from gpu_hdrg.values import Given, check_point_count, listed, numbers, parse_rates, required
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import cloudpickle
 
-from gpu_hdrg.experiments.function.digest import is_scalar
+from gpu_hdrg.experiments.function.digest import CACHED_FUNCTION, is_scalar
 
 _FORM = "failures(L, p, shots, rng), which returns a bool for each shot"
 
@@ -46,7 +46,7 @@ class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
     """
 
     def reducer_override(self, item: Any) -> Any:
-        if isinstance(item, functools._lru_cache_wrapper) and not _importable(item):
+        if isinstance(item, CACHED_FUNCTION) and not _importable(item):
             return _cached, (item.__wrapped__, item.cache_parameters())
         return super().reducer_override(item)
 

@@ -1,0 +1,159 @@
+"""The code of a detector error model. Its faults are its edges, and it carries its noise."""
+
+from functools import cached_property
+from typing import Any, NamedTuple, NoReturn
+
+import numpy as np
+
+from gpu_hdrg.arguments import fraction, rounded_rate, whole_number
+from gpu_hdrg.codes.table import TableCode, checked_name
+from gpu_hdrg.problem.dem.chances import Correlations, Shares
+from gpu_hdrg.problem.dem.edges import Edges, edges_of
+from gpu_hdrg.problem.dem.lines import Lines, lines_of
+from gpu_hdrg.problem.dem.mechanisms import Mechanisms, Place
+from gpu_hdrg.problem.dem.stim_edges import lines_and_edges
+from gpu_hdrg.problem.graph import Floats
+from gpu_hdrg.problem.layout import Layout
+from gpu_hdrg.problem.orientation import inverses
+from gpu_hdrg.problem.problem import MAX_CHECKS
+from gpu_hdrg.problem.table_graph import TableGraph
+
+# Each tile of mechanisms has its own stream, and about this many hits. Changing it changes every
+# seed's shots.
+_TILE_HAZARD = 4
+_SURE_HAZARD = 40  # beyond the longest skip that the kernel draws
+
+
+class ModelLabels(NamedTuple):
+    """What a user says of a model, for results and fits. It changes no shot."""
+
+    L: int | None
+    p: float | None
+    rounds: int | None
+    name: str
+
+    @classmethod
+    def checked(cls, L: Any, p: Any, rounds: Any, name: Any) -> "ModelLabels":
+        return cls(
+            None if L is None else whole_number("L", L, 1, MAX_CHECKS),
+            None if p is None else rounded_rate(fraction("p", p)),
+            None if rounds is None else whole_number("rounds", rounds, 1, MAX_CHECKS),
+            checked_name(name),
+        )
+
+
+NO_LABELS = ModelLabels.checked(None, None, None, None)
+
+
+class OpenedModel(NamedTuple):
+    """A model's mechanisms, with the lines that they hold and the edges that those split into."""
+
+    model: Mechanisms
+    lines: Lines
+    edges: Edges
+
+    @classmethod
+    def of(cls, model: Mechanisms, place: Place) -> "OpenedModel":
+        if not model.uniform:
+            return cls(model, *lines_and_edges(model, place))
+        lines = lines_of(model)
+        return cls(model, lines, edges_of(model, lines, place))
+
+
+class ModelCode(TableCode):
+    """It is pickled and stored as its packed model, which is opened only to sample or decode."""
+
+    def __init__(
+        self, digest: str, dim: int, shape: tuple[int, int, int], labels: ModelLabels, packed: bytes
+    ) -> None:
+        checks, faults, logicals = shape
+        super().__init__(labels.L, dim, Layout((checks,), faults, rounds=1), logicals)
+        self._model_digest, self.labels, self._name = digest, labels, labels.name
+        self._bytes = packed  # empty until they are first needed
+
+    @classmethod
+    def build(cls, model: Mechanisms, place: Place, labels: ModelLabels) -> "ModelCode":
+        opened = OpenedModel.of(model, place)
+        shape = (model.detectors, opened.edges.vectors.shape[0], model.observables)
+        code = cls(model.digest(), model.dim, shape, labels, b"")
+        code.opened = opened
+        return code
+
+    def __repr__(self) -> str:
+        known = {"L": self.labels.L, "p": self.labels.p}
+        labels = "".join(f", {name} = {value}" for name, value in known.items() if value)
+        size = f"{self.num_checks} detectors, dim {self.dim}"
+        return f"<Code{self._quoted_name}: model of {size}{labels}>"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {"_bytes": self.packed}
+
+    @property
+    def packed(self) -> bytes:
+        self._bytes = self._bytes or self.opened.model.packed()
+        return self._bytes
+
+    @property
+    def digest(self) -> str:
+        return self._model_digest
+
+    @property
+    def identity(self) -> tuple[Any, ...]:
+        return *super().identity, self.labels.p, self.labels.rounds
+
+    @property
+    def cache_weight(self) -> int:
+        return int(self.num_checks + self.num_faults)
+
+    @property
+    def labelled_rounds(self) -> int | None:
+        return self.labels.rounds
+
+    @property
+    def priors(self) -> Floats:
+        return self._priors.copy()
+
+    @cached_property
+    def opened(self) -> OpenedModel:
+        return OpenedModel.of(Mechanisms.unpacked(self._bytes), lambda index: f"mechanism {index}")
+
+    @cached_property
+    def graph(self) -> TableGraph:
+        vectors, checks = self.opened.edges.vectors, self.num_checks
+        matrix, logicals = vectors[:, :checks].T.tocsr(), vectors[:, checks:].T.tocsr()
+        return TableGraph(matrix, logicals, self.dim, self.layout, lambda: self._priors)
+
+    @cached_property
+    def _priors(self) -> Floats:
+        return Shares(*self.opened).priors()
+
+    def correlations(self) -> Correlations:
+        return Shares(*self.opened).correlations()
+
+    def sampling_tables(self) -> dict[str, Any]:
+        """The rarest mechanisms come first, so that the running sum loses none of them."""
+        model, lines, edges = self.opened
+        real = np.flatnonzero(np.diff(lines.held.indptr))
+        order = real[np.argsort(model.chances[real], kind="stable")]
+        with np.errstate(divide="ignore"):
+            hazards = np.minimum(-np.log1p(-model.chances[order]), _SURE_HAZARD)
+        hazards = np.append(0.0, np.cumsum(hazards))
+        tiles = np.unique(hazards[:-1] // _TILE_HAZARD, return_index=True)[1]
+        held, flows = lines.held[order].sorted_indices(), edges.flows
+        values = flows.data * inverses(self.graph.fault_scale, self.dim)[flows.indices] % self.dim
+        tables = {
+            "tile_start": np.append(tiles, len(order)),
+            "mechanism_start": held.indptr,
+            "mechanism_lines": held.indices,
+            "line_start": flows.indptr,
+            "line_rows": np.stack([flows.indices, values], axis=1),
+        }
+        return {"tiles": len(tiles), "uniform": int(model.uniform), "hazards": hazards} | {
+            name: np.ascontiguousarray(table, np.int32) for name, table in tables.items()
+        }
+
+    def with_rounds(self, rounds: int, open_end: bool = False) -> NoReturn:
+        raise ValueError(
+            f"{self!r} has all the rounds of its circuit, so none can be added. Decode it whole, "
+            "with Decoder or with run, and leave out rounds."
+        )

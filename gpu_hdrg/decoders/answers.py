@@ -1,0 +1,103 @@
+"""The way from a user's rows to an engine and back, with each batch checked on its way."""
+
+from collections.abc import Callable
+from typing import Any
+
+from gpu_hdrg.arrays import to_host
+from gpu_hdrg.backends.batches import for_each_batch
+from gpu_hdrg.backends.cupy_arrays import empty_results, store, using_gpu_of, wait_until_ready
+from gpu_hdrg.backends.kernel import Uncleared
+from gpu_hdrg.codes.code import Code
+from gpu_hdrg.codes.model import ModelCode
+from gpu_hdrg.codes.syndromes import Locate, in_range, oriented
+from gpu_hdrg.decoders.bp.belief import BeliefEngine
+from gpu_hdrg.decoders.engine import Engine
+from gpu_hdrg.decoders.engines import Engines
+from gpu_hdrg.noise.priors import NO_PRIORS, Priors, Unexplained, stranded_check
+from gpu_hdrg.problem.graph import Integers
+
+
+def answer_width(code: Code, predict: bool) -> int:
+    """Returns the length of a prediction, or else of a correction."""
+    if predict and code.num_logicals == 0:
+        if isinstance(code, ModelCode):
+            raise ValueError(
+                "the model has no observables to predict. Add one to its circuit, or ask for "
+                "the corrections."
+            )
+        raise ValueError(
+            "the code has no logicals to predict. Give them with its check matrix, as "
+            "logicals= or --logicals."
+        )
+    return int(code.num_logicals if predict else code.num_faults)
+
+
+def answer(
+    engines: Engines,
+    rows: Any,
+    predict: bool,
+    locate: Locate,
+    priors: Priors = NO_PRIORS,
+    confidence: Any = None,
+) -> Integers:
+    """Returns the corrections, or their logical values. It fills `confidence`, if given."""
+    code, width = engines.code, answer_width(engines.code, predict)
+    results: Integers = empty_results(rows, (len(rows), width), code.shot_dtype)
+
+    def keep(batch: slice, engine: Engine, charges: Any, own: Priors) -> None:
+        if confidence is not None and isinstance(engine, BeliefEngine):
+            values, scores = engine.with_confidence(charges, own, predict)
+            store(confidence, batch, scores, engine.device)
+        else:
+            values = (engine.predict if predict else engine.correct)(charges, own)
+        values = values if predict else code.graph.restore_faults(values)
+        store(results, batch, values, engine.device, code.dim)
+
+    for_each_checked_batch(engines, rows, priors, locate, width, keep)
+    return results
+
+
+def for_each_checked_batch(
+    engines: Engines,
+    rows: Any,
+    priors: Priors,
+    locate: Locate,
+    width: int,
+    keep: Callable[[slice, Engine, Any, Priors], None],
+) -> None:
+    """`keep` gets checked syndromes and priors, and has a seat on the device."""
+    code, engine = engines.code, engines.for_call(rows, priors)
+    for name, array in zip(("syndromes", "priors", "erasures"), (rows, *priors), strict=True):
+        wait_until_ready(name, array, engine.device)
+
+    def work(batch: slice) -> None:
+        def within(row: int) -> str:
+            return locate(batch.start + row)
+
+        with using_gpu_of(rows), engine.device.seat(engine):
+            charges = engine.bring_if_in_range(rows[batch])
+            if charges is None:
+                charges = engine.bring(in_range(rows[batch], code.dim, within))
+            charges = oriented(code, charges, within, as_given=rows[batch])
+            own = priors.part(batch).checked(within).for_each_fault(code)
+            try:
+                keep(batch, engine, charges, own)
+            except Uncleared as error:
+                _refuse_unexplained(engine, to_host(charges), own, error.row, within)
+                raise
+
+    values_a_shot = code.num_checks + width + 2 * code.num_faults * (priors.p is not None)
+    for_each_batch(engine.device, len(rows), values_a_shot, work)
+
+
+def _refuse_unexplained(
+    engine: Engine, charges: Integers, priors: Priors, first: int, locate: Locate
+) -> None:
+    code, own = engine.code, engine.noise.priors(engine.code)
+    for row in range(first, len(charges)):
+        check = stranded_check(code, priors.of_shot(row, own, code.dim), charges[row])
+        if check is not None:
+            raise Unexplained(
+                f"{locate(row)} has a charge at check {check} that no faults with a non-zero prior "
+                "can explain. Check its priors and erasures, or give a small prior in place of 0."
+            ) from None

@@ -1,0 +1,83 @@
+"""What a user's simulator is told to do."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from gpu_hdrg.decoders.anyons.routes import Routes
+from gpu_hdrg.problem.graph import Integers
+
+_BOUNDARY = -1
+
+
+@dataclass(frozen=True)
+class Move:
+    """Take all that sits at the check `source` along a path, and fuse it with that at `target`.
+
+    Attributes:
+        source: A check.
+        target: A check, or None for the boundary.
+        path: The checks on the way, from `source` to `target`. Other anyons may sit on them, and
+            are passed without fusing.
+        faults: The fault that each step crosses.
+        signs: 1 where a step runs from its fault's tail to its head, else -1. Moving the charge
+            q of a lattice code adds `sign * q` to that fault's correction.
+    """
+
+    source: int
+    target: int | None
+    path: tuple[int | None, ...]
+    faults: tuple[int, ...]
+    signs: tuple[int, ...]
+
+
+class Moves:
+    """Many of a `Move` at once, of which no two touch the same anyon.
+
+    Attributes:
+        shot: For each move, its row of the batch.
+        source: For each, a check.
+        target: For each, a check, or -1 for the boundary.
+    """
+
+    def __init__(
+        self, rows: Integers, first_shot: int, checks: int, routes: Routes, numbers: Integers
+    ) -> None:
+        self._rows, self._checks, self._routes, self._numbers = rows, checks, routes, numbers
+        self.shot: Integers = rows[:, 0].astype(np.int64) + first_shot
+        self.source: Integers = rows[:, 1].astype(np.int64)
+        self.target: Integers = rows[:, 2].astype(np.int64)
+        self.target[self.target == checks] = _BOUNDARY
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def __repr__(self) -> str:
+        return f"<Moves: {len(self)} in {len(np.unique(self.shot))} shot(s)>"
+
+    def path(self, i: int) -> list[int]:
+        """The checks on the way of move `i`, from its source to its target."""
+        _, edges = self._routes.edges(self._numbers[[i]])
+        nodes = [int(self._rows[i, 1]), *self._routes.ends(edges).tolist()]
+        return [_BOUNDARY if node == self._checks else node for node in nodes]
+
+    def steps(self) -> tuple[Integers, Integers, Integers]:
+        """All the paths at once. For each step in order: its move's index, fault and sign.
+
+        The signs are those of a `Move`.
+        """
+        lengths, edges = self._routes.edges(self._numbers)
+        return np.repeat(np.arange(len(self)), lengths), edges >> 1, 1 - 2 * (edges & 1)
+
+    def one_by_one(self) -> list[Move]:
+        """Each of them as a `Move`."""
+        lengths, edges = self._routes.edges(self._numbers)
+        nodes = [None if n == self._checks else n for n in self._routes.ends(edges).tolist()]
+        faults, signs = (edges >> 1).tolist(), (1 - 2 * (edges & 1)).tolist()
+        ends = np.cumsum(lengths).tolist()
+        return [
+            Move(
+                source, nodes[own][-1], (source, *nodes[own]), tuple(faults[own]), tuple(signs[own])
+            )
+            for source, own in zip(self.source.tolist(), map(slice, [0, *ends], ends), strict=True)
+        ]

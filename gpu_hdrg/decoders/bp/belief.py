@@ -1,0 +1,168 @@
+"""`bp`: its options, its priors, and the kernel that they call for."""
+
+from typing import Any
+
+import numpy as np
+
+from gpu_hdrg import _native
+from gpu_hdrg.arguments import switch, whole_number
+from gpu_hdrg.backends.auto import Cost
+from gpu_hdrg.backends.device import Device
+from gpu_hdrg.backends.kernel import BY_SHOT, Arrays
+from gpu_hdrg.backends.sources import constant
+from gpu_hdrg.codes.code import Code
+from gpu_hdrg.codes.lattice import LatticeCode
+from gpu_hdrg.codes.model import ModelCode
+from gpu_hdrg.decoders.bp.few_mechanisms import mechanism_fields
+from gpu_hdrg.decoders.bp.plaquettes import plaquette_fields
+from gpu_hdrg.decoders.bp.schedule import LANES, check_fields
+from gpu_hdrg.decoders.engine import KernelEngine
+from gpu_hdrg.decoders.kind import DecoderKind, Option, Options, as_number, forbids
+from gpu_hdrg.noise.noise import Noise
+from gpu_hdrg.noise.priors import Priors, with_duplicates_merged
+from gpu_hdrg.problem.dem.chances import Correlations
+from gpu_hdrg.problem.graph import starts_of
+
+_LARGEST_DENSE_DIM = constant("kLargestDenseDim")
+_LARGEST_PLAQUETTE_DIM = constant("kLargestPlaquetteDim")
+_LEAST_SPIKES, _USUAL_SPIKES, _MOST_SPIKES = constant("kSortedAtOnce"), 16, constant("kLongList")
+_MOST_PATCH_COLOURS, _MOST_PATCH_DEGREE = constant("kMostPatchColours"), 16
+_LARGE_DISTANCE = 32
+_MOST_RUNS = 1024
+_LEAST_ODDS, _MOST_ODDS = 1e-12, 1e12
+_LEAST_SHARE = 1e-4  # of its odds, that a fault keeps when none of its kin has erred
+_GLANCE_P = 0.02  # at small dim a glance saves little above that, and its clusters prove less
+
+
+class BeliefEngine(KernelEngine):
+    def with_confidence(self, syndromes: Any, priors: Priors, predict: bool) -> tuple[Any, Any]:
+        """As `predict` or `correct`, with a confidence for each shot."""
+        shapes = self.shapes(*["corrections"] * (not predict)) | {"confidence": (BY_SHOT,)}
+        found = self.kernel.run_on_device(len(syndromes), self._inputs(syndromes, priors), shapes)
+        return found["logical_values" if predict else "corrections"], found["confidence"]
+
+    def _inputs(self, syndromes: Any, priors: Priors) -> Arrays:
+        merged = None if priors.p is None else with_duplicates_merged(self.code, priors.p)
+        return super()._inputs(syndromes, priors._replace(p=merged))
+
+
+def _engine(code: Code, options: Options, noise: Noise, device: Device) -> KernelEngine:
+    p, dense = (
+        with_duplicates_merged(code, noise.priors(code)[None])[0],
+        code.dim <= _LARGEST_DENSE_DIM,
+    )
+    # Spikes and partners cannot say that zero is the least likely value.
+    most_odds = _MOST_ODDS if dense and code.halves.partners is None else 1.0
+    odds = _odds(p, code.dim).clip(_LEAST_ODDS, most_odds) * ((p > 0) | (not forbids(code, noise)))
+    glance = 16 if not dense else 4 if noise.varies or p.max() < _GLANCE_P else 0
+    # The zeros after the last fault fill its group of lanes, and stand for a port with no fault.
+    padded = np.append(odds, np.zeros(LANES)).astype(np.float32)
+    fields: dict[str, Any] = {
+        "ensemble": options["ensemble"],
+        "glance": min(glance, code.L - 1 if isinstance(code, LatticeCode) else 4),
+        "glance_odds": float(_odds(_GLANCE_P, code.dim)) if dense else _MOST_ODDS,
+        "least_odds": _LEAST_ODDS,
+        "most_odds": most_odds,
+        "odds": padded,
+    }
+    if isinstance(code, ModelCode):
+        fields |= _kin(code.correlations())
+        if not noise.varies:  # a shot's own priors are by fault, and say nothing of mechanisms
+            fields |= mechanism_fields(code)
+    if options["plaquettes"] and isinstance(code, LatticeCode):
+        fields |= plaquette_fields(code) | {"glance": 0}
+        return BeliefEngine(code, noise, device, "plaquette-bp", fields)
+    fields |= check_fields(code) | {"floats": code.dim if dense else options["spikes"] + 1}
+    fields["port_odds"] = padded[fields["port_faults"]]
+    if options["spikes"] > constant("kShortList"):
+        return BeliefEngine(code, noise, device, "long-list-bp", fields)
+    degree = int(np.diff(fields["group_start"]).max())
+    fits = fields["colours"] <= _MOST_PATCH_COLOURS and degree <= _MOST_PATCH_DEGREE
+    if patches := fits and p.max() < _GLANCE_P and _weighs_alike(code, noise, odds):
+        fields |= {"patch_degree": degree, "patch_weight": _patch_weight(code)}
+    program = "list-bp" if not dense else "patch-bp" if patches else "bp"
+    return BeliefEngine(code, noise, device, program, fields)
+
+
+def _weighs_alike(code: Code, noise: Noise, odds: Any) -> bool:
+    """Whether any one fault is always likelier than any two."""
+    apart = code.halves.partners is None and not isinstance(code, ModelCode)
+    return apart and not noise.varies and bool(odds.min() > odds.max() ** 2)
+
+
+def _patch_weight(code: Code) -> int:
+    """A patch can miss a lighter way round the code, unless its own is under half the distance.
+
+    On a large code a glance at the whole misses those as often.
+    """
+    distance = code.graph.distance_bound()
+    return (
+        code.num_faults if distance is None or distance >= _LARGE_DISTANCE else (distance - 1) // 2
+    )
+
+
+def _kin(found: Correlations) -> dict[str, Any]:
+    """Each group of faults has as many rows as the one of them with most kin."""
+    total, together = np.maximum(found.total, _LEAST_ODDS), found.together
+    counts = np.diff(together.indptr)
+    start = starts_of(np.maximum.reduceat(counts, np.arange(0, len(counts), LANES)))
+    own = np.repeat(np.arange(len(counts)), counts)
+    rows = start[own // LANES] + np.arange(len(own)) - together.indptr[own]
+    faults, weights = (np.zeros((start[-1], LANES), dtype) for dtype in (np.int32, np.float32))
+    faults[rows, own % LANES] = together.indices
+    weights[rows, own % LANES] = np.maximum(
+        together.data / total[own] / total[together.indices], _LEAST_SHARE
+    )
+    shares = np.append(np.maximum(found.alone / total, _LEAST_SHARE), np.zeros(LANES))
+    return {
+        "lone_shares": shares.astype(np.float32),
+        "kin_start": start.astype(np.int32),
+        "kin_faults": faults,
+        "kin_weights": weights,
+    }
+
+
+def _odds(p: Any, dim: int) -> Any:
+    return p / (dim - 1) / np.maximum(1 - p, 1e-300)
+
+
+def _check_ensemble(name: str, value: Any) -> int:
+    return whole_number(name, as_number(value, int), 1, _MOST_RUNS)
+
+
+def _check_spikes(name: str, value: Any) -> int:
+    count = whole_number(name, as_number(value, int), _LEAST_SPIKES, _MOST_SPIKES)
+    if count.bit_count() != 1:
+        raise ValueError(f"{name} {count} is not a power of two. Use {1 << count.bit_length()}.")
+    return count
+
+
+def _obstacle(code: Code, options: Options) -> str | None:
+    if options["plaquettes"]:
+        if not isinstance(code, LatticeCode) or code.layout.measurement_faults:
+            return "takes plaquettes=true only on a torus or a plane with one round"
+        if code.dim > _LARGEST_PLAQUETTE_DIM:
+            return (
+                f"takes plaquettes=true up to dim {_LARGEST_PLAQUETTE_DIM}, but dim is {code.dim}"
+            )
+    if options["spikes"] != _USUAL_SPIKES and code.dim <= _LARGEST_DENSE_DIM:
+        return (
+            f"keeps every value at dim {code.dim}, and takes spikes only above {_LARGEST_DENSE_DIM}"
+        )
+    return None
+
+
+BP = DecoderKind(
+    name="bp",
+    revision=int(_native.programs["bp"]["revision"]),
+    options={
+        "ensemble": Option(1, _check_ensemble),
+        "plaquettes": Option(False, switch),
+        "spikes": Option(_USUAL_SPIKES, _check_spikes),
+    },
+    obstacle=_obstacle,
+    build=_engine,
+    cost=Cost(anyon_seconds=5e-7),
+    needs_p=True,
+    uses_priors=True,
+)

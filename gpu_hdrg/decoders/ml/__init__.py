@@ -1,0 +1,1 @@
+"""`ml`: maximum likelihood, by a tensor network."""

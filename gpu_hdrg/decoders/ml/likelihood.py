@@ -1,0 +1,302 @@
+"""`ml`: maximum likelihood on the planar code (Bravyi, Suchara and Vargo, 2014).
+
+The errors that explain a syndrome are any one of them, plus the differences of a spin on each face.
+The spin below the last row adds to the logical. boundary_state.py sums over the others.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from gpu_hdrg.arguments import whole_number
+from gpu_hdrg.arrays import library_of
+from gpu_hdrg.backends.auto import Cost
+from gpu_hdrg.backends.batches import for_each_batch
+from gpu_hdrg.backends.cpu import CPU
+from gpu_hdrg.backends.device import Device
+from gpu_hdrg.backends.kernel import Arrays
+from gpu_hdrg.codes.code import Code
+from gpu_hdrg.codes.lattice import PlanarCode
+from gpu_hdrg.decoders.bp.belief import BP
+from gpu_hdrg.decoders.host import Finisher, HostEngine
+from gpu_hdrg.decoders.kind import DecoderKind, Option, Options, as_number, forbids
+from gpu_hdrg.decoders.ml.boundary_state import Column, bonds_of, log_sums
+from gpu_hdrg.decoders.parity import LEAST_P
+from gpu_hdrg.noise.noise import Noise
+from gpu_hdrg.noise.priors import NO_PRIORS, Priors
+from gpu_hdrg.problem.graph import Floats, Integers
+
+_MOST_CHI = 1024
+# By default chi grows by half, from twice dim or 8, until a shot's chances converge.
+_FIRST_CHI, _LAST_CHI = 8, 256
+_TOLERANCE = 0.1  # on each chance, were it to change as much again
+_MOST_BYTES = 1 << 30  # of one shot
+_CPU_BYTES, _CPU_SHOTS = 1 << 27, 128  # together. With fewer shots, NumPy's calls take the time.
+_SMALLEST_PRIOR = 1e-30  # but for 0
+# Where some odds are this far from even, rounding can swamp a shot that has many errors. Then the
+# sums from the left and from the right differ, and the shot is summed with flatter priors.
+_SAFE_ODDS, _FLATTEST_ODDS, _AGREEMENT = 1e-3, 1e-5, 0.1
+_TIE = 1e-9
+# A batch makes some 400 array calls for each check, however few shots it has. At 15 µs a call on a
+# GPU, two batches in flight take as long as 800 shots do on a core.
+_COST = Cost(anyon_seconds=0.0, check_seconds=1e-5, least_gpu_shots=1024)
+
+
+class _Made(Finisher):
+    def _correct(self, shots: Arrays) -> Integers:
+        corrections: Integers = shots["corrections"]
+        return corrections
+
+
+class LikelihoodEngine(HostEngine):
+    """Its correction is that of `bp`, moved to the likeliest logical value."""
+
+    least_shots = _CPU_SHOTS // 2
+
+    def __init__(self, code: Code, options: Options, noise: Noise, device: Device) -> None:
+        super().__init__(_Made(code, noise), device)
+        self._chi, self._bp = options["chi"], BP.build(code, BP.defaults, noise, device)
+        priors = noise.priors(code)
+        self._priors = priors if forbids(code, noise) else np.maximum(priors, LEAST_P)
+
+    def likelihoods(self, syndromes: Integers, priors: Priors = NO_PRIORS) -> Floats:
+        """Shots × dim."""
+        self._bp.decode(syndromes, priors)  # which refuses a shot that its priors forbid
+        return self._chances(syndromes, priors, only_the_likeliest=False)
+
+    def _begin(self, syndromes: Integers, priors: Priors) -> tuple[Arrays, Integers]:
+        code, (corrections, outcomes) = self.code, self._bp.decode(syndromes, priors)
+        chances = self._chances(syndromes, priors, only_the_likeliest=True)
+        own = self._finisher.logical_values(corrections)
+        best = (chances + _TIE * (np.arange(code.dim) == own)).argmax(axis=1)[:, None]
+        corrections[:, : code.L] = (corrections[:, : code.L] + best - own) % code.dim
+        return {"corrections": corrections}, outcomes
+
+    def _spread(self, function: Callable[[Arrays], Integers], shots: Arrays) -> Integers:
+        return function(shots)
+
+    def _chances(self, syndromes: Integers, priors: Priors, only_the_likeliest: bool) -> Floats:
+        L, dim = self.code.required_L, self.code.dim
+        p = priors.of_shot(slice(None), self._priors, dim)
+        p = np.broadcast_to(p, (len(syndromes), self.code.num_faults))
+        p = np.where(p > 0, np.maximum(p, _SMALLEST_PRIOR), 0)
+        # One error that explains it takes each charge to the right.
+        charges = syndromes.reshape(len(p), L, L - 1).astype(np.int64)
+        across = np.pad(charges.cumsum(axis=2), ((0, 0), (0, 0), (1, 0))) % dim
+        if self._chi is None:
+            logs = self._converged_logs(across, p, only_the_likeliest)
+        else:
+            logs = self._logs_at_fixed_chi(across, p)
+        spins = (np.arange(dim) - across[:, :, -1].sum(axis=1, keepdims=True)) % dim
+        chances: Floats = np.take_along_axis(_normalised(logs), spins, axis=1)
+        return chances
+
+    def _converged_logs(self, across: Integers, p: Floats, only_the_likeliest: bool) -> Floats:
+        """Flatter priors keep the likeliest value of a swamped shot, but not its chance."""
+        dim, ladder = self.code.dim, _ladder(self.code)
+        logs, unsure = self._climb(across, p, ladder[:2])
+        log_odds = _log_odds(p, dim)
+        swamped = unsure & _are_steep(log_odds) & only_the_likeliest
+        further = unsure & ~swamped
+        if further.any():
+            logs[further], unsure[further] = self._climb(
+                across[further], p[further], ladder[1:], first=logs[further]
+            )
+        if swamped.any():
+            flatter = _flattened(log_odds[swamped], dim)
+            logs[swamped], unsure[swamped] = self._climb(across[swamped], flatter, ladder)
+        if unsure.any():
+            raise ValueError(
+                f"ml cannot settle the chances of {unsure.sum()} shot(s) at dim {dim} and L "
+                f"{self.code.L}: they still change at chi {ladder[-1]}, its cap there. Use bp or "
+                "a smaller L, check that p is not far too low, or fix chi, as in ml:chi=64."
+            )
+        return logs
+
+    def _climb(
+        self, across: Integers, p: Floats, ladder: list[int], first: Floats | None = None
+    ) -> tuple[Floats, Any]:
+        """Takes each shot up the ladder until two sums agree. Also returns where none did.
+
+        `first` has the sums at the first chi, if they are known. Each sum starts from the other
+        side than the last, so that their errors are independent.
+        """
+        backwards = first is not None
+        logs = self._logs(across, p, ladder[0], backwards) if first is None else first
+        unsure = np.ones(len(p), bool)
+        for chi in ladder[1:]:
+            backwards = not backwards
+            finer = self._logs(across[unsure], p[unsure], chi, backwards)
+            converged = _have_converged(finer, logs[unsure])
+            logs[unsure] = finer
+            unsure[unsure] = ~converged
+        return logs, unsure
+
+    def _logs_at_fixed_chi(self, across: Integers, p: Floats) -> Floats:
+        dim, chi = self.code.dim, self._chi
+        logs, log_odds = self._logs(across, p, chi, backwards=False), _log_odds(p, dim)
+        steep = _are_steep(log_odds)
+        other = self._logs(across[steep], p[steep], chi, backwards=True)
+        swamped = ~np.isfinite(logs.max(axis=1))
+        swamped[steep] |= ~_agree(logs[steep], other)
+        if swamped.any():
+            flatter = _flattened(log_odds[swamped], dim)
+            logs[swamped] = self._logs(across[swamped], flatter, chi, backwards=False)
+        if not np.isfinite(logs.max(axis=1)).all():
+            raise RuntimeError(f"ml lost all of a shot's weight at chi {chi}. Raise chi.")
+        return logs
+
+    def _logs(self, across: Integers, p: Floats, chi: int, backwards: bool) -> Floats:
+        device, logs = self.device, np.empty((len(p), self.code.dim))
+        if device.chosen_by_auto and len(p) * device.in_flight < _COST.least_gpu_shots:
+            device = CPU
+        size = _shot_bytes(self.code, chi)
+
+        def work(batch: slice) -> None:
+            with device.seat(self), np.errstate(divide="ignore"):
+                errors, rates = device.upload(across[batch]), device.upload(p[batch])
+                found = log_sums(_columns(self.code.dim, errors, rates, backwards), chi)
+                logs[batch] = device.download(found)
+
+        if device.backend == "cpu":
+            step = min(max(_CPU_BYTES // size, 1), _CPU_SHOTS)
+            for first in range(0, len(p), step):
+                work(slice(first, first + step))
+        else:
+            for_each_batch(device, len(p), size // 4, work)
+        return logs
+
+
+def _ladder(code: Code) -> list[int]:
+    """The values of chi to try in turn. The one that is exact comes twice, to show rounding."""
+    exact = code.dim ** min(code.required_L // 2, _LAST_CHI)
+    ladder = [min(max(_FIRST_CHI, 2 * code.dim), _LAST_CHI // 2)]
+    if exact <= 2 * ladder[0] or code.required_L < 4:
+        return [exact, exact]
+    while ladder[-1] < min(exact, _LAST_CHI):
+        chi = min(3 * ladder[-1] // 2, exact, _LAST_CHI)
+        if len(ladder) > 1 and _shot_bytes(code, chi) > _MOST_BYTES:
+            break
+        ladder += [chi, chi] if chi == exact else [chi]
+    return ladder
+
+
+def _have_converged(logs: Floats, coarser: Floats) -> Any:
+    """By shot: whether each chance would hardly move, if its log odds changed as much again."""
+    with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
+        now, before = _log_odds_of_values(logs), _log_odds_of_values(coarser)
+        change = np.abs(now - before)
+        chance, higher, lower = (1 / (1 + np.exp(-x)) for x in (now, now + change, now - change))
+        return (np.maximum(higher - chance, chance - lower) <= _TOLERANCE).all(axis=1)
+
+
+def _normalised(logs: Floats) -> Floats:
+    """Each shot's chances, from the logarithms of their weights."""
+    weights = np.exp(logs - logs.max(axis=1, keepdims=True))
+    chances: Floats = weights / weights.sum(axis=1, keepdims=True)
+    return chances
+
+
+def _log_odds_of_values(logs: Floats) -> Floats:
+    """Chances beyond rounding count as equal, or their noise would look like a change."""
+    chances = np.clip(_normalised(logs), 1e-9, 1 - 1e-9)
+    log_odds: Floats = np.log(chances) - np.log1p(-chances)
+    return log_odds
+
+
+def _log_odds(p: Floats, dim: int) -> Floats:
+    with np.errstate(divide="ignore"):
+        log_odds: Floats = np.log(p / (dim - 1)) - np.log1p(-p)
+    return log_odds
+
+
+def _are_steep(log_odds: Floats) -> Any:
+    return (np.isfinite(log_odds) & (np.abs(log_odds) > -np.log(_SAFE_ODDS))).any(axis=1)
+
+
+def _columns(dim: int, across: Any, p: Any, backwards: bool) -> Iterator[Column]:
+    xp, (shots, L, _) = library_of(p), across.shape
+    p_across, p_down = (
+        p[:, : L * L].reshape(shots, L, L),
+        p[:, L * L :].reshape(shots, L - 1, L - 1),
+    )
+    # A fault is zero where its error is the spin on one side, less that on the other.
+    differences = xp.asarray((np.arange(dim)[:, None] - np.arange(dim)) % dim)
+
+    def tables(rates: Any, errors: Any) -> Any:
+        rates = rates.swapaxes(0, 1)[:, :, None, None]
+        return xp.ascontiguousarray(xp.where(differences != errors, rates / (dim - 1), 1 - rates))
+
+    for x in range(L)[:: -1 if backwards else 1]:
+        links = tables(p_across[:, :, x], across[:, :, x].swapaxes(0, 1)[:, :, None, None])
+        between = x - backwards
+        yield Column(links, tables(p_down[:, :, between], 0) if 0 <= between < L - 1 else None)
+
+
+def _agree(logs: Floats, other: Floats) -> Any:
+    """On the likeliest value's weight."""
+    best = np.maximum(logs, other).argmax(axis=1)[:, None]
+    with np.errstate(invalid="ignore"):
+        return np.abs(np.take_along_axis(logs - other, best, axis=1))[:, 0] < _AGREEMENT
+
+
+def _flattened(log_odds: Floats, dim: int) -> Floats:
+    """The priors at a temperature where the median fault's are safe."""
+    sizes = np.where(np.isfinite(log_odds), np.abs(log_odds), 0)
+    power = np.minimum(-np.log(_SAFE_ODDS) / np.median(sizes, axis=1).clip(1e-9), 1)
+    odds = np.exp(power[:, None] * log_odds).clip(_FLATTEST_ODDS, 1 / _FLATTEST_ODDS)
+    p: Floats = (dim - 1) * odds / (1 + (dim - 1) * odds)
+    return p
+
+
+def _shot_bytes(code: Code, chi: int) -> int:
+    """Two states and two lists of sides, and a column's tables while they are made."""
+    bond = max(bonds_of(code.required_L, code.dim, chi))
+    return 8 * code.required_L * code.dim * (5 * bond**2 + 5 * code.dim)
+
+
+def _obstacle(code: Code, options: Options) -> str | None:
+    if not isinstance(code, PlanarCode):
+        return "sums over the faces of the planar code, and this is not one"
+    if code.layout.measurement_faults:
+        return "takes one round of perfect measurements"
+    if code.halves.count > 1:
+        return "takes the X and the Z errors apart, which is not optimal under depolarizing noise"
+    ladder = _ladder(code)
+    chi = options["chi"] or ladder[1]
+    if (size := _shot_bytes(code, chi)) > _MOST_BYTES:
+        return (
+            f"would take {size / 2**30:,.1f} GiB of memory for a shot at dim {code.dim}, "
+            f"L {code.L} and chi {chi}, past its limit of {_MOST_BYTES >> 30} GiB"
+        )
+    if options["chi"] is None and ladder[0] < code.dim:
+        return f"would need a chi past its cap of {_LAST_CHI} at dim {code.dim} and L {code.L}"
+    return None
+
+
+def _doubt(code: Code, options: Options) -> str | None:
+    chi, dim = options["chi"], code.dim
+    if chi is None or chi > dim or (chi == dim and code.required_L < 4):
+        return None
+    return (
+        f"chi {chi} is too small for dim {dim}: ml will be far from the optimum, and may fail more "
+        f"often than bp. Leave chi out, and ml raises it as far as each shot needs."
+    )
+
+
+def _check_chi(name: str, value: Any) -> int | None:
+    return None if value is None else whole_number(name, as_number(value, int), 1, _MOST_CHI)
+
+
+ML = DecoderKind(
+    name="ml",
+    revision=2,
+    options={"chi": Option(None, _check_chi)},
+    build=LikelihoodEngine,
+    obstacle=_obstacle,
+    doubt=_doubt,
+    cost=_COST,
+    needs_p=True,
+    uses_priors=True,
+)

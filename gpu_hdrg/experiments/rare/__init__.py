@@ -1,0 +1,1 @@
+"""Failure rates that are too low to sample."""

@@ -1,0 +1,122 @@
+"""Metropolis chains over the errors on which a decoder fails. They stay on the device."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from gpu_hdrg.backends.kernel import BY_SHOT, Arrays, Kernel
+from gpu_hdrg.backends.sources import constant
+from gpu_hdrg.decoders.engine import Engine
+from gpu_hdrg.problem.graph import Floats, Integers
+
+FLOCK = constant("kFlock")  # chains come in multiples of this
+MAX_FAULTS = 2**16 - 1  # the most that the kernel can choose among
+
+
+class Walk:
+    """The noise at each temperature. The decoder keeps its own weights.
+
+    `odds` always means those of the likeliest fault. As they rise, the other faults catch up, and
+    all become uniform together. So a short loop of rare faults is found where failures are common.
+    """
+
+    def __init__(self, engine: Engine, seed: int) -> None:
+        code, noise = engine.code, engine.noise
+        p = noise.draws(code)
+        self.engine, self.own_odds = engine, float(p.max() / (1 - p.max()))
+        self._possible = p > 0
+        # By fault: the logarithm of its odds over the likeliest's, in the noise itself.
+        self.log_relative_odds = np.log(np.where(self._possible, p / (1 - p) / self.own_odds, 1))
+        self.has_unequal_rates = noise.has_unequal_rates(code)
+        self.span = max(code.graph.distance_bound() or 0, 2)  # a failure hangs on fewer errors
+        sampling = noise.sampling_fields(code, seed)
+        self.key: int = sampling["key"] ^ 1  # apart from the point's direct shots
+        stride = min(self.span + self.span // 2, MAX_FAULTS)  # half of all redraws spare those
+        fields = {"key": self.key, "phi_lambda": sampling["phi_lambda"], "stride": stride}
+        self.kernel = Kernel(
+            engine.device, "walk", code.graph.kernel_types, fields | code.graph.kernel_fields()
+        )
+
+    def beta(self, odds: float) -> float:
+        """The inverse temperature: 1 for the noise itself, and 0 where every fault is uniform."""
+        uniform = self.engine.code.dim - 1
+        if self.own_odds >= uniform:
+            return 1.0
+        return math.log(odds / uniform) / math.log(self.own_odds / uniform)
+
+    def relative_odds(self, odds: float) -> Floats:
+        """By fault: its odds over the likeliest's."""
+        relative: Floats = np.exp(self.beta(odds) * self.log_relative_odds) * self._possible
+        return relative
+
+    def log_odds_slopes(self) -> Floats:
+        """By fault: how much faster its log odds rise than the likeliest's."""
+        cooling = math.log(self.own_odds / (self.engine.code.dim - 1))
+        speeds: Floats = 1 + self.log_relative_odds / cooling
+        return speeds
+
+    def chances(self, odds: float) -> Floats:
+        scaled = odds * self.relative_odds(odds)
+        chances: Floats = scaled / (1 + scaled)
+        return chances
+
+    def capacity(self, odds: float) -> int:
+        """More errors than a failing shot all but ever has."""
+        mean = math.fsum(self.chances(odds))
+        return min(int(mean + 6 * math.sqrt(mean)) + 2 * self.span + 8, self.engine.code.num_faults)
+
+
+class Chains:
+    """The caller has a seat. A flock's number fixes its random stream."""
+
+    def __init__(self, walk: Walk, flocks: Integers, odds: float) -> None:
+        """Each draws one shot, and holds it if it fails."""
+        self._walk, self._flocks, self._capacity = walk, flocks, walk.capacity(odds)
+        self._steps = 0
+        self._set_odds(odds)
+        self._state = self._step({})
+        self._advance(1)
+
+    def weights(self) -> Integers:
+        """How many errors each holds. It is 0 for one that holds no failure."""
+        return self._walk.engine.device.download(self._state["weights"]).ravel()
+
+    def log_relative_odds(self) -> Floats:
+        """For each, the sum of the walk's `log_relative_odds` over the errors that it holds."""
+        lists = self._walk.engine.device.download(self._state["lists"])
+        held = lists[:, :, 0].reshape(-1, lists.shape[-1])  # a weight, then faults and values
+        used = np.arange(self._capacity) < held[:, :1]
+        sums: Floats = (self._walk.log_relative_odds[held[:, 1::2] * used] * used).sum(axis=1)
+        return sums
+
+    def move(self, parents: Integers, odds: float, steps: int) -> None:
+        """Each takes its parent's error, and walks on at these odds."""
+        last = {"last_lists": self._state["lists"], "parents": parents.astype(np.int32)}
+        self._set_odds(odds)
+        self._state = self._step(last)
+        self._advance(steps)
+
+    def _set_odds(self, odds: float) -> None:
+        relative = self._walk.engine.device.upload(self._walk.relative_odds(odds))
+        self._noise = {"scale": odds, "gap": 1 / math.log1p(odds), "relative_odds": relative}
+
+    def _advance(self, steps: int) -> None:
+        engine = self._walk.engine
+        for _ in range(steps):
+            state = self._state
+            syndromes = state["offered_syndromes"].reshape(-1, engine.code.num_checks)
+            last = {"last_lists": state["lists"], "last_values": state["offered_values"]}
+            self._state = self._step(last | {"predictions": engine.judge(syndromes)})
+
+    def _step(self, last: dict[str, Any]) -> Arrays:
+        code, self._steps = self._walk.engine.code, self._steps + 1
+        inputs = {"numbers": self._flocks, "step": self._steps, "capacity": self._capacity}
+        inputs |= self._noise
+        shapes = {
+            "lists": (BY_SHOT, FLOCK, 2, 2 * self._capacity + 1),
+            "offered_values": (BY_SHOT, FLOCK, code.num_logicals),
+            "offered_syndromes": (BY_SHOT, FLOCK, code.num_checks),
+            "weights": (BY_SHOT, FLOCK),
+        }
+        return self._walk.kernel.run_on_device(len(self._flocks), inputs | last, shapes)

@@ -1,0 +1,1 @@
+"""Error rates, erasure, and the priors that a decoder is told."""

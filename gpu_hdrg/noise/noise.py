@@ -1,0 +1,223 @@
+"""Independent errors on each fault, and the random stream that a seed gives them."""
+
+import hashlib
+import math
+import warnings
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from gpu_hdrg.arguments import fraction, one_of, rounded_rate
+from gpu_hdrg.codes.code import Code
+from gpu_hdrg.codes.fault_rates import rates_by_fault
+from gpu_hdrg.codes.lattice import LatticeCode
+from gpu_hdrg.codes.model import ModelCode
+from gpu_hdrg.codes.stored import restored_code
+from gpu_hdrg.labels import CIRCUIT, DEPOLARIZING, MODELS, PHI_LAMBDA, QUDIT, Labels, StoredCode
+from gpu_hdrg.problem.graph import Floats
+
+PHI_LAMBDA_DIM = 6
+
+
+def sampled_code(code: Code, model: str) -> Code:
+    """The code that a model's shots are of. Depolarizing noise needs both halves of a lattice."""
+    if isinstance(code, ModelCode):
+        if model not in (QUDIT, CIRCUIT):
+            raise _carries_its_noise(code, "model", model)
+        return code
+    if one_of("model", model, MODELS) != DEPOLARIZING:
+        return code
+    if not isinstance(code, LatticeCode):
+        raise ValueError(
+            "depolarizing noise needs the X and the Z checks, and a check matrix has one type. "
+            "Use a toric or a planar code, or the model qudit."
+        )
+    return code.with_both_halves()
+
+
+@dataclass(frozen=True)
+class Noise:
+    """The chances that a code's faults err. Its methods take the model's `sampled_code`.
+
+    With `by_fault`, `p` and `p_measure` are its largest value. With `by_shot`, each shot brings
+    priors or erasures of its own.
+    """
+
+    model: str
+    p: float
+    p_measure: float
+    by_fault: Floats | None = field(default=None, compare=False)
+    p_erase: float = 0.0
+    by_shot: bool = False
+
+    @classmethod
+    def on(cls, code: Code, p: Any, p_measure: Any, model: str, p_erase: Any = 0.0) -> "Noise":
+        """Checks the arguments against the code."""
+        p_erase = rounded_rate(fraction("p_erase", p_erase))
+        if isinstance(code, ModelCode):
+            return cls._of_model(code, p, p_measure, p_erase)
+        if model == PHI_LAMBDA:
+            _check_phi_lambda(code, p_erase)
+        if _is_array(p) or _is_array(p_measure):
+            by_fault = rates_by_fault(code.halves.single, p, p_measure)
+            return cls(model, float(by_fault.max()), float(by_fault.max()), by_fault, p_erase)
+        data, measurements = rate_limits(code)
+        p = _check_rate("p", p[()] if isinstance(p, np.ndarray) else p, data, code)
+        if p_measure is not None:
+            p_measure = _check_rate("p_measure", p_measure, measurements, code)
+        if p_measure is not None and code.layout.measurement_faults:
+            return cls(model, p, p_measure, p_erase=p_erase)
+        if p_measure not in (None, 0, p):
+            warnings.warn(
+                f"p_measure {p_measure} has no effect with one round, as the last measurement "
+                f"is perfect. Leave it out{', or set rounds' * (model != PHI_LAMBDA)}.",
+                stacklevel=3,
+            )
+        if code.layout.measurement_faults and code.relative_rates is not None:
+            _check_rate("p", p, measurements, code)
+        return cls(model, p, p, p_erase=p_erase)
+
+    @classmethod
+    def _of_model(cls, code: ModelCode, p: Any, p_measure: Any, p_erase: float) -> "Noise":
+        """Here p is a label, which users may repeat."""
+        label = code.labels.p
+        for name, value in (("p", p), ("p_measure", p_measure), ("p_erase", p_erase or None)):
+            if value is not None and (
+                name != "p" or _is_array(p) or rounded_rate(fraction("p", p)) != label
+            ):
+                raise _carries_its_noise(code, name, value)
+        return cls(CIRCUIT, label or 0.0, label or 0.0)
+
+    @property
+    def varies(self) -> bool:
+        """Whether the priors change from shot to shot."""
+        return self.by_shot or self.p_erase > 0
+
+    def is_by_fault(self, code: Code) -> bool:
+        return self.by_fault is not None or code.relative_rates is not None or self.model == CIRCUIT
+
+    def rates(self, code: Code) -> Floats:
+        """As users give them: for each fault of one half, the chance that its qudit errs."""
+        if self.by_fault is not None:
+            return self.by_fault
+        if isinstance(code, ModelCode):
+            return code.priors
+        half = code.halves.single
+        rates = np.repeat(
+            [self.p, self.p_measure], [half.layout.data_faults, half.layout.measurement_faults]
+        )
+        return rates if half.relative_rates is None else rates * half.relative_rates
+
+    def priors(self, code: Code) -> Floats:
+        """For each fault, the chance that it is not zero, unless it is erased."""
+        priors: Floats = code.halves.priors_from(self.rates(code)[None])[0]
+        return priors
+
+    def common_prior(self, code: Code) -> float | None:
+        """That of every fault, if all have one."""
+        if self.is_by_fault(code):
+            priors = self.priors(code)
+            return float(priors[0]) if priors.min() == priors.max() else None
+        data = self.p * code.halves.share
+        return data if not code.layout.measurement_faults or self.p_measure == data else None
+
+    def draws(self, code: Code) -> Floats:
+        """For each fault, the chance of an error there. A qudit's first fault draws for both."""
+        rates: Floats = code.halves.in_both(self.rates(code))
+        return (
+            rates
+            if code.halves.partners is None
+            else rates * (code.halves.partners >= np.arange(len(rates)))
+        )
+
+    def has_unequal_rates(self, code: Code) -> bool:
+        """Whether some faults are likelier than others, of those that can happen."""
+        draws = self.draws(code)
+        return bool(draws[draws > 0].min() < draws.max())
+
+    def anyon_density(self, code: Code) -> float:
+        """The share of checks that start as a cluster, if each has the mean number of faults."""
+        by_fault = self.is_by_fault(code)
+        p = float(self.rates(code).mean()) if by_fault else max(self.p, self.p_measure)
+        most, degree = (code.dim - 1) / code.dim, 2 * code.num_faults / code.num_checks
+        density = most * (1 - math.pow(max(1 - p / most, 0), degree))
+        return 1 - (1 - density) * math.pow(1 - self.p_erase, degree)
+
+    def sampling_fields(self, code: Code, seed: int) -> dict[str, Any]:
+        """The noise's part of a kernel's job. Stored results rely on this key staying as it is."""
+        if isinstance(code, ModelCode):
+            return {"key": _key(f"{seed} {code.digest}")} | code.sampling_tables()
+        words = (seed, code.family, code.digest, code.dim, code.layout.layer_checks, code.rounds)
+        rates = (self.p, self.p_measure, *[self.p_erase] * (self.p_erase > 0))
+        text = " ".join(map(str, (*words, self.model, *map(float.hex, rates))))
+        fields: dict[str, Any] = {
+            "key": _key(text),
+            "data_gap": _gap(self.p),
+            "measurement_gap": _gap(self.p_measure),
+            "phi_lambda": int(self.model == PHI_LAMBDA),
+        }
+        if self.p_erase > 0:
+            fields["erasure_gap"] = _gap(self.p_erase)
+        if self.is_by_fault(code) and (most := float((draws := self.draws(code)).max())) > 0:
+            fields |= {"data_gap": _gap(most), "measurement_gap": _gap(most)}
+            fields["thinning"] = draws / most
+        return fields
+
+
+def code_and_noise(labels: Labels, stored: StoredCode | None) -> tuple[Code, Noise]:
+    """Returns what a stored point of a lattice, or of a user's matrix, was sampled with."""
+    assert labels.p is not None and labels.p_measure is not None
+    noise = Noise(labels.model, labels.p, labels.p_measure, p_erase=labels.p_erase)
+    return sampled_code(restored_code(labels, stored), labels.model), noise
+
+
+def _key(text: str) -> int:
+    return int.from_bytes(hashlib.sha256(text.encode()).digest()[:8], "little")
+
+
+def _carries_its_noise(code: Code, name: str, value: Any) -> ValueError:
+    return ValueError(
+        f"{name} {value!s:.40} does not apply to {code!r}, which carries its own noise. Leave "
+        f"{name} out. For other noise, make another detector error model."
+    )
+
+
+def _gap(p: float) -> float:
+    return 0.0 if p == 0 else 1e-9 if p == 1 else -1 / math.log1p(-p)
+
+
+def _is_array(value: Any) -> bool:
+    return isinstance(value, list | tuple) or np.ndim(value) > 0
+
+
+def rate_limits(code: Code) -> tuple[float, float]:
+    """The p and the p_measure at which some fault would be uniform."""
+    most = (code.dim - 1) / code.dim
+    if code.relative_rates is None:
+        return most / code.halves.share, most
+    data, measurements = np.split(code.relative_rates, [code.layout.data_faults])
+    return most / data.max(initial=1e-300), most / measurements.max(initial=1e-300)
+
+
+def _check_rate(name: str, value: object, limit: float, code: Code) -> float:
+    p = rounded_rate(fraction(name, value))
+    if p >= limit:
+        scaled = "" if code.relative_rates is None else " times the code's largest rate"
+        raise ValueError(
+            f"{name} {p:g} is too high: at dim {code.dim}, a rate of {limit:.6g}{scaled} already "
+            "randomises a qudit. Choose a lower one."
+        )
+    return p
+
+
+def _check_phi_lambda(code: Code, p_erase: float) -> None:
+    if code.dim != PHI_LAMBDA_DIM:
+        raise ValueError(f"phi-lambda is simulated by Z_6, but dim is {code.dim}. Use dim 6.")
+    if code.layout.measurement_faults:
+        raise ValueError(
+            f"phi-lambda cannot have {code.rounds} noisy rounds: how to correct non-Abelian "
+            "anyons continuously is an open problem. Use one round."
+        )
+    if p_erase > 0:
+        raise ValueError(f"phi-lambda has no erasure. Leave out p_erase {p_erase:g}.")

@@ -1,0 +1,1 @@
+"""A decoding problem, and the graph that most decoders see in it."""

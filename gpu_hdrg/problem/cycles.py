@@ -1,0 +1,92 @@
+"""The fewest faults that change a logical, and that no check sees.
+
+Such an error is a sum of cycles, with the boundary as one node, so one of those will do. The
+shortest through a root is two shortest paths from it, and one fault that joins their ends.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import scipy.sparse
+
+from gpu_hdrg.problem.graph import Graph, Integers, Sparse
+
+_SAMPLED_FAULTS = 32
+
+
+class Cycle(NamedTuple):
+    length: int | None  # None if none was found
+    shortest: bool  # whether the search was complete
+
+
+def logical_cycles(graph: Graph, dim: int, searches: int | None = None) -> Iterator[Cycle]:
+    """For each logical in turn, from at most `searches` roots each."""
+    links = graph.links().astype(float)
+    for row in range(graph.logicals.shape[0]):
+        values = graph.logicals[[row]].toarray()[0] % dim
+        yield _shortest(graph, links, values, dim, searches)
+
+
+def longest_distance(graph: Graph) -> int:
+    """A bound on the distance, whatever the logicals are: twice a tree's depth, and one fault."""
+    from scipy.sparse.csgraph import connected_components, dijkstra
+
+    links = graph.links().astype(float)
+    parts = connected_components(links, directed=False)[1]
+    roots = graph.checks - np.unique(parts[::-1], return_index=True)[1]  # the boundary is one
+    depth = dijkstra(links, directed=False, indices=roots, unweighted=True, min_only=True)
+    return 2 * int(depth.max()) + 1
+
+
+def face_length(graph: Graph) -> int:
+    """The faults round a large face: the longest of the shortest loops through some faults."""
+    from scipy.sparse.csgraph import dijkstra
+
+    faults, nodes, longest = np.arange(len(graph.tails)), graph.checks + 1, 0
+    sample = np.random.default_rng(0).permutation(faults)[:_SAMPLED_FAULTS]
+    for fault in sample:
+        others = faults != fault
+        ends = (graph.tails[others].astype(np.int32), graph.heads[others].astype(np.int32))
+        links = scipy.sparse.csr_array((np.ones(len(faults) - 1), ends), shape=(nodes, nodes))
+        steps = dijkstra(links, directed=False, indices=int(graph.tails[fault]), unweighted=True)
+        if np.isfinite(detour := steps[graph.heads[fault]]):
+            longest = max(longest, int(detour) + 1)
+    return longest
+
+
+def _shortest(graph: Graph, links: Sparse, values: Integers, dim: int, most: int | None) -> Cycle:
+    from scipy.sparse.csgraph import dijkstra
+
+    # The cycle has a fault of the logical, and so both its ends. The boundary comes first.
+    roots = np.unique(np.maximum(graph.tails, graph.heads)[values != 0])[::-1]
+    best, done = np.inf, 0
+    while len(roots) and done != most:
+        depth, parents = dijkstra(
+            links,
+            directed=False,
+            indices=int(roots[0]),
+            return_predecessors=True,
+            unweighted=True,
+            limit=np.floor(best / 2),
+        )
+        totals = _totals_from_root(graph, parents, values)
+        changes = (totals[graph.tails] + values - totals[graph.heads]) % dim != 0
+        lengths = (depth[graph.tails] + depth[graph.heads])[changes] + 1
+        best, done = lengths.min(initial=best), done + 1
+        # A search that had no limit and found nothing has cleared all that it reached.
+        roots = roots[np.isinf(depth[roots])] if np.isinf(best) else roots[1:]
+    return Cycle(None if np.isinf(best) else int(best), len(roots) == 0)
+
+
+def _totals_from_root(graph: Graph, parents: Integers, values: Integers) -> Integers:
+    """The logical's value on the tree's path to each node, by pointer doubling."""
+    totals = np.zeros(len(parents), np.int64)
+    down, up = parents[graph.heads] == graph.tails, parents[graph.tails] == graph.heads
+    totals[graph.heads[down]] = values[down]
+    totals[graph.tails[up]] = -values[up]
+    above = np.where(parents < 0, np.arange(len(parents)), parents)
+    while ((further := above[above]) != above).any():
+        totals += totals[above]
+        above = further
+    return totals

@@ -1,0 +1,99 @@
+"""The lines of a model: its distinct parts, up to a factor, and the diagonals that they span."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.sparse
+
+from gpu_hdrg.problem.dem.mechanisms import Mechanisms, modulo
+from gpu_hdrg.problem.graph import Integers, Sparse
+from gpu_hdrg.problem.orientation import inverses
+
+
+class Lines(NamedTuple):
+    vectors: Sparse  # lines × targets. Each begins with a 1, if a factor can make it so.
+    held: Sparse  # mechanisms × lines, with ones. One that cannot happen holds none.
+    # Rows of two lines that meet at a detector, and the line that they span without it.
+    triangles: Integers
+    spanned: Sparse  # mechanisms × triangles, with ones
+    ranks: Integers  # by line: it rises with the line's first appearance in the model
+
+
+def lines_of(model: Mechanisms) -> Lines:
+    """For sdim's kind of mechanism. The lines' order fixes a seed's shots."""
+    owners = model.owners()
+    parts = np.flatnonzero(np.diff(model.parts.indptr) > 0)
+    parts = parts[np.argsort(model.chances[owners[parts]] == 0, kind="stable")]
+    vectors, line_of_part = distinct_rows(_normalised(model.parts[parts], model.dim))
+    possible = model.chances[owners[parts]] > 0
+    shape = (len(model.chances), vectors.shape[0])
+    held = ones_at(owners[parts][possible], line_of_part[possible], shape).sign()
+    pairs, diagonals = _diagonals(vectors, held, model)
+    count = vectors.shape[0]
+    vectors, renamed = distinct_rows(scipy.sparse.vstack([vectors, diagonals], format="csr"))
+    sides = ones_at(pairs.ravel(), np.arange(pairs.size) // 2, (count, len(pairs)))
+    spanned = (held @ sides > 1).astype(np.int64)
+    held = held @ ones_at(np.arange(count), renamed[:count], (count, vectors.shape[0]))
+    held.sort_indices()
+
+    # A diagonal comes after the last part of the first mechanism that spans it.
+    ranks = np.full(vectors.shape[0], np.iinfo(np.int64).max)
+    np.minimum.at(ranks, renamed[line_of_part], 2 * parts)
+    mechanisms, triangles = spanned.nonzero()
+    np.minimum.at(ranks, renamed[count + triangles], 2 * model.starts[mechanisms + 1] - 1)
+    return Lines(vectors, held, np.column_stack([renamed[pairs], renamed[count:]]), spanned, ranks)
+
+
+def ones_at(rows: Any, columns: Any, shape: tuple[int, int]) -> Sparse:
+    """Those at one place add up."""
+    return scipy.sparse.csr_array((np.ones(len(rows), np.int64), (rows, columns)), shape)
+
+
+def detector_counts(vectors: Sparse, detectors: int) -> Integers:
+    counts: Integers = np.diff(vectors[:, :detectors].indptr)
+    return counts
+
+
+def _diagonals(vectors: Sparse, held: Sparse, model: Mechanisms) -> tuple[Integers, Sparse]:
+    together = scipy.sparse.triu(held.T @ held, 1).tocoo()
+    pairs = np.column_stack([together.row, together.col])
+    pairs = pairs[np.lexsort(pairs.T)]
+    first, second = vectors[pairs[:, 0]], vectors[pairs[:, 1]]
+    # At the first detector that both have, if there is one.
+    on_first, on_second = (
+        scipy.sparse.csr_array(a.multiply(b.sign()))[:, : model.detectors].sorted_indices()
+        for a, b in ((first, second), (second, first))
+    )
+    meet = np.flatnonzero(np.diff(on_first.indptr))
+    a, b = (shared.data[shared.indptr[meet]] for shared in (on_first, on_second))
+    sums = modulo(_times(first[meet], b) - _times(second[meet], a), model.dim)
+    short = np.flatnonzero(
+        (detector_counts(sums, model.detectors) <= 2) & (np.diff(sums.indptr) > 0)
+    )
+    return pairs[meet[short]], _normalised(sums[short], model.dim)
+
+
+def _times(rows: Sparse, factors: Integers) -> Sparse:
+    data = rows.data * np.repeat(factors, np.diff(rows.indptr))
+    return scipy.sparse.csr_array((data, rows.indices, rows.indptr), rows.shape)
+
+
+def _normalised(rows: Sparse, dim: int) -> Sparse:
+    return modulo(_times(rows, np.maximum(inverses(rows.data[rows.indptr[:-1]], dim), 1)), dim)
+
+
+def distinct_rows(rows: Sparse) -> tuple[Sparse, Integers]:
+    """The distinct rows, by their first target, and each row's place among them."""
+    entries, lengths = rows.indices.astype(np.int64) << 16 | rows.data, np.diff(rows.indptr)
+    twins = np.empty(len(lengths), np.int64)  # by row: the first that is equal to it
+    for length in np.unique(lengths).tolist():
+        own = np.flatnonzero(lengths == length)
+        keys = entries[rows.indptr[own] + np.arange(length)[:, None]]
+        order = np.lexsort(keys)
+        new = np.append(True, np.diff(keys[:, order], axis=1).any(axis=0))
+        twins[own[order]] = own[order[new]][np.cumsum(new) - 1]
+    kept = np.flatnonzero(twins == np.arange(len(twins)))
+    kept = kept[np.argsort(entries[rows.indptr[kept]], kind="stable")]
+    places = np.empty(len(twins), np.int64)
+    places[kept] = np.arange(len(kept))
+    return rows[kept], places[twins]
