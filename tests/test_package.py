@@ -1,3 +1,4 @@
+import doctest
 import json
 import os
 import re
@@ -8,6 +9,7 @@ import sys
 from collections import defaultdict
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import gpu_hdrg as hdrg
@@ -24,6 +26,27 @@ def test_every_public_name_loads_and_is_in_the_manual():
     names = set(hdrg.__all__) - {"__version__"}
     assert len(names) > 20
     assert all(getattr(hdrg, name).__doc__ and f"`{name}" in manual for name in names)
+
+
+STARTING_WORKERS = {
+    *("figure", "find_threshold", "load", "merge", "percolation", "plot", "rare_events"),
+    *("replay", "threshold", "useful_size"),
+}
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=pytest.mark.slow if name in STARTING_WORKERS else ())
+        for name in sorted(set(hdrg.__all__) - {"__version__"})
+    ],
+)
+def test_every_public_name_has_an_example_that_runs(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text, names = getattr(hdrg, name).__doc__, {"hdrg": hdrg, "np": np}
+    example = doctest.DocTestParser().get_doctest(text, names, name, None, 0)
+    failed, attempted = doctest.DocTestRunner(verbose=False).run(example)
+    assert attempted > 0 and failed == 0
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,7 @@ def for_each_batch(
     batch_size: int | None = None,
 ) -> None:
     """`work` must be safe to do again. If several batches fail, the first one's error is raised."""
-    threads = 1 if device.seated else min(device.in_flight, shots)
+    threads = 1 if device.is_leased else min(device.in_flight, shots)
     most = max(1, min(device.batch_shots(values_a_shot), batch_size or shots))
     # Each thread gets as many batches as any other, so that none is left to end alone.
     count = threads * -(-shots // (most * threads)) if threads > 1 else 1
@@ -38,6 +38,8 @@ def for_each_batch(
 
 
 class _Batches:
+    """The shots that are still to be run, which several threads take in turn."""
+
     def __init__(
         self, device: Device, shots: int, size: int, work: Callable[[slice], None]
     ) -> None:

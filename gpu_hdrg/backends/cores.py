@@ -20,7 +20,7 @@ class Cores(Cpu):
         weakref.finalize(self, self._matchers.shutdown_if_own)
 
     @property
-    def parcels(self) -> int:
+    def chunks(self) -> int:
         return 2
 
     def spread(self, function: Callable[[Any], T], items: Sequence[Any]) -> Iterable[T]:

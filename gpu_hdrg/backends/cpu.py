@@ -21,6 +21,8 @@ _MOST_TEAMS = 64  # paused shots that share one call of the matcher
 
 
 class Cpu(Device):
+    """The compiled extension, as a device."""
+
     backend = "cpu"
     in_flight = 1
     least_room = 4  # pages that are never touched cost nothing, and a second run does
@@ -30,7 +32,7 @@ class Cpu(Device):
         self._idle: WeakKeyDictionary[object, list[Workspace]] = WeakKeyDictionary()
 
     @contextmanager
-    def _take_seat(self, owner: object) -> Iterator[Workspace]:
+    def _take_lease(self, owner: object) -> Iterator[Workspace]:
         idle = self._idle.setdefault(owner, [])
         try:
             workspace = idle.pop()

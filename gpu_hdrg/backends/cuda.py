@@ -35,7 +35,7 @@ _SPARES_SHARE = 1 / 8  # of the card's memory, which their slots may take
 _BUDGET_DIVISOR = 16  # so that a team takes about 4 shots in a launch, and not 60
 
 
-class _Seat:
+class _Lease:
     """The stream and the scratch of one batch in flight.
 
     A stream is never destroyed, because CuPy's pool keeps its freed blocks for it alone.
@@ -59,6 +59,8 @@ class _Seat:
 
 
 class Cuda(Device):
+    """One GPU, as a device."""
+
     backend = "cuda"
     in_flight = 2  # one batch runs while the host serves the other
     least_room = 1
@@ -73,46 +75,46 @@ class Cuda(Device):
         if (self._card["major"], self._card["minor"]) < _OLDEST:
             raise RuntimeError("the kernels need sm_{}{} or later".format(*_OLDEST))
         self.kernels = CudaKernels(cupy, self._card)
-        self._idle: queue.LifoQueue[_Seat] = queue.LifoQueue()
+        self._idle: queue.LifoQueue[_Lease] = queue.LifoQueue()
         self._gathering = threading.Lock()
         with using_gpu(cupy, index):
-            self._seats = [_Seat(cupy) for _ in range(self.in_flight)]
-        for seat in self._seats:
-            self._idle.put(seat)
-        with self.seat(self):
+            self._leases = [_Lease(cupy) for _ in range(self.in_flight)]
+        for lease in self._leases:
+            self._idle.put(lease)
+        with self.lease(self):
             probe(cupy)
 
     def served_by(self, matchers: WorkerPool | None, chosen_by_auto: bool = False) -> "Cuda":
-        """The same GPU, seats and all. Without matchers, the calling thread does their work."""
+        """The same GPU, leases and all. Without matchers, the calling thread does their work."""
         served = copy.copy(self)
         served.matchers, served.chosen_by_auto = matchers, chosen_by_auto
         return served
 
     @contextmanager
-    def _take_seat(self, owner: object) -> Iterator[Workspace]:
-        with self._idle_seat() as seat, using_gpu(self.cupy, self.index), seat.stream:
-            self._thread.staging = seat.staging
-            held_before = seat.workspace.held_bytes
+    def _take_lease(self, owner: object) -> Iterator[Workspace]:
+        with self._idle_lease() as lease, using_gpu(self.cupy, self.index), lease.stream:
+            self._thread.staging = lease.staging
+            held_before = lease.workspace.held_bytes
             try:
-                yield seat.workspace
+                yield lease.workspace
             finally:
-                if seat.workspace.held_bytes != held_before:
-                    seat.owner = weakref.ref(owner, lambda _: self._free_if_abandoned(seat))
+                if lease.workspace.held_bytes != held_before:
+                    lease.owner = weakref.ref(owner, lambda _: self._free_if_abandoned(lease))
                 # Arrays that a kernel still uses must not go back to the pool.
-                seat.stream.synchronize()
+                lease.stream.synchronize()
 
     @contextmanager
-    def _idle_seat(self) -> Iterator[_Seat]:
-        seat = self._idle.get()
+    def _idle_lease(self) -> Iterator[_Lease]:
+        lease = self._idle.get()
         try:
-            with seat.in_use:
-                yield seat
+            with lease.in_use:
+                yield lease
         finally:
-            self._free_if_abandoned(seat)  # its owner may have gone while another borrowed it
-            self._idle.put(seat)
+            self._free_if_abandoned(lease)  # its owner may have gone while another borrowed it
+            self._idle.put(lease)
 
-    def _free_if_abandoned(self, seat: _Seat) -> None:
-        if seat.owner is not None and seat.owner() is None and seat.clear_if_idle():
+    def _free_if_abandoned(self, lease: _Lease) -> None:
+        if lease.owner is not None and lease.owner() is None and lease.clear_if_idle():
             self._free_from_another_thread()
 
     def drop_abandoned(self, workspace: Workspace) -> None:
@@ -130,9 +132,9 @@ class Cuda(Device):
             thread.join(_FREEING_SECONDS)
 
     def free_idle_scratch(self) -> None:
-        """Frees the scratch of each seat that has no batch in flight."""
-        for seat in self._seats:
-            seat.clear_if_idle()
+        """Frees the scratch of each lease that has no batch in flight."""
+        for lease in self._leases:
+            lease.clear_if_idle()
         self.free_unused_memory()
 
     def free_unused_memory(self) -> None:
@@ -158,13 +160,13 @@ class Cuda(Device):
     @contextmanager
     def alone(self) -> Iterator[None]:
         with ExitStack() as stack:
-            # Two threads that each have a seat must not wait for each other's. If another is
+            # Two threads that each have a lease must not wait for each other's. If another is
             # waiting for ours, it has let go of its memory already.
-            if self._gathering.acquire(blocking=not self.seated):
+            if self._gathering.acquire(blocking=not self.is_leased):
                 stack.callback(self._gathering.release)
-                stack.enter_context(self.seat(self))
+                stack.enter_context(self.lease(self))
                 for _ in range(self.in_flight - 1):
-                    stack.enter_context(self._idle_seat()).workspace.clear()
+                    stack.enter_context(self._idle_lease()).workspace.clear()
             self.drop(self.workspace)
             self._thread.is_alone = True
             stack.callback(setattr, self._thread, "is_alone", False)
@@ -186,7 +188,7 @@ class Cuda(Device):
         return int(_SAFE_SHARE * min(free + self.workspace.held_bytes, fair_share))
 
     def _held_bytes(self) -> int:
-        return sum(seat.workspace.held_bytes for seat in self._seats)
+        return sum(lease.workspace.held_bytes for lease in self._leases)
 
     def _free_bytes(self) -> int:
         """What the pool could still take from the card. It asks each time, as jobs share it."""
@@ -239,7 +241,7 @@ class Cuda(Device):
         return int(array.data.ptr)
 
     @property
-    def parcels(self) -> int:
+    def chunks(self) -> int:
         return 1 if self.matchers is None else 2 * self.matchers.workers
 
     def spread(self, function: Callable[[Any], T], items: Sequence[Any]) -> Iterable[T]:

@@ -47,7 +47,7 @@ class Workspace:
     slots: Any = None
     headers: Any = None
     outbox: Any = None
-    tenant: Launcher | None = None  # whose layout the slots have, while they are sound
+    laid_out_for: Launcher | None = None  # whose layout the slots have, while they are sound
     teams: int = 0
     is_short: bool = False  # whether it would have more teams, with more memory
 
@@ -63,10 +63,12 @@ class Workspace:
         return launcher.most_teams
 
     def clear(self) -> None:
-        self.slots = self.headers = self.outbox = self.tenant = None
+        self.slots = self.headers = self.outbox = self.laid_out_for = None
 
 
 class Device(ABC):
+    """A place where kernels run: the CPU, or one GPU."""
+
     backend: str
     in_flight: int  # batches at once
     least_room: int
@@ -81,26 +83,26 @@ class Device(ABC):
         self.waits: Counter[str] = Counter()  # of those shots, for the host's matcher
 
     @property
-    def seated(self) -> bool:
+    def is_leased(self) -> bool:
         return getattr(self._thread, "workspace", None) is not None
 
     @property
     def workspace(self) -> Workspace:
-        """That of the calling thread's seat."""
+        """That of the calling thread's lease."""
         workspace: Workspace = self._thread.workspace
         return workspace
 
     @contextmanager
-    def seat(self, owner: object) -> Iterator[Workspace]:
+    def lease(self, owner: object) -> Iterator[Workspace]:
         """A place for one batch in flight, in which all calls on arrays and kernels are made.
 
-        A thread that has a seat keeps it. Scratch that is made here lives no longer than `owner`.
+        A thread that has a lease keeps it. Scratch that is made here lives no longer than `owner`.
         """
-        if self.seated:
+        if self.is_leased:
             with self._translating():
                 yield self.workspace
             return
-        with self._take_seat(owner) as workspace:
+        with self._take_lease(owner) as workspace:
             self._thread.workspace = workspace
             try:
                 with self._translating():
@@ -109,7 +111,7 @@ class Device(ABC):
                 self._thread.workspace = None
 
     @abstractmethod
-    def _take_seat(self, owner: object) -> AbstractContextManager[Workspace]: ...
+    def _take_lease(self, owner: object) -> AbstractContextManager[Workspace]: ...
 
     @abstractmethod
     def _translating(self) -> AbstractContextManager[None]:
@@ -138,7 +140,7 @@ class Device(ABC):
 
     @abstractmethod
     def workspace_bytes(self) -> int:
-        """How much the slots of the calling thread's seat may take, in place of its old ones."""
+        """How much the slots of the calling thread's lease may take, in place of its old ones."""
 
     @abstractmethod
     def launcher(self, program: Program, job: Job) -> Launcher: ...
@@ -171,7 +173,7 @@ class Device(ABC):
     def address(self, array: Any) -> int: ...
 
     @property
-    def parcels(self) -> int:
+    def chunks(self) -> int:
         """How many items keep `spread` busy."""
         return 1
 

@@ -12,6 +12,8 @@ from gpu_hdrg.backends.workers import WorkerPool, usable_cores
 
 
 class Gpus:
+    """This process's GPUs, with the reason why any cannot be used."""
+
     def __init__(self, forked: bool = False) -> None:
         """`forked` says that a parent had started CUDA, which its children then cannot use."""
         self.matchers = WorkerPool(usable_cores())  # for whoever brings none

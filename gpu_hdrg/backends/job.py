@@ -16,6 +16,8 @@ _TYPES = {"u8": "u1", "i32": "<i4", "i64": "<i8", "u64": "<u8", "float": "<f4", 
 
 
 class Field(NamedTuple):
+    """One member of a kernel's job."""
+
     dtypes: tuple[np.dtype[Any], ...]  # those that it takes
     is_array: bool
     path: str  # from the job, in C++

@@ -15,7 +15,7 @@ from gpu_hdrg.arrays import to_host
 from gpu_hdrg.backends.cpu import CPU
 from gpu_hdrg.backends.device import Device, Launcher, Program, Workspace
 from gpu_hdrg.backends.job import fields, new_job, pack
-from gpu_hdrg.backends.matcher import count_shots, match_rows, parcels_of
+from gpu_hdrg.backends.matcher import chunks_of, count_shots, match_rows
 from gpu_hdrg.backends.scratch import grow_outbox, move_in, outbox_rows, scratch_fields
 from gpu_hdrg.backends.sources import constant
 from gpu_hdrg.backends.stopping import check_for_stop
@@ -75,12 +75,12 @@ class Kernel:
 
     def run(self, shots: int, inputs: Mapping[str, Any], outputs: Shapes) -> Arrays:
         """Returns the named arrays in the given shapes, and `status`. Charges may come narrowed."""
-        with self.device.seat(self):
+        with self.device.lease(self):
             results = self.run_on_device(shots, inputs, outputs)
             return {k: self.device.download(v, self._dim_of(k)) for k, v in results.items()}
 
     def run_on_device(self, shots: int, inputs: Mapping[str, Any], outputs: Shapes) -> Arrays:
-        """As `run`, but the arrays stay there. The caller has a seat."""
+        """As `run`, but the arrays stay there. The caller has a lease."""
         if few := self.unproven(shots):
             self._compare_with_cpu(few, inputs, outputs)
         return self._run(shots, inputs, outputs)
@@ -100,7 +100,7 @@ class Kernel:
     @property
     def launcher(self) -> Launcher:
         """The one that shots start with."""
-        with self.device.seat(self):
+        with self.device.lease(self):
             return self.launcher_with(self.room)
 
     @property
@@ -173,7 +173,7 @@ class Kernel:
         """A launch ends when its teams wait for the matcher, or have spent their budget."""
         device, shots = self.device, values["shots"]
         move_in(device, workspace, launcher, shots)
-        workspace.tenant = None  # only a batch that ran to its end leaves its slots clean
+        workspace.laid_out_for = None  # only a batch that ran to its end leaves its slots clean
         teams = min(workspace.teams, shots)
         has_outbox, values, waits = "outbox" in self._fields, dict(values), 0
         if has_outbox:
@@ -184,14 +184,14 @@ class Kernel:
             launcher.launch(job, teams)
             status = device.download(values["status"])
             if status[_PAUSED] == 0 and status[_NEXT_SHOT] >= shots:
-                workspace.tenant = launcher
+                workspace.laid_out_for = launcher
                 device.shots_run[self._setting] += shots
                 device.waits[self._setting] += waits
                 return status
             if status[_OUTBOX_FILL]:
                 rows = outbox_rows(device, workspace, int(status[_OUTBOX_FILL]))
                 waits += count_shots(rows)
-                answers = device.spread(match_rows, parcels_of(rows, device.parcels))
+                answers = device.spread(match_rows, chunks_of(rows, device.chunks))
                 values["answers"] = device.upload(np.concatenate(list(answers)))
             if status[_OUTBOX_WANTED]:
                 grow_outbox(device, workspace, int(status[_OUTBOX_WANTED]))

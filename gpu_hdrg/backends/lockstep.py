@@ -110,7 +110,7 @@ class Lockstep:
             if not is_whole:
                 self._waiting = None
             try:
-                with device.seat(self):
+                with device.lease(self):
                     moves, steps = self._advance(occupied[part], verdicts[part], answered)
             except Stuck as error:
                 raise Stuck(part.start + error.args[0]) from None
@@ -126,7 +126,7 @@ class Lockstep:
                 all_moves.append(moves)
                 all_steps.append(steps)
 
-        with device.seat(self):  # so that the parts go one after another
+        with device.lease(self):  # so that the parts go one after another
             for_each_batch(device, len(occupied), 1, work)
         if not all_moves:
             return None
@@ -153,7 +153,7 @@ class Lockstep:
 
     def _start(self, occupied: NDArray[np.bool_]) -> Arrays:
         device, shots, anyons = self._kernel.device, len(occupied), np.count_nonzero(occupied)
-        self._workspace.tenant = None  # it may hold shots that were given up
+        self._workspace.laid_out_for = None  # it may hold shots that were given up
         step_rows = self._steps_an_anyon * (int(anyons) + 256)
         words = {
             "moves": 4 * int(anyons),

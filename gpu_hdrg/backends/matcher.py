@@ -23,7 +23,7 @@ def count_shots(rows: Rows) -> int:
     return len(_starts(rows[:, 0] >> 32))
 
 
-def parcels_of(rows: Rows, most: int) -> list[Rows]:
+def chunks_of(rows: Rows, most: int) -> list[Rows]:
     """Cuts an outbox between shots, whose rows each lie together."""
     if most == 1:
         return [rows]

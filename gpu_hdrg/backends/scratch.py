@@ -20,8 +20,8 @@ def move_in(device: Device, workspace: Workspace, launcher: Launcher, shots: int
         _allocate(device, workspace, launcher.slot_bytes, wanted)
     held = workspace.held_bytes // launcher.slot_bytes
     workspace.is_short = held < wanted
-    if workspace.tenant is not launcher:
-        workspace.tenant = None
+    if workspace.laid_out_for is not launcher:
+        workspace.laid_out_for = None
         workspace.teams = min(held, launcher.most_teams)
         workspace.headers = device.zeros(workspace.teams * constant("kHeaderWords"), np.uint64)
 
@@ -40,7 +40,7 @@ def _allocate(device: Device, workspace: Workspace, slot_bytes: int, wanted: int
     teams = max(1, min(wanted, device.workspace_bytes() // slot_bytes))
     while True:
         try:
-            with device.seat(workspace):
+            with device.lease(workspace):
                 workspace.slots = device.empty(teams * slot_bytes, np.uint8)
             return
         except OutOfMemory:  # another job took the memory meanwhile

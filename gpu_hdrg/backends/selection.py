@@ -23,7 +23,7 @@ def open_gpus(backend: str, most: int | None = None) -> list[Cuda]:
     if one_of("backend", backend, BACKENDS) == "cpu":
         return []
     found = list(itertools.islice(gpus().usable(), most))
-    _account(backend, bool(found))
+    _log_choice(backend, bool(found))
     return found
 
 
@@ -41,7 +41,7 @@ def open_for_worker(backend: str) -> Device:
     if one_of("backend", backend, BACKENDS) == "cpu":
         return CPU
     gpu = gpus().own()
-    _account(backend, gpu is not None)
+    _log_choice(backend, gpu is not None)
     return CPU if gpu is None else _without_matchers(gpu, chosen_by_auto=backend == "auto")
 
 
@@ -66,7 +66,7 @@ def standing_for_auto(device: Device) -> Iterator[None]:
         _worker.device = before
 
 
-def _account(backend: str, found: bool) -> None:
+def _log_choice(backend: str, found: bool) -> None:
     reason = gpus().reason()
     if not found and backend == "cuda":
         raise ValueError(

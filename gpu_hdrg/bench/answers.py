@@ -62,7 +62,7 @@ def _shot_by_shot(device: Device, point: CodeTask, shots: int) -> Answers:
     engine = point.decoder.engine(point.code, point.noise, device)
     found["corrections"], found["outcomes"] = engine.decode(syndromes, priors)
     if isinstance(engine, BeliefEngine):
-        with device.seat(engine):
+        with device.lease(engine):
             results = engine.with_confidence(syndromes, priors, predict=True)
             found["predictions"], found["confidence"] = map(device.download, results)
     if priors.given:
@@ -76,7 +76,7 @@ def _shot_by_shot(device: Device, point: CodeTask, shots: int) -> Answers:
 def chain_weights(device: Device, point: RareTask, flocks: int) -> Any:
     """Returns how many errors each rare-event chain holds, after a few steps."""
     engine = point.decoder.engine(point.code, point.noise, device)
-    with device.seat(engine):
+    with device.lease(engine):
         chains = Chains(Walk(engine, _SEED), 5 * np.arange(flocks), odds=0.3)
         chains.move(np.arange(FLOCK * flocks)[::-1], odds=0.2, steps=2)
         return chains.weights()

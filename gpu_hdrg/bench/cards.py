@@ -28,6 +28,8 @@ Preparer = Callable[[int], Callable[[], Any]]
 
 
 class Case(NamedTuple):
+    """A call that the doctor times."""
+
     call: str
     decoder: str
     dim: int

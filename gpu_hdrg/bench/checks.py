@@ -30,6 +30,8 @@ class Check(NamedTuple):
 
 
 class Result(NamedTuple):
+    """How one check went."""
+
     passed: bool
     detail: str
     seconds: float

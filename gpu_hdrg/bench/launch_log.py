@@ -11,6 +11,8 @@ from gpu_hdrg.backends.device import Job
 
 
 class Launch(NamedTuple):
+    """One launch of a kernel on a GPU."""
+
     build: Build
     teams: int
     threads: int  # of a team

@@ -22,6 +22,8 @@ SEED = 1
 
 
 class Ratio(NamedTuple):
+    """One row of the benchmark: our figure, a peer's, and the bounds on their ratio."""
+
     what: str
     ours: float
     peer: float
@@ -37,6 +39,8 @@ class Ratio(NamedTuple):
 
 
 class Load(NamedTuple):
+    """Some work to be timed."""
+
     work: Callable[[], Any]
     units: float  # what its time is divided by
 

@@ -10,6 +10,8 @@ from gpu_hdrg.version import VERSION
 
 
 class Parser(argparse.ArgumentParser):
+    """An argument parser whose errors are one line, with a suggestion."""
+
     def __init__(self, **options: Any) -> None:
         # An abbreviation that works today would break when a later flag shares its start.
         super().__init__(allow_abbrev=False, **options)

@@ -14,6 +14,10 @@ def cantor_chain(code: Code, level: int, *, against: str = "abcb") -> Integers:
     Level 0 is a string of two. Each further level is two copies of the last, with the widest gap
     that still makes `against` pair the inner ends: `abcb`, `diamonds` or `bravyi-haah`. The
     chain causes a failure once it spans more than half of L.
+
+    Example:
+        >>> hdrg.cantor_chain(hdrg.ToricCode(7, 3), level=1)[:7].tolist()
+        [0, 1, 1, 0, 1, 1, 0]
     """
     if not isinstance(code, LatticeCode):
         raise ValueError(f"a Cantor chain needs a row, which {code!r} lacks. Use a lattice code.")

@@ -16,6 +16,11 @@ class Code(DecodingProblem):
     Make one with `ToricCode`, `PlanarCode`, `Code.from_check_matrix` or
     `Code.from_detector_error_model`. Checks are numbered round by round. The data faults come
     first, round by round, and then the measurement faults.
+
+    Example:
+        >>> chain = hdrg.Code.from_check_matrix([[1, -1, 0], [0, 1, -1]], 3, logicals=[1, 0, 0])
+        >>> chain.distance
+        3
     """
 
     family: ClassVar[str]  # its label `code` in results

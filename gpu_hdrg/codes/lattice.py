@@ -139,6 +139,8 @@ class BothHalves(Halves):
 
 
 class _LatticeGraph(GraphView):
+    """The graph of a torus or a plane."""
+
     def __init__(self, code: LatticeCode) -> None:
         super().__init__(code.dim, code.layout, code.num_logicals)
         self._code = code
@@ -204,14 +206,26 @@ class _LatticeGraph(GraphView):
 
 
 class ToricCode(LatticeCode):
-    """The D(Z_dim) model on an L × L torus, with two logicals. Check (t*L + y)*L + x."""
+    """The D(Z_dim) model on an L × L torus, with two logicals. Check (t*L + y)*L + x.
+
+    Example:
+        >>> code = hdrg.ToricCode(L=4, dim=3)
+        >>> code.num_checks, code.num_faults, code.num_logicals
+        (16, 32, 2)
+    """
 
     family = "toric"
     periodic = True
 
 
 class PlanarCode(LatticeCode):
-    """The planar code of distance L, with one logical. Check (t*L + y)*(L-1) + x."""
+    """The planar code of distance L, with one logical. Check (t*L + y)*(L-1) + x.
+
+    Example:
+        >>> code = hdrg.PlanarCode(L=4, dim=3)
+        >>> code.num_checks, code.num_faults, code.num_logicals
+        (12, 25, 1)
+    """
 
     family = "planar"
     periodic = False

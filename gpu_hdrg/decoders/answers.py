@@ -65,7 +65,7 @@ def for_each_checked_batch(
     width: int,
     keep: Callable[[slice, Engine, Any, Priors], None],
 ) -> None:
-    """`keep` gets checked syndromes and priors, and has a seat on the device."""
+    """`keep` gets checked syndromes and priors, and has a lease on the device."""
     code, engine = engines.code, engines.for_call(rows, priors)
     for name, array in zip(("syndromes", "priors", "erasures"), (rows, *priors), strict=True):
         wait_until_ready(name, array, engine.device)
@@ -74,7 +74,7 @@ def for_each_checked_batch(
         def within(row: int) -> str:
             return locate(batch.start + row)
 
-        with using_gpu_of(rows), engine.device.seat(engine):
+        with using_gpu_of(rows), engine.device.lease(engine):
             charges = engine.bring_if_in_range(rows[batch])
             if charges is None:
                 charges = engine.bring(in_range(rows[batch], code.dim, within))

@@ -106,6 +106,12 @@ def distance_matrices(code: Code, syndromes: Any, *, backend: str = "auto") -> l
     """For each shot, the Manhattan distances between its anyons, in the order of their checks.
 
     A shot with N anyons takes 4N² bytes. A request that would not fit in memory is refused.
+
+    Example:
+        >>> syndromes = np.zeros((1, 36), int)
+        >>> syndromes[0, [7, 9]] = 1, 2
+        >>> hdrg.distance_matrices(hdrg.ToricCode(6, 3), syndromes)[0].tolist()
+        [[0, 2], [2, 0]]
     """
     check_lattice(code, "a distance matrix")
     rows = as_rows(syndromes, code)

@@ -53,6 +53,14 @@ class Decoder:
         workers: How many cores share a batch on the CPU. The answers do not depend on it.
         **options: `lam`, `matching`, `shortcuts`, `history`, `ensemble`, `plaquettes`, `spikes` or
             `chi`. They can follow the name instead, as in `"mwm:lam=0.5"`.
+
+    Example:
+        >>> code = hdrg.ToricCode(L=5, dim=3)
+        >>> error = np.zeros(code.num_faults, int)
+        >>> error[7] = 2
+        >>> correction = hdrg.Decoder(code, p=0.1).decode(code.check_matrix @ error % 3)
+        >>> np.array_equal(correction, error)
+        True
     """
 
     def __init__(

@@ -28,6 +28,8 @@ class Trials(NamedTuple):
 
 
 class Engine(ABC):
+    """One decoder for one code and one noise, on one device."""
+
     least_shots = 1  # with fewer in a call, its own overhead takes most of the time
 
     def __init__(self, code: Code, noise: Noise, device: Device) -> None:
@@ -41,7 +43,7 @@ class Engine(ABC):
     def bring(self, syndromes: Any) -> Any:
         """Moves syndromes to where `correct` and `predict` take them, and leave their answers.
 
-        The caller of all three has a seat on the device.
+        The caller of all three has a lease on the device.
         """
 
     def bring_if_in_range(self, syndromes: Any) -> Any | None:

@@ -9,6 +9,10 @@ def sinter_decoders(*more: str) -> dict[str, Any]:
     """`hdrg-mwm` and `hdrg-bp`, for sinter's `custom_decoders`. They run on the CPU.
 
     Each further argument, such as `"bp:ensemble=8"`, adds a decoder of that name after `hdrg-`.
+
+    Example:
+        >>> sorted(hdrg.sinter_decoders())
+        ['hdrg-bp', 'hdrg-mwm']
     """
     try:
         from gpu_hdrg.decoders.sinter_plugin import SinterDecoder

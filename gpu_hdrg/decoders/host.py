@@ -115,8 +115,8 @@ class HostEngine(Engine):
 
     def _spread(self, function: Callable[[Arrays], Integers], shots: Arrays) -> Integers:
         count = len(shots["syndromes"])
-        size = max(1, -(-count // self.device.parcels))
-        parcels = [{k: v[i : i + size] for k, v in shots.items()} for i in range(0, count, size)]
-        if len(parcels) == 1:  # not worth the way to a worker
+        size = max(1, -(-count // self.device.chunks))
+        chunks = [{k: v[i : i + size] for k, v in shots.items()} for i in range(0, count, size)]
+        if len(chunks) == 1:  # not worth the way to a worker
             return function(shots)
-        return np.concatenate(list(self.device.spread(function, parcels)))
+        return np.concatenate(list(self.device.spread(function, chunks)))

@@ -15,12 +15,16 @@ CLUSTERING_COST = Cost(anyon_seconds=2e-7)
 
 
 class Option(NamedTuple):
+    """One of a decoder's options."""
+
     default: Any
     check: Callable[[str, Any], Any]  # from its name and the value as given, which may be text
 
 
 @dataclass(frozen=True, kw_only=True)
 class DecoderKind:
+    """What a decoder can do, and how to build it. Refusals and their advice follow from this."""
+
     name: str
     revision: int  # raise it whenever an answer changes, so that no old shot is pooled with new
     options: Mapping[str, Option]

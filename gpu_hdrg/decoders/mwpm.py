@@ -37,6 +37,8 @@ class _Weighed:
 
 
 class _Pairing(Finisher):
+    """Matches the anyons of each shot."""
+
     def __init__(self, code: Code, noise: Noise) -> None:
         super().__init__(code, noise)
         self._columns, self._priors = self._checks.tocsc(), noise.priors(code)

@@ -110,6 +110,11 @@ def sample(
 
     With the same seed, these are the shots that `run` decodes, from number `first_shot` on. A NumPy
     generator, such as an experiment's `rng`, gives a new seed at each call.
+
+    Example:
+        >>> errors, syndromes = hdrg.sample(hdrg.ToricCode(4, 3), p=0.1, shots=5, seed=1)
+        >>> errors.shape, syndromes.shape
+        ((5, 32), (5, 16))
     """
     code = sampled_code(check_code(code), model)
     if shots is None:

@@ -13,6 +13,8 @@ from gpu_hdrg.decoders.decoder import Decoder, engines_of
 
 
 class _Compiled(sinter.CompiledDecoder):  # type: ignore[misc]
+    """A decoder for one of sinter's models."""
+
     def __init__(self, name: str, model: Any) -> None:
         self._detectors, self._observables = model.num_detectors, model.num_observables
         self._decoder = None
@@ -36,6 +38,8 @@ class _Compiled(sinter.CompiledDecoder):  # type: ignore[misc]
 
 @dataclass(frozen=True)
 class SinterDecoder(sinter.Decoder):  # type: ignore[misc]
+    """One of our decoders, by its name."""
+
     name: str
 
     def compile_decoder_for_dem(self, *, dem: Any) -> _Compiled:

@@ -33,6 +33,11 @@ class StreamDecoder:
         shots: Run this many streams side by side. Arrays then have a leading axis of shots.
         **options: As for `Decoder`: `p`, `p_measure` and the rest. Arrays of those two are for
             one round.
+
+    Example:
+        >>> stream = hdrg.StreamDecoder(hdrg.ToricCode(L=4, dim=3), p=0.01)
+        >>> len(stream.push(np.zeros((10, 16), int))), len(stream.finish())
+        (4, 6)
     """
 
     def __init__(

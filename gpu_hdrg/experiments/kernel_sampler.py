@@ -51,14 +51,14 @@ class KernelSampler(Sampler):
             ]
             numbers = np.concatenate([np.arange(piece.start, piece.stop) for piece in pieces])
             ends = list(itertools.accumulate(map(len, pieces), initial=0))
-            with device.seat(self):  # which reports a lack of memory, so that the batch is halved
+            with device.lease(self):  # which reports a lack of memory, so that the batch is halved
                 found, rows = self.measure(numbers, list(map(slice, ends, ends[1:])))
             failed.append(numbers[rows])
             for i, tally in zip(own, found, strict=True):
                 tallies[i].append(tally)
 
         most = None if batch_size is None else math.ceil(batch_size / self.shots_a_number)
-        with device.seat(vars(_thread).setdefault("owner", _ScratchOwner())) as workspace:
+        with device.lease(vars(_thread).setdefault("owner", _ScratchOwner())) as workspace:
             for_each_batch(device, starts[-1], self._values, work, most)
             teams = 0 if device is CPU else workspace.capacity_for(self._kernel.launcher)
         self.least_shots = max(WAVES * teams // self.shots_a_number, self._least_on_any_device)

@@ -61,6 +61,8 @@ class MemoryTask(CodeTask):
 
 
 class _MemorySampler(KernelSampler):
+    """Draws and decodes shots, and counts the failures."""
+
     def __init__(self, engine: Engine, seed: int) -> None:
         self._trials = engine.trials(seed)
         super().__init__(self._trials.kernel, self._trials.values_a_shot, engine.least_shots)

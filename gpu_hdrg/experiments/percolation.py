@@ -46,6 +46,8 @@ class PercolationTask(CodeTask):
 
 
 class _PercolationSampler(KernelSampler):
+    """Draws shots, and counts those whose anyons wrap."""
+
     def __init__(self, percolator: Percolator) -> None:
         super().__init__(percolator.kernel, OUTCOME_WORDS)
         self._percolator = percolator

@@ -18,6 +18,8 @@ RULED_OUT = 3.0  # sigmas, as the root of a rise in chi²
 
 
 class _Trial(NamedTuple):
+    """Values of the two parameters on which the scaling law does not depend linearly."""
+
     p_c: float
     inverse_nu: float
 

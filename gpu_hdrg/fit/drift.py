@@ -41,7 +41,7 @@ _NU_DRIFT = 0.12  # how far 1/nu is expected to move when small sizes are left o
 
 
 @dataclass(frozen=True)
-class Account:
+class FitSet:
     """The fits of one choice of points."""
 
     plain: Fit  # with no correction
@@ -124,7 +124,7 @@ class Account:
         return max(abs(slow.p_c - fast.p_c) - Z_95 * noise, 0.0) / 2
 
 
-def accounts(counts: Counts, start: float, narrow: bool, universal: bool) -> list[Account]:
+def fit_sets(counts: Counts, start: float, narrow: bool, universal: bool) -> list[FitSet]:
     """One for each choice of the smallest size, from the least up, that gives a threshold."""
     if narrow:  # a fit through flat stretches far away could land anywhere
         near = np.abs(counts.p - start) * rough_slopes(counts, start, counts.L) <= 1.5 * _WIDEST
@@ -132,7 +132,7 @@ def accounts(counts: Counts, start: float, narrow: bool, universal: bool) -> lis
     sizes = counts.sizes
     for least, enough in _TINY:
         sizes = sizes[sizes >= least] if np.count_nonzero(sizes >= least) >= enough else sizes
-    found: list[Account] = []
+    found: list[FitSet] = []
     for smallest in sizes[: max(1, len(sizes) - 2)]:
         own = counts.where(smallest <= counts.L)
         if not can_fit(own, start):
@@ -143,24 +143,24 @@ def accounts(counts: Counts, start: float, narrow: bool, universal: bool) -> lis
         plain = _narrowed(plain, start) if narrow else plain
         if not own.p.min() <= plain.p_c <= own.p.max():
             continue
-        account = Account(plain, _corrected(plain), _of_largest(plain))
-        if found and not account.tested:  # it fits whatever the counts are
-            account = replace(account, inherited=found[-1].stretch)
-        if math.isfinite(account.half_width) and math.isfinite(plain.sigma(INVERSE_NU)):
-            found.append(replace(account, caution=_caution(account, found)))
+        fit_set = FitSet(plain, _corrected(plain), _of_largest(plain))
+        if found and not fit_set.tested:  # it fits whatever the counts are
+            fit_set = replace(fit_set, inherited=found[-1].stretch)
+        if math.isfinite(fit_set.half_width) and math.isfinite(plain.sigma(INVERSE_NU)):
+            found.append(replace(fit_set, caution=_caution(fit_set, found)))
     return found
 
 
-def _caution(account: Account, fuller: list[Account]) -> float:
+def _caution(fit_set: FitSet, fuller: list[FitSet]) -> float:
     """A false minimum is sharp. It claims to know more than more points, or than chi² allows."""
-    alike = [a for a in fuller if a.stretch == 1 and len(a.corrected) == len(account.corrected)]
+    alike = [a for a in fuller if a.stretch == 1 and len(a.corrected) == len(fit_set.corrected)]
     sound = [a for a in alike if a.bounds[0].chi2 < a.best.chi2 + RULED_OUT**2]
-    sigmas = [a.bounds[0].sigma(P_C) for a in (account, *sound)]
-    leeway = max(fit.leeway for a in (account, *sound) for fit in a.corrected or (a.plain,))
+    sigmas = [a.bounds[0].sigma(P_C) for a in (fit_set, *sound)]
+    leeway = max(fit.leeway for a in (fit_set, *sound) for fit in a.corrected or (a.plain,))
     return max(*sigmas, leeway / RULED_OUT) / sigmas[0]
 
 
-def narrowest(found: list[Account]) -> Account:
+def narrowest(found: list[FitSet]) -> FitSet:
     """Among those that cover drift, and then among those that fit well."""
     return min(found, key=lambda a: (not a.corrected, a.stretch > 1, a.half_width))
 

@@ -32,6 +32,8 @@ class _Rule(NamedTuple):
 
 
 class _Key(NamedTuple):
+    """What the rows of one family have in common."""
+
     labels: tuple[tuple[str, Any], ...]
     rounds: _Rule
     p_measure: _Rule
@@ -41,6 +43,8 @@ class _Key(NamedTuple):
 
 @dataclass(frozen=True)
 class Family:
+    """The rows of one set of curves: they differ in L and in one rate."""
+
     labels: dict[str, Any]
     rows: list[Row]
     doubts: tuple[str, ...]  # from the pooling of its rows

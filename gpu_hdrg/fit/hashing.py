@@ -6,7 +6,12 @@ from gpu_hdrg.arguments import MAX_DIM, whole_number
 
 
 def hashing_bound(dim: int) -> float:
-    """The p at which one qudit's error has the entropy log(dim) / 2."""
+    """The p at which one qudit's error has the entropy log(dim) / 2.
+
+    Example:
+        >>> round(hdrg.hashing_bound(2), 3)
+        0.11
+    """
     from scipy.optimize import brentq
 
     dim = whole_number("dim", dim, 2, MAX_DIM)

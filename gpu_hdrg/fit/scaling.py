@@ -42,6 +42,8 @@ class Anchor(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Law:
+    """The form of the scaling law that is fitted."""
+
     anchor: Anchor
     omega: float | None  # None for no correction
     free_sizes: tuple[float, ...] = ()  # these may lie as high as they like, so only shape counts
@@ -88,6 +90,8 @@ class Law:
 
 @dataclass(frozen=True)
 class Fit:
+    """A scaling law, with the values that suit some counts best."""
+
     counts: Counts
     law: Law
     p_c: float

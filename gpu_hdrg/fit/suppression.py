@@ -15,12 +15,16 @@ _FEWEST_ERRORS = 5  # below that, a rate's logarithm is far from normal
 
 
 class PerRound(NamedTuple):
+    """A failure rate per round, with its 95% interval."""
+
     rate: float
     low: float
     high: float
 
 
 class Suppression(NamedTuple):
+    """Λ, with its 95% interval and its fitted line."""
+
     factor: float
     low: float
     high: float

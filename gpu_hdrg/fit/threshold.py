@@ -9,7 +9,7 @@ import numpy as np
 from gpu_hdrg.arguments import fraction, one_of, whole_number
 from gpu_hdrg.fit.counts import Counts
 from gpu_hdrg.fit.crossings import pair_crossing, rough_crossing
-from gpu_hdrg.fit.drift import Account, accounts, can_fit, narrowest
+from gpu_hdrg.fit.drift import FitSet, can_fit, fit_sets, narrowest
 from gpu_hdrg.fit.families import Family, families
 from gpu_hdrg.fit.pooling import APART
 from gpu_hdrg.fit.scaling import INVERSE_NU, quality
@@ -54,8 +54,10 @@ class Fitting:
 
 
 class Finding(NamedTuple):
+    """What a fit made of one family."""
+
     row: Row  # as `threshold` returns it
-    accounts: list[Account]  # those that it chose from, by their smallest size
+    fit_sets: list[FitSet]  # those that it chose from, by their smallest size
 
 
 def threshold(
@@ -77,6 +79,12 @@ def threshold(
         window: The lowest and highest p to fit. By default, the widest range that fits well.
         min_L: Leave out smaller sizes.
         along: `p` or `p_erase`. By default, the one that gives a family more points.
+
+    Example:
+        >>> rows = hdrg.run(dim=3, L=[6, 12, 24], p="0.09:0.16:0.01", max_shots=1000, seed=1)
+        >>> (fit,) = hdrg.threshold(rows)
+        >>> 0.1 < fit["p_c"] < 0.15
+        True
     """
     fitting = Fitting.parse(window, min_L, along)
     return [fit_family(family, fitting) for family in families(gather(sources)[0], fitting.along)]
@@ -104,7 +112,7 @@ def examine(family: Family, fitting: Fitting) -> Finding:
     crossing, warnings = narrowest(found), []
     if _has_universal_values(family.labels):
         counts = Counts.of(rows, both_ways=all("wraps_both" in row for row in rows))
-        universal = accounts(counts.informative(), crossing.plain.p_c, narrow, universal=True)
+        universal = fit_sets(counts.informative(), crossing.plain.p_c, narrow, universal=True)
         if universal and _agree(narrowest(universal), crossing):
             found = universal
         else:
@@ -112,17 +120,17 @@ def examine(family: Family, fitting: Fitting) -> Finding:
                 "the curves do not cross at the universal wrapping values of a square torus, so "
                 "those were not used. Add larger sizes."
             )
-    account = narrowest(found)
-    result |= _points_used(account)
+    fit_set = narrowest(found)
+    result |= _points_used(fit_set)
     warnings += family.doubts[:1]
-    reason_for_none = _why_the_fit_fails(account)
-    if not reason_for_none and (reason_for_none := _why_only_a_crossing(account, least_L)):
+    reason_for_none = _why_the_fit_fails(fit_set)
+    if not reason_for_none and (reason_for_none := _why_only_a_crossing(fit_set, least_L)):
         result |= _crossing_of(crossing)
     if reason_for_none:
         first = " ".join([reason_for_none, *advice])
         return Finding(result | {"warnings": [first, *warnings]}, found)
     warnings += advice
-    return Finding(result | _numbers(account, crossing) | {"warnings": warnings}, found)
+    return Finding(result | _numbers(fit_set, crossing) | {"warnings": warnings}, found)
 
 
 def least_scaling_size(labels: Row) -> int:
@@ -169,7 +177,7 @@ def _checked_window(window: Any) -> Window:
     return ends[0], ends[1]
 
 
-def _by_crossing(counts: Counts, axis: str, narrow: bool) -> list[Account]:
+def _by_crossing(counts: Counts, axis: str, narrow: bool) -> list[FitSet]:
     if len(counts.sizes) < 2:
         found = f"only one size, L = {counts.L[0]:.0f}" if len(counts) else "no point to fit"
         raise _NoThreshold(f"there is {found}. A threshold needs two sizes or more.")
@@ -190,60 +198,60 @@ def _by_crossing(counts: Counts, axis: str, narrow: bool) -> list[Account]:
             f"the curves cross near {axis} = {start:g}, but too few points there have rates clear "
             f"of 0 and 1. Take finer steps of {axis}, or more shots."
         )
-    if not (found_accounts := accounts(counts, start, narrow, universal=False)):
+    if not (found_sets := fit_sets(counts, start, narrow, universal=False)):
         raise _NoThreshold(
             f"the curves cross near {axis} = {start:g}, but do not follow one scaling law. Take "
             f"finer steps of {axis} there, or drop small sizes."
         )
-    return found_accounts
+    return found_sets
 
 
 def _has_universal_values(labels: Row) -> bool:
     return is_percolation(labels) and (labels["code"], labels["rounds"]) == ("toric", 1)
 
 
-def _agree(universal: Account, crossing: Account) -> bool:
+def _agree(universal: FitSet, crossing: FitSet) -> bool:
     apart = abs(sum(universal.interval()) - sum(crossing.interval())) / 2
     if universal.stretch > 1:
         return False
     return apart <= _AGREEMENT * (universal.half_width + crossing.half_width)
 
 
-def _numbers(account: Account, crossing: Account) -> Row:
-    fit, plain = account.best, Account(crossing.plain, ())
-    slowest, fastest = account.interval(INVERSE_NU)
-    return _threshold_of(account) | {
-        "nu": 1 / account.estimate(INVERSE_NU),
-        "nu_low": 1 / max(fastest, account.plain.inverse_nu),
+def _numbers(fit_set: FitSet, crossing: FitSet) -> Row:
+    fit, plain = fit_set.best, FitSet(crossing.plain, ())
+    slowest, fastest = fit_set.interval(INVERSE_NU)
+    return _threshold_of(fit_set) | {
+        "nu": 1 / fit_set.estimate(INVERSE_NU),
+        "nu_low": 1 / max(fastest, fit_set.plain.inverse_nu),
         "nu_high": 1 / slowest if slowest > 0 else None,
         "chi2": fit.chi2,
         "dof": fit.dof,
         "quality": quality(fit.chi2, fit.dof) if fit.dof > 0 else None,
         "plain": _threshold_of(plain),
-        "universal": account.plain.law.universal,
+        "universal": fit_set.plain.law.universal,
     }
 
 
-def _points_used(account: Account) -> Row:
-    counts = account.counts
+def _points_used(fit_set: FitSet) -> Row:
+    counts = fit_set.counts
     return {
         "window": [float(counts.p.min()), float(counts.p.max())],
         "sizes": [int(size) for size in counts.sizes],
-        "crossings": _crossings(counts.where(counts.series == 0), account.plain.p_c),
+        "crossings": _crossings(counts.where(counts.series == 0), fit_set.plain.p_c),
     }
 
 
-def _crossing_of(account: Account) -> Row:
+def _crossing_of(fit_set: FitSet) -> Row:
     """Where these very sizes cross. Nothing, unless they do so at one place."""
-    plain = Account(account.plain, ())
+    plain = FitSet(fit_set.plain, ())
     if plain.stretch > 1:
         return {}
     names = ("crossing", "crossing_low", "crossing_high")
     return dict(zip(names, _threshold_of(plain).values(), strict=True))
 
 
-def _threshold_of(account: Account) -> Row:
-    values = np.clip([account.estimate(), *account.interval()], 0, 1).tolist()
+def _threshold_of(fit_set: FitSet) -> Row:
+    values = np.clip([fit_set.estimate(), *fit_set.interval()], 0, 1).tolist()
     return dict(zip(("p_c", "low", "high"), values, strict=True))
 
 
@@ -255,21 +263,21 @@ def _crossings(counts: Counts, near: float) -> list[Row]:
     return rows
 
 
-def _why_the_fit_fails(account: Account) -> str | None:
-    if account.stretch > 1:
+def _why_the_fit_fails(fit_set: FitSet) -> str | None:
+    if fit_set.stretch > 1:
         return (
             "the counts reject the fit: they scatter or drift more than its law allows. Add larger "
             "sizes, of one parity, or narrow the window."
         )
-    plain, counts = account.plain, account.counts
+    plain, counts = fit_set.plain, fit_set.counts
     reach = (abs(counts.p - plain.p_c) * plain.slope(counts.L)).max()
     if plain.law.terms == 2 and reach > _STRAIGHT:
         return "there are too few points to show how the curves bend. Add rates near the crossing."
     return None
 
 
-def _why_only_a_crossing(account: Account, least_L: int) -> str | None:
-    sizes = account.counts.sizes
+def _why_only_a_crossing(fit_set: FitSet, least_L: int) -> str | None:
+    sizes = fit_set.counts.sizes
     if len(sizes) == 2:
         return "two sizes cannot show how far the crossing drifts with size. Add a third."
     if sizes[0] < least_L:
@@ -277,7 +285,7 @@ def _why_only_a_crossing(account: Account, least_L: int) -> str | None:
             f"this decoder's crossings begin to drift only near L = {least_L}, so smaller codes "
             "cannot show its threshold. Use three sizes or more from there up."
         )
-    if not account.corrected:
+    if not fit_set.corrected:
         return (
             "these curves cannot show how far the crossing drifts with size. Add larger sizes, of "
             "one parity."

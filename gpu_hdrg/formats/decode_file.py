@@ -66,6 +66,12 @@ def decode_file(
         in_format: `b8`, `ptb64`, `r8` or `hits`, where the name does not say so.
         out_format: In place of the suffix of `out`.
         shots: How many `source` must have. A b8 file cannot show that it is whole.
+
+    Example:
+        >>> code = hdrg.ToricCode(L=4, dim=3)
+        >>> np.save("syndromes.npy", hdrg.sample(code, 0.1, 5, seed=1)[1])
+        >>> hdrg.decode_file(hdrg.Decoder(code, p=0.1), "syndromes.npy", "corrections.csv")
+        5
     """
     engines, inputs = engines_of(decoder), Inputs()
     code, width = engines.code, answer_width(engines.code, predict)

@@ -107,6 +107,8 @@ def stamp_of(status: os.stat_result) -> Stamp:
 
 @dataclass
 class Draft:
+    """A file that is being written beside the one that it will replace."""
+
     stream: BinaryIO
     stamp: Stamp | None = None  # once it is written
 

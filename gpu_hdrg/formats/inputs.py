@@ -10,6 +10,8 @@ from gpu_hdrg.formats.files import PathLike
 
 
 class _Hashed(io.RawIOBase):
+    """A stream that digests all that is read from it."""
+
     def __init__(self, stream: IO[bytes]) -> None:
         self._stream, self.size, self.hash = stream, 0, hashlib.sha256()
 

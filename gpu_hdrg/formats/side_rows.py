@@ -55,6 +55,8 @@ def checked_observables(rows: Any, dim: int, locate: Locate) -> Any:
 
 
 class _Feed:
+    """The checked rows of one file, handed out as their syndromes come."""
+
     def __init__(self, source: Source, usual: str, code: Code) -> None:
         self._name, self._usual, self._dim = source.name, usual, code.dim
         self._width = code.num_logicals if usual == "observables" else code.halves.single.num_faults

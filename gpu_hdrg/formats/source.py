@@ -26,6 +26,8 @@ _DAMAGE = (OSError, EOFError, SyntaxError, TokenError, zipfile.BadZipFile, zlib.
 
 @dataclass(frozen=True)
 class Source:
+    """An open input, whose format is known."""
+
     name: str  # for errors
     format: str
     head: bytes

@@ -14,6 +14,8 @@ from gpu_hdrg.formats.text_table import CouldBeData, TextTable
 
 
 class Shots:
+    """The syndromes in one file, and any observables that follow them."""
+
     def __init__(
         self,
         source: Source,

@@ -32,6 +32,8 @@ CouldBeData = Callable[[Values], bool]
 
 
 class NumberedRow(NamedTuple):
+    """The numbers on one line of a table."""
+
     line: int
     values: Values
 

@@ -127,15 +127,15 @@ def _fitted(law: Fit, L: float, shown: Sequence[float]) -> tuple[Any, Any]:
 
 
 def rate_against_p(ax: "Axes", family: Family, prefix: str, fitting: Fitting) -> None:
-    fit, accounts = examine(family, fitting)
-    family = _without_pilot_runs(family) if accounts else family
+    fit, fit_sets = examine(family, fitting)
+    family = _without_pilot_runs(family) if fit_sets else family
     _rate_axis(ax, family)
     rates = list(family.by(family.axis))
     if rates[0] > 0 and rates[-1] >= 8 * rates[0]:
         ax.set_xscale("log")
     # Off a grid, points lie too close for their noise, so the lines are those of the fit.
     on_grid = len(family.rows) >= len(rates) * len(family.by("L"))
-    law = accounts[0].best if fit["p_c"] is not None and not on_grid else None
+    law = fit_sets[0].best if fit["p_c"] is not None and not on_grid else None
     for L, rows in family.by("L").items():
         x, label = [row[family.axis] for row in rows], f"{prefix}L = {L}"
         if law is None or L not in law.counts.sizes:
@@ -183,10 +183,10 @@ def suppression(ax: "Axes", family: Family, prefix: str, fitting: Fitting) -> No
 
 
 def collapse(ax: "Axes", family: Family, prefix: str, fitting: Fitting) -> None:
-    fit, accounts = examine(family, fitting)
+    fit, fit_sets = examine(family, fitting)
     if fit["p_c"] is None:
         raise ValueError(f"{describe(family.labels)} has no collapse: {fit['warnings'][0]}")
-    fitted = narrowest(accounts).counts
+    fitted = narrowest(fit_sets).counts
     kept = [row for row in family.rows if row[family.axis] in fitted.p[row["L"] == fitted.L]]
     shown = replace(family, rows=kept)
     _rate_axis(ax, shown)

@@ -66,6 +66,8 @@ class Drawing:
 
 
 class Panel(NamedTuple):
+    """One set of axes, still to be drawn."""
+
     title: str
     draw: Callable[["Axes"], None]
     corner: Corner = "best"
@@ -94,6 +96,10 @@ def plot(
         where: Keep the points with these values, as in `{"dim": 3, "L": [20, 40]}`.
         histogram: With `histograms`, draw this one alone.
         window, min_L, along: As for `threshold`.
+
+    Example:
+        >>> rows = hdrg.run(dim=3, L=[4, 6], p=0.1, max_shots=100, seed=1)
+        >>> figure = hdrg.plot(rows, kind="size", out="sizes.png")
     """
     if out is not None:
         picture_format(out)

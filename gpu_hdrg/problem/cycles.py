@@ -16,6 +16,8 @@ _SAMPLED_FAULTS = 32
 
 
 class Cycle(NamedTuple):
+    """The shortest error that a search found to change one logical unseen."""
+
     length: int | None  # None if none was found
     shortest: bool  # whether the search was complete
 

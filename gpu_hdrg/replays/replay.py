@@ -32,6 +32,8 @@ _MOST_ITERATIONS = 22  # with more, the last panel of them holds all the rest
 
 
 class Replayed(NamedTuple):
+    """A shot that was decoded again, with each step of its clustering."""
+
     error: Integers
     charges: Integers  # those that the clustering saw
     iterations: list[Iteration]
@@ -50,6 +52,10 @@ def replay(
 
     It takes the first point that has a failure among those that `where` keeps (as for `plot`),
     and its first failed shot unless `shot` gives another number. Noisy rounds are seen from above.
+
+    Example:
+        >>> rows = hdrg.run(dim=3, L=[4, 6], p=0.1, max_shots=100, seed=1, out="a.h5")
+        >>> figure = hdrg.replay("a.h5", where={"L": 6}, out="shot.png")
     """
     if out is not None:
         picture_format(out)

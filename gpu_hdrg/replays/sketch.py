@@ -25,6 +25,8 @@ _DOTS = {"active anyon": "tab:orange", "neutral anyon": "0.75"}
 
 
 class Sketch:
+    """Draws the panels of one replay."""
+
     def __init__(self, code: LatticeCode, charges: Integers, modulus: int, shortcuts: bool) -> None:
         self._code, self._graph = code, code.graph.edges
         self._modulus, self._shortcuts = modulus, shortcuts

@@ -159,12 +159,25 @@ def read_files(files: Iterable[Any]) -> Ledger:
 
 
 def load(*files: PathLike | Iterable[PathLike]) -> list[Row]:
-    """A dict for each point, pooled over the files. `pandas.DataFrame` takes the list."""
+    """A dict for each point, pooled over the files. `pandas.DataFrame` takes the list.
+
+    Example:
+        >>> rows = hdrg.run(dim=3, L=[4, 6], p=0.1, max_shots=100, seed=1, out="a.h5")
+        >>> [(row["L"], row["shots"]) for row in hdrg.load("a.h5")]
+        [(4, 100), (6, 100)]
+    """
     return rows_of(read_files(files))
 
 
 def merge(*files: PathLike | Iterable[PathLike], out: PathLike) -> list[Row]:
-    """Adds the files' shots to those in `out`, and returns its rows. No shot counts twice."""
+    """Adds the files' shots to those in `out`, and returns its rows. No shot counts twice.
+
+    Example:
+        >>> for seed in (1, 2):
+        ...     rows = hdrg.run(dim=3, L=4, p=0.1, max_shots=100, seed=seed, out=f"{seed}.h5")
+        >>> hdrg.merge("1.h5", "2.h5", "2.h5", out="all.h5")[0]["shots"]
+        200
+    """
     with open_results(out) as results:
         columns = []
         for name in _names(files):

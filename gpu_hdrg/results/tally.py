@@ -15,6 +15,8 @@ Histogram = Mapping[int, int]
 
 @dataclass(frozen=True)
 class Tally:
+    """The counts of some shots at one point."""
+
     shots: int = 0
     seconds: float = 0.0
     counts: Mapping[str, int] = field(default_factory=dict)

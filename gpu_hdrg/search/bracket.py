@@ -35,8 +35,8 @@ def bracket(look: Callable[[], SearchState]) -> Iterator[Shots]:
         if (centre := rough_crossing(look().counts)) is None:
             break
         state = look()
-        if attempt and state.finding.accounts:
-            fitted = state.finding.accounts[0].plain.p_c
+        if attempt and state.finding.fit_sets:
+            fitted = state.finding.fit_sets[0].plain.p_c
             centre = fitted if rough_slopes(state.counts, fitted, state.counts.L).any() else centre
         wanted: Shots = {}
         for rank, L in enumerate([small, large, *larger[: min((attempt + 1) // 2, 3)]]):

@@ -32,6 +32,12 @@ def figure(
 
     For `NAME.toml`, the folder `out` gets `NAME.h5`, which a second call resumes, `NAME.csv` and
     `NAME.png`. The other arguments are as for `run`.
+
+    Example:
+        >>> with open("small.toml", "w") as file:
+        ...     print("dim = 3", "L = [4, 6]", "p = [0.1, 0.15]", sep="\\n", file=file)
+        >>> len(hdrg.figure("small.toml", out="figures", max_shots=100))
+        4
     """
     stem = Path(out) / Path(file).stem
     request = read_request(file, quick, settings | {"out": f"{stem}.h5"})

@@ -33,6 +33,11 @@ def find_threshold(
     Args:
         precision: The half width, in p, of the 95% interval. It covers shot noise and drift.
         max_L: Use no larger size. `max_shots` bounds each point in the same way.
+
+    Example:
+        >>> (fit,) = hdrg.find_threshold(dim=3, precision=0.02, max_L=24, seed=1)
+        >>> fit["high"] - fit["low"] <= 2 * 0.02
+        True
     """
     given = settings | {"precision": precision, "max_L": max_L}
     request = read_request(file, quick, given, THRESHOLD)

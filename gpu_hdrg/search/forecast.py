@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gpu_hdrg.fit.counts import Counts, Floats
-from gpu_hdrg.fit.drift import Account
+from gpu_hdrg.fit.drift import FitSet
 from gpu_hdrg.fit.scaling import P_C, Fit
 from gpu_hdrg.search.pairs import Pair
 
@@ -16,6 +16,8 @@ _CHANCE_CHI2 = 4.0  # a correction that gains less is taken for noise
 
 
 class Design(NamedTuple):
+    """The shots that a search would add, and their cost."""
+
     shots: Floats  # by pair
     work: float  # infinite, if it falls short of its aim
 
@@ -33,21 +35,21 @@ class _Normal(NamedTuple):
 class Forecast:
     """It expects new counts to drift as the present ones clearly do, unless it is `steady`."""
 
-    def __init__(self, account: Account, pairs: list[Pair], steady: bool) -> None:
-        self.account, self.pairs = account, pairs
-        gain = account.plain.chi2 - account.best.chi2
+    def __init__(self, fit_set: FitSet, pairs: list[Pair], steady: bool) -> None:
+        self.fit_set, self.pairs = fit_set, pairs
+        gain = fit_set.plain.chi2 - fit_set.best.chi2
         self._belief = 0.0 if steady else 1 - _CHANCE_CHI2 / max(gain, _CHANCE_CHI2)
-        self._normals = [self._normal(fit) for fit in account.bounds]
+        self._normals = [self._normal(fit) for fit in fit_set.bounds]
         self._costs = np.array([pair.work for pair in pairs])
 
     def half_widths(self, trials: Floats) -> Floats:
         """For each row of shots by pair."""
         lows, highs = [], []
-        for fit, normal in zip(self.account.bounds, self._normals, strict=True):
+        for fit, normal in zip(self.fit_set.bounds, self._normals, strict=True):
             inverses = np.linalg.inv(normal.matrix + np.tensordot(trials, normal.matrices, 1))
             row = inverses[:, P_C]
             centre = normal.p_c + normal.unit * (row * (trials @ normal.pulls)).sum(axis=1)
-            reach = self.account.reach(fit) * normal.unit * np.sqrt(np.abs(row[:, P_C]))
+            reach = self.fit_set.reach(fit) * normal.unit * np.sqrt(np.abs(row[:, P_C]))
             lows.append(centre - reach)
             highs.append(centre + reach)
         widths: Floats = np.max(highs, axis=0) - np.min(lows, axis=0)
@@ -55,7 +57,7 @@ class Forecast:
 
     def design(self, half_width: float, spent: float, room: Floats | float = math.inf) -> Design:
         """Gives each portion of work to the pair where it does most, until the aim is met."""
-        sizes = self.account.counts.sizes
+        sizes = self.fit_set.counts.sizes
         floor = _FLOOR * np.array([pair.near and pair.L in sizes for pair in self.pairs])
         choices = (floor + np.eye(len(self.pairs))) / self._costs
         shots, reached = np.zeros(len(self.pairs)), math.inf
@@ -78,7 +80,7 @@ class Forecast:
         jacobian, matrices, pulls = fit.jacobian / scales, [], []
         for pair in self.pairs:
             at = Counts.at(pair.L, pair.rates, fit.law.series)
-            plain, corrected = self.account.plain.logits(at), self.account.best.logits(at)
+            plain, corrected = self.fit_set.plain.logits(at), self.fit_set.best.logits(at)
             expected = plain + self._belief * (corrected - plain)
             chance = 1 / (1 + np.exp(-np.clip(expected, -4, 4)))
             trials = np.where(at.series == 0, 1, np.tile(chance[: len(pair.rates)], fit.law.series))

@@ -34,41 +34,52 @@ def rare_events(
 
     Args:
         precision: The interval's half width over the rate, by default 0.2.
+
+    Example:
+        >>> (row,) = hdrg.rare_events(dim=3, L=3, p=1e-6, seed=1)
+        >>> row["mixed"] and 1e-12 < row["rate"] < 1e-10
+        True
     """
     request = read_request(file, quick, settings | {"precision": precision}, RARE_EVENTS)
     with open_collector(request.collector, request.tasks) as collector:
         return pursue_rare(collector, request.rare)
 
 
-def pursue_rare(collector: Collector, aims: Sequence[RareSettings]) -> list[Row]:
+def pursue_rare(collector: Collector, points: Sequence[RareSettings]) -> list[Row]:
     """Adds populations to every point, stage by stage, and returns the points' rows."""
     unfinished = [
-        (aim, TimeBudget(f"precision {aim.precision:g}", aim.max_shots is not None)) for aim in aims
+        (settings, TimeBudget(f"precision {settings.precision:g}", settings.max_shots is not None))
+        for settings in points
     ]
     while unfinished:
-        stages = [(aim, budget, _next_stage(collector, aim, budget)) for aim, budget in unfinished]
-        unfinished = [(aim, budget) for aim, budget, more in stages if more]
-        collector.add({aim.goal.task: more for aim, _, more in stages if more})
-    return rows_of(collector.ledger, {aim.goal.task.labels for aim in aims})
+        stages = [
+            (settings, budget, _next_stage(collector, settings, budget))
+            for settings, budget in unfinished
+        ]
+        unfinished = [(settings, budget) for settings, budget, more in stages if more]
+        collector.add({settings.goal.task: more for settings, _, more in stages if more})
+    return rows_of(collector.ledger, {settings.goal.task.labels for settings in points})
 
 
-def _next_stage(collector: Collector, aim: RareSettings, budget: TimeBudget) -> int:
+def _next_stage(collector: Collector, settings: RareSettings, budget: TimeBudget) -> int:
     """How many populations to add. With none, it warns of whatever is amiss."""
-    point = aim.goal.task.labels
+    point = settings.goal.task.labels
     tally = collector.ledger.pooled(point)
     if tally.shots < 2:  # two show what one costs
-        return (ENOUGH_POPULATIONS if aim.max_shots is None else 2) - tally.shots
+        return (ENOUGH_POPULATIONS if settings.max_shots is None else 2) - tally.shots
     row, found = row_of(collector.ledger, point), rare_rate(collector.ledger.details[point], tally)
     reached = (found.high - found.low) / 2 / found.rate if found.rate else math.inf
     if found.doubt:
         enough = ENOUGH_POPULATIONS if found.populations < ENOUGH_POPULATIONS else _MOST_UNMIXED
         needed = float(enough - found.populations)
-    elif reached > aim.precision:
-        needed = found.populations * max(1.05 * min(reached / aim.precision, 1e9) ** 2 - 1, 0.1)
+    elif reached > settings.precision:
+        needed = found.populations * max(
+            1.05 * min(reached / settings.precision, 1e9) ** 2 - 1, 0.1
+        )
     else:
         return 0
-    room = ((aim.max_shots or math.inf) - row["shots"]) * tally.shots / row["shots"]
-    reason = f"max_shots {aim.max_shots} stopped it. Raise it." if room < 1 else ""
+    room = ((settings.max_shots or math.inf) - row["shots"]) * tally.shots / row["shots"]
+    reason = f"max_shots {settings.max_shots} stopped it. Raise it." if room < 1 else ""
     try:
         budget.weigh(tally.seconds, tally.seconds * needed / tally.shots, collector.workers)
     except GiveUp as stop:

@@ -10,7 +10,7 @@ import numpy as np
 
 from gpu_hdrg.fit.counts import Floats
 from gpu_hdrg.fit.crossings import pair_crossing
-from gpu_hdrg.fit.drift import Account, narrowest
+from gpu_hdrg.fit.drift import FitSet, narrowest
 from gpu_hdrg.fit.scaling import P_C
 from gpu_hdrg.results.rates import Z_95
 from gpu_hdrg.results.statistics import is_rare
@@ -31,22 +31,22 @@ _SPAN = 32  # of the sizes that an estimate of the work counts on
 _WASTE, _TRIFLE = 4.0, 1 << 27
 
 
-def _centre(accounts: list[Account]) -> float:
+def _centre(fit_sets: list[FitSet]) -> float:
     """Where the largest curves clearly cross. An extrapolation could lead ever further off."""
-    centre = accounts[0].plain.p_c
-    for fit in (account.plain for account in accounts[1:]):
+    centre = fit_sets[0].plain.p_c
+    for fit in (fit_set.plain for fit_set in fit_sets[1:]):
         if abs(fit.p_c - centre) > Z_95 * fit.sigma(P_C):
             centre = fit.p_c
     return centre
 
 
-def _drift_left(accounts: list[Account]) -> float:
+def _drift_left(fit_sets: list[FitSet]) -> float:
     """How far from the threshold the two largest sizes may still cross.
 
     That is the furthest that any smaller pair strays beyond one sigma, if that fades only as 1/L.
     With two sigmas, or with the last pairs alone, it covers no better than without this rule.
     """
-    counts, threshold = accounts[0].counts, narrowest(accounts).estimate()
+    counts, threshold = fit_sets[0].counts, narrowest(fit_sets).estimate()
     counts = counts.where(counts.series == 0)
     drift = 0.0
     for small, large in itertools.pairwise(counts.sizes[:-1]):
@@ -57,18 +57,20 @@ def _drift_left(accounts: list[Account]) -> float:
 
 
 class Refinement:
+    """The next stage of a search, planned from its present fit."""
+
     def __init__(self, state: SearchState) -> None:
-        self._state, self._aim, best = state, state.aim, narrowest(state.accounts)
-        sizes = sorted({*state.accounts[0].counts.sizes, *state.counts.sizes})
+        self._state, self._settings, best = state, state.settings, narrowest(state.fit_sets)
+        sizes = sorted({*state.fit_sets[0].counts.sizes, *state.counts.sizes})
         self._unused = [L for L in state.tasks if sizes[-1] < L]
-        narrow = best.half_width <= self._aim.precision
+        narrow = best.half_width <= self._settings.precision
         withheld = narrow and state.finding.row["p_c"] is None  # which a larger size may mend
-        drifting = _drift_left(state.accounts) > _DRIFT_SHARE * self._aim.precision
+        drifting = _drift_left(state.fit_sets) > _DRIFT_SHARE * self._settings.precision
         self._young = (len(sizes) < _SIZES or withheld or drifting) and bool(self._unused)
         self.done = narrow and not self._young
-        self._centre = _centre(state.accounts)
-        self._shortfall = min(best.half_width, _BLIND * self._centre) / self._aim.precision
-        self._target = min(0.98 * self._aim.precision, 0.95 * best.half_width)
+        self._centre = _centre(state.fit_sets)
+        self._shortfall = min(best.half_width, _BLIND * self._centre) / self._settings.precision
+        self._target = min(0.98 * self._settings.precision, 0.95 * best.half_width)
         self._rough = best.half_width > _ROUGH * self._centre
         self._costs = {L: task.work for L, task in state.tasks.items()}
         self._fewest = min(fewest_shots(best.plain), state.most_shots)
@@ -82,24 +84,24 @@ class Refinement:
         return self._costs.get(L, high * math.pow(L / top, math.log(high / low, top / below)))
 
     @cached_property
-    def _choice(self) -> tuple[Account, float]:
-        """The smallest size to plan for, as its account, and the work that is left with it."""
-        accounts = [a for a in self._state.accounts if a.counts.sizes[0] <= max(self._costs)]
-        if not accounts:
-            raise GiveUp(f"the crossings still drift, and {self._aim.size_limit}.")
-        sound = [account for account in accounts if account.stretch == 1] or accounts[-1:]
-        works = [(account, self._work(account, self._costs)) for account in sound]
+    def _choice(self) -> tuple[FitSet, float]:
+        """The smallest size to plan for, as its fits, and the work that is left with it."""
+        fit_sets = [a for a in self._state.fit_sets if a.counts.sizes[0] <= max(self._costs)]
+        if not fit_sets:
+            raise GiveUp(f"the crossings still drift, and {self._settings.size_limit}.")
+        sound = [fit_set for fit_set in fit_sets if fit_set.stretch == 1] or fit_sets[-1:]
+        works = [(fit_set, self._work(fit_set, self._costs)) for fit_set in sound]
         return min(reversed(works), key=lambda pair: pair[1])
 
     def weigh(self, time_budget: TimeBudget, workers: int) -> None:
         """Gives up where the rest cannot be had, or is not worth its cost."""
-        (account, work), aim = self._choice, self._aim
-        costly = aim.max_shots is None and self._spent > _TRIFLE
-        stuck = account.stubborn > aim.precision or account.stretch > 2
+        (fit_set, work), settings = self._choice, self._settings
+        costly = settings.max_shots is None and self._spent > _TRIFLE
+        stuck = fit_set.stubborn > settings.precision or fit_set.stretch > 2
         if not self._unused and (stuck or (costly and math.isinf(work))):
-            raise GiveUp(f"the crossings still drift, and {aim.size_limit}.")
+            raise GiveUp(f"the crossings still drift, and {settings.size_limit}.")
         # A forecast from few shots can see a drift that is not there, or a doubt that will pass.
-        hopeful = replace(self._state.accounts[0], caution=1.0)
+        hopeful = replace(self._state.fit_sets[0], caution=1.0)
         work = min(work, 2 * self._work(hopeful, self._costs, steady=True))
         work = min(work, _WASTE * self._spent * self._shortfall**2)
         needed, doubt = work * self._seconds / self._spent, min(math.sqrt(self._shortfall), 10)
@@ -107,23 +109,23 @@ class Refinement:
         if not costly or work < _WASTE * self._spent:
             return
         larger = {L: self._cost_at(L) for L in (2 * max(self._costs), 4 * max(self._costs))}
-        if not self._unused and work > _WASTE * self._work(account, self._costs | larger):
+        if not self._unused and work > _WASTE * self._work(fit_set, self._costs | larger):
             raise GiveUp(
-                f"larger codes would get there for far less, but {aim.size_limit}, or give "
+                f"larger codes would get there for far less, but {settings.size_limit}, or give "
                 "max_shots to go on with these."
             )
 
     def stage(self) -> Shots:
         """A share of the whole way to the aim, on the sizes so far and one more."""
-        (account, work), held, unused = self._choice, self._state.held, self._unused
+        (fit_set, work), held, unused = self._choice, self._state.held, self._unused
         on_offer = {L: cost for L, cost in self._costs.items() if L not in unused[1:]}
-        forecast = self._forecast(account, on_offer)
+        forecast = self._forecast(fit_set, on_offer)
         pairs, newest = forecast.pairs, len(forecast.pairs) // 2 - 1
         costs = np.array([pair.work for pair in pairs])
         taken = np.array([min(held.get((pair.L, p), 0) for p in pair.rates) for pair in pairs])
         room = np.maximum(self._state.most_shots - taken, 0.0)
         budget = max(_GROWTH * self._spent, 2 * self._fewest * costs.min())
-        capped = self._aim.max_shots is not None and not self._young
+        capped = self._settings.max_shots is not None and not self._young
         if unused and capped and self._cap_binds(forecast, room):  # or L would rise for ever
             room[[unused[0] == pair.L for pair in pairs]] = 0
         room[np.maximum(self._fewest - taken, 0) * costs > budget / 2] = 0
@@ -132,7 +134,7 @@ class Refinement:
         planned = max(float(shots @ costs), 1.0)
         shots *= min(1.0, min(budget, max(planned / 2, self._spent / 2)) / planned)
         if unused and (
-            self._young or math.isinf(work) or account.stretch > 1 or not account.tested
+            self._young or math.isinf(work) or fit_set.stretch > 1 or not fit_set.tested
         ):
             share = min(self._spent / 4 / costs[newest], room[newest])
             shots[newest] = max(shots[newest], share, self._young)
@@ -149,15 +151,15 @@ class Refinement:
         return bool((free > room).any()) and math.isinf(within)
 
     def _forecast(
-        self, account: Account, costs: Mapping[int, float], steady: bool = False
+        self, fit_set: FitSet, costs: Mapping[int, float], steady: bool = False
     ) -> Forecast:
-        smallest, largest = account.counts.sizes[[0, -1]]
+        smallest, largest = fit_set.counts.sizes[[0, -1]]
         within = {
             L: c for L, c in costs.items() if smallest <= L <= max(_SPAN * smallest, 2 * largest)
         }
         return Forecast(
-            account, pairs_for(account.plain, self._centre, within, self._state.limit), steady
+            fit_set, pairs_for(fit_set.plain, self._centre, within, self._state.limit), steady
         )
 
-    def _work(self, account: Account, costs: Mapping[int, float], steady: bool = False) -> float:
-        return self._forecast(account, costs, steady).design(self._target, self._spent).work
+    def _work(self, fit_set: FitSet, costs: Mapping[int, float], steady: bool = False) -> float:
+        return self._forecast(fit_set, costs, steady).design(self._target, self._spent).work

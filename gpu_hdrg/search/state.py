@@ -5,7 +5,7 @@ from functools import cached_property
 
 from gpu_hdrg.experiments.protocol import Task
 from gpu_hdrg.fit.counts import Counts
-from gpu_hdrg.fit.drift import Account
+from gpu_hdrg.fit.drift import FitSet
 from gpu_hdrg.fit.families import Family, families
 from gpu_hdrg.fit.threshold import Finding, Fitting, examine
 from gpu_hdrg.labels import P_ERASE, P
@@ -20,15 +20,20 @@ _SHARED = ("kind", "code", "name", "model", "dim", "decoder")
 class SearchState:
     """The rows that a file holds of one family, and what a fit makes of them."""
 
-    def __init__(self, aim: ThresholdSettings, rows: list[Row]) -> None:
-        self.aim, self.tasks, self.axis, self.guess = aim, aim.first_tasks, aim.axis, aim.guess
+    def __init__(self, settings: ThresholdSettings, rows: list[Row]) -> None:
+        self.settings, self.tasks, self.axis, self.guess = (
+            settings,
+            settings.first_tasks,
+            settings.axis,
+            settings.guess,
+        )
         first = next(iter(self.tasks.values()))
         self._block = first.block
         self.limit = min(task.highest_p for task in self.tasks.values()) if self.axis == P else 1.0
         self.ceiling = 1.0  # of a failure rate
         if first.labels.decoder and first.labels.dim:
             self.ceiling -= float(first.labels.dim) ** -first.details.logical_count
-        self.most_shots = aim.max_shots or math.inf
+        self.most_shots = settings.max_shots or math.inf
         labels = first.labels.as_row()
         shared = (*_SHARED, P_ERASE if self.axis == P else P)
         self._alike = [row for row in rows if all(row.get(k) == labels.get(k) for k in shared)]
@@ -50,9 +55,9 @@ class SearchState:
         return Finding({}, []) if self.family is None else examine(self.family, Fitting())
 
     @property
-    def accounts(self) -> list[Account]:
+    def fit_sets(self) -> list[FitSet]:
         """Those that cover drift, if there are sizes enough for that."""
-        return [a for a in self.finding.accounts if a.corrected or len(self.tasks) < 3]
+        return [a for a in self.finding.fit_sets if a.corrected or len(self.tasks) < 3]
 
     def missing(self, wanted: Shots) -> dict[Task, int]:
         """Returns the shots to add to each point, so that it has the wanted ones."""
@@ -60,13 +65,13 @@ class SearchState:
         for (L, rate), shots in wanted.items():
             whole_blocks = min(math.ceil(shots / self._block) * self._block, self.most_shots)
             if (lacking := whole_blocks - self.held.get((L, rate), 0)) > 0:
-                more[self.aim.experiment.at(L, rate)] = int(lacking)
+                more[self.settings.experiment.at(L, rate)] = int(lacking)
         return more
 
     def _owns(self, row: Row) -> bool:
         if row["L"] not in self.tasks or (self.axis == P and row[P] >= self.limit < 1):
             return False
-        labels = self.aim.experiment.at(row["L"], row[self.axis]).labels.as_row()
+        labels = self.settings.experiment.at(row["L"], row[self.axis]).labels.as_row()
         names = ["rounds", "code_id", "revision"]
         if (labels["rounds"] or 1) > 1:
             names.append("p_measure")

@@ -16,16 +16,18 @@ from gpu_hdrg.sweep.search_settings import ThresholdSettings
 class ThresholdSearch:
     """It brackets the crossing, and then refines the fit, one stage at a time."""
 
-    def __init__(self, aim: ThresholdSettings) -> None:
-        self._aim, self.state = aim, SearchState(aim, [])
-        self._patience = TimeBudget(f"precision {aim.precision:g}", aim.max_shots is not None)
+    def __init__(self, settings: ThresholdSettings) -> None:
+        self._settings, self.state = settings, SearchState(settings, [])
+        self._patience = TimeBudget(
+            f"precision {settings.precision:g}", settings.max_shots is not None
+        )
         self._workers = 1
         self._reason: str | None = None  # why it stopped short
         self._stages = self._search()
 
     def advance(self, rows: list[Row], workers: int) -> dict[Task, int]:
         """From all rows of the file, the shots to add to each point. Empty once it has ended."""
-        self.state, self._workers = SearchState(self._aim, rows), workers
+        self.state, self._workers = SearchState(self._settings, rows), workers
         try:
             return next(filter(None, map(self.state.missing, self._stages)), {})
         except GiveUp as reason:
@@ -44,16 +46,16 @@ class ThresholdSearch:
         if self._reason is None:
             return row
         if row["p_c"] is None:
-            why_none = row["warnings"] if self.state.finding.accounts else []
+            why_none = row["warnings"] if self.state.finding.fit_sets else []
             return row | {"warnings": [self._reason, *why_none]}
         reached = f"the precision is {(row['high'] - row['low']) / 2:.2g}"
-        short = f"{reached}, and the search for {self._aim.precision:g} ended: {self._reason}"
+        short = f"{reached}, and the search for {self._settings.precision:g} ended: {self._reason}"
         return row | {"warnings": [short, *row["warnings"]]}
 
     def _search(self) -> Iterator[Shots]:
         bracketing = bracket(lambda: self.state)
         while True:
-            if not self.state.accounts:
+            if not self.state.fit_sets:
                 yield next(bracketing)
                 continue
             refinement = Refinement(self.state)
@@ -62,8 +64,8 @@ class ThresholdSearch:
             refinement.weigh(self._patience, self._workers)
             if not self.state.missing(wanted := refinement.stage()):
                 raise GiveUp(
-                    f"the points that matter have max_shots {self._aim.max_shots}. Raise it."
-                    if self._aim.max_shots
+                    f"the points that matter have max_shots {self._settings.max_shots}. Raise it."
+                    if self._settings.max_shots
                     else "the fit suggests no further point. Run a grid round the crossing into "
                     "this file, and search again."
                 )

@@ -13,6 +13,8 @@ class GiveUp(Exception):
 
 
 class TimeBudget:
+    """Weighs the time that one search still needs."""
+
     def __init__(self, aim: str, bounded: bool) -> None:
         self._aim, self._bounded = aim, bounded
         self._days_to_tell = 1.0  # it speaks again if its estimate doubles, as when a drift shows

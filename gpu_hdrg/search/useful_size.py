@@ -20,6 +20,10 @@ def useful_size(*, max_L: int = 64, max_shots: int = 1_000_000, **settings: Any)
     The other arguments are as for `run`, without `L`. Returns a dict for each p and family. L* is
     from `at_least` to `at_most`, and `L_star` is None unless they agree: a comparison can be still
     open after `max_shots`, and no size up to `max_L` need be useful.
+
+    Example:
+        >>> hdrg.useful_size(dim=3, p=0.01, seed=1)[0]["L_star"]
+        3
     """
     if max_L is None:
         raise ValueError("max_L None sets no end to the search for L*. Give one, such as 64.")

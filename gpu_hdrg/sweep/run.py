@@ -55,6 +55,11 @@ def run(
     bool for each shot, or a list of such functions. Its `name` is by default the function's.
 
     If `out` exists, the sweep resumes from it. Without `out`, nothing is stored.
+
+    Example:
+        >>> rows = hdrg.run(dim=3, L=[4, 6], p=0.1, max_shots=100, seed=1)
+        >>> [(row["L"], row["decoder"], row["shots"]) for row in rows]
+        [(4, 'mwm', 100), (6, 'mwm', 100)]
     """
     settings = dict(locals())
     del settings["file"], settings["quick"]
@@ -67,6 +72,11 @@ def percolation(*, kind: Any = "subgraph", **settings: Any) -> list[Row]:
     `subgraph` links two anyons that are closer than the sum of their nearest-neighbour distances,
     and `syndrome` links those at distance 1. The other arguments are as for `run`, but for those
     of decoders and `max_errors`.
+
+    Example:
+        >>> (row,) = hdrg.percolation(dim=3, L=16, p=0.5, max_shots=100, seed=1)
+        >>> row["wraps"]
+        100
     """
     kinds = [choice("kind", name, PercolationExperiment.kinds) for name in listed("kind", kind)]
     return _perform(read_request(None, False, settings | {"kind": kinds}, SWEEP))

@@ -16,6 +16,8 @@ _SHARED_KEYS = tuple(name for name in COLLECTOR_SETTINGS if name not in ("execut
 
 
 class RunFile(NamedTuple):
+    """The tables of a run file."""
+
     shared: dict[str, Any]  # the collector's settings
     sweeps: list[dict[str, Any]]
     figure: dict[str, Any]

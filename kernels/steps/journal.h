@@ -5,7 +5,7 @@
 
 namespace hdrg {
 
-// A row is (iteration, kind, four values). gpu_hdrg/decoders/journal.py reads them.
+// A row is (iteration, kind, four values). decoders/anyons/journal.py reads them.
 enum JournalKind : i32 { kLinkRow, kVertexRow, kFusionRow, kPathRow };
 
 template <class Shot>

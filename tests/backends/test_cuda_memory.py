@@ -106,7 +106,7 @@ def test_scratch_whose_decoder_goes_during_a_failing_batch_is_freed(gpu):
     large, small = (hdrg.Decoder(CODE, p=0.1, backend="cuda") for _ in range(2))
     large.predict_batch(SYNDROMES)
     device = open_device("cuda")
-    with pytest.raises(ZeroDivisionError), device.seat(small):
+    with pytest.raises(ZeroDivisionError), device.lease(small):
         del large
         assert fake.pool.total_bytes() > 1_000_000
         raise ZeroDivisionError

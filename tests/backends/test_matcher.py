@@ -2,7 +2,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gpu_hdrg.backends.matcher import match_rows, parcels_of
+from gpu_hdrg.backends.matcher import chunks_of, match_rows
 from tests.reference.mwm import best_total
 
 
@@ -33,10 +33,10 @@ def test_the_choice_among_ties_ignores_the_other_subgraphs_and_the_order(batch, 
 
 
 @given(st.lists(st.integers(1, 3000), min_size=1, max_size=9), st.integers(1, 5))
-def test_parcels_keep_each_shot_whole_and_every_row_in_its_place(sizes, most):
+def test_chunks_keep_each_shot_whole_and_every_row_in_its_place(sizes, most):
     shots = np.repeat(np.arange(len(sizes))[::-1], sizes)
     rows = np.stack([shots << 32 | np.arange(len(shots)) % 3, shots, shots], axis=1)
-    parcels = parcels_of(rows, most)
-    np.testing.assert_array_equal(np.concatenate(parcels), rows)
-    assert len(parcels) <= most
-    assert sum(len(np.unique(parcel[:, 1])) for parcel in parcels) == len(sizes)
+    chunks = chunks_of(rows, most)
+    np.testing.assert_array_equal(np.concatenate(chunks), rows)
+    assert len(chunks) <= most
+    assert sum(len(np.unique(chunk[:, 1])) for chunk in chunks) == len(sizes)

@@ -76,26 +76,26 @@ def test_a_limit_on_errors_stops_where_it_does_on_the_cpu(shard, gpu, here):
 )
 def test_what_ends_in_pymatching_is_shared_out_among_the_workers(point, gpu, here, monkeypatch):
     sweep = point | {"L": 8, "p": 0.1, "max_shots": 200, "seed": 1}
-    expected, parcels, apply = counts(hdrg.run(**sweep, **here)), [], WorkerPool.apply
+    expected, chunks, apply = counts(hdrg.run(**sweep, **here)), [], WorkerPool.apply
 
-    def count_parcels(pool, function, items):
-        parcels.append(len(items))
+    def count_chunks(pool, function, items):
+        chunks.append(len(items))
         return apply(pool, function, items)
 
     def refuse(*_, **__):
         raise AssertionError(f"process {os.getpid()} drives the GPU, and must not match")
 
     gpu()
-    monkeypatch.setattr(WorkerPool, "apply", count_parcels)
+    monkeypatch.setattr(WorkerPool, "apply", count_chunks)
     with monkeypatch.context() as patch:
         patch.setattr("pymatching.Matching.decode", refuse)
         patch.setattr("pymatching.Matching.decode_batch", refuse)
         assert counts(hdrg.run(**sweep, backend="cuda", workers=2)) == expected
-    assert max(parcels) == 4
-    parcels.clear()
+    assert max(chunks) == 4
+    chunks.clear()
     code, model = hdrg.ToricCode(8, point.get("dim", 6)), point.get("model", "qudit")
     assert_decodes_as_the_cpu(40, code, 0.1, point.get("decoder", "mwm"), model=model)
-    assert parcels
+    assert chunks
 
 
 def test_the_main_job_stores_the_counts_of_the_cpu(any_gpu, has_card, cli):

@@ -21,6 +21,8 @@ Split = Callable[[Rows, int], list[Any]]
 
 
 class HiddenCharges:
+    """Clusters anyons by their positions, and asks a simulator what each fusion gave."""
+
     def __init__(self, engine: KernelEngine) -> None:
         self._code, self._kernel = engine.code, engine.kernel
         self._idle: list[Lockstep] = []  # threads, and a callback that decodes, each take their own

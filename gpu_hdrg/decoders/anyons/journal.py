@@ -17,6 +17,8 @@ _UNIT = constant("kUnit")
 
 @dataclass(frozen=True)
 class Fusion:
+    """Two clusters that became one, and the path that joined them."""
+
     absorbed: int
     survivor: int  # the boundary is the number of checks
     edges: tuple[int, ...]  # away from the absorbed cluster, with a gap at each shortcut

@@ -22,6 +22,12 @@ class Move:
         faults: The fault that each step crosses.
         signs: 1 where a step runs from its fault's tail to its head, else -1. Moving the charge
             q of a lattice code adds `sign * q` to that fault's correction.
+
+    Example:
+        >>> decoder = hdrg.Decoder(hdrg.ToricCode(L=6, dim=3), p=0.1)
+        >>> (move,) = decoder.decode_anyons([7, 9], fuse=lambda move: True)
+        >>> sorted(move.path)
+        [7, 8, 9]
     """
 
     source: int
@@ -38,6 +44,14 @@ class Moves:
         shot: For each move, its row of the batch.
         source: For each, a check.
         target: For each, a check, or -1 for the boundary.
+
+    Example:
+        >>> def fuse(moves):
+        ...     print(moves.shot.tolist())
+        ...     return np.ones(len(moves), bool)
+        >>> occupied = np.tile(np.isin(np.arange(36), [7, 9]), (2, 1))
+        >>> hdrg.Decoder(hdrg.ToricCode(6, 3), p=0.1).decode_anyons_batch(occupied, fuse)
+        [0, 1]
     """
 
     def __init__(

@@ -18,6 +18,8 @@ from gpu_hdrg.problem.graph import Integers, Sparse
 
 
 class _Lambdas(Finisher):
+    """Pairs the Λs that the Φ stage has left."""
+
     def __init__(self, code: Code, noise: Noise) -> None:
         super().__init__(code, noise)
         self._graph = _with_multiplicities(code, self._checks.sign().tocsc(), noise.p / 2)
@@ -31,6 +33,8 @@ class _Lambdas(Finisher):
 
 
 class NoHistoryEngine(HostEngine):
+    """The Φ stage in the kernels, and then the Λ stage on the host."""
+
     def __init__(self, phi_stage: KernelEngine) -> None:
         super().__init__(_Lambdas(phi_stage.code, phi_stage.noise), phi_stage.device)
         self._phi_stage = phi_stage

@@ -43,7 +43,7 @@ class PhiLambdaEngine(Engine):
         self._lambda_stage = BP.build(_at_dim_2(code), BP.defaults, noise, device)
 
     def decode(self, syndromes: Integers, priors: Priors = NO_PRIORS) -> tuple[Integers, Integers]:
-        with self.device.seat(self):
+        with self.device.lease(self):
             corrections, outcomes = self._run(self.bring(syndromes), predict=False)
             return self.device.download(corrections, self.code.dim), self.device.download(outcomes)
 
@@ -65,7 +65,7 @@ class PhiLambdaEngine(Engine):
         }
 
         def run(numbers: Integers) -> tuple[Integers, Any]:
-            with device.seat(self):
+            with device.lease(self):
                 drawn = draw.run_on_device(len(numbers), {"numbers": numbers}, shapes)
                 values, outcomes = self._run(drawn["sampled_syndromes"], predict=True)
                 wrong = device.download(values + drawn["logical_values"]) % code.dim != 0

@@ -35,6 +35,8 @@ _GLANCE_P = 0.02  # at small dim a glance saves little above that, and its clust
 
 
 class BeliefEngine(KernelEngine):
+    """`bp` on a device."""
+
     def with_confidence(self, syndromes: Any, priors: Priors, predict: bool) -> tuple[Any, Any]:
         """As `predict` or `correct`, with a confidence for each shot."""
         shapes = self.shapes(*["corrections"] * (not predict)) | {"confidence": (BY_SHOT,)}

@@ -44,6 +44,8 @@ _COST = Cost(anyon_seconds=0.0, check_seconds=1e-5, least_gpu_shots=1024)
 
 
 class _Made(Finisher):
+    """Passes on the corrections, which `ml` has made already."""
+
     def _correct(self, shots: Arrays) -> Integers:
         corrections: Integers = shots["corrections"]
         return corrections
@@ -154,7 +156,7 @@ class LikelihoodEngine(HostEngine):
         size = _shot_bytes(self.code, chi)
 
         def work(batch: slice) -> None:
-            with device.seat(self), np.errstate(divide="ignore"):
+            with device.lease(self), np.errstate(divide="ignore"):
                 errors, rates = device.upload(across[batch]), device.upload(p[batch])
                 found = log_sums(_columns(self.code.dim, errors, rates, backwards), chi)
                 logs[batch] = device.download(found)

@@ -37,6 +37,8 @@ def source_digest(function: Any) -> str:
 
 
 class _Digests:
+    """Digests values, and all that they refer to."""
+
     def __init__(self) -> None:
         self._known: dict[int, tuple[Any, bytes]] = {}  # it keeps the items, so no id comes again
         self.texts: set[str] = set()  # which may name data files, or their folders

@@ -111,6 +111,8 @@ class FunctionTask(Task):
 
 
 class _FunctionSampler(Sampler):
+    """Calls the user's function for each block of shots."""
+
     least_shots = BLOCK
 
     def __init__(self, task: FunctionTask, device: Device, seed: int) -> None:

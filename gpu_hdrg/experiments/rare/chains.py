@@ -68,7 +68,7 @@ class Walk:
 
 
 class Chains:
-    """The caller has a seat. A flock's number fixes its random stream."""
+    """The caller has a lease. A flock's number fixes its random stream."""
 
     def __init__(self, walk: Walk, flocks: Integers, odds: float) -> None:
         """Each draws one shot, and holds it if it fails."""

@@ -80,6 +80,8 @@ class RareTask(MemoryTask):
 
 
 class _RareSampler(KernelSampler):
+    """Takes populations down the ladder, and notes their estimates."""
+
     shots_a_number = CHAINS
 
     def __init__(self, splitting: Splitting, least_populations: int) -> None:

@@ -35,6 +35,8 @@ class Estimates(NamedTuple):
 
 
 class Splitting:
+    """The ladder of rates for one point, and the way down it."""
+
     def __init__(self, engine: Engine, seed: int) -> None:
         self.walk = Walk(engine, seed)
         self._ladder = self._climb()[::-1]
@@ -61,7 +63,7 @@ class Splitting:
         failed = np.empty((len(flocks), FLOCK), bool)
 
         def work(batch: slice) -> None:
-            with engine.device.seat(self):
+            with engine.device.lease(self):
                 weights = Chains(self.walk, flocks[batch], odds).weights()
                 failed[batch] = weights.reshape(-1, FLOCK) > 0
 
@@ -70,7 +72,7 @@ class Splitting:
         return float(failed.mean())
 
     def descend(self, numbers: Integers) -> Estimates:
-        """Takes these populations down the ladder. The caller has a seat on the device."""
+        """Takes these populations down the ladder. The caller has a lease on the device."""
         ladder, each = self._ladder, CHAINS // FLOCK
         chains = Chains(self.walk, (numbers[:, None] * each + np.arange(each)).ravel(), ladder[0])
         streams = [np.random.Philox(key=self.walk.key | int(n) << 64) for n in numbers]

@@ -15,6 +15,8 @@ from gpu_hdrg.problem.orientation import inverses, scales_along
 
 
 class Edges(NamedTuple):
+    """The faults of a model's graph."""
+
     vectors: Sparse  # edges × targets
     flows: Sparse  # lines × edges: a line is exactly that sum of them
 

@@ -11,6 +11,8 @@ from gpu_hdrg.problem.orientation import inverses
 
 
 class Lines(NamedTuple):
+    """The distinct effects that mechanisms have on the detectors and the observables."""
+
     vectors: Sparse  # lines × targets. Each begins with a 1, if a factor can make it so.
     held: Sparse  # mechanisms × lines, with ones. One that cannot happen holds none.
     # Rows of two lines that meet at a detector, and the line that they span without it.

@@ -33,6 +33,8 @@ Generator = Sequence[tuple[int, int]]  # (target, value). Observable k is the ta
 
 
 class _Lists:
+    """Gathers mechanisms one by one, in flat arrays."""
+
     def __init__(self) -> None:
         self._chances = array("d")
         self._part_counts, self._target_counts = array("q"), array("q")

@@ -17,6 +17,8 @@ _NOTHING: Ways = {(): (1.0, ())}
 
 
 class Splitter:
+    """Writes an effect as the likeliest sum of a model's edges."""
+
     def __init__(self, edges: Sequence[Vector], chances: Floats, detectors: int, dim: int) -> None:
         self._detectors, self._dim = detectors, dim
         self._chances: list[float] = np.maximum(chances, 1e-30).tolist()
