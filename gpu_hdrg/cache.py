@@ -20,5 +20,8 @@ class BuildCache(Generic[T]):
     def get(self, key: Hashable, checks: int, build: Callable[[], T]) -> T:
         """Returns the item, which it builds if it must. The last one stays, however large."""
         if key not in self._items:
-            self._items[key] = build(), min(max(checks, _LEAST_CHECKS), _MOST_CHECKS)
+            weight = min(max(checks, _LEAST_CHECKS), _MOST_CHECKS)
+            while self._items.currsize + weight > _MOST_CHECKS:  # first, to free their memory
+                self._items.popitem()
+            self._items[key] = build(), weight
         return self._items[key][0]

@@ -9,8 +9,8 @@ import charset_normalizer
 LONGEST_LINE = 1 << 25  # characters, unless the reader knows how wide a row is
 _BLOCK, _LONGEST_HELD = 1 << 20, 1 << 29
 _SAMPLE_BYTES = 1 << 16
-# Other code pages agree with the last on all that a number or a keyword can hold.
-_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "latin_1"]
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "utf_32_le", "utf_32_be"]
+_ANY_CODE_PAGE = "latin_1"
 _MOST_CHAOS = 10.0  # by its default, a table of signs and commas is too untidy to be text
 FORMATS_READ = (
     "Arrays can be a text table, .npy, .npz, HDF5, MATLAB, Matrix Market or alist. Shots can also "
@@ -45,11 +45,13 @@ def rejoined(start: bytes, rest: IO[bytes]) -> BinaryIO:
 def _decoded(stream: IO[bytes], name: str) -> TextIO:
     start = stream.read(_SAMPLE_BYTES)
     match = charset_normalizer.from_bytes(
-        start, cp_isolation=_ENCODINGS, threshold=_MOST_CHAOS
+        start, cp_isolation=[*_ENCODINGS, _ANY_CODE_PAGE], threshold=_MOST_CHAOS
     ).best()
     if match is None:
         raise unknown_format(name)
-    return io.TextIOWrapper(rejoined(start, stream), match.encoding, errors="replace")
+    # A stray byte must not change how the rest reads. It becomes U+FFFD, which no number holds.
+    encoding = "utf_8" if match.encoding == _ANY_CODE_PAGE else match.encoding
+    return io.TextIOWrapper(rejoined(start, stream), encoding, errors="replace")
 
 
 def text_lines(stream: IO[bytes], name: str, longest: int = LONGEST_LINE) -> Iterator[str]:

@@ -20,7 +20,7 @@ class Cores(Cpu):
         weakref.finalize(self, self._matchers.shutdown_if_own)
 
     @property
-    def chunks(self) -> int:
+    def host_workers(self) -> int:
         return 2
 
     def spread(self, function: Callable[[Any], T], items: Sequence[Any]) -> Iterable[T]:

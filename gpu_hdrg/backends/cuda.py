@@ -241,7 +241,7 @@ class Cuda(Device):
         return int(array.data.ptr)
 
     @property
-    def chunks(self) -> int:
+    def host_workers(self) -> int:
         return 1 if self.matchers is None else 2 * self.matchers.workers
 
     def spread(self, function: Callable[[Any], T], items: Sequence[Any]) -> Iterable[T]:

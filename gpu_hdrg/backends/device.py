@@ -173,7 +173,7 @@ class Device(ABC):
     def address(self, array: Any) -> int: ...
 
     @property
-    def chunks(self) -> int:
+    def host_workers(self) -> int:
         """How many items keep `spread` busy."""
         return 1
 

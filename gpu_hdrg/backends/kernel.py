@@ -191,7 +191,7 @@ class Kernel:
             if status[_OUTBOX_FILL]:
                 rows = outbox_rows(device, workspace, int(status[_OUTBOX_FILL]))
                 waits += count_shots(rows)
-                answers = device.spread(match_rows, chunks_of(rows, device.chunks))
+                answers = device.spread(match_rows, chunks_of(rows, device.host_workers))
                 values["answers"] = device.upload(np.concatenate(list(answers)))
             if status[_OUTBOX_WANTED]:
                 grow_outbox(device, workspace, int(status[_OUTBOX_WANTED]))

@@ -115,7 +115,7 @@ class HostEngine(Engine):
 
     def _spread(self, function: Callable[[Arrays], Integers], shots: Arrays) -> Integers:
         count = len(shots["syndromes"])
-        size = max(1, -(-count // self.device.chunks))
+        size = max(1, -(-count // self.device.host_workers))
         chunks = [{k: v[i : i + size] for k, v in shots.items()} for i in range(0, count, size)]
         if len(chunks) == 1:  # not worth the way to a worker
             return function(shots)

@@ -1,4 +1,7 @@
-"""Every kind of experiment that a sweep can choose. A new one needs only its line here."""
+"""Every kind of experiment that a sweep can choose. A new one needs only its line here.
+
+Rare events are not among them, as only their own search runs them.
+"""
 
 from gpu_hdrg.experiments.function.experiment import FunctionExperiment
 from gpu_hdrg.experiments.memory import MemoryExperiment

@@ -1,6 +1,8 @@
 """Opens an input, be it a file or a pipe, compressed or not."""
 
+import bz2
 import io
+import lzma
 import os
 import shutil
 import sys
@@ -11,7 +13,7 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from tokenize import TokenError
-from typing import IO
+from typing import IO, Any
 
 from xopen import xopen
 
@@ -73,7 +75,7 @@ def open_source(
         on_disk = file != "-" and stream.seekable()
         stream = stream if on_disk else inputs.through(stream)
         with _blaming(name):
-            unmarked = _unmarked_format(file, stated)
+            unmarked, unpacked = _unmarked_format(file, stated), None
             # Raw bytes can begin like a compressed file, so there only the name can tell.
             if unmarked is None or file.lower().endswith(_PACKED_SUFFIXES):
                 packed = rejoined(b"", stream)  # which has no name, so xopen goes by the content
@@ -100,6 +102,18 @@ def open_source(
             if member is not None and kind in (TEXT, "npy", *UNMARKED_FORMATS):
                 raise ValueError(f"{name} holds one array, with no name. Leave out {member!r}.")
             yield Source(name, kind, head, stream, path, member, inputs)
+            _check_unpacked_whole(unpacked, name)
+
+
+def _check_unpacked_whole(unpacked: Any, name: str) -> None:
+    """Python's xz and bzip2 readers stop at a later part that they cannot read, with no word."""
+    if isinstance(unpacked, lzma.LZMAFile | bz2.BZ2File):
+        reader = unpacked._buffer.raw  # type: ignore[union-attr]  # noqa: SLF001
+        if reader._eof and not reader._decompressor.eof:  # noqa: SLF001
+            raise ValueError(
+                f"{name} has a part that is damaged or padded, after one that is whole. Unpack it "
+                "with xz or bzip2, and give what comes out."
+            )
 
 
 def _unmarked_format(file: str, stated: str | None) -> str | None:

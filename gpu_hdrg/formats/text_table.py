@@ -38,6 +38,11 @@ class NumberedRow(NamedTuple):
     values: Values
 
 
+def _is_missing(cell: str) -> bool:
+    """A spreadsheet's errors, such as #DIV/0!, stand for numbers and are no headings."""
+    return cell.lower() in _MISSING or bool(re.fullmatch(r"#[A-Z¡¿/0]+[!?]|#N/?[ADV]|##+", cell))
+
+
 def _counts(cells: list[str]) -> bool:
     return any(cells == [str(i + first) for i in range(len(cells))] for first in (0, 1))
 
@@ -190,7 +195,7 @@ class TextTable:
         named = cells[1:] if heads_index or cells[0].lower() in _INDEX_NAMES else cells
         numeric = [bool(_NUMBER.fullmatch(cell)) for cell in named]
         words = sum(
-            not number and cell.lower() not in _MISSING and cell.lower() not in _TRUTH
+            not number and not _is_missing(cell) and cell.lower() not in _TRUTH
             for cell, number in zip(named, numeric, strict=True)
         )
         row_sized = self._width is None or len(cells) in (self._width, self._width + 1)

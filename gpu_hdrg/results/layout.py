@@ -13,7 +13,7 @@ from gpu_hdrg.labels import EXPERIMENT, Details, Labels, StoredCode
 from gpu_hdrg.results.ledger import DenseShot, Ledger, Segment, segment_length
 from gpu_hdrg.results.rows import row_of
 from gpu_hdrg.results.tally import COUNTS, Tally
-from gpu_hdrg.results.upgrade import upgrade_point, upgrade_segment
+from gpu_hdrg.results.upgrade import LAST_UPGRADED_FORMAT, upgrade_point, upgrade_segment
 from gpu_hdrg.version import VERSION
 
 FORMAT, FORMAT_VERSION = "gpu-hdrg", 7
@@ -104,7 +104,7 @@ def read_ledger(file: Any, dense: bool) -> Stored:
     labels = list(map(_labels_of, _read_table(file["points"], columns)))
     for code_id in {point.code_id for point in labels if point.model != EXPERIMENT} - {""}:
         ledger.codes[code_id] = _read_code(file["codes"][code_id])
-    if version < FORMAT_VERSION:
+    if version <= LAST_UPGRADED_FORMAT:
         points = [upgrade_point(old, ledger.codes.get(old.code_id), version) for old in labels]
     else:
         points = list(zip(labels, _read_details(file), strict=True))

@@ -13,6 +13,7 @@ from gpu_hdrg.labels import CIRCUIT, EXPERIMENT, PHI_LAMBDA, RARE, Details, Labe
 from gpu_hdrg.noise.failure_floor import log_failure_floor
 from gpu_hdrg.noise.noise import code_and_noise
 
+LAST_UPGRADED_FORMAT = 6
 # Each decoder's revision in format 7. That of any other was 2.
 _FIRST_WHOLE_REVISIONS = {"bp": 4, "mwpm": 3}
 

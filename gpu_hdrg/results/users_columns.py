@@ -42,18 +42,18 @@ def add_columns(table: Any, points: Sequence[Labels], columns: Sequence[Column])
         own = [column for column in present if column.name == name]
         parts = own + [column for column in columns if column.name == name]
         is_taken = table.get(name, getlink=True) is not None and not own
-        if is_taken or not _agree(parts):
+        dtype = _common_type([part.dtype for part in parts])
+        if is_taken or dtype is None or not _agree(parts):
             warnings.warn(
-                f"the files' column points/{name} was not merged, as they disagree about it or it "
-                "holds references or ragged rows. Each file keeps its own.",
+                f"the files' column points/{name} was not merged. They give a point two values, or "
+                "it is not numbers in all of them, or text in all. Each file keeps its own.",
                 stacklevel=2,
             )
             continue
-        dtype = max((part.dtype for part in parts), key=lambda dtype: dtype.itemsize)
         cells = blank_rows(dtype, (len(points), *parts[0].cell_shape))
         for part in parts:
             for point, value in part.values.items():
-                cells[rows[point]] = value
+                cells[rows[point]] = bytes(value) if isinstance(value, np.bytes_) else value
         if own:
             del table[name]
         column = table.create_dataset(name, data=cells, dtype=dtype)
@@ -61,15 +61,22 @@ def add_columns(table: Any, points: Sequence[Labels], columns: Sequence[Column])
             restore_attributes(column, part.attributes)
 
 
+def _common_type(dtypes: Sequence[Any]) -> Any:
+    """Returns a type that holds the values of all these, or None."""
+    if all(dtype.kind in "biufc" for dtype in dtypes):
+        return np.result_type(*dtypes)
+    if all(map(h5py.check_string_dtype, dtypes)):
+        return max(dtypes, key=lambda dtype: (dtype.hasobject, dtype.itemsize))
+    if len(set(dtypes)) == 1 and not dtypes[0].hasobject:  # a reference holds in its own file alone
+        return dtypes[0]
+    return None
+
+
 def _agree(parts: Sequence[Column]) -> bool:
-    """Whether they are of one type, and give no point two values."""
-    first = parts[0]
+    """Whether they have one shape, and give no point two values."""
     seen: dict[Labels, Any] = {}
     for part in parts:
-        if part.dtype.hasobject and not h5py.check_string_dtype(part.dtype):
-            return False
-        only_wider = part.dtype.kind == first.dtype.kind != "V"
-        if part.cell_shape != first.cell_shape or not (only_wider or part.dtype == first.dtype):
+        if part.cell_shape != parts[0].cell_shape:
             return False
         for point, value in part.values.items():
             if not _same(seen.setdefault(point, value), value):

@@ -41,7 +41,10 @@ class SearchState:
             filter(self._owns, self._alike), key=lambda row: (row["L"], row[self.axis])
         )
         self.counts = Counts.of(self.rows, self.axis)
-        self.held: Shots = {(row["L"], row[self.axis]): row["shots"] for row in self.rows}
+        self.held: Shots = {}
+        for row in self.rows:  # an old file can have two at one place
+            place = row["L"], row[self.axis]
+            self.held[place] = self.held.get(place, 0) + row["shots"]
 
     @cached_property
     def family(self) -> Family | None:

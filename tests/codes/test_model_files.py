@@ -15,6 +15,8 @@ import gpu_hdrg as hdrg
 from gpu_hdrg.bench.circuits import rotated_memory
 from gpu_hdrg.codes.model import NO_LABELS
 from gpu_hdrg.codes.model_reading import code_from_text
+from gpu_hdrg.decoders.answers import answer
+from gpu_hdrg.decoders.decoder import engines_of
 from gpu_hdrg.problem.dem.qdem import parse_qdem
 from gpu_hdrg.problem.dem.stim_model import from_stim
 from tests.reference.models import from_text, models, qdem_lines
@@ -71,7 +73,7 @@ def test_a_damaged_file_is_refused_or_else_decodes_its_own_shots(text, examples)
             assert str(error).endswith((".", "?"))
             return
         _, syndromes = hdrg.sample(code, shots=3, seed=1)
-        corrections = hdrg.Decoder(code)._answer(syndromes, False, str)
+        corrections = answer(engines_of(hdrg.Decoder(code)), syndromes, False, str)
         assert not ((code.check_matrix @ corrections.T - syndromes.T) % code.dim).any()
 
     fuzz()

@@ -174,6 +174,30 @@ def test_a_packed_file_with_a_damaged_middle_is_refused():
         matrix(as_file(content))
 
 
+@pytest.mark.parametrize("pack", [gzip.compress, bz2.compress, lzma.compress])
+def test_packed_parts_are_all_read_and_a_damaged_later_one_is_refused(pack):
+    first, second = (pack(FORMATS["csv"](rows)) for rows in (SYNDROMES[:4], SYNDROMES[4:]))
+    np.testing.assert_array_equal(decoded(as_file(first + second)), DECODER.decode_batch(SYNDROMES))
+    for rest in (b"X" + second[1:], FORMATS["csv"](SYNDROMES[4:])):
+        with pytest.raises(ValueError, match="damaged"):
+            decoded(as_file(first + rest))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-32-le", "utf-32-be"])
+def test_no_row_of_digits_is_lost_to_an_encoding(encoding):
+    content = FORMATS["digits"](SYNDROMES).decode().encode(encoding)
+    stray = b"# caf\xe9\n" if encoding == "utf-8-sig" else b""
+    np.testing.assert_array_equal(
+        decoded(as_file(content + stray)), DECODER.decode_batch(SYNDROMES)
+    )
+
+
+@pytest.mark.parametrize("cell", [b"#DIV/0!", b"#REF!", b"#VALUE!", b"#NAME?"])
+def test_a_first_row_of_a_spreadsheets_errors_is_no_header(cell):
+    with pytest.raises(ValueError, match="line 1 has '#"):
+        decoded(as_file(b",".join([cell] * 12) + b"\n" + FORMATS["csv"](SYNDROMES)))
+
+
 def alist(array, padded, order=None):
     def lists(rows):
         widest = max(np.count_nonzero(rows, axis=1))

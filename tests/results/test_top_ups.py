@@ -100,6 +100,8 @@ def test_a_merge_carries_the_users_columns_of_its_inputs(tmp_path, here):
             file["points/tenth"] = np.array(sizes) / 10
             file["points/note"] = [f"size {L}" for L in sizes]
             file["points/short"] = np.array([b"x" * L for L in sizes[:1]] + [b""] * len(sizes[1:]))
+            file["points/mixed types"] = sizes if path == a else np.array(sizes, float)
+            file["points/text"] = ["x"] * len(sizes) if path == a else np.array([b"x"] * len(sizes))
             file["points/place"] = np.arange(len(sizes)) + 1  # which differs at L = 4
     with h5py.File(a, "a") as file:
         file["points/tenth"].attrs["unit"] = "s"
@@ -109,6 +111,8 @@ def test_a_merge_carries_the_users_columns_of_its_inputs(tmp_path, here):
         points = file["points"]
         assert len(told) == 1 and points["place"][()].tolist() == [0, 0, 1, 0]
         assert points["tenth"][()].tolist() == [0.3, 0.4, 0.5, 0.6]
+        assert points["mixed types"][()].tolist() == [3, 4, 5, 6]
+        assert points["text"][()].tolist() == [b"x"] * 4
         assert points["tenth"].attrs["unit"] == "s"
         assert points["note"].asstr()[()].tolist() == [f"size {L}" for L in (3, 4, 5, 6)]
         assert points["short"][()].tolist() == [b"xxx", b"xxxx", b"xxxxx", b""]

@@ -2,7 +2,9 @@ import itertools
 import runpy
 import subprocess
 import sys
+from pathlib import Path
 
+import numpy as np
 import pytest
 
 from gpu_hdrg.experiments.function.digest import source_digest
@@ -138,6 +140,24 @@ if __name__ == "__main__":
 }
 SEEN = ["lab/deep.py", "lab/late.py", "fixed.csv", "size4.csv", "given.csv", "at-import"]
 SEEN += ["lab/named.py", "lab/joined.csv", "lab/filled.csv"]
+
+
+@pytest.mark.parametrize(
+    ("name", "function"),
+    [
+        ("L3/u.txt", lambda L: np.loadtxt(f"L{L}/u.txt")),
+        ("L3/w.txt", lambda L: np.loadtxt(Path(f"L{L}", "w.txt"))),
+        ("RATE.CSV", lambda L: np.loadtxt("RATE.CSV")),
+    ],
+)
+def test_it_covers_a_data_file_however_it_is_named(name, function, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("L3").mkdir()
+    digests = set()
+    for rate in ("0.1", "0.9", "0.1"):
+        Path(name).write_text(rate)
+        digests.add(source_digest(function))
+    assert len(digests) == 2
 
 
 @pytest.mark.slow

@@ -8,7 +8,9 @@ from collections.abc import Iterator
 from types import CodeType
 
 _DATA_FILE = re.compile(
-    r".*\.(np[yz]|[ct]sv|txt|dat|json|toml|ya?ml|h5|hdf5|mat|mtx|alist|pkl|pickle|stim|q?dem|gz)"
+    r".*\.(np[yz]|[ct]sv|txt|dat|bin|json|toml|ya?ml|ini|cfg|h5|hdf5|mat|mtx|alist|pkl|pickle|pt"
+    r"|parquet|xlsx|stim|q?dem|gz|bz2|xz|zst)",
+    re.IGNORECASE,
 )
 _BLANK = re.compile(r"\{[^{}]*\}|%\w")  # that str.format or % would fill in
 
@@ -29,14 +31,21 @@ def digests_of_data_files(texts: set[str]) -> list[bytes]:
     inner = (os.path.join(folder, path.strip("/")) for folder in folders for path in paths)
     folders |= set(filter(os.path.isdir, inner))
     names = [path for path in paths if _DATA_FILE.fullmatch(path)]
+    for path in paths if names else ():  # it may only begin a folder's name, as in f"L{L}"
+        folders.update(filter(os.path.isdir, _matches(f"{path}*")))
     patterns = {os.path.join(folder, name.lstrip("/")) for folder in folders for name in names}
     files = {
         os.path.realpath(path)
         for pattern in patterns | set(names)
-        for path in glob.glob("*".join(map(glob.escape, pattern.split("*"))))
+        for path in _matches(pattern)
         if os.path.isfile(path)
     }
     return [_digest(path) for path in sorted(files)]
+
+
+def _matches(pattern: str) -> list[str]:
+    """Only * is special."""
+    return glob.glob("*".join(map(glob.escape, pattern.split("*"))))
 
 
 def _digest(path: str) -> bytes:

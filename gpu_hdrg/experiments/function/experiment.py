@@ -31,7 +31,7 @@ from gpu_hdrg.results.tally import Tally
 from gpu_hdrg.values import Given, check_point_count, listed, numbers, parse_rates, required
 
 _thread = threading.local()  # it keeps the functions, so that their caches last from task to task
-_FUNCTION_WEIGHT = 1 << 16  # in that cache
+_FUNCTION_WEIGHT = 1 << 16  # in checks, so that a cache holds a few
 
 
 @dataclass(frozen=True)
@@ -105,6 +105,10 @@ class FunctionTask(Task):
     def labels(self) -> Labels:
         name = "" if self.name == UNNAMED else self.name
         return Labels(name=name, code_id=self.digest, L=self.L, p=self.p, p_measure=self.p)
+
+    @property
+    def cache_weight(self) -> int:
+        return _FUNCTION_WEIGHT  # as each task brings its own copy of the function
 
     def compile(self, device: Device, seed: int) -> Sampler:
         return _FunctionSampler(self, device, seed)
