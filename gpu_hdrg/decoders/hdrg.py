@@ -19,6 +19,7 @@ from gpu_hdrg.labels import PHI_LAMBDA
 from gpu_hdrg.noise.noise import Noise
 from gpu_hdrg.noise.priors import NO_PRIORS, Priors
 
+_REVISION = 2  # of each HDRG decoder, as they share their steps
 _LEAST_BETA = 1e-3  # keeps weights within 64 bits as p nears its limit
 _MATCHINGS = ("exact", "greedy")  # of the subgraphs that are too hard to solve in the kernel
 
@@ -66,7 +67,7 @@ def hdrg_kind(
 
     return DecoderKind(
         name=name,
-        revision=int(traits["revision"]),
+        revision=_REVISION,
         options={**options, **(own_options or {})},
         build=build,
         clustering=clustering,

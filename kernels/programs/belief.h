@@ -23,7 +23,7 @@ template <class Program, class Tables> struct BeliefProgram : Traits {
         Explanation explanation;
     };
 
-    static constexpr i32 kRevision = 4;
+    static constexpr i32 kRevision = 2;
     static constexpr bool kReadsCharges = true;
     static constexpr i32 kLargestTeam = kFixedDim == 0 ? 256 : 512;
 

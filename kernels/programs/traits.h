@@ -13,7 +13,7 @@ namespace hdrg {
 struct Traits {
     using State = Progress;
 
-    static constexpr i32 kRevision = 2;        // raise it whenever a decoder's answers change
+    static constexpr i32 kRevision = 1;        // not read: each DecoderKind has its revision
     static constexpr bool kShortcuts = false;  // its default
     static constexpr bool kNeedsLattice = false;
     static constexpr bool kReadsCharges = false;

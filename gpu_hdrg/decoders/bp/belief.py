@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from gpu_hdrg import _native
 from gpu_hdrg.arguments import switch, whole_number
 from gpu_hdrg.backends.auto import Cost
 from gpu_hdrg.backends.device import Device
@@ -156,7 +155,7 @@ def _obstacle(code: Code, options: Options) -> str | None:
 
 BP = DecoderKind(
     name="bp",
-    revision=int(_native.programs["bp"]["revision"]),
+    revision=4,
     options={
         "ensemble": Option(1, _check_ensemble),
         "plaquettes": Option(False, switch),
