@@ -65,7 +65,9 @@ class Refinement:
         self._unused = [L for L in state.tasks if sizes[-1] < L]
         narrow = best.half_width <= self._settings.precision
         withheld = narrow and state.finding.row["p_c"] is None  # which a larger size may mend
-        drifting = _drift_left(state.fit_sets) > _DRIFT_SHARE * self._settings.precision
+        # A rough fit would see a drift in its own noise, and race on to the largest size.
+        allowed_drift = _DRIFT_SHARE * self._settings.precision
+        drifting = narrow and _drift_left(state.fit_sets) > allowed_drift
         self._young = (len(sizes) < _SIZES or withheld or drifting) and bool(self._unused)
         self.done = narrow and not self._young
         self._centre = _centre(state.fit_sets)
