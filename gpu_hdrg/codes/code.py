@@ -49,18 +49,20 @@ class Code(DecodingProblem):
         L: int | None = None,
         name: str | None = None,
         rates: Any = None,
+        L_is_label: bool = False,
     ) -> "Code":
         """A code from a checks × faults matrix with at most two non-zero entries in a column.
 
         The matrices may be dense, SciPy sparse or `galois` arrays; only the last can do without
         `dim`. Shots and corrections stay in the matrix's own convention. `L` is the size that
-        threshold fits use, and defaults to the distance. Codes with one `name` are one family in
-        fits and plots. With `rates`, which has a number for each column, a fault errs with chance
-        `p` times its own.
+        threshold fits use, and defaults to the distance. An `L` above the distance is a sign of a
+        wrong logical, and is refused unless `L_is_label` is set. Codes with one `name` are one
+        family in fits and plots. With `rates`, which has a number for each column, a fault errs
+        with chance `p` times its own.
         """
         from gpu_hdrg.codes.matrix import MatrixCode  # late, as it is a subclass
 
-        return MatrixCode.build(check_matrix, dim, logicals, rounds, L, name, rates)
+        return MatrixCode.build(check_matrix, dim, logicals, rounds, L, name, rates, L_is_label)
 
     @staticmethod
     def from_detector_error_model(

@@ -1,6 +1,5 @@
 """Recognises invalid logical operators in a user's code. They would give wrong failure rates."""
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,7 +13,8 @@ _WHICH_TYPE = "Give the logicals that detect these faults: with Z checks, the Z 
 def check_logicals(
     matrix: Sparse, logicals: Sparse, graph: Graph, dim: int, cycles: Sequence[Cycle], L: int | None
 ) -> None:
-    """`cycles` are the shortest errors that change the first logicals. `L` is the user's own."""
+    """`cycles` are the shortest errors that change the first logicals. `L` is the distance that
+    the user states, if any."""
     idle = [row for row, cycle in enumerate(cycles) if cycle == Cycle(None, True)]
     if idle:
         raise ValueError(
@@ -30,17 +30,14 @@ def check_logicals(
             )
     if not short:
         return
-    # A loop round one face is a stabiliser, which changes no true logical.
     length, row = min(short)
-    if L is not None and length <= face_length(graph):
-        raise ValueError(f"L is {L}, but {_unseen(length, row)}. {_remedy(length)}")
     if L is not None:
-        warnings.warn(
-            f"L is {L}, but {_unseen(length, row)}. Fits will take L as the size. For the "
-            "distance, leave L out.",
-            stacklevel=4,
+        raise ValueError(
+            f"L is {L}, but {_unseen(length, row)}. {_remedy(length)} If L only labels the size, "
+            "pass L_is_label=True to Code.from_check_matrix."
         )
-    elif _has_room_for_more(matrix, length) and length <= face_length(graph):
+    # A loop round one face is a stabiliser, which changes no true logical.
+    if _has_room_for_more(matrix, length) and length <= face_length(graph):
         raise ValueError(
             f"the code has {matrix.shape[0]} checks, but {_unseen(length, row)}. {_remedy(length)}"
         )

@@ -57,6 +57,7 @@ class MatrixCode(TableCode):
         L: int | None,
         name: Any,
         rates: Any,
+        L_is_label: bool,
     ) -> Code:
         if dim is None:
             dim = field_order("the check matrix", matrix)
@@ -82,7 +83,9 @@ class MatrixCode(TableCode):
         rates = None if rates is None else relative_rates(rates)
         code = cls(matrix, logicals, dim, rounds, size, name, rates=rates)
         if logicals.shape[0] > 0:
-            check_logicals(matrix, logicals, code.graph.layer(), dim, code.graph.short_cycles, size)
+            distance = None if L_is_label else size
+            cycles = code.graph.short_cycles
+            check_logicals(matrix, logicals, code.graph.layer(), dim, cycles, distance)
         return code
 
     def __repr__(self) -> str:

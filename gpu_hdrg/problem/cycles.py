@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse
 
 from gpu_hdrg.problem.graph import Graph, Integers, Sparse
 
@@ -45,14 +44,14 @@ def face_length(graph: Graph) -> int:
     """The faults round a large face: the longest of the shortest loops through some faults."""
     from scipy.sparse.csgraph import dijkstra
 
-    faults, nodes, longest = np.arange(len(graph.tails)), graph.checks + 1, 0
-    sample = np.random.default_rng(0).permutation(faults)[:_SAMPLED_FAULTS]
-    for fault in sample:
-        others = faults != fault
-        ends = (graph.tails[others].astype(np.int32), graph.heads[others].astype(np.int32))
-        links = scipy.sparse.csr_array((np.ones(len(faults) - 1), ends), shape=(nodes, nodes))
-        steps = dijkstra(links, directed=False, indices=int(graph.tails[fault]), unweighted=True)
-        if np.isfinite(detour := steps[graph.heads[fault]]):
+    links, longest = graph.links().astype(float), 0
+    for fault in np.random.default_rng(0).permutation(len(graph.tails))[:_SAMPLED_FAULTS]:
+        low, high = sorted((int(graph.tails[fault]), int(graph.heads[fault])))
+        others = links.copy()
+        others[low, high] -= 1
+        others.eliminate_zeros()
+        detour = dijkstra(others, directed=False, indices=low, unweighted=True)[high]
+        if np.isfinite(detour):
             longest = max(longest, int(detour) + 1)
     return longest
 

@@ -106,11 +106,31 @@ def test_a_face_is_measured_on_the_code_itself():
         hdrg.Code.from_check_matrix(halved, 2, logicals=logicals, L=16)
 
 
-def test_L_may_be_above_the_distance_only_where_that_is_longer_than_a_face():
+def test_L_may_be_above_the_distance_only_as_a_label():
     with pytest.raises(ValueError, match=r"L is 5, but 4 fault.*give that as L"):
         own(hdrg.ToricCode(4, 3), L=5)
-    with pytest.warns(UserWarning, match="L is 12, but 6 fault"):
-        assert own(hdrg.PlanarCode(6, 3), L=12).L == 12
+    with pytest.raises(ValueError, match=r"L is 12, but 6 fault.*L_is_label=True"):
+        own(hdrg.PlanarCode(6, 3), L=12)
+    labelled = own(hdrg.PlanarCode(6, 3), L=12, L_is_label=True)
+    assert (labelled.L, labelled.distance) == (12, 6)
+
+
+def test_a_label_does_not_excuse_a_logical_that_a_face_changes():
+    H, Z = matrices(hdrg.ToricCode(8, 3))
+    Z[0, np.flatnonzero(Z[0])[3]] = 0
+    with pytest.raises(ValueError, match="has 64 checks, but 4 fault"):
+        hdrg.Code.from_check_matrix(H, 3, logicals=Z, L=8, L_is_label=True)
+
+
+def test_a_logical_that_only_one_large_face_changes_is_refused():
+    H, Z = matrices(hdrg.ToricCode(16, 2))
+    first, second = np.flatnonzero(Z[0])[3:5]
+    Z[0, first] = 0  # now two neighbouring faces change the logical
+    # Without these faults, each of the two is part of a larger face.
+    kept = np.ones(H.shape[1], bool)
+    kept[[np.flatnonzero(Z[0])[2], second]] = False
+    with pytest.raises(ValueError, match="L is 16, but 6 fault"):
+        hdrg.Code.from_check_matrix(H[:, kept], 2, logicals=Z[:, kept], L=16)
 
 
 @pytest.mark.parametrize("lattice", [hdrg.ToricCode(5, 3), hdrg.PlanarCode(9, 3)], ids=str)
