@@ -44,4 +44,5 @@ endforeach()
 
 install(TARGETS _native LIBRARY DESTINATION gpu_hdrg)
 # CuPy compiles the same sources at run time.
-install(DIRECTORY belief codes core cpu cuda programs steps DESTINATION gpu_hdrg/kernels)
+install(DIRECTORY belief codes core cpu cuda hdrg matching programs sampling
+  DESTINATION gpu_hdrg/kernels)

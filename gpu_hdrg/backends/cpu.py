@@ -25,7 +25,7 @@ class Cpu(Device):
 
     backend = "cpu"
     in_flight = 1
-    least_room = 4  # pages that are never touched cost nothing, and a second run does
+    least_capacity_factor = 4  # pages that are never touched cost nothing, and a second run does
 
     def __init__(self) -> None:
         super().__init__()

@@ -63,7 +63,7 @@ class Cuda(Device):
 
     backend = "cuda"
     in_flight = 2  # one batch runs while the host serves the other
-    least_room = 1
+    least_capacity_factor = 1
 
     def __init__(self, cupy: Any, index: int) -> None:
         """Raises, unless the GPU can run our kernels."""

@@ -39,19 +39,24 @@ class Build(NamedTuple):
 
     @property
     def entry(self) -> str:
-        return f"{self.program}{'_compact' * self.compact}{f'_{self.dim}' * (self.dim > 0)}"
+        """The name of its entry point."""
+        form = "_compact" if self.compact else ""
+        dim = f"_{self.dim}" if self.dim else ""
+        return f"{self.program}{form}{dim}"
 
     @property
     def options(self) -> tuple[str, ...]:
-        return (
-            *_OPTIONS,
-            f"-DHDRG_ENTRY={self.entry}",
-            f"-DHDRG_PLANNER=plan_{self.entry}",
-            f"-DHDRG_PROGRAM={self.program.type}",
-            f"-DHDRG_GRAPH={self.program.graph}",
-            *["-DHDRG_COMPACT"] * self.compact,
-            *[f"-DHDRG_DIM={self.dim}"] * (self.dim > 0),
-        )
+        macros = [
+            f"HDRG_ENTRY={self.entry}",
+            f"HDRG_PLANNER=plan_{self.entry}",
+            f"HDRG_PROGRAM={self.program.type}",
+            f"HDRG_GRAPH={self.program.graph}",
+        ]
+        if self.compact:
+            macros.append("HDRG_COMPACT")
+        if self.dim:
+            macros.append(f"HDRG_DIM={self.dim}")
+        return (*_OPTIONS, *(f"-D{macro}" for macro in macros))
 
 
 def all_builds() -> list[Build]:
@@ -104,10 +109,10 @@ class CudaKernels:
 
     def launcher(self, program: Program, job: Job) -> Launcher:
         traits = _native.programs[program.name]
-        checks, faults, dim, room = (int(job[k][0]) for k in ("checks", "faults", "dim", "room"))
+        checks, faults, dim = (int(job[name][0]) for name in ("checks", "faults", "dim"))
         build = Build(program, False, dim if dim <= traits["largest_fixed_dim"] else 0)
-        # Past this room, the compact form's lists have stopped growing.
-        small = max(2, room) * checks <= 2 * constant("kCompactChecks")
+        # Past this factor, the compact form's lists have stopped growing.
+        small = max(2, int(job["capacity_factor"][0])) * checks <= 2 * constant("kCompactChecks")
         allowed = self.forced_shape is None or self.forced_shape.compact
         if traits["tuned"] and allowed and small and faults <= constant("kCompactFaults"):
             compact = self._fit(build._replace(compact=True), job)

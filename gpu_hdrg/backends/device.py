@@ -32,7 +32,7 @@ class Program(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Launcher:
-    """A kernel with its scratch laid out, for one code and one room."""
+    """A kernel with its scratch laid out, for one code and one capacity factor."""
 
     job: Job  # with the fields that all its launches share
     launch: Callable[[Job, int], None]  # with a number of teams
@@ -71,13 +71,13 @@ class Device(ABC):
 
     backend: str
     in_flight: int  # batches at once
-    least_room: int
+    least_capacity_factor: int
     chosen_by_auto = False  # if so, work which is faster on the CPU may go there
 
     def __init__(self) -> None:
         self._thread = threading.local()
         # What kernels have learnt, by their settings.
-        self.rooms: dict[str, int] = {}
+        self.capacity_factors: dict[str, int] = {}
         self.compared: Counter[tuple[str, bool]] = Counter()  # shots, with the CPU's answers
         self.shots_run: Counter[str] = Counter()
         self.waits: Counter[str] = Counter()  # of those shots, for the host's matcher

@@ -1,4 +1,4 @@
-"""Drives one kernel over a batch: its launches, its room, its matcher and its self-check."""
+"""Drives one kernel over a batch: its launches, its matcher and its self-check."""
 
 import math
 import threading
@@ -13,68 +13,72 @@ from numpy.typing import NDArray
 from gpu_hdrg import _native
 from gpu_hdrg.arrays import to_host
 from gpu_hdrg.backends.cpu import CPU
-from gpu_hdrg.backends.device import Device, Launcher, Program, Workspace
-from gpu_hdrg.backends.job import fields, new_job, pack
+from gpu_hdrg.backends.device import Device, Job, Launcher, Program, Workspace
+from gpu_hdrg.backends.job import check_nothing_is_missing, fields, new_job, pack
 from gpu_hdrg.backends.matcher import chunks_of, count_shots, match_rows
 from gpu_hdrg.backends.scratch import grow_outbox, move_in, outbox_rows, scratch_fields
 from gpu_hdrg.backends.sources import constant
 from gpu_hdrg.backends.stopping import check_for_stop
+from gpu_hdrg.problem.graph_view import GraphView
 
 Arrays = dict[str, Any]
 Shapes = Mapping[str, tuple[int, ...]]
 
-BY_SHOT = -1  # as the first length of an output
 JOURNAL_FILL = constant("kJournalFill")
 _PAUSED, _NEXT_SHOT = constant("kPausedTeams"), constant("kNextShot")
 _OUTBOX_FILL, _OUTBOX_WANTED = constant("kOutboxFill"), constant("kOutboxWanted")
 _OUTGROWN, _UNCLEARED = constant("kOutgrownFill"), constant("kUncleared")
 _STATUS_WORDS, _NEVER = constant("kStatusWords"), constant("kNever")
-_BY_SHOT_INPUTS = (
-    *("syndromes", "numbers", "single_priors", "double_priors", "erased"),
-    *("phi_moves", "phi_paths"),
-)
-_CHARGES = ("syndromes", "sampled_syndromes", "errors", "corrections")
-_MOST_ROOM = 1 << 16
+_MAX_CAPACITY_FACTOR = 1 << 16
 # A team takes about this many shots in a launch. So with rarer waits, few teams ever stop early.
 _SHOTS_A_WAIT = 64
-# The share of checks with an anyon up to which a room of 1, 2, 3 and 4 holds nearly every shot.
+# The share of checks with an anyon up to which a capacity factor of 1, 2, 3 and 4 holds nearly
+# every shot.
 _DENSITIES = (0.40, 0.59, 0.74, 0.87)
+_SET_BY_LAUNCHER = frozenset({"capacity_factor", "team_size", "budget"})
 
 
 class Kernel:
     """One program, with the fields that all its batches share. Threads may share it.
 
-    `density` is the share of checks that are expected to hold an anyon. It only sets the room that
-    shots start with, and no result depends on that.
+    `density` is the share of checks that are expected to hold an anyon. It only sets the capacity
+    factor that shots start with, and no result depends on that.
     """
 
     def __init__(
         self,
         device: Device,
         program: str,
-        graph_types: tuple[str, ...],
-        constants: Mapping[str, Any],
+        graph: GraphView,
+        arguments: Mapping[str, Any],
         density: float = 0.0,
     ) -> None:
         traits = _native.programs[program]
-        graph = next(name for name in graph_types if name in traits["graphs"])
-        self.device, self._program = device, Program(program, traits["type"], graph)
-        self.on_cpu = partial(Kernel, CPU, program, graph_types, constants)
+        graph_type = next(name for name in graph.kernel_types if name in traits["graphs"])
+        self.device, self._program = device, Program(program, traits["type"], graph_type)
+        self.on_cpu = partial(Kernel, CPU, program, graph, arguments)
+        constants = graph.kernel_fields() | dict(arguments)
+        self._given_names = frozenset(constants) | _SET_BY_LAUNCHER
         self._fields = fields(traits["type"])
         self._given, self._dim, self.logicals = constants, constants["dim"], constants["logicals"]
         self._constants: Arrays | None = None  # on the device
         scalars = [(k, v) for k, v in constants.items() if not self._fields[k].is_array]
         self._setting = repr([self._program, *(item for item in scalars if item[0] != "key")])
-        self._first_room = max(device.least_room, 1 + sum(density > d for d in _DENSITIES))
+        self._first_capacity_factor = max(
+            device.least_capacity_factor, 1 + sum(density > d for d in _DENSITIES)
+        )
         self._proof_shots = min(max(2**18 // constants["checks"], 1), 16)
         self._preparing = threading.Lock()
         self._launchers: dict[int, Launcher] = {}
         self._with_spares: dict[int, Launcher] = {}
-        self._started: Counter[int] = Counter()  # shots, by room
+        self._started: Counter[int] = Counter()  # shots, by capacity factor
         self._outgrew: Counter[int] = Counter()
 
     def run(self, shots: int, inputs: Mapping[str, Any], outputs: Shapes) -> Arrays:
-        """Returns the named arrays in the given shapes, and `status`. Charges may come narrowed."""
+        """Returns the named arrays and `status`. Charges may come in a narrower type.
+
+        `outputs` has the shape of each. For an array by shot, that is the shape of one row.
+        """
         with self.device.lease(self):
             results = self.run_on_device(shots, inputs, outputs)
             return {k: self.device.download(v, self._dim_of(k)) for k, v in results.items()}
@@ -101,33 +105,38 @@ class Kernel:
     def launcher(self) -> Launcher:
         """The one that shots start with."""
         with self.device.lease(self):
-            return self.launcher_with(self.room)
+            return self.launcher_with(self.capacity_factor)
 
     @property
-    def room(self) -> int:
-        return self.device.rooms.get(self._setting, self._first_room)
+    def capacity_factor(self) -> int:
+        return self.device.capacity_factors.get(self._setting, self._first_capacity_factor)
 
-    def launcher_with(self, room: int) -> Launcher:
+    def launcher_with(self, factor: int) -> Launcher:
         with self._preparing:
             if self._constants is None:
                 self._constants = self._uploaded(self._given)
-            if room not in self._launchers:
-                job = self._pack(new_job(self._program.type), self._constants | {"room": room})
-                self._launchers[room] = self.device.launcher(self._program, job)
-            return self._launchers[room]
+            if factor not in self._launchers:
+                job = self._pack(
+                    new_job(self._program.type), self._constants | {"capacity_factor": factor}
+                )
+                self._launchers[factor] = self.device.launcher(self._program, job)
+            return self._launchers[factor]
 
-    def _launcher_for_batch(self, room: int) -> Launcher:
-        launcher, device = self.launcher_with(room), self.device
+    def _launcher_for_batch(self, factor: int) -> Launcher:
+        launcher, device = self.launcher_with(factor), self.device
         if _SHOTS_A_WAIT * device.waits[self._setting] <= device.shots_run[self._setting]:
             return launcher
         with self._preparing:
-            if room not in self._with_spares:
-                self._with_spares[room] = device.with_spare_teams(launcher)
-            return self._with_spares[room]
+            if factor not in self._with_spares:
+                self._with_spares[factor] = device.with_spare_teams(launcher)
+            return self._with_spares[factor]
 
     def _run(self, shots: int, inputs: Mapping[str, Any], outputs: Shapes) -> Arrays:
         device, workspace = self.device, self.device.workspace
-        shapes = {k: tuple(shots if n == BY_SHOT else n for n in v) for k, v in outputs.items()}
+        shapes = {
+            name: (shots, *shape) if self._fields[name].is_by_shot else shape
+            for name, shape in outputs.items()
+        }
         shapes["status"] = (_STATUS_WORDS,)
         arrays = {
             k: device.zeros(math.prod(shape), self._fields[k].dtypes[0])
@@ -136,36 +145,37 @@ class Kernel:
         values: Arrays = self._uploaded(inputs) | arrays | {"shots": shots}
         if "syndromes" in values:
             values["charge_bytes"] = values["syndromes"].dtype.itemsize
-        room = self.room
-        # The few shots that outgrow a list start again, by themselves, with twice the room.
+        factor = self.capacity_factor
+        # The few shots that outgrow a list start again, by themselves, with longer lists.
         while values["shots"] > 0:
             values["outgrown"] = device.zeros(values["shots"], np.int32)
-            status = self.launch_until_done(workspace, self._launcher_for_batch(room), values)
+            status = self.launch_until_done(workspace, self._launcher_for_batch(factor), values)
             if status[_UNCLEARED]:
                 row = _NEVER - int(status[_UNCLEARED])
                 shot = inputs["numbers"][row] if "numbers" in inputs else row
                 raise Uncleared(f"shot {shot} in {self._program} on {device.backend}", row)
             outgrown = int(status[_OUTGROWN])
-            self._learn(room, values["shots"], outgrown)
+            self._learn(factor, values["shots"], outgrown)
             values |= {"shots": outgrown, "picks": values["outgrown"]}
             if outgrown:
-                room = self.more_room(room)
+                factor = self.doubled(factor)
                 arrays["status"][:] = 0  # the journal is of one shot, so it starts again too
         return {k: array.reshape(shapes[k]) for k, array in arrays.items()}
 
     @staticmethod
-    def more_room(room: int) -> int:
-        if room >= _MOST_ROOM:
+    def doubled(factor: int) -> int:
+        """Returns the next capacity factor, for shots that have outgrown this one."""
+        if factor >= _MAX_CAPACITY_FACTOR:
             raise MemoryError("a shot's distance matrix is too dense. Use a sparser code.")
-        return 2 * room
+        return 2 * factor
 
-    def _learn(self, room: int, shots: int, outgrown: int) -> None:
-        """Once one shot in eight has needed more room, all start with more."""
-        self._started[room] += shots
-        if outgrown and room == self.room < _MOST_ROOM:
-            self._outgrew[room] += outgrown
-            if 8 * self._outgrew[room] > self._started[room] + 16:
-                self.device.rooms[self._setting] = 2 * room
+    def _learn(self, factor: int, shots: int, outgrown: int) -> None:
+        """Once one shot in eight has needed longer lists, all start with those."""
+        self._started[factor] += shots
+        if outgrown and factor == self.capacity_factor < _MAX_CAPACITY_FACTOR:
+            self._outgrew[factor] += outgrown
+            if 8 * self._outgrew[factor] > self._started[factor] + 16:
+                self.device.capacity_factors[self._setting] = 2 * factor
 
     def launch_until_done(
         self, workspace: Workspace, launcher: Launcher, values: Arrays
@@ -175,13 +185,12 @@ class Kernel:
         move_in(device, workspace, launcher, shots)
         workspace.laid_out_for = None  # only a batch that ran to its end leaves its slots clean
         teams = min(workspace.teams, shots)
-        has_outbox, values, waits = "outbox" in self._fields, dict(values), 0
-        if has_outbox:
+        values, waits = dict(values), 0
+        if "outbox" in self._fields:
             grow_outbox(device, workspace)
         while True:
             check_for_stop()
-            job = self._pack(launcher.job, values | scratch_fields(workspace, has_outbox))
-            launcher.launch(job, teams)
+            launcher.launch(self._job_for(launcher, workspace, values), teams)
             status = device.download(values["status"])
             if status[_PAUSED] == 0 and status[_NEXT_SHOT] >= shots:
                 workspace.laid_out_for = launcher
@@ -197,11 +206,16 @@ class Kernel:
                 grow_outbox(device, workspace, int(status[_OUTBOX_WANTED]))
             values["status"][:_NEXT_SHOT] = 0
 
-    def _pack(self, job: NDArray[np.void], values: Mapping[str, Any]) -> NDArray[np.void]:
+    def _job_for(self, launcher: Launcher, workspace: Workspace, values: Arrays) -> Job:
+        values = values | scratch_fields(workspace, "outbox" in self._fields)
+        check_nothing_is_missing(self._program.type, self._given_names.union(values))
+        return self._pack(launcher.job, values)
+
+    def _pack(self, job: Job, values: Mapping[str, Any]) -> Job:
         return pack(self._program.type, job, values, self.device.address)
 
     def _dim_of(self, name: str) -> int | None:
-        return self._dim if name in _CHARGES else None
+        return self._dim if self._fields[name].holds_charges else None
 
     def _uploaded(self, values: Mapping[str, Any]) -> Arrays:
         return {
@@ -210,7 +224,7 @@ class Kernel:
         }
 
     def _compare_with_cpu(self, few: int, inputs: Mapping[str, Any], outputs: Shapes) -> None:
-        inputs = {k: v[:few] if k in _BY_SHOT_INPUTS else v for k, v in inputs.items()}
+        inputs = {k: v[:few] if self._fields[k].is_by_shot else v for k, v in inputs.items()}
         ours, reference = self._run(few, inputs, outputs), self.on_cpu().run(few, inputs, outputs)
         for name in outputs.keys() - {"journal"}:  # whose rows come in any order
             if not np.array_equal(to_host(ours[name]), reference[name]):

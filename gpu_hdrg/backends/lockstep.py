@@ -1,6 +1,6 @@
 """Takes some shots with hidden charges through an HDRG kernel together, an iteration at a time.
 
-Each shot has a slot of its own, and waits there for its answers (kernels/steps/ask.h). So what is
+Each shot has a slot of its own, and waits there for its answers (kernels/hdrg/ask.h). So what is
 asked at each turn does not depend on the device, on its teams or on its memory. If the slots do
 not all fit, the shots go in parts, and at each turn a part starts again and catches up from its
 answers so far.
@@ -65,7 +65,7 @@ class Lockstep:
 
     def __init__(self, kernel: Kernel) -> None:
         self._kernel, self._workspace = kernel, Workspace()
-        self._room = kernel.room
+        self._capacity_factor = kernel.capacity_factor
         self._launcher: Launcher | None = None
         self._steps_an_anyon = 2
         self._waiting: Arrays | None = None  # the job of the shots that wait in the slots
@@ -172,7 +172,9 @@ class Lockstep:
 
     def _fit(self, values: Arrays) -> Launcher:
         if self._launcher is None:
-            self._launcher = replace(self._kernel.launcher_with(self._room), most_teams=_MOST_SHOTS)
+            self._launcher = replace(
+                self._kernel.launcher_with(self._capacity_factor), most_teams=_MOST_SHOTS
+            )
         workspace, size = self._workspace, values["shots"] * self._launcher.slot_bytes
         if workspace.held_bytes < size:
             self._kernel.device.drop(workspace)
@@ -181,7 +183,10 @@ class Lockstep:
 
     def _enlarge(self, status: NDArray[np.int64], step_rows: int) -> bool:
         if status[_OUTGROWN]:
-            self._room, self._launcher = self._kernel.more_room(self._room), None
+            self._capacity_factor, self._launcher = (
+                self._kernel.doubled(self._capacity_factor),
+                None,
+            )
             return True
         self._steps_an_anyon *= -(-int(status[_STEP_FILL]) // step_rows) or 1
         return bool(status[_STEP_FILL] > step_rows)

@@ -100,7 +100,7 @@ def points_for(build: Build, L: int) -> list[CodeTask]:
             {"dim": 7919, "p": 0.2, "p_erase": 0.02, "decoder": both_matchings},
         ],
         "bp": [{"dim": build.dim or 7, "p": 0.12, "decoder": "bp:ensemble=2"}],
-        "patch-bp": [{"dim": build.dim or 5, "p": 0.015, "decoder": "bp"}],
+        "local-bp": [{"dim": build.dim or 5, "p": 0.015, "decoder": "bp"}],
         "list-bp": [{"dim": 101, "p": 0.25, "decoder": "bp", "L": L // 2 + 1}],
         "long-list-bp": [{"dim": 101, "p": 0.3, "decoder": "bp:spikes=64", "L": L // 4 + 2}],
         "plaquette-bp": [{"dim": build.dim or 5, "p": 0.12, "decoder": "bp:plaquettes=true"}],

@@ -11,7 +11,7 @@ import numpy as np
 from gpu_hdrg.backends.auto import Cost, DeviceChoice
 from gpu_hdrg.backends.batches import for_each_batch
 from gpu_hdrg.backends.device import Device
-from gpu_hdrg.backends.kernel import BY_SHOT, Kernel
+from gpu_hdrg.backends.kernel import Kernel
 from gpu_hdrg.backends.memory import require_memory
 from gpu_hdrg.backends.sources import constant
 from gpu_hdrg.codes.code import Code
@@ -59,13 +59,13 @@ class Percolator:
         self, code: Code, kind: str, device: Device, noise: Noise | None = None, seed: int = 0
     ) -> None:
         self._bins = code.num_checks + 2
-        fields = code.graph.kernel_fields() | {
+        fields: dict[str, Any] = {
             "adjacent_only": int(kind == SYNDROME),
             "bins": self._bins,
         }
         fields |= noise.sampling_fields(code, seed) if noise else {}
         density = noise.anyon_density(code) if noise else 0.0
-        self.kernel = Kernel(device, "percolate", code.graph.kernel_types, fields, density)
+        self.kernel = Kernel(device, "percolate", code.graph, fields, density)
 
     def measure(self, groups: Integers, **shots: Any) -> Percolation:
         """The shots are either `syndromes` or `numbers`. Their `groups` count up from 0."""
@@ -79,7 +79,7 @@ class Percolator:
             inputs = {name: values[rows] for name, values in shots.items()}
             inputs["groups"] = (groups[rows] - first).astype(np.int32)
             shapes = {
-                "outcomes": (BY_SHOT, OUTCOME_WORDS),
+                "outcomes": (OUTCOME_WORDS,),
                 "histograms": (last + 1 - first, len(HISTOGRAMS), self._bins),
             }
             results = self.kernel.run(rows.stop - rows.start, inputs, shapes)
@@ -132,7 +132,7 @@ def dense_distances(code: Code, syndromes: Integers, device: Device) -> list[Int
         "Ask for fewer shots, or a smaller L.",
         share=0.5,
     )
-    kernel = Kernel(device, "distances", code.graph.kernel_types, code.graph.kernel_fields())
+    kernel = Kernel(device, "distances", code.graph, {})
     matrices: list[Any] = [None] * len(anyons)
 
     def work(batch: slice) -> None:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from gpu_hdrg.backends.device import Device
-from gpu_hdrg.backends.kernel import BY_SHOT, Arrays, Kernel
+from gpu_hdrg.backends.kernel import Arrays, Kernel
 from gpu_hdrg.backends.sources import constant
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.noise.noise import Noise
@@ -71,14 +71,14 @@ class KernelEngine(Engine):
         self, code: Code, noise: Noise, device: Device, program: str, fields: dict[str, Any]
     ) -> None:
         super().__init__(code, noise, device)
-        self._program, self._fields = program, code.graph.kernel_fields() | fields
+        self._program, self._fields = program, fields
         self.kernel = self._kernel({})
 
     def shapes(self, *by_fault: str) -> dict[str, tuple[int, ...]]:
         return {
-            "outcomes": (BY_SHOT, OUTCOME_WORDS),
-            "logical_values": (BY_SHOT, self.code.num_logicals),
-            **dict.fromkeys(by_fault, (BY_SHOT, self.code.num_faults)),
+            "outcomes": (OUTCOME_WORDS,),
+            "logical_values": (self.code.num_logicals,),
+            **dict.fromkeys(by_fault, (self.code.num_faults,)),
         }
 
     def run(self, syndromes: Integers, *by_fault: str, priors: Priors = NO_PRIORS) -> Arrays:
@@ -116,5 +116,5 @@ class KernelEngine(Engine):
         return self.kernel.run_on_device(len(syndromes), inputs, self.shapes(*by_fault))
 
     def _kernel(self, fields: dict[str, Any]) -> Kernel:
-        graphs, density = self.code.graph.kernel_types, self.noise.anyon_density(self.code)
-        return Kernel(self.device, self._program, graphs, self._fields | fields, density)
+        density = self.noise.anyon_density(self.code)
+        return Kernel(self.device, self._program, self.code.graph, self._fields | fields, density)

@@ -92,7 +92,8 @@ def _mwm_weights(
     fields = {"lam": options["lam"], "greedy": int(options["matching"] == "greedy")}
     p = noise.common_prior(code)
     if p is None or noise.varies or p >= (code.dim - 1) / code.dim:
-        return "weighted-mwm", fields | {"priors": noise.priors(code)}
+        # That kernel works out its own beta, from the priors.
+        return "weighted-mwm", fields | {"priors": noise.priors(code), "inverse_beta": 0.0}
     p /= 2 if noise.model == PHI_LAMBDA else 1  # the Φs are half of the errors
     beta = math.log(modulus - 1) + math.log1p(-p) - math.log(p) if p > 0 else math.inf
     return "mwm", fields | {"inverse_beta": 1 / max(beta, _LEAST_BETA)}

@@ -8,7 +8,7 @@ from gpu_hdrg.arguments import check_seed, fresh_seed, whole_number
 from gpu_hdrg.backends.auto import Cost, DeviceChoice
 from gpu_hdrg.backends.batches import for_each_batch
 from gpu_hdrg.backends.device import Device
-from gpu_hdrg.backends.kernel import BY_SHOT, Kernel
+from gpu_hdrg.backends.kernel import Kernel
 from gpu_hdrg.backends.memory import require_memory
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.model import ModelCode
@@ -36,8 +36,8 @@ class ErrorSampler:
 
     def __init__(self, code: Code, noise: Noise, seed: int, device: Device) -> None:
         self._code, self._erases = code, noise.p_erase > 0
-        fields = code.graph.kernel_fields() | noise.sampling_fields(code, seed)
-        self.kernel = Kernel(device, "draw", code.graph.kernel_types, fields)
+        fields = noise.sampling_fields(code, seed)
+        self.kernel = Kernel(device, "draw", code.graph, fields)
 
     def draw(self, numbers: Any) -> tuple[Integers, Integers]:
         """The errors and syndromes of the shots with these numbers, perhaps in a narrow type."""
@@ -45,8 +45,8 @@ class ErrorSampler:
 
     def draw_with_priors(self, numbers: Any) -> tuple[Integers, Integers, Priors]:
         shapes = {
-            "errors": (BY_SHOT, self._code.num_faults),
-            "sampled_syndromes": (BY_SHOT, self._code.num_checks),
+            "errors": (self._code.num_faults,),
+            "sampled_syndromes": (self._code.num_checks,),
         }
         shapes |= {"sampled_erasures": shapes["errors"]} if self._erases else {}
         drawn = self.kernel.run(len(numbers), {"numbers": np.asarray(numbers, np.int64)}, shapes)

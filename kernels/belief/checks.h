@@ -37,7 +37,7 @@ template <class Algebra> class ByChecks {
                    [&](i32 i) INLINE { put(messages_, i * kWidth, flat); });
     }
 
-    DEVICE void sweep(bool fresh_odds) const {
+    DEVICE void iterate(bool fresh_odds) const {
         if (fresh_odds && odds_ != spec_.odds) {
             team::each(i32(spec_.ports) * kLanes, [&](i32 place) INLINE {
                 own_port_odds_[place] = odds_[spec_.port_faults[place]];
@@ -99,12 +99,12 @@ template <class Algebra> class ByChecks {
 
     // Each port gets the sum of all the others, minus the charge: the sum of those before it on
     // the way up, and of those after it on the way down. A check has at least two ports.
-    CALLED_ON_GPU void update_checks(i32 seat) const {
-        const i32 group = seat / kLanes, lane = seat % kLanes;
+    CALLED_ON_GPU void update_checks(i32 position) const {
+        const i32 group = position / kLanes, lane = position % kLanes;
         const i32 first = spec_.group_start[group], degree = spec_.group_start[group + 1] - first;
         const auto place = [&](i32 port) INLINE { return (first + port) * kLanes + lane; };
-        const Floats charge =
-            gather([&](i32 i) INLINE { return float(syndrome_[spec_.group_checks[seat + i]]); });
+        const Floats charge = gather(
+            [&](i32 i) INLINE { return float(syndrome_[spec_.group_checks[position + i]]); });
         if constexpr (Algebra::kSmall) {
             if (degree == 4) return update_in_registers<4>(place(0), charge);
             if (degree == 6) return update_in_registers<6>(place(0), charge);

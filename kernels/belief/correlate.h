@@ -1,4 +1,4 @@
-// Between two sweeps, faults that err together change each other's odds.
+// Between two iterations, faults that err together change each other's odds.
 #pragma once
 #include "belief/odds.h"
 #include "codes/table.h"
@@ -16,14 +16,16 @@ struct Correlations {
 };
 
 // Only a circuit has them, and its graph is a table. So a lattice's kernels leave them out.
-template <class Shot, class Graph> DEVICE bool has_kin(const Shot&, const Graph&) { return false; }
+template <class Shot, class Graph> DEVICE bool has_correlated_faults(const Shot&, const Graph&) {
+    return false;
+}
 
-template <class Shot> DEVICE bool has_kin(const Shot& shot, const Table&) {
-    return shot.arguments.kin.kin_start != nullptr;
+template <class Shot> DEVICE bool has_correlated_faults(const Shot& shot, const Table&) {
+    return shot.arguments.correlations.correlated_start != nullptr;
 }
 
 template <class Shot> DEVICE bool is_correlated(const Shot& shot) {
-    return shot.job.code.partners != nullptr || has_kin(shot, shot.graph);
+    return shot.job.code.partners != nullptr || has_correlated_faults(shot, shot.graph);
 }
 
 // Visits the first of each kWidth faults.
@@ -49,8 +51,9 @@ DEVICE void hear_partners(const Shot& shot, const Method& method) {
     });
 }
 
-// Tells each fault what the checks of its kin say. One that is erased stays as it is.
-template <class Shot, class Method> DEVICE void hear_kin(const Shot& shot, const Method& method) {
+// Tells each fault what the checks of its correlated faults say. One that is erased stays as it is.
+template <class Shot, class Method>
+DEVICE void hear_correlated_faults(const Shot& shot, const Method& method) {
     const float* alone = odds_of(shot);
     float *erred = shot.space.erred, *given = shot.space.given_odds;
     each_width_of_faults(shot, [&](i32 first) INLINE {
@@ -59,14 +62,16 @@ template <class Shot, class Method> DEVICE void hear_kin(const Shot& shot, const
         const Floats chance = other / (zero + other + 1e-30F);
         store(erred + first, chance < 1e-12F ? splat(0) : chance);
     });
-    const KinSpec& kin = shot.arguments.kin;
+    const CorrelationSpec& spec = shot.arguments.correlations;
     each_width_of_faults(shot, [&](i32 first) INLINE {
         const i32 group = first / kLanes;
-        Floats factor = load(kin.lone_shares + first);
-        for (i32 row = kin.kin_start[group]; row < kin.kin_start[group + 1]; ++row) {
+        Floats factor = load(spec.lone_shares + first);
+        for (i32 row = spec.correlated_start[group]; row < spec.correlated_start[group + 1];
+             ++row) {
             const i64 place = i64(row) * kLanes + first % kLanes;
-            factor += load(kin.kin_weights + place) *
-                      gather([&](i32 lane) INLINE { return erred[kin.kin_faults[place + lane]]; });
+            factor += load(spec.correlated_weights + place) * gather([&](i32 lane) INLINE {
+                          return erred[spec.correlated_faults[place + lane]];
+                      });
         }
         const Floats own = load(alone + first), scaled = own * factor;
         store(given + first, own >= 1 ? own : scaled > 1 ? splat(1) : scaled);

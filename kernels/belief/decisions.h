@@ -1,15 +1,15 @@
-// What propagation starts from, and what it comes to: each fault's likeliest value, and its doubts.
-// A doubt is log2 of how much less likely another value is.
+// What propagation starts from, and what it comes to: each fault's likeliest value, and its LLRs.
+// An LLR, or log-likelihood ratio, is log2 of how much less likely another value is.
 #pragma once
 #include "belief/odds.h"
 #include "core/logarithm.h"
 
 namespace hdrg {
 
-constexpr i32 kDoubtUnit = 256;
-constexpr i32 kForbidden = 32767;  // the doubt of a fault that cannot happen
+constexpr i32 kLlrUnit = 256;
+constexpr i32 kForbidden = 32767;  // the LLR of a fault that cannot happen
 
-// Up to kLargestDenseDim a fault has a doubt for each amount that could be added to it. Above, it
+// Up to kLargestDenseDim a fault has an LLR for each amount that could be added to it. Above, it
 // has just that of its second value.
 DEVICE i32 ways_of(i32 dim) {
     return kFixedDim != 0 ? kFixedDim - 1 : dim <= kLargestDenseDim ? dim - 1 : 1;
@@ -19,23 +19,23 @@ DEVICE i32 ways_of(i32 dim) {
 DEVICE i32 way_for(i32 amount, i32 ways) { return lesser(amount, ways) - 1; }
 
 // The bits of a float are its logarithm to base 2, to within 0.09.
-DEVICE i16 doubt_of(float ratio) {
-    return i16((i32(float_bits(ratio)) - i32(float_bits(1))) / ((1 << 23) / kDoubtUnit));
+DEVICE i16 llr_of(float ratio) {
+    return i16((i32(float_bits(ratio)) - i32(float_bits(1))) / ((1 << 23) / kLlrUnit));
 }
 
 struct Decisions {
     Array<Charge> syndrome;
     Array<Charge> guess;      // by fault
-    Array<i16> doubts;        // by fault and way
+    Array<i16> llrs;          // by fault and way
     Array<Charge> likeliest;  // the first guess, for an ensemble or a confidence
-    Array<i16> prior_doubts;  // for an ensemble: of any value but zero
+    Array<i16> prior_llrs;    // for an ensemble: of any value but zero
 
     template <class Take> DEVICE void declare(Take& take, const Sizes& sizes) {
         take(syndrome, sizes.checks + 1);
         take(guess, sizes.faults);
-        take(doubts, sizes.faults * ways_of(i32(sizes.dim)));
+        take(llrs, sizes.faults * ways_of(i32(sizes.dim)));
         take(likeliest, sizes.faults);
-        take(prior_doubts, sizes.rivals * sizes.faults);
+        take(prior_llrs, sizes.rivals * sizes.faults);
     }
 };
 
@@ -55,15 +55,15 @@ STEP void decide(const Shot& shot, const Algebra& algebra, const float* beliefs,
             const float other = Algebra::kDense
                                     ? belief[i64(sum_mod(decision.value, way + 1, floats)) * kLanes]
                                     : decision.second;
-            space.doubts[i64(fault) * ways + way] =
-                possible ? doubt_of((decision.best + 1e-17F) / (other + 1e-17F)) : i16(kForbidden);
+            space.llrs[i64(fault) * ways + way] =
+                possible ? llr_of((decision.best + 1e-17F) / (other + 1e-17F)) : i16(kForbidden);
         }
     });
     if (shot.arguments.ensemble > 1 || shot.arguments.confidence != nullptr) {
         team::each(faults, [&](i32 fault) INLINE {
             space.likeliest[fault] = space.guess[fault];
             if (shot.arguments.ensemble > 1)
-                space.prior_doubts[fault] = i16(-doubt_of(odds[fault] + 1e-17F));
+                space.prior_llrs[fault] = i16(-llr_of(odds[fault] + 1e-17F));
         });
     }
     if (float* posteriors = shot.row(shot.arguments.posteriors, i64(faults) * floats)) {
@@ -76,25 +76,24 @@ STEP void decide(const Shot& shot, const Algebra& algebra, const float* beliefs,
 }
 
 // That of any value.
-template <class Shot> DEVICE i32 doubt_of_value(const Shot& shot, i32 fault, i32 value) {
+template <class Shot> DEVICE i32 llr_of_value(const Shot& shot, i32 fault, i32 value) {
     const i32 ways = ways_of(shot.dim);
     const i32 added = sum_mod(value, negate_mod(shot.space.likeliest[fault], shot.dim), shot.dim);
-    return added == 0 ? 0 : shot.space.doubts[i64(fault) * ways + way_for(added, ways)];
+    return added == 0 ? 0 : shot.space.llrs[i64(fault) * ways + way_for(added, ways)];
 }
 
-// The log of the guess's chance, if each fault took its values by its doubts alone.
+// The log of the guess's chance, if each fault took its values by its LLRs alone.
 template <class Shot> STEP double confidence_of_guess(const Shot& shot) {
     const i32 ways = ways_of(shot.dim);
     i64 sum = 0;
     team::each(i32(shot.job.code.faults), [&](i32 fault) INLINE {
         float all = 1;
         for (i32 way = 0; way < ways; ++way) {
-            const i32 doubt =
-                lesser<i32>(shot.space.doubts[i64(fault) * ways + way], 64 * kDoubtUnit);
-            all += float_of(float_bits(1) - u32(doubt) * ((1 << 23) / kDoubtUnit));
+            const i32 llr = lesser<i32>(shot.space.llrs[i64(fault) * ways + way], 64 * kLlrUnit);
+            all += float_of(float_bits(1) - u32(llr) * ((1 << 23) / kLlrUnit));
         }
-        const i32 own = doubt_of_value(shot, fault, shot.space.guess[fault]);
-        sum -= i64(kUnit * (logarithm(all) + own * (kLog2 / kDoubtUnit)));
+        const i32 own = llr_of_value(shot, fault, shot.space.guess[fault]);
+        sum -= i64(kUnit * (logarithm(all) + own * (kLog2 / kLlrUnit)));
     });
     return double(team::total(sum)) / kUnit;
 }

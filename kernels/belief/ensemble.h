@@ -1,10 +1,10 @@
-// Growth is crude, so an ensemble grows again under tilted doubts. Where two corrections differ,
+// Growth is crude, so an ensemble grows again under tilted LLRs. Where two corrections differ,
 // each connected region of the difference has no syndrome, and can be taken from either. Taking
 // the lighter one whole would gain less and less as L grows.
 #pragma once
 #include "belief/decisions.h"
 #include "core/random.h"
-#include "steps/union_find.h"
+#include "core/union_find.h"
 
 namespace hdrg {
 
@@ -15,17 +15,17 @@ struct Ensemble {
     };
 
     Array<Charge> rival;
-    Array<i16> tilted_doubts;
+    Array<i16> tilted_llrs;
     Array<Region> regions;  // by check
 
     template <class Take> DEVICE void declare(Take& take, const Sizes& sizes) {
         take(rival, sizes.rivals * sizes.faults);
-        take(tilted_doubts, sizes.rivals * sizes.faults * ways_of(i32(sizes.dim)));
+        take(tilted_llrs, sizes.rivals * sizes.faults * ways_of(i32(sizes.dim)));
         take(regions, sizes.rivals * sizes.checks);
     }
 };
 
-// Each fault's doubts are scaled by 1/4 to 7/4. Less gains less, and more gains no more.
+// Each fault's LLRs are scaled by 1/4 to 7/4. Less gains less, and more gains no more.
 template <class Shot> STEP void start_rival(const Shot& shot, i32 run) {
     const auto& space = shot.space;
     const i32 ways = ways_of(shot.dim);
@@ -33,14 +33,14 @@ template <class Shot> STEP void start_rival(const Shot& shot, i32 run) {
         const i32 factor = 64 + below(mix(u64(run) << 32 | u32(fault)), 385);
         space.rival[fault] = space.likeliest[fault];
         for (i64 i = i64(fault) * ways; i < i64(fault + 1) * ways; ++i) {
-            const i32 doubt = space.doubts[i];
-            space.tilted_doubts[i] =
-                i16(doubt == kForbidden ? doubt : lesser(doubt * factor >> 8, kForbidden - 1));
+            const i32 llr = space.llrs[i];
+            space.tilted_llrs[i] =
+                i16(llr == kForbidden ? llr : lesser(llr * factor >> 8, kForbidden - 1));
         }
     });
 }
 
-// A value weighs its doubt, and its prior's too. Near the threshold, either alone fails more often.
+// A value weighs its LLR, and its prior's too. Near the threshold, either alone fails more often.
 template <class Shot> STEP void take_lighter_regions(const Shot& shot) {
     const auto& space = shot.space;
     Ensemble::Region* regions = space.regions;
@@ -52,7 +52,7 @@ template <class Shot> STEP void take_lighter_regions(const Shot& shot) {
         });
     };
     const auto weight = [&](i32 fault, i32 value) INLINE {
-        return doubt_of_value(shot, fault, value) + (value == 0 ? 0 : space.prior_doubts[fault]);
+        return llr_of_value(shot, fault, value) + (value == 0 ? 0 : space.prior_llrs[fault]);
     };
     team::each(shot.checks, [&](i32 check) INLINE { regions[check] = {check, 0}; });
     each_difference([&](i32 /*fault*/, i32 check, i32 other) INLINE {

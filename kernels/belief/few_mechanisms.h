@@ -5,7 +5,7 @@
 #pragma once
 #include "belief/odds.h"
 #include "codes/table.h"
-#include "steps/charges.h"
+#include "hdrg/charges.h"
 
 namespace hdrg {
 

@@ -1,17 +1,17 @@
 // Grows the clusters that belief propagation left charged, until they are neutral. A cluster grows
 // in the way of its charge alone. A fault is crossed once the growth from its two ends covers its
-// doubt of the amount that they would move over it.
+// LLR of the amount that they would move over it.
 #pragma once
 #include "belief/decisions.h"
-#include "steps/anyons.h"
-#include "steps/span.h"
+#include "hdrg/anyons.h"
+#include "hdrg/span.h"
 
 namespace hdrg {
 
-constexpr i32 kLeastGrowth = kDoubtUnit / 6;  // finer steps take longer, and gain nothing
+constexpr i32 kLeastGrowth = kLlrUnit / 6;  // finer steps take longer, and gain nothing
 
 struct Growth {
-    // A fault that has been crossed. Its weight is its doubt.
+    // A fault that has been crossed. Its weight is its LLR.
     struct alignas(4 * sizeof(Index)) Link {
         Index a, b;
         Edge step;
@@ -38,7 +38,7 @@ struct Growth {
 
 // Every check is a cluster here, numbered as itself. A cluster stops, still charged, once it has
 // more than `largest` checks.
-template <class Shot> STEP void grow_until_neutral(Shot& shot, const i16* doubts, i32 largest) {
+template <class Shot> STEP void grow_until_neutral(Shot& shot, const i16* llrs, i32 largest) {
     const auto& space = shot.space;
     const i32 ways = ways_of(shot.dim);
     i32* reaches = space.reaches;
@@ -78,13 +78,13 @@ template <class Shot> STEP void grow_until_neutral(Shot& shot, const i16* doubts
             const i32 check = space.active[i], cell = sites.cell(check);
             const i32 out = way_for(space.clusters[cell >> 1].charge, ways), back = ways - 1 - out;
             const i32 reach = radius(check, out);
-            const auto doubt_at = [&](i32 edge) INLINE {
-                return doubts[i64(edge >> 1) * ways + choose((edge & 1) != 0, back, out)];
+            const auto llr_at = [&](i32 edge) INLINE {
+                return llrs[i64(edge >> 1) * ways + choose((edge & 1) != 0, back, out)];
             };
             const auto left_of = [&](i32 other, i32 edge) INLINE {
-                const i32 doubt = doubt_at(edge);
-                return choose((sites.cell(other) != cell) & (doubt != kForbidden),
-                              doubt - reach - radius(other, back), kNever);
+                const i32 llr = llr_at(edge);
+                return choose((sites.cell(other) != cell) & (llr != kForbidden),
+                              llr - reach - radius(other, back), kNever);
             };
             i32 least = kNever;
             shot.graph.for_each_edge(check, [&](i32 other, i32 edge) INLINE {
@@ -96,7 +96,7 @@ template <class Shot> STEP void grow_until_neutral(Shot& shot, const i16* doubts
             shot.graph.for_each_edge(check, [&](i32 other, i32 edge) INLINE {
                 if (left_of(other, edge) > 0) return;
                 links.push({Index(check), Index(other == shot.checks ? kBoundary : other),
-                            Edge(edge), doubt_at(edge)});
+                            Edge(edge), llr_at(edge)});
                 if (atomic::exchange(listed(other), 1) == 0) next.push(Index(other));
             });
         });

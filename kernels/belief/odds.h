@@ -1,17 +1,17 @@
 // The odds of each fault: the chance of one non-zero value over that of zero. 0 forbids a fault.
 #pragma once
 #include "belief/dense.h"
-#include "steps/priors.h"
+#include "sampling/priors.h"
 
 namespace hdrg {
 
 // Which faults of a circuit err together. A fault's odds are multiplied by its share that errs
-// alone, plus a weighted sum of the chances that its kin have erred.
-struct KinSpec {
-    const float* lone_shares;  // by fault, and then kLanes zeros
-    const i32* kin_start;      // by kLanes faults: their first row
-    const i32* kin_faults;     // by row and lane
-    const float* kin_weights;
+// alone, plus a weighted sum of the chances that its correlated faults have erred.
+struct CorrelationSpec {
+    const float* lone_shares;      // by fault, and then kLanes zeros
+    const i32* correlated_start;   // by kLanes faults: their first row
+    const i32* correlated_faults;  // by row and lane
+    const float* correlated_weights;
 };
 
 // A circuit's mechanisms, each as the faults that it can touch. A weight is minus the logarithm of
@@ -33,30 +33,39 @@ struct MechanismSpec {
 
 struct BeliefArguments {
     i64 ensemble;
-    i64 glance;  // try a short run first, and accept it if no cluster has more checks than this
-    double glance_odds;  // but only if all of a shot's own odds are below these
-    double least_odds;   // other than 0
+    // Try a short run first, and accept it if no cluster has more checks than this.
+    i64 early_exit_size;
+    double early_exit_odds;  // but only if all of a shot's own odds are below these
+    double least_odds;       // other than 0
     double most_odds;
-    i64 floats;  // of a message
+    const float* odds;  // by fault, and then kLanes zeros
     i64 colours;
     i64 ports;                // in units of kLanes
     const i32* colour_start;  // by colour: its first group
-    const i32* group_start;   // by group: its first port
-    const i32* group_checks;  // by group and lane
-    const i32* port_faults;   // by port and lane, or the one after the last
-    const i32* port_sources;  // by port and lane: the port and lane at the fault's other end
-    const i32* fault_ports;   // by kLanes faults: their tails' ports and lanes, then their heads'
-    const float* odds;        // by fault, and then kLanes zeros
-    const float* port_odds;   // the same by port and lane, or 0
-    i64 patch_degree;         // the most faults of a check, or 0 to cut no patch
-    i64 patch_weight;         // the most faults in a correction that has come from a patch
-    const i32* check_colours;
-    KinSpec kin;
-    MechanismSpec mechanisms;
+
+    // The tables of checks.h.
+    OPTIONAL const i32* group_start;                   // by group: its first port
+    NEEDED_WITH(group_start) i64 floats;               // of a message
+    NEEDED_WITH(group_start) const i32* group_checks;  // by group and lane
+    NEEDED_WITH(group_start) const i32* check_colours;
+    // By port and lane: its fault or the one after the last, that fault's odds or 0, and the port
+    // and lane at the fault's other end.
+    NEEDED_WITH(group_start) const i32* port_faults;
+    NEEDED_WITH(group_start) const float* port_odds;
+    NEEDED_WITH(group_start) const i32* port_sources;
+    // By kLanes faults: their tails' ports and lanes, then their heads'.
+    NEEDED_WITH(group_start) const i32* fault_ports;
+
+    // For a local subproblem: the most faults of a check, and the most in its correction.
+    OPTIONAL i64 subproblem_degree;
+    NEEDED_WITH(subproblem_degree) i64 subproblem_weight;
+
+    NEEDED_WITH(correlated_start) CorrelationSpec correlations;
+    NEEDED_WITH(most_mechanisms) MechanismSpec mechanisms;
     PriorSpec by_shot;
-    float* posteriors;  // by shot, fault and float of a message
-    i32* corrections;
-    double* confidence;
+    OPTIONAL BY_SHOT float* posteriors;  // by fault and float of a message
+    OPTIONAL BY_SHOT CHARGES i32* corrections;
+    OPTIONAL BY_SHOT double* confidence;
 };
 
 struct ShotOdds {
@@ -73,7 +82,7 @@ template <class Shot> DEVICE const float* odds_of(const Shot& shot) {
     return has_own_odds(shot.arguments.by_shot) ? &shot.space.shot_odds[0] : shot.arguments.odds;
 }
 
-// Returns whether they are all low enough for a glance.
+// Returns whether they are all low enough for a short run.
 template <class Shot> STEP bool fill_shot_odds(const Shot& shot) {
     const BeliefArguments& spec = shot.arguments;
     const i32 faults = i32(shot.job.code.faults);
@@ -90,7 +99,8 @@ template <class Shot> STEP bool fill_shot_odds(const Shot& shot) {
     });
     take_erasures(shot, [&](i32 fault) INLINE { odds[fault] = 1; });
     bool high = false;
-    team::each(faults, [&](i32 fault) INLINE { high |= odds[fault] >= float(spec.glance_odds); });
+    team::each(faults,
+               [&](i32 fault) INLINE { high |= odds[fault] >= float(spec.early_exit_odds); });
     return !team::any(high);
 }
 

@@ -53,7 +53,7 @@ template <i32 kDim> class ByPlaquettes {
         fill(sides_, units, dim(), 1);
     }
 
-    DEVICE void sweep(bool /*fresh_odds*/) const {
+    DEVICE void iterate(bool /*fresh_odds*/) const {
         constexpr i32 kUnits = kLanes / kWidth;
         for (i32 colour = 0; colour < spec_.colours; ++colour) {
             team::each(spec_.colour_start[colour] * kUnits, spec_.colour_start[colour + 1] * kUnits,
@@ -204,8 +204,8 @@ template <i32 kDim> class ByPlaquettes {
     }
 
     // The square is a ring of four steps, each a check and then the side that follows it.
-    CALLED_ON_GPU void update_squares(i32 seat) const {
-        const i32 n = dim(), first = i32(message_offset(seat, 4));
+    CALLED_ON_GPU void update_squares(i32 position) const {
+        const i32 n = dim(), first = i32(message_offset(position, 4));
         Grid asked[4], steps[4];
         // Both of a fault's checks have heard its other side, so a step takes that out once.
         Floats odds[4], heard[4][kMost], unheard[4][kMost];

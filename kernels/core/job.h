@@ -1,10 +1,16 @@
 // What the host tells a kernel. Each program adds a struct of arguments of its own.
 //
-// gpu_hdrg/backends/job.py reads these structs, to lay them out and to check each array's type. So
-// keep to one field a line, eight bytes each, under names that are unique in the job. A field that
-// a launch leaves out is zero.
+// gpu_hdrg/backends/job.py reads these structs, to lay them out and to check each launch. So keep
+// to one field a line, eight bytes each, under names that are unique in the job. A launch must give
+// every field, unless a mark below says otherwise. One that it leaves out is then zero.
 #pragma once
 #include "core/types.h"
+
+// Marks for the host. On a member that is a struct, they hold for all its fields.
+#define OPTIONAL            // a launch may leave it out
+#define NEEDED_WITH(other)  // a launch must give it if it gives the other field
+#define BY_SHOT             // the array has a row for each shot
+#define CHARGES             // its values are below dim, so they may travel in a narrower type
 
 namespace hdrg {
 
@@ -16,19 +22,19 @@ struct CodeSpec {
     i64 logicals;
     i64 parallel_edges;  // whether two checks can share more than one fault
     i64 has_boundary;
-    const i32* partners;  // by fault: the other one on its qudit, or itself
+    OPTIONAL const i32* partners;  // by fault: the other one on its qudit, or itself
     // A lattice.
-    i64 size;
-    i64 rounds;
-    i64 halves;  // each round has a layer for each
-    i64 periodic;
-    i64 open_end;
+    OPTIONAL i64 size;
+    NEEDED_WITH(size) i64 rounds;
+    NEEDED_WITH(size) i64 halves;  // each round has a layer for each
+    NEEDED_WITH(size) i64 periodic;
+    NEEDED_WITH(size) i64 open_end;
     // Any other graph.
-    const i32* edge_start;     // by check
-    const i32* edge_rows;      // (neighbour, edge)
-    const i32* fault_ends;     // (tail, head)
-    const i32* logical_start;  // by fault
-    const i32* logical_rows;   // (logical, coefficient)
+    OPTIONAL const i32* edge_start;                    // by check
+    NEEDED_WITH(edge_start) const i32* edge_rows;      // (neighbour, edge)
+    NEEDED_WITH(edge_start) const i32* fault_ends;     // (tail, head)
+    NEEDED_WITH(edge_start) const i32* logical_start;  // by fault
+    NEEDED_WITH(edge_start) const i32* logical_rows;   // (logical, coefficient)
 };
 
 // The mechanisms of a detector error model, if there are `hazards`.
@@ -45,38 +51,38 @@ struct ModelSpec {
 
 struct NoiseSpec {
     u64 key;
-    double data_gap;  // -1 / log(1 - p), or 0 for no errors
-    double measurement_gap;
-    i64 phi_lambda;
-    const double* thinning;  // by fault: the chance that an error drawn there is kept
-    ModelSpec model;
+    OPTIONAL double data_gap;  // -1 / log(1 - p), or 0 for no errors
+    NEEDED_WITH(data_gap) double measurement_gap;
+    NEEDED_WITH(data_gap) i64 phi_lambda;
+    OPTIONAL const double* thinning;  // by fault: the chance that an error drawn there is kept
+    NEEDED_WITH(hazards) ModelSpec model;
 };
 
-// Arrays by shot. Outputs arrive filled with zeros, and are written where they are given.
+// The shots of one launch. Outputs arrive filled with zeros, and are written where they are given.
 struct Batch {
     i64 shots;
-    const i32* picks;       // the rows of those shots, if they are not the first ones
-    const void* syndromes;  // unsigned
-    i64 charge_bytes;       // of one of their values: 1, 2 or 4
-    const i64* numbers;     // without syndromes, these shots of the noise are sampled
-    i32* errors;
-    i32* logical_values;  // of the correction, minus those of a sampled error
-    i32* outcomes;
+    OPTIONAL const i32* picks;  // the rows of those shots, if they are not the first ones
+    OPTIONAL BY_SHOT CHARGES const void* syndromes;  // unsigned
+    NEEDED_WITH(syndromes) i64 charge_bytes;         // of one of their values: 1, 2 or 4
+    OPTIONAL BY_SHOT const i64* numbers;  // without syndromes, these shots of the noise are sampled
+    OPTIONAL BY_SHOT CHARGES i32* errors;
+    OPTIONAL BY_SHOT i32* logical_values;  // of the correction, minus those of a sampled error
+    OPTIONAL BY_SHOT i32* outcomes;
 };
 
 struct Workspace {
     u8* slots;
     u64* headers;  // by team: what it remembers from one launch to the next. They start as zeros.
-    i64 room;      // scales the lists that have no tight bound
+    i64 capacity_factor;  // scales the lists that have no tight bound
     i64 team_size;
     i64 budget;  // a team pauses when it has spent this much: see Shot::spend
     i64* status;
-    i32* outgrown;  // the rows of the shots that need more room
+    i32* outgrown;  // the rows of the shots that need a higher capacity factor
 };
 
 template <class Arguments> struct Job {
     CodeSpec code;
-    NoiseSpec noise;
+    NEEDED_WITH(numbers) NoiseSpec noise;
     Batch batch;
     Workspace workspace;
     Arguments own;

@@ -21,18 +21,20 @@ struct Layout {
     i32 counts[kMostArrays];
 };
 
-// What sets the arrays' sizes. Room 1 holds nearly every shot near the threshold at dim 3.
+// What sets the arrays' sizes. At dim 3 near the threshold, nearly all shots fit a factor of 1.
 struct Sizes {
-    i64 dim, checks, faults, room, team_size;
+    i64 dim, checks, faults, capacity_factor, team_size;
     i64 anyons;  // the most that a shot may have
     // For belief propagation: its messages, the floats of one, 1 if it has an ensemble, and the
     // most faults of a check if it has a patch.
     i64 places = 0, floats = 0, rivals = 0, degree = 0;
 
-    DEVICE i64 of_checks(i64 percent) const { return room * (checks * percent / 100 + 64); }
+    DEVICE i64 of_checks(i64 percent) const {
+        return capacity_factor * (checks * percent / 100 + 64);
+    }
     // As that on a lattice, and more on a denser graph.
     DEVICE i64 of_edges(i64 percent) const {
-        return room * (greater(checks, faults / 3) * percent / 100 + 64);
+        return capacity_factor * (greater(checks, faults / 3) * percent / 100 + 64);
     }
 };
 

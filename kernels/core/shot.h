@@ -5,7 +5,8 @@
 
 namespace hdrg {
 
-// What the host works out once for a kernel and a room, by `make_plan`, and hands to each launch.
+// What the host works out once for a kernel and a capacity factor, by `make_plan`, and hands to
+// each launch.
 template <class Graph> struct Plan {
     Layout layout;
     Graph graph;

@@ -14,7 +14,7 @@ struct Kernel {
 
 struct Program {
     Kernel on_torus, on_lattice, on_table;
-    int revision, largest_fixed_dim;
+    int largest_fixed_dim;
     bool shortcuts, reads_charges, tuned;
 };
 

@@ -51,7 +51,6 @@ nb::dict describe(const std::string& type, const native::Program& program, bool 
     traits["type"] = type;
     traits["graphs"] = nb::tuple(graphs);
     traits["decoder"] = decoder;
-    traits["revision"] = program.revision;
     traits["shortcuts"] = program.shortcuts;
     traits["reads_charges"] = program.reads_charges;
     traits["tuned"] = program.tuned;

@@ -37,7 +37,6 @@ extern const native::Program HDRG_SYMBOL = {
     hdrg::kernel<hdrg::Program::kTuned, hdrg::Torus>(),
     hdrg::kernel<true, hdrg::Lattice>(),
     hdrg::kernel<!hdrg::Program::kNeedsLattice, hdrg::Table>(),
-    hdrg::Program::kRevision,
     hdrg::Program::kLargestFixedDim,
     hdrg::Program::kShortcuts,
     hdrg::Program::kReadsCharges,

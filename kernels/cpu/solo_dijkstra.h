@@ -1,4 +1,4 @@
-// The floods by length, for one thread: steps/nearest.h has the rules. No fault is shorter than the
+// The floods by length, for one thread: hdrg/nearest.h has the rules. No fault is shorter than the
 // least length, so all nodes within that of the nearest one are settled together.
 #pragma once
 #include "cpu/solo_floods.h"

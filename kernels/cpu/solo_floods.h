@@ -2,8 +2,8 @@
 // first at its node, and the inner loops need no branch.
 #pragma once
 #include "cpu/solo_strides.h"
-#include "steps/adjacent.h"
-#include "steps/trees.h"
+#include "hdrg/adjacent.h"
+#include "hdrg/trees.h"
 
 namespace hdrg {
 

@@ -4,8 +4,8 @@
 // become, and corrects them last. No answer changes.
 #pragma once
 #include "cpu/solo_diagonals.h"
-#include "steps/anyons.h"
-#include "steps/charges.h"
+#include "hdrg/anyons.h"
+#include "hdrg/charges.h"
 
 namespace hdrg {
 

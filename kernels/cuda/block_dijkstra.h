@@ -1,4 +1,4 @@
-// The floods by length, for a block: steps/nearest.h has the rules. No fault is shorter than the
+// The floods by length, for a block: hdrg/nearest.h has the rules. No fault is shorter than the
 // least length, so all floods settle a band of that width at once. Threads share out its steps.
 #pragma once
 #include "cuda/block_floods.h"

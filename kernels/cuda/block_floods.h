@@ -1,7 +1,7 @@
 // The floods for a block: all at once, one level at a time. Threads share out the checks of a
 // level, not the searches, so one large search or cluster keeps the whole block busy.
 #pragma once
-#include "steps/adjacent.h"
+#include "hdrg/adjacent.h"
 
 namespace hdrg {
 

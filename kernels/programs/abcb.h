@@ -1,9 +1,9 @@
 // Anwar, Brown, Campbell and Browne: link at Chebyshev distance r and Manhattan distance r + s,
 // for (r, s) = (1, 0), (1, 1), (2, 0), (2, 1), ...
 #pragma once
+#include "hdrg/span.h"
+#include "hdrg/within.h"
 #include "programs/hdrg.h"
-#include "steps/span.h"
-#include "steps/within.h"
 
 namespace hdrg {
 

@@ -1,8 +1,8 @@
 // ABCB, after a first step that removes anyons whose charges cancel along one short path: a
 // shortest path with the offset (1, 0), (1, 1), (2, 0) or (2, 1), in any two axes.
 #pragma once
+#include "matching/greedy.h"
 #include "programs/abcb.h"
-#include "steps/greedy.h"
 
 namespace hdrg {
 

@@ -2,7 +2,7 @@
 // has spent its budget.
 #pragma once
 #include "codes/table.h"
-#include "steps/mechanisms.h"
+#include "sampling/mechanisms.h"
 
 namespace hdrg {
 
@@ -10,7 +10,8 @@ template <class Program, class Graph>
 DEVICE Plan<Graph> make_plan(const Job<typename Program::Arguments>& job) {
     const CodeSpec& code = job.code;
     const Workspace& workspace = job.workspace;
-    Sizes sizes{code.dim, code.checks, code.faults, workspace.room, workspace.team_size, 0};
+    Sizes sizes{code.dim, code.checks, code.faults, workspace.capacity_factor, workspace.team_size,
+                0};
     Program::choose_sizes(sizes, job.own);
     Plan<Graph> plan{{}, Graph(code)};
     static_assert(sizeof plan <= sizeof(u64) * kPlanWords);
@@ -65,7 +66,7 @@ template <class Shot> DEVICE bool take_next(Shot& shot) {
     return index >= 0;
 }
 
-// The host runs the shot again with more room, so it must leave no sum half done.
+// The host runs the shot again with longer lists, so it must leave no sum half done.
 template <class Shot> DEVICE void give_up(Shot& shot) {
     shot.paused = shot.overflow = false;
     const Workspace& workspace = shot.job.workspace;

@@ -4,13 +4,13 @@
 #include "belief/few_mechanisms.h"
 #include "belief/grow.h"
 #include "belief/propagate.h"
+#include "hdrg/correct.h"
 #include "programs/traits.h"
-#include "steps/correct.h"
 
 namespace hdrg {
 
-// A glance is a short, cheap run. Well below the threshold, it often explains the whole syndrome.
-constexpr Sweeps kGlanceSweeps{4, 2};
+// Well below the threshold a short run often explains the whole syndrome, for an early exit.
+constexpr Iterations kShortRunIterations{4, 2};
 
 // `Program::propagate` fills the decisions, in the scratch `Tables`.
 template <class Program, class Tables> struct BeliefProgram : Traits {
@@ -19,11 +19,10 @@ template <class Program, class Tables> struct BeliefProgram : Traits {
         InTurn<Together<Tables, Correlations>, Together<Fusions, Growth, Spans, Ensemble>>>;
 
     struct State : FusionProgress {
-        i32 run, sweeps;  // those that are done
+        i32 run, bp_iterations;  // those that are done
         Explanation explanation;
     };
 
-    static constexpr i32 kRevision = 2;
     static constexpr bool kReadsCharges = true;
     static constexpr i32 kLargestTeam = kFixedDim == 0 ? 256 : 512;
 
@@ -43,8 +42,9 @@ template <class Program, class Tables> struct BeliefProgram : Traits {
             team::each(shot.checks + 1, [&](i32 check) INLINE {
                 space.syndrome[check] = space.sites.charge(check);
             });
-            shot.run =
-                low && arguments.glance != 0 && arguments.posteriors == nullptr ? kGlance : 0;
+            shot.run = low && arguments.early_exit_size != 0 && arguments.posteriors == nullptr
+                           ? kShortRun
+                           : 0;
             shot.explanation = explain_by_few(shot, shot.graph);
         }
         // A shot that is explained needs its beliefs only to report them, or its confidence.
@@ -54,12 +54,13 @@ template <class Program, class Tables> struct BeliefProgram : Traits {
         bool settled = explained && !wants_beliefs;
         for (; shot.run < arguments.ensemble && !settled; ++shot.run) {
             const bool rival = shot.run > 0;
-            shot.paused = rival ? shot.exhausted() : !Program::propagate(shot, shot.run == kGlance);
+            shot.paused =
+                rival ? shot.exhausted() : !Program::propagate(shot, shot.run == kShortRun);
             if (shot.paused) return;
             if (explained) break;
             if (rival) start_rival(shot, shot.run);
             settled = complete(shot, rival ? &space.rival[0] : &space.guess[0],
-                               rival ? &space.tilted_doubts[0] : &space.doubts[0]);
+                               rival ? &space.tilted_llrs[0] : &space.llrs[0]);
             if (shot.overflow) return;
             if (rival) take_lighter_regions(shot);
         }
@@ -74,7 +75,7 @@ template <class Program, class Tables> struct BeliefProgram : Traits {
     }
 
   protected:
-    static constexpr i32 kGlance = -1;  // as a run
+    static constexpr i32 kShortRun = -1;  // as a run
 
     template <class Shot> static DEVICE void report_confidence(const Shot& shot, i32 row) {
         if (shot.arguments.confidence == nullptr) return;
@@ -87,21 +88,20 @@ template <class Program, class Tables> struct BeliefProgram : Traits {
     }
 
     // Makes `values` a correction. The only run applies it, and any other leaves the sites as they
-    // were. Returns whether that was a glance which needs no more.
-    template <class Shot>
-    static DEVICE bool complete(Shot& shot, Charge* values, const i16* doubts) {
-        const bool glance = shot.run == kGlance;
+    // were. Returns whether that was a short run which needs no more.
+    template <class Shot> static DEVICE bool complete(Shot& shot, Charge* values, const i16* llrs) {
+        const bool is_short_run = shot.run == kShortRun;
         const auto logical_values = [&]() INLINE {
             return is_only_run(shot, shot.run) ? logical_values_of(shot) : nullptr;
         };
         apply(shot, values, logical_values());
-        grow_until_neutral(shot, doubts, glance ? i32(shot.arguments.glance) : kNever);
+        grow_until_neutral(shot, llrs, is_short_run ? i32(shot.arguments.early_exit_size) : kNever);
         if (shot.overflow) return false;
         push_charges(shot, values, logical_values());
         ++shot.iterations;
         shot.spend(8);
         if (is_only_run(shot, shot.run)) return false;
-        const bool small = glance && only_small_clusters(shot);
+        const bool small = is_short_run && only_small_clusters(shot);
         const bool uncleared = clear_sites(shot);
         load_charges(shot, &shot.space.syndrome[0]);
         shot.anyons = shot.epochs = 0;
@@ -115,13 +115,13 @@ template <class Program, class Tables> struct BeliefProgram : Traits {
     // A small cluster is seldom neutral by chance, and is too small to wind. But any cluster can
     // end on the boundary.
     template <class Shot> static DEVICE bool only_small_clusters(const Shot& shot) {
-        bool doubtful = false;
+        bool suspect = false;
         team::each(shot.space.end_of_epoch(shot.epochs).fusions, [&](i32 f) INLINE {
             const i32 survivor = shot.space.fusions[f].survivor;
-            doubtful |=
-                survivor == kBoundary || shot.space.clusters[survivor].size > shot.arguments.glance;
+            suspect |= survivor == kBoundary ||
+                       shot.space.clusters[survivor].size > shot.arguments.early_exit_size;
         });
-        return !team::any(doubtful);
+        return !team::any(suspect);
     }
 
     template <class Shot>

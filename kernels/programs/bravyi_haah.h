@@ -1,8 +1,8 @@
 // Bravyi and Haah: in iteration n, link all clusters within Chebyshev distance 2^n.
 #pragma once
+#include "hdrg/span.h"
+#include "hdrg/within.h"
 #include "programs/hdrg.h"
-#include "steps/span.h"
-#include "steps/within.h"
 
 namespace hdrg {
 

@@ -1,8 +1,8 @@
 // Expanding diamonds: fuse pairs, within a Manhattan radius that grows by one.
 #pragma once
+#include "hdrg/within.h"
+#include "matching/greedy.h"
 #include "programs/hdrg.h"
-#include "steps/greedy.h"
-#include "steps/within.h"
 
 namespace hdrg {
 

@@ -1,7 +1,7 @@
 // The dense matrix of Manhattan distances between a shot's anyons.
 #pragma once
+#include "hdrg/anyons.h"
 #include "programs/traits.h"
-#include "steps/anyons.h"
 
 namespace hdrg {
 

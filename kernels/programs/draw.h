@@ -1,15 +1,15 @@
 // Returns the sampled shots as they are.
 #pragma once
+#include "hdrg/anyons.h"
 #include "programs/traits.h"
-#include "steps/anyons.h"
-#include "steps/priors.h"
+#include "sampling/priors.h"
 
 namespace hdrg {
 
 struct DrawArguments {
     PriorSpec by_shot;
-    i32* sampled_syndromes;
-    u8* sampled_erasures;
+    BY_SHOT CHARGES i32* sampled_syndromes;
+    OPTIONAL BY_SHOT u8* sampled_erasures;
 };
 
 struct Draw : Traits {

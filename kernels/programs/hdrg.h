@@ -1,22 +1,22 @@
 // The loop of every HDRG decoder: cluster, retire what is neutral, repeat. They differ only in
 // `Rule::cluster`, which fuses some clusters, or pauses to wait for the host.
 #pragma once
+#include "hdrg/ask.h"
+#include "hdrg/correct.h"
+#include "hdrg/journal.h"
+#include "hdrg/retire.h"
 #include "programs/traits.h"
-#include "steps/ask.h"
-#include "steps/correct.h"
-#include "steps/journal.h"
-#include "steps/retire.h"
 
 namespace hdrg {
 
 struct HdrgArguments {
     i64 modulus;  // a cluster is neutral when this divides its charge: dim, or dim / 2
     i64 shortcuts;
-    HiddenSpec hidden;
-    i32* corrections;
-    u8* crossed;  // by shot and fault: whether a recorded path uses it
-    i64 journal_rows;
-    i64* journal;
+    NEEDED_WITH(verdicts) HiddenSpec hidden;
+    OPTIONAL BY_SHOT CHARGES i32* corrections;
+    OPTIONAL BY_SHOT u8* crossed;  // by fault: whether a recorded path uses it
+    NEEDED_WITH(journal) i64 journal_rows;
+    OPTIONAL i64* journal;
 };
 
 struct HdrgProgress : FusionProgress {

@@ -1,21 +1,21 @@
 // Between the two stages of Phi-Lambda: finds the Lambdas that the Phis leave, and turns the Phis'
 // paths into priors for them.
 #pragma once
+#include "hdrg/anyons.h"
 #include "programs/traits.h"
-#include "steps/anyons.h"
-#include "steps/priors.h"
+#include "sampling/priors.h"
 
 namespace hdrg {
 
 struct HistoryArguments {
-    const i32* phi_moves;  // by shot and fault: the correction of the first stage
-    const u8* phi_paths;   // and whether it crossed the fault
+    BY_SHOT const i32* phi_moves;  // by fault: the correction of the first stage
+    BY_SHOT const u8* phi_paths;   // and whether it crossed the fault
     // The prior of a fault, by the most crossed faults on a square with it.
     double plain_prior;
     double beside_two;
     double beside_three;
-    u8* lambdas;
-    float* lambda_priors;
+    BY_SHOT u8* lambdas;
+    BY_SHOT float* lambda_priors;
 };
 
 struct History : Traits {

@@ -1,9 +1,9 @@
 // The decoder of Hutter, Loss and Wootton: fuse the pairs of a minimum-weight matching.
 #pragma once
+#include "hdrg/neighbours.h"
+#include "matching/delegate.h"
+#include "matching/heaviest.h"
 #include "programs/hdrg.h"
-#include "steps/delegate.h"
-#include "steps/heaviest.h"
-#include "steps/neighbours.h"
 #ifndef HDRG_BLOCK_TEAM
 #include "cpu/solo_pairs.h"
 #endif
@@ -15,8 +15,9 @@ struct MwmArguments : HdrgArguments {
     double inverse_beta;
     i64 greedy;  // whether the hard subgraphs are matched greedily, and not by the host
     i64 outbox_rows;
-    i64* outbox;        // (shot and subgraph, vertex and vertex, gain)
-    const u8* answers;  // by row of the last launch's outbox: whether the matcher took the edge
+    i64* outbox;  // (shot and subgraph, vertex and vertex, gain)
+    OPTIONAL const u8*
+        answers;  // by row of the last launch's outbox: whether the matcher took the edge
 };
 
 struct Mwm : Hdrg<Mwm> {

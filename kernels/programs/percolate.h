@@ -1,9 +1,9 @@
 // Percolation and nearest-neighbour statistics of a shot's anyons.
 #pragma once
+#include "hdrg/anyons.h"
+#include "hdrg/neighbours.h"
+#include "hdrg/windings.h"
 #include "programs/traits.h"
-#include "steps/anyons.h"
-#include "steps/neighbours.h"
-#include "steps/windings.h"
 
 namespace hdrg {
 
@@ -19,8 +19,8 @@ enum Wrapping : i32 { kNoWrap, kWrapsX, kWrapsY };  // the bits of the verdict
 struct PercolateArguments {
     i64 adjacent_only;
     i64 bins;
-    const i32* groups;  // by shot: whose histograms it adds to
-    i64* histograms;    // by group, histogram and bin
+    BY_SHOT const i32* groups;  // whose histograms the shot adds to
+    i64* histograms;            // by group, histogram and bin
 };
 
 struct Percolate : Traits {

@@ -14,7 +14,7 @@ struct PlaquetteBp : BeliefProgram<PlaquetteBp, PlaquetteTables> {
 
     static constexpr bool kNeedsLattice = true;
 
-    template <class Shot> static DEVICE bool propagate(Shot& shot, bool /*glance*/) {
+    template <class Shot> static DEVICE bool propagate(Shot& shot, bool /*is_short_run*/) {
         if constexpr (team::kSolo) {
             if (shot.dim == 2) return propagate_at<2>(shot);
             if (shot.dim == 3) return propagate_at<3>(shot);
@@ -23,10 +23,10 @@ struct PlaquetteBp : BeliefProgram<PlaquetteBp, PlaquetteTables> {
     }
 
   private:
-    // It settles without swinging, and more sweeps gain nothing.
+    // It settles without swinging, and more iterations gain nothing.
     template <i32 kDim, class Shot> static DEVICE bool propagate_at(Shot& shot) {
         return propagate_by<ByPlaquettes<kDim>>(shot, DenseAlgebra<kDim>(shot.dim),
-                                                Sweeps{is_correlated(shot) ? 14 : 7, 1});
+                                                Iterations{is_correlated(shot) ? 14 : 7, 1});
     }
 };
 

@@ -26,7 +26,7 @@
     DECODER(AbcbEnhanced, "abcb-enhanced", PLAIN) \
     DECODER(Diamonds, "diamonds", PLAIN) \
     TOOL(WeightedMwm, "weighted-mwm", AVX2) \
-    TOOL(PatchBp, "patch-bp", AVX2) \
+    TOOL(LocalBp, "local-bp", AVX2) \
     TOOL(ListBp, "list-bp", AVX2) \
     TOOL(LongListBp, "long-list-bp", AVX2) \
     TOOL(PlaquetteBp, "plaquette-bp", AVX2) \

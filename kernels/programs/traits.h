@@ -13,13 +13,12 @@ namespace hdrg {
 struct Traits {
     using State = Progress;
 
-    static constexpr i32 kRevision = 1;        // not read: each DecoderKind has its revision
     static constexpr bool kShortcuts = false;  // its default
     static constexpr bool kNeedsLattice = false;
     static constexpr bool kReadsCharges = false;
     static constexpr bool kTuned = false;  // worth compiling for the torus, and in the compact form
-    static constexpr i32 kLargestFixedDim =
-        0;  // on the GPU, each dim up to this has its own kernel
+    // On the GPU, each dim up to this has its own kernel.
+    static constexpr i32 kLargestFixedDim = 0;
     // An SM has 65,536 registers, so this leaves each thread 128.
     static constexpr i32 kLargestTeam = 512;
 

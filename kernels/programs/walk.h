@@ -2,7 +2,7 @@
 // failed on it, and makes a new one. A "shot" here is a flock of chains, with a thread for each.
 #pragma once
 #include "programs/traits.h"
-#include "steps/propose.h"
+#include "sampling/propose.h"
 
 namespace hdrg {
 
@@ -17,15 +17,16 @@ struct WalkArguments {
     i64 stride;                   // the typical one of a redraw
     i64 step;
     // By chain, from the last step. With none, each offer is a fresh shot of the noise.
-    const i32* last_lists;  // the error that it holds, then its offer
-    const i32* last_values;
-    const i32* predictions;  // the decoder's for the offers, unless the chains are to be copied
-    const i32* parents;      // whose errors they then take
+    OPTIONAL const i32* last_lists;  // the error that it holds, then its offer
+    NEEDED_WITH(predictions) const i32* last_values;
+    OPTIONAL const i32*
+        predictions;  // the decoder's for the offers, unless the chains are to be copied
+    OPTIONAL const i32* parents;  // whose errors they then take
     // By chain. An empty offer is one that cannot fail.
-    i32* lists;
-    i32* offered_values;  // of the logicals
-    i32* offered_syndromes;
-    i32* weights;
+    BY_SHOT i32* lists;
+    BY_SHOT i32* offered_values;  // of the logicals
+    BY_SHOT i32* offered_syndromes;
+    BY_SHOT i32* weights;
 };
 
 struct Walk : Traits {

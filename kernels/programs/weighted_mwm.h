@@ -1,8 +1,8 @@
 // mwm where faults have priors of their own, for the decoder or for each shot, or are erased. With
 // equal priors it gives the answers of mwm, which is quicker.
 #pragma once
+#include "hdrg/erase.h"
 #include "programs/mwm.h"
-#include "steps/erase.h"
 
 namespace hdrg {
 

@@ -150,7 +150,7 @@ def test_a_slot_past_what_the_kernels_can_address_is_refused(gpu):
         launcher(8192, dim=7919, p=0.3)
 
 
-def test_a_rare_large_shot_gets_more_room_by_itself(gpu):
+def test_a_rare_large_shot_gets_longer_lists_by_itself(gpu):
     fake, code = gpu(), hdrg.ToricCode(32, 3)
     syndromes = hdrg.sample(code, 0.05, 60, seed=1, backend="cpu")[1]
     syndromes[[20, 50]] = hdrg.sample(code, 0.3, 2, seed=1, backend="cpu")[1]
@@ -159,17 +159,19 @@ def test_a_rare_large_shot_gets_more_room_by_itself(gpu):
     for _ in range(2):
         fake.launches.clear()
         np.testing.assert_array_equal(decoder.decode_batch(syndromes), expected)
-    started = sorted((int(b.job["room"]), int(b.job["shots"])) for b in fake.launches if b.first)
+    started = sorted(
+        (int(b.job["capacity_factor"]), int(b.job["shots"])) for b in fake.launches if b.first
+    )
     assert started == [(1, 30), (1, 30), (2, 1), (2, 1)]
 
 
-def test_room_that_most_shots_need_is_remembered(gpu):
+def test_a_capacity_factor_that_most_shots_need_is_remembered(gpu):
     fake, code = gpu(), hdrg.ToricCode(32, 3)
     syndromes = hdrg.sample(code, 0.25, 40, seed=1, backend="cpu")[1]
     for _ in range(2):  # each decoder expects few anyons
         fake.launches.clear()
         hdrg.Decoder(code, p=0.05, backend="cuda").predict_batch(syndromes)
-    assert {int(launch.job["room"]) for launch in fake.launches} == {2}
+    assert {int(launch.job["capacity_factor"]) for launch in fake.launches} == {2}
 
 
 @pytest.mark.parametrize("name", ["mwm", "abcb", "bp:ensemble=3"])

@@ -7,6 +7,7 @@ import pytest
 import gpu_hdrg as hdrg
 from gpu_hdrg.backends.cpu import CPU
 from gpu_hdrg.backends.job import new_job, pack
+from gpu_hdrg.backends.kernel import Kernel
 from tests.emulator.build import library
 
 PROBES = """
@@ -59,6 +60,24 @@ def test_an_argument_of_the_wrong_type_or_layout_never_reaches_a_kernel(values):
         pack("Mwm", new_job("Mwm"), values, CPU.address)
 
 
+@pytest.mark.parametrize(
+    ("arguments", "inputs", "missing"),
+    [
+        ({"modulus": 3}, {"syndromes": np.zeros((1, 16), np.int32)}, "shortcuts"),
+        ({"modulus": 3, "shortcuts": 0}, {"numbers": np.arange(1)}, "key"),
+        (
+            {"modulus": 3, "shortcuts": 0, "key": 1, "data_gap": 9.0, "phi_lambda": 0},
+            {"numbers": np.arange(1)},
+            "measurement_gap",
+        ),
+    ],
+)
+def test_a_forgotten_argument_is_an_error(arguments, inputs, missing):
+    kernel = Kernel(CPU, "diamonds", hdrg.ToricCode(4, 3).graph, arguments)
+    with pytest.raises(TypeError, match=f"lacks the arguments {missing}$"):
+        kernel.run(1, inputs, {})
+
+
 @pytest.mark.parametrize("name", ["mwm", "abcb", "diamonds", "bp"])
 def test_a_correction_that_leaves_charge_stops_loudly(name):
     engine = hdrg.Decoder(hdrg.ToricCode(4, 3), name, p=0.1)._engines.preferred
@@ -80,12 +99,12 @@ def test_an_interrupted_batch_leaves_the_decoder_sound(monkeypatch):
 
 
 @pytest.mark.parametrize("name", ["mwm", "abcb", "abcb-enhanced", "diamonds", "bp:ensemble=2"])
-def test_no_answer_depends_on_the_room_that_shots_start_with(name, monkeypatch):
+def test_no_answer_depends_on_the_capacity_factor_that_shots_start_with(name, monkeypatch):
     code = hdrg.PlanarCode(40, 101)
     _, syndromes = hdrg.sample(code, 0.9 if "bp" in name else 0.4, 3, seed=1)
     expected = hdrg.Decoder(code, name, p=0.05)._engines.preferred.decode(syndromes)
-    monkeypatch.setattr(CPU, "least_room", 1)
-    monkeypatch.setattr(CPU, "rooms", {})
+    monkeypatch.setattr(CPU, "least_capacity_factor", 1)
+    monkeypatch.setattr(CPU, "capacity_factors", {})
     engine = hdrg.Decoder(code, name, p=0.05)._engines.preferred
     np.testing.assert_equal(engine.decode(syndromes), expected)
     assert len(engine.kernel._launchers) > 1

@@ -92,7 +92,7 @@ def test_each_launch_passes_what_the_ptx_takes(name, gpu):
     (build,) = [build for build in BUILDS if build.entry == launch.kernel]
     # A probe that loads each field shows in its PTX where, and as what, the GPU reads it.
     probes = "using Own = hdrg::Job<hdrg::HDRG_PROGRAM::Arguments>;"
-    for field, (dtypes, is_array, path) in fields(build.program.type).items():
+    for field, (dtypes, is_array, path, *_) in fields(build.program.type).items():
         facts = {
             "star": "*" * is_array,
             "size": dtypes[0].itemsize,

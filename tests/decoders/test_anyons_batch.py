@@ -93,15 +93,15 @@ def test_shots_keep_their_numbers_across_the_groups_that_run_together(monkeypatc
     assert {moves.shot.max() // 7 for moves in calls} == set(range(5))
 
 
-def test_a_shot_that_outgrows_its_room_is_not_asked_anything_twice(monkeypatch):
+def test_a_shot_that_outgrows_its_lists_is_not_asked_anything_twice(monkeypatch):
     code = hdrg.ToricCode(24, 7919)
     syndromes = shots_of(code, 0.5, 3)
     roomy = Simulator(code, syndromes).run(hdrg.Decoder(code, p=0.5))
     monkeypatch.setattr(Noise, "anyon_density", lambda *_: 0)
-    monkeypatch.setattr("gpu_hdrg.backends.cpu.CPU.rooms", {})
+    monkeypatch.setattr("gpu_hdrg.backends.cpu.CPU.capacity_factors", {})
     decoder = hdrg.Decoder(code, p=0.5)
     assert Simulator(code, syndromes).run(decoder).heard() == roomy.heard()
-    assert decoder._engines.hidden_on(CPU)._idle[0]._room > 1
+    assert decoder._engines.hidden_on(CPU)._idle[0]._capacity_factor > 1
 
 
 def test_paths_may_be_far_longer_than_the_anyons_are_many():

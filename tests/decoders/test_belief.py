@@ -18,7 +18,7 @@ def beliefs(code, p, syndrome, name):
     floats = code.dim if code.dim <= 16 else decoder._spec.options["spikes"] + 1
     shapes = decoder._engines.preferred.shapes() | {"posteriors": (code.num_faults, floats)}
     given = {"syndromes": syndrome[None].astype(np.int32)}
-    return decoder._engines.preferred.kernel.run(1, given, shapes)["posteriors"]
+    return decoder._engines.preferred.kernel.run(1, given, shapes)["posteriors"][0]
 
 
 def spikes_of(found, dim):
@@ -217,7 +217,7 @@ def test_confidence_is_the_log_chance_of_the_correction_by_the_posteriors(name):
         np.log(posteriors(code, p, syndrome, name)[np.arange(128), correction]).sum()
         for syndrome, correction in zip(syndromes, corrections, strict=True)
     ]
-    # A doubt is a rough logarithm, and its inverse another. Each is within 6%.
+    # An LLR is a rough logarithm, and its inverse another. Each is within 6%.
     np.testing.assert_allclose(confidence, expected, rtol=0.13)
 
 
@@ -249,7 +249,7 @@ def test_only_bp_has_a_confidence():
 
 def without_patches(code, p, monkeypatch):
     with monkeypatch.context() as changed:
-        changed.setattr("gpu_hdrg.decoders.bp.belief._MOST_PATCH_DEGREE", 0)
+        changed.setattr("gpu_hdrg.decoders.bp.belief._MOST_SUBPROBLEM_DEGREE", 0)
         return hdrg.Decoder(code, "bp", p=p)
 
 
@@ -274,7 +274,7 @@ def test_patches_give_the_logicals_and_the_weights_of_the_whole(code, p, monkeyp
     assert not (code.logicals @ (ours - whole).T % code.dim).any()
     assert np.count_nonzero(ours) == pytest.approx(np.count_nonzero(whole), rel=0.002)
     assert np.corrcoef(sure, surely)[0, 1] > 0.95
-    assert (sure != surely).any() or (ours != whole).any()  # so patches were cut
+    assert (sure != surely).any() or (ours != whole).any()  # so subproblems were cut
 
 
 @pytest.mark.parametrize(("L", "dim"), [(9, 3), (13, 2), (17, 3)])

@@ -6,7 +6,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gpu_hdrg as hdrg
-from gpu_hdrg.backends.kernel import BY_SHOT
 from tests.reference.non_abelian import chances_of_a_phi
 from tests.reference.shots import as_matrix, fails, fault_ends, lattices, syndromes_of
 
@@ -131,7 +130,7 @@ def test_the_history_is_a_prior_for_each_fault(code):
     found = engine._history.run(
         4,
         {"syndromes": syndromes, "phi_moves": moved, "phi_paths": crossed.view(np.uint8)},
-        {"lambdas": (BY_SHOT, code.num_checks), "lambda_priors": (BY_SHOT, code.num_faults)},
+        {"lambdas": (code.num_checks,), "lambda_priors": (code.num_faults,)},
     )
     np.testing.assert_array_equal(found["lambdas"], syndromes_of(code, errors - moved) == 3)
     chances = np.array([chances_of_a_phi(code, row) for row in crossed])

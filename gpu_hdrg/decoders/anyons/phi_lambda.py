@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from gpu_hdrg.backends.kernel import BY_SHOT, Kernel
+from gpu_hdrg.backends.kernel import Kernel
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.lattice import LatticeCode
 from gpu_hdrg.codes.matrix import MatrixCode
@@ -37,8 +37,8 @@ class PhiLambdaEngine(Engine):
         # Half of the errors are Λs, and half of the Φs leave one.
         plain = min(max(p / (2 - p), LEAST_P), _MOST_PRIOR)
         priors = {name: plain + (0.5 - plain) * chance for name, chance in _BESIDE.items()}
-        fields = code.graph.kernel_fields() | priors | {"plain_prior": plain}
-        self._history = Kernel(device, "history", code.graph.kernel_types, fields)
+        fields = priors | {"plain_prior": plain}
+        self._history = Kernel(device, "history", code.graph, fields)
         noise = Noise(QUDIT, plain, plain, by_shot=True)
         self._lambda_stage = BP.build(_at_dim_2(code), BP.defaults, noise, device)
 
@@ -60,8 +60,8 @@ class PhiLambdaEngine(Engine):
         code, device = self.code, self.device
         draw = ErrorSampler(code, self.noise, seed, device).kernel
         shapes = {
-            "sampled_syndromes": (BY_SHOT, code.num_checks),
-            "logical_values": (BY_SHOT, code.num_logicals),  # minus those of the error
+            "sampled_syndromes": (code.num_checks,),
+            "logical_values": (code.num_logicals,),  # minus those of the error
         }
 
         def run(numbers: Integers) -> tuple[Integers, Any]:
@@ -87,7 +87,7 @@ class PhiLambdaEngine(Engine):
                 "phi_moves": phis["corrections"],
                 "phi_paths": phis["crossed"],
             },
-            {"lambdas": (BY_SHOT, code.num_checks), "lambda_priors": (BY_SHOT, code.num_faults)},
+            {"lambdas": (code.num_checks,), "lambda_priors": (code.num_faults,)},
         )
         pair = stage.predict if predict else stage.correct
         pairing = pair(left["lambdas"], Priors(left["lambda_priors"]))

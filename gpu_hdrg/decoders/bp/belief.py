@@ -7,7 +7,7 @@ import numpy as np
 from gpu_hdrg.arguments import switch, whole_number
 from gpu_hdrg.backends.auto import Cost
 from gpu_hdrg.backends.device import Device
-from gpu_hdrg.backends.kernel import BY_SHOT, Arrays
+from gpu_hdrg.backends.kernel import Arrays
 from gpu_hdrg.backends.sources import constant
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.lattice import LatticeCode
@@ -25,12 +25,13 @@ from gpu_hdrg.problem.graph import starts_of
 _LARGEST_DENSE_DIM = constant("kLargestDenseDim")
 _LARGEST_PLAQUETTE_DIM = constant("kLargestPlaquetteDim")
 _LEAST_SPIKES, _USUAL_SPIKES, _MOST_SPIKES = constant("kSortedAtOnce"), 16, constant("kLongList")
-_MOST_PATCH_COLOURS, _MOST_PATCH_DEGREE = constant("kMostPatchColours"), 16
+_MOST_SUBPROBLEM_COLOURS, _MOST_SUBPROBLEM_DEGREE = constant("kMostSubproblemColours"), 16
 _LARGE_DISTANCE = 32
 _MOST_RUNS = 1024
 _LEAST_ODDS, _MOST_ODDS = 1e-12, 1e12
-_LEAST_SHARE = 1e-4  # of its odds, that a fault keeps when none of its kin has erred
-_GLANCE_P = 0.02  # at small dim a glance saves little above that, and its clusters prove less
+_LEAST_SHARE = 1e-4  # of its odds, that a fault keeps when no correlated fault has erred
+# At small dim an early exit saves little above this, and its clusters prove less.
+_EARLY_EXIT_P = 0.02
 
 
 class BeliefEngine(KernelEngine):
@@ -38,7 +39,7 @@ class BeliefEngine(KernelEngine):
 
     def with_confidence(self, syndromes: Any, priors: Priors, predict: bool) -> tuple[Any, Any]:
         """As `predict` or `correct`, with a confidence for each shot."""
-        shapes = self.shapes(*["corrections"] * (not predict)) | {"confidence": (BY_SHOT,)}
+        shapes = self.shapes(*["corrections"] * (not predict)) | {"confidence": ()}
         found = self.kernel.run_on_device(len(syndromes), self._inputs(syndromes, priors), shapes)
         return found["logical_values" if predict else "corrections"], found["confidence"]
 
@@ -55,34 +56,44 @@ def _engine(code: Code, options: Options, noise: Noise, device: Device) -> Kerne
     # Spikes and partners cannot say that zero is the least likely value.
     most_odds = _MOST_ODDS if dense and code.halves.partners is None else 1.0
     odds = _odds(p, code.dim).clip(_LEAST_ODDS, most_odds) * ((p > 0) | (not forbids(code, noise)))
-    glance = 16 if not dense else 4 if noise.varies or p.max() < _GLANCE_P else 0
     # The zeros after the last fault fill its group of lanes, and stand for a port with no fault.
     padded = np.append(odds, np.zeros(LANES)).astype(np.float32)
     fields: dict[str, Any] = {
         "ensemble": options["ensemble"],
-        "glance": min(glance, code.L - 1 if isinstance(code, LatticeCode) else 4),
-        "glance_odds": float(_odds(_GLANCE_P, code.dim)) if dense else _MOST_ODDS,
+        "early_exit_size": _early_exit_size(code, noise, p),
+        "early_exit_odds": float(_odds(_EARLY_EXIT_P, code.dim)) if dense else _MOST_ODDS,
         "least_odds": _LEAST_ODDS,
         "most_odds": most_odds,
         "odds": padded,
     }
     if isinstance(code, ModelCode):
-        fields |= _kin(code.correlations())
+        fields |= _correlation_fields(code.correlations())
         if not noise.varies:  # a shot's own priors are by fault, and say nothing of mechanisms
             fields |= mechanism_fields(code)
     if options["plaquettes"] and isinstance(code, LatticeCode):
-        fields |= plaquette_fields(code) | {"glance": 0}
+        fields |= plaquette_fields(code) | {"early_exit_size": 0}
         return BeliefEngine(code, noise, device, "plaquette-bp", fields)
     fields |= check_fields(code) | {"floats": code.dim if dense else options["spikes"] + 1}
     fields["port_odds"] = padded[fields["port_faults"]]
     if options["spikes"] > constant("kShortList"):
         return BeliefEngine(code, noise, device, "long-list-bp", fields)
     degree = int(np.diff(fields["group_start"]).max())
-    fits = fields["colours"] <= _MOST_PATCH_COLOURS and degree <= _MOST_PATCH_DEGREE
-    if patches := fits and p.max() < _GLANCE_P and _weighs_alike(code, noise, odds):
-        fields |= {"patch_degree": degree, "patch_weight": _patch_weight(code)}
-    program = "list-bp" if not dense else "patch-bp" if patches else "bp"
+    fits = fields["colours"] <= _MOST_SUBPROBLEM_COLOURS and degree <= _MOST_SUBPROBLEM_DEGREE
+    if subproblems := fits and p.max() < _EARLY_EXIT_P and _weighs_alike(code, noise, odds):
+        fields |= {"subproblem_degree": degree, "subproblem_weight": _subproblem_weight(code)}
+    program = "list-bp" if not dense else "local-bp" if subproblems else "bp"
     return BeliefEngine(code, noise, device, program, fields)
+
+
+def _early_exit_size(code: Code, noise: Noise, p: Any) -> int:
+    """Returns the most checks of a cluster that a short run may leave, or 0 for no such run."""
+    if code.dim > _LARGEST_DENSE_DIM:
+        size = 16
+    elif noise.varies or p.max() < _EARLY_EXIT_P:
+        size = 4
+    else:
+        return 0
+    return min(size, code.L - 1 if isinstance(code, LatticeCode) else 4)
 
 
 def _weighs_alike(code: Code, noise: Noise, odds: Any) -> bool:
@@ -91,10 +102,11 @@ def _weighs_alike(code: Code, noise: Noise, odds: Any) -> bool:
     return apart and not noise.varies and bool(odds.min() > odds.max() ** 2)
 
 
-def _patch_weight(code: Code) -> int:
-    """A patch can miss a lighter way round the code, unless its own is under half the distance.
+def _subproblem_weight(code: Code) -> int:
+    """Returns the most faults that a local subproblem's correction may have.
 
-    On a large code a glance at the whole misses those as often.
+    It can miss a lighter way round the code, unless its own is under half the distance.
+    On a large code a short run on the whole misses those as often.
     """
     distance = code.graph.distance_bound()
     return (
@@ -102,8 +114,8 @@ def _patch_weight(code: Code) -> int:
     )
 
 
-def _kin(found: Correlations) -> dict[str, Any]:
-    """Each group of faults has as many rows as the one of them with most kin."""
+def _correlation_fields(found: Correlations) -> dict[str, Any]:
+    """Each group of faults has as many rows as the one of them with most correlated faults."""
     total, together = np.maximum(found.total, _LEAST_ODDS), found.together
     counts = np.diff(together.indptr)
     start = starts_of(np.maximum.reduceat(counts, np.arange(0, len(counts), LANES)))
@@ -117,9 +129,9 @@ def _kin(found: Correlations) -> dict[str, Any]:
     shares = np.append(np.maximum(found.alone / total, _LEAST_SHARE), np.zeros(LANES))
     return {
         "lone_shares": shares.astype(np.float32),
-        "kin_start": start.astype(np.int32),
-        "kin_faults": faults,
-        "kin_weights": weights,
+        "correlated_start": start.astype(np.int32),
+        "correlated_faults": faults,
+        "correlated_weights": weights,
     }
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from gpu_hdrg.codes.lattice import LatticeCode
-from gpu_hdrg.decoders.bp.schedule import LANES, as_fields, by_lanes, seat_in_groups
+from gpu_hdrg.decoders.bp.schedule import LANES, arrange_in_groups, as_fields, by_lanes
 from gpu_hdrg.problem.graph import Integers
 
 # A check's ports are right, down, left and up, and its corner c has the ports c and c + 1. A square
@@ -22,11 +22,13 @@ def plaquette_fields(code: LatticeCode) -> dict[str, Any]:
         grid.reshape(-1, 1)
         for grid in np.mgrid[: code.halves.count, : L - (not periodic), -(not periodic) : width]
     )
-    seats, colour_start = seat_in_groups(_colours(x + (not periodic), y, L, periodic)[:, 0])
+    positions, colour_start = arrange_in_groups(_colours(x + (not periodic), y, L, periodic)[:, 0])
     flat = 4 * LANES * int(colour_start[-1])
     if 4 * flat >= 2**31:
         raise ValueError(f"L = {L} is too large for plaquettes. Leave that option out.")
-    places = (4 * (seats // LANES)[:, None] + np.arange(4)) * LANES + (seats % LANES)[:, None]
+    places = (4 * (positions // LANES)[:, None] + np.arange(4)) * LANES + (positions % LANES)[
+        :, None
+    ]
 
     x, y = ((x + _DX) % L, (y + _DY) % L) if periodic else (x + _DX, y + _DY)
     inside = (x >= 0) & (x < width)

@@ -1,4 +1,4 @@
-"""Seats what belief propagation updates in groups of one colour, which update together."""
+"""Arranges the checks of belief propagation in groups of one colour, which update together."""
 
 from functools import lru_cache
 from typing import Any
@@ -12,14 +12,14 @@ from gpu_hdrg.problem.graph import Graph, Integers, starts_of
 LANES = constant("kLanes")
 
 
-def seat_in_groups(colours: Integers, *keys: Integers) -> tuple[Integers, Integers]:
-    """Each item's seat, LANES * group + lane, and each colour's first group."""
+def arrange_in_groups(colours: Integers, *keys: Integers) -> tuple[Integers, Integers]:
+    """Each item's position, LANES * group + lane, and each colour's first group."""
     order, counts = np.lexsort((*keys, colours)), np.bincount(colours)
     colour_start = starts_of(-(-counts // LANES))
-    seats = np.empty(len(colours), np.int64)
+    positions = np.empty(len(colours), np.int64)
     gaps = LANES * colour_start - starts_of(counts)
-    seats[order] = np.arange(len(colours)) + gaps[colours[order]]
-    return seats, colour_start
+    positions[order] = np.arange(len(colours)) + gaps[colours[order]]
+    return positions, colour_start
 
 
 def by_lanes(table: Integers) -> Integers:
@@ -57,9 +57,9 @@ def check_fields(code: Code) -> dict[str, Any]:
     start, _, edges = graph.adjacency()
     degrees = np.diff(start)
     colours = colour_checks(graph)
-    seats, colour_start = seat_in_groups(colours, degrees)
+    positions, colour_start = arrange_in_groups(colours, degrees)
     group_checks = np.full(LANES * colour_start[-1], graph.checks)
-    group_checks[seats] = np.arange(graph.checks)
+    group_checks[positions] = np.arange(graph.checks)
     widths = np.append(degrees, 0)[group_checks].reshape(-1, LANES).max(axis=1)
     group_start = starts_of(np.maximum(widths, 2))
     ports = int(group_start[-1])
@@ -67,8 +67,8 @@ def check_fields(code: Code) -> dict[str, Any]:
         raise ValueError(f"the code has {code.num_faults} faults, too many for bp. Use mwm.")
 
     check = np.repeat(np.arange(graph.checks), degrees)
-    port = group_start[seats // LANES][check] + np.arange(len(edges)) - start[check]
-    places = LANES * port + seats[check] % LANES
+    port = group_start[positions // LANES][check] + np.arange(len(edges)) - start[check]
+    places = LANES * port + positions[check] % LANES
     flat = LANES * ports  # the port that stands for the boundary
     place_of_edge = np.full(2 * LANES * -(-code.num_faults // LANES), flat)
     place_of_edge[edges] = places

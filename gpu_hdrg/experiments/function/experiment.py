@@ -173,13 +173,13 @@ def _pickled(error: BaseException, task: FunctionTask) -> bytes:
     where = f"in experiment {task.name} at L = {task.L}, p = {task.p:.14g}"
     note = f"It arose {where}, on a worker:\n{''.join(traceback.format_exception(error)).rstrip()}"
     try:
-        twin = pickle.loads(cloudpickle.dumps(error))
+        copy = pickle.loads(cloudpickle.dumps(error))
     except Exception:
-        twin = None
-    if not isinstance(error, Exception) or type(twin) is not type(error) or str(twin) != str(error):
-        twin = RuntimeError(f"{type(error).__name__}: {error}")
-    if twin.args == (str(twin),):
-        twin.args = (f"{twin} ({where})",)
-    twin.add_note(note)
-    packed: bytes = cloudpickle.dumps(twin)
+        copy = None
+    if not isinstance(error, Exception) or type(copy) is not type(error) or str(copy) != str(error):
+        copy = RuntimeError(f"{type(error).__name__}: {error}")
+    if copy.args == (str(copy),):
+        copy.args = (f"{copy} ({where})",)
+    copy.add_note(note)
+    packed: bytes = cloudpickle.dumps(copy)
     return packed

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from gpu_hdrg.backends.kernel import BY_SHOT, Arrays, Kernel
+from gpu_hdrg.backends.kernel import Arrays, Kernel
 from gpu_hdrg.backends.sources import constant
 from gpu_hdrg.decoders.engine import Engine
 from gpu_hdrg.problem.graph import Floats, Integers
@@ -34,9 +34,7 @@ class Walk:
         self.key: int = sampling["key"] ^ 1  # apart from the point's direct shots
         stride = min(self.span + self.span // 2, MAX_FAULTS)  # half of all redraws spare those
         fields = {"key": self.key, "phi_lambda": sampling["phi_lambda"], "stride": stride}
-        self.kernel = Kernel(
-            engine.device, "walk", code.graph.kernel_types, fields | code.graph.kernel_fields()
-        )
+        self.kernel = Kernel(engine.device, "walk", code.graph, fields)
 
     def beta(self, odds: float) -> float:
         """The inverse temperature: 1 for the noise itself, and 0 where every fault is uniform."""
@@ -114,9 +112,9 @@ class Chains:
         inputs = {"numbers": self._flocks, "step": self._steps, "capacity": self._capacity}
         inputs |= self._noise
         shapes = {
-            "lists": (BY_SHOT, FLOCK, 2, 2 * self._capacity + 1),
-            "offered_values": (BY_SHOT, FLOCK, code.num_logicals),
-            "offered_syndromes": (BY_SHOT, FLOCK, code.num_checks),
-            "weights": (BY_SHOT, FLOCK),
+            "lists": (FLOCK, 2, 2 * self._capacity + 1),
+            "offered_values": (FLOCK, code.num_logicals),
+            "offered_syndromes": (FLOCK, code.num_checks),
+            "weights": (FLOCK,),
         }
         return self._walk.kernel.run_on_device(len(self._flocks), inputs | last, shapes)

@@ -87,15 +87,15 @@ def _normalised(rows: Sparse, dim: int) -> Sparse:
 def distinct_rows(rows: Sparse) -> tuple[Sparse, Integers]:
     """The distinct rows, by their first target, and each row's place among them."""
     entries, lengths = rows.indices.astype(np.int64) << 16 | rows.data, np.diff(rows.indptr)
-    twins = np.empty(len(lengths), np.int64)  # by row: the first that is equal to it
+    first_equal = np.empty(len(lengths), np.int64)  # by row: the first that is equal to it
     for length in np.unique(lengths).tolist():
         own = np.flatnonzero(lengths == length)
         keys = entries[rows.indptr[own] + np.arange(length)[:, None]]
         order = np.lexsort(keys)
         new = np.append(True, np.diff(keys[:, order], axis=1).any(axis=0))
-        twins[own[order]] = own[order[new]][np.cumsum(new) - 1]
-    kept = np.flatnonzero(twins == np.arange(len(twins)))
+        first_equal[own[order]] = own[order[new]][np.cumsum(new) - 1]
+    kept = np.flatnonzero(first_equal == np.arange(len(first_equal)))
     kept = kept[np.argsort(entries[rows.indptr[kept]], kind="stable")]
-    places = np.empty(len(twins), np.int64)
+    places = np.empty(len(first_equal), np.int64)
     places[kept] = np.arange(len(kept))
-    return rows[kept], places[twins]
+    return rows[kept], places[first_equal]

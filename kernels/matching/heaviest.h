@@ -4,7 +4,7 @@
 // round takes all of those at once, and drops the edges that they block. Equal gains go by the
 // higher cluster at the other end. That is a strict order, so the threads' timing does not matter.
 #pragma once
-#include "steps/fold.h"
+#include "matching/fold.h"
 
 namespace hdrg {
 

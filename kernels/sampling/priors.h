@@ -1,14 +1,14 @@
 // What the decoder is told of one shot, beyond its syndrome: priors, and which faults were erased.
 #pragma once
-#include "steps/sample.h"
+#include "sampling/sample.h"
 
 namespace hdrg {
 
 struct PriorSpec {
-    const float* single_priors;  // by shot and fault, in either precision
-    const double* double_priors;
-    const u8* erased;    // by shot and fault
-    double erasure_gap;  // as in NoiseSpec, where the shots are sampled
+    OPTIONAL BY_SHOT const float* single_priors;  // by fault, in either precision
+    OPTIONAL BY_SHOT const double* double_priors;
+    OPTIONAL BY_SHOT const u8* erased;  // by fault
+    OPTIONAL double erasure_gap;        // as in NoiseSpec, where the shots are sampled
 };
 
 DEVICE bool has_priors(const PriorSpec& spec) {

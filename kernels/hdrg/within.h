@@ -6,7 +6,7 @@
 #pragma once
 #include "codes/metric.h"
 #include "core/warm.h"
-#include "steps/trees.h"
+#include "hdrg/trees.h"
 
 namespace hdrg {
 

@@ -3,8 +3,8 @@
 // The likeliest fault is one step long. So lengths are coarse, and paths that are nearly as likely
 // count together, and equal priors give just the weights of the paper.
 #pragma once
-#include "steps/priors.h"
-#include "steps/weights.h"
+#include "hdrg/weights.h"
+#include "sampling/priors.h"
 
 namespace hdrg {
 

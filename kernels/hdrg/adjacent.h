@@ -1,6 +1,6 @@
 // Links clusters that touch, by a fault of the least length, and shortlists those that touch none.
 #pragma once
-#include "steps/nearest.h"
+#include "hdrg/nearest.h"
 
 namespace hdrg {
 

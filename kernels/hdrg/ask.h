@@ -1,7 +1,7 @@
 // Where charges are hidden, a shot tells the host the fusions of each iteration, and waits to hear
 // which of them left a neutral cluster. gpu_hdrg/backends/lockstep.py is the other side.
 #pragma once
-#include "steps/fuse.h"
+#include "hdrg/fuse.h"
 
 namespace hdrg {
 

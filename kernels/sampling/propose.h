@@ -1,7 +1,7 @@
 // Proposals for a Metropolis chain over errors. Each is reversible under the noise itself, so a
 // chain that takes just those on which the decoder fails samples the failing errors.
 #pragma once
-#include "steps/sample.h"
+#include "sampling/sample.h"
 
 namespace hdrg {
 

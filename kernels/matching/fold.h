@@ -4,7 +4,7 @@
 // lowers the gain of all its other edges. In the end the leaf gets the stem, if that is still free.
 #pragma once
 #include "core/random.h"
-#include "steps/weights.h"
+#include "hdrg/weights.h"
 
 namespace hdrg {
 

@@ -2,7 +2,7 @@
 // its hazard, -log(1 - chance), and a skip of exponential length lands in the next that happens.
 // So the cost follows their number.
 #pragma once
-#include "steps/sample.h"
+#include "sampling/sample.h"
 
 namespace hdrg {
 

@@ -1,8 +1,8 @@
 // Turns fusions into a correction, and checks it.
 #pragma once
-#include "steps/anyons.h"
-#include "steps/charges.h"
-#include "steps/fuse.h"
+#include "hdrg/anyons.h"
+#include "hdrg/charges.h"
+#include "hdrg/fuse.h"
 
 namespace hdrg {
 

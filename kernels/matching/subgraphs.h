@@ -1,8 +1,8 @@
 // Splits what folding left into subgraphs, and matches the narrow ones.
 #pragma once
-#include "steps/fold.h"
-#include "steps/narrow.h"
-#include "steps/union_find.h"
+#include "core/union_find.h"
+#include "matching/fold.h"
+#include "matching/narrow.h"
 
 namespace hdrg {
 
@@ -11,7 +11,7 @@ struct alignas(16) Branch {
     i32 parent;     // in a union-find
     i32 last_edge;  // plus one: the head of a list
     i32 edges;      // how many
-    i32 sweep;      // where its swept edges begin, or kHard
+    i32 pass;       // where the edges of its pass begin, or kHard
 };
 
 constexpr i32 kHard = kFull;
@@ -20,15 +20,15 @@ constexpr i32 kLeastSquad = team::kWarp < 16 ? team::kWarp : kCompact ? 8 : 16;
 
 struct Subgraphs {
     Array<Branch> branches;
-    Array<SweptVertex> swept_vertices;
-    Buffer<SweptEdge> swept;
-    Array<Weight> sweep_tables;  // one for each squad
+    Array<PassVertex> pass_vertices;
+    Buffer<PassEdge> pass_edges;
+    Array<Weight> pass_tables;  // one for each squad
 
     template <class Take> DEVICE void declare(Take& take, const Sizes& sizes) {
         take(branches, sizes.anyons);
-        take(swept_vertices, sizes.anyons);
-        take(swept, sizes.of_edges(13) + kSweepEdges / 2);
-        take(sweep_tables, sizes.team_size / kLeastSquad << kSweepLanes);
+        take(pass_vertices, sizes.anyons);
+        take(pass_edges, sizes.of_edges(13) + kPassEdges / 2);
+        take(pass_tables, sizes.team_size / kLeastSquad << kPassLanes);
     }
 };
 
@@ -41,14 +41,14 @@ template <class Shot> DEVICE i32 split_core(Shot& shot, Core core) {
         atomic::poke(branches[vertex].parent, vertex);
         atomic::poke(branches[vertex].last_edge, 0);
         atomic::poke(branches[vertex].edges, 0);
-        atomic::poke(space.swept_vertices[vertex].lane, Index(0));
-        atomic::poke(space.swept_vertices[vertex].edges_to_come, Index(space.degrees[vertex]));
+        atomic::poke(space.pass_vertices[vertex].lane, Index(0));
+        atomic::poke(space.pass_vertices[vertex].edges_to_come, Index(space.degrees[vertex]));
         return amount_of(space.prices[vertex]);
     };
     const auto reduce = [&](i32 i)
                             INLINE { gains[i].gain -= plant(gains[i].a) + plant(gains[i].b); };
     each_edge(shot, gains, core.count, reduce, space.prices, space.degrees, branches,
-              space.swept_vertices);
+              space.pass_vertices);
     const auto join = [&](i32 i) INLINE { unite(branches, gains[i].a, gains[i].b); };
     each_edge(shot, gains, core.count, join, branches);
     Pile<Index> roots(space.shortlist);
@@ -67,47 +67,47 @@ struct Matched {
     bool any_hard;
 };
 
-// Gives each subgraph that is small enough a sweep, with its edges in any order.
-template <class Shot> DEVICE void gather_sweeps(Shot& shot, Core core, i32 roots) {
+// Gives each subgraph that is small enough a pass, with its edges in any order.
+template <class Shot> DEVICE void gather_passes(Shot& shot, Core core, i32 roots) {
     const auto& space = shot.space;
     const Gain* gains = space.gains_on(core.side).items;
-    Pile<SweptEdge> swept(space.swept);
+    Pile<PassEdge> pass_edges(space.pass_edges);
     team::each(roots, [&](i32 r) INLINE {
         Branch& root = space.branches[space.shortlist[r]];
-        i32 i = root.sweep = root.edges > kSweepEdges ? kHard : swept.reserve(root.edges);
+        i32 i = root.pass = root.edges > kPassEdges ? kHard : pass_edges.reserve(root.edges);
         if (i == kHard) return;
         ROLLED for (i32 e = root.last_edge; e != 0; ++i) {
             const Gain edge = gains[e - 1];
-            space.swept[i] = {edge.a, edge.b, edge.link, {}, edge.gain, 0};
+            space.pass_edges[i] = {edge.a, edge.b, edge.link, {}, edge.gain, 0};
             e = edge.next;
         }
     });
-    shot.size(swept);
+    shot.size(pass_edges);
 }
 
 template <class Shot> STEP Matched match_subgraphs(Shot& shot, Core core) {
     const auto& space = shot.space;
     const i32 roots = split_core(shot, core);
-    gather_sweeps(shot, core, roots);
+    gather_passes(shot, core, roots);
     const i32 width = greater(kLeastSquad, team::size() / roots);
     team::each_by_squad(roots, width, [&](const team::Squad& squad, i32 r) INLINE {
         const Branch root = space.branches[space.shortlist[r]];
-        if (root.sweep == kHard) return;
-        SweptEdge* edges = &space.swept[root.sweep];
-        if (plan_sweep(squad, edges, root.edges, space.swept_vertices)) {
-            Weight* table = &space.sweep_tables[squad.index() << kSweepLanes];
-            sweep_forward(squad, edges, root.edges, table);
+        if (root.pass == kHard) return;
+        PassEdge* edges = &space.pass_edges[root.pass];
+        if (plan_pass(squad, edges, root.edges, space.pass_vertices)) {
+            Weight* table = &space.pass_tables[squad.index() << kPassLanes];
+            pass_forward(squad, edges, root.edges, table);
         } else if (squad.lane() == 0) {
-            space.branches[space.shortlist[r]].sweep = kHard;
+            space.branches[space.shortlist[r]].pass = kHard;
         }
     });
     Pile<Index> chosen(space.chosen);
     bool any_hard = false;
     team::each(roots, [&](i32 r) INLINE {
         const Branch root = space.branches[space.shortlist[r]];
-        any_hard |= root.sweep == kHard;
-        if (root.sweep == kHard) return;
-        sweep_back(&space.swept[root.sweep], root.edges, [&](const SweptEdge& edge) INLINE {
+        any_hard |= root.pass == kHard;
+        if (root.pass == kHard) return;
+        pass_back(&space.pass_edges[root.pass], root.edges, [&](const PassEdge& edge) INLINE {
             space.taken[edge.a] = space.taken[edge.b] = 1;
             chosen.push(edge.link);
         });
@@ -116,7 +116,7 @@ template <class Shot> STEP Matched match_subgraphs(Shot& shot, Core core) {
 }
 
 DEVICE bool is_in_hard_subgraph(const Subgraphs& space, i32 vertex) {
-    return space.branches[find_root(space.branches, vertex)].sweep == kHard;
+    return space.branches[find_root(space.branches, vertex)].pass == kHard;
 }
 
 // Makes the edges of the hard subgraphs the whole core.

@@ -27,8 +27,8 @@ struct Fusions {
     Buffer<EpochEnd> epoch_ends;
 
     template <class Take> DEVICE void declare(Take& take, const Sizes& sizes) {
-        take(fusions, sizes.anyons * 2 / 3 * lesser<i64>(sizes.room, 2) + 16);
-        take(paths, sizes.room * (sizes.anyons * 7 / 8 + 64));
+        take(fusions, sizes.anyons * 2 / 3 * lesser<i64>(sizes.capacity_factor, 2) + 16);
+        take(paths, sizes.capacity_factor * (sizes.anyons * 7 / 8 + 64));
         take(epoch_ends, sizes.of_checks(1));
     }
 

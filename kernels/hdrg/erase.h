@@ -1,9 +1,9 @@
 // An erased fault joins its ends. So each connected set of them starts as one cluster, and is a
 // shortcut if that is neutral.
 #pragma once
-#include "steps/anyons.h"
-#include "steps/lengths.h"
-#include "steps/span.h"
+#include "hdrg/anyons.h"
+#include "hdrg/lengths.h"
+#include "hdrg/span.h"
 
 namespace hdrg {
 

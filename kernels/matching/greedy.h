@@ -2,7 +2,7 @@
 // that outranks all that it overlaps, and repeat.
 #pragma once
 #include "core/clusters.h"
-#include "steps/prefer.h"
+#include "core/prefer.h"
 
 namespace hdrg {
 

@@ -1,7 +1,7 @@
 // Writes down what a decoder does, for replays and tests. Clusters go by root check.
 #pragma once
-#include "steps/fuse.h"
-#include "steps/weights.h"
+#include "hdrg/fuse.h"
+#include "hdrg/weights.h"
 
 namespace hdrg {
 

@@ -1,7 +1,7 @@
 // Hands the hard subgraphs to the host, and takes its answers.
 #pragma once
-#include "steps/correct.h"
-#include "steps/subgraphs.h"
+#include "hdrg/correct.h"
+#include "matching/subgraphs.h"
 
 namespace hdrg {
 

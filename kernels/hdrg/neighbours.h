@@ -4,7 +4,7 @@
 // Cluster j floods to radius d_j - 1. Each such path then leaves j's flood by one step that lands
 // in k's, so the steps between floods count every path once. The boundary is a neighbour when it
 // is no further than d_j, and d_j is at most twice its distance.
-// steps/nearest.h has the same for faults of any length.
+// hdrg/nearest.h has the same for faults of any length.
 #pragma once
 #ifdef HDRG_BLOCK_TEAM
 #include "cuda/block_links.h"

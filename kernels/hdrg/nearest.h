@@ -5,7 +5,7 @@
 // its root: that is a shortcut.
 #pragma once
 #include "codes/metric.h"
-#include "steps/weights.h"
+#include "hdrg/weights.h"
 
 namespace hdrg {
 

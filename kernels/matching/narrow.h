@@ -1,15 +1,15 @@
-// Matches a narrow subgraph exactly, by dynamic programming along a sweep of its edges. One squad
+// Matches a narrow subgraph exactly, by dynamic programming along a pass of its edges. One squad
 // does that.
 //
-// A vertex is open from its first edge in the sweep to its last, and holds a lane meanwhile. For
+// A vertex is open from its first edge in the pass to its last, and holds a lane meanwhile. For
 // each set of open lanes, the table has the best gain so far that leaves those vertices free.
 #pragma once
 #include "core/team.h"
 
 namespace hdrg {
 
-constexpr i32 kSweepLanes = 8;
-constexpr i32 kSweepEdges = 192;  // planning a sweep takes quadratic time
+constexpr i32 kPassLanes = 8;
+constexpr i32 kPassEdges = 192;  // planning a pass takes quadratic time
 
 struct alignas(4) Lanes {
     u8 ends, rest;  // those of an edge's ends, and the other open ones
@@ -17,26 +17,26 @@ struct alignas(4) Lanes {
     u8 after;       // those that stay open
 };
 
-struct alignas(kCompact ? 16 : 8) SweptEdge {
+struct alignas(kCompact ? 16 : 8) PassEdge {
     Index a, b, link;
     Lanes lanes;
     Weight gain;
     u64 taken;  // by state of the other lanes: whether the best matching has this edge
 };
 
-struct alignas(2 * sizeof(Index)) SweptVertex {
+struct alignas(2 * sizeof(Index)) PassVertex {
     Index lane;  // as a bit, or 0 before its first edge
     Index edges_to_come;
 };
 
 // Gives lanes to the ends of the next edge. If there are none left, the edge gets no ends.
-DEVICE void open_lanes(SweptEdge& edge, u32 before, SweptVertex* vertices) {
-    SweptVertex a = vertices[edge.a], b = vertices[edge.b];
+DEVICE void open_lanes(PassEdge& edge, u32 before, PassVertex* vertices) {
+    PassVertex a = vertices[edge.a], b = vertices[edge.b];
     a.lane = Index(choose<i32>(a.lane == 0, i32(~before & (before + 1)), a.lane));
     u32 open = before | u32(a.lane);
     b.lane = Index(choose<i32>(b.lane == 0, i32(~open & (open + 1)), b.lane));
     open |= u32(b.lane);
-    const u32 ends = choose(open >> kSweepLanes == 0, u32(a.lane | b.lane), 0U);
+    const u32 ends = choose(open >> kPassLanes == 0, u32(a.lane | b.lane), 0U);
     const u32 closed = u32(choose<i32>(--a.edges_to_come == 0, a.lane, 0) |
                            choose<i32>(--b.edges_to_come == 0, b.lane, 0));
     edge.lanes = {u8(ends), u8(open & ~ends), u8(open & ~before), u8(open & ~closed)};
@@ -45,14 +45,13 @@ DEVICE void open_lanes(SweptEdge& edge, u32 before, SweptVertex* vertices) {
 
 // Orders the edges to keep few vertices open, whatever order they came in. Returns false if the
 // lanes run out.
-DEVICE bool plan_sweep(const team::Squad& squad, SweptEdge* edges, i32 count,
-                       SweptVertex* vertices) {
+DEVICE bool plan_pass(const team::Squad& squad, PassEdge* edges, i32 count, PassVertex* vertices) {
     u32 open = 0;
     ROLLED for (i32 i = 0; i < count; ++i) {
         u64 best = ~0ULL;
         i32 next = i;
         ROLLED for (i32 e = i + squad.lane(); e < count; e += squad.size()) {
-            const SweptVertex a = vertices[edges[e].a], b = vertices[edges[e].b];
+            const PassVertex a = vertices[edges[e].a], b = vertices[edges[e].b];
             // Open as few as possible, and then finish the open vertex that is nearest its end.
             const u32 opens = u32(a.lane == 0) + u32(b.lane == 0);
             const u32 left = u32(lesser<i32>(a.edges_to_come, 31)) << (a.lane != 0 ? 5 : 0);
@@ -66,7 +65,7 @@ DEVICE bool plan_sweep(const team::Squad& squad, SweptEdge* edges, i32 count,
             squad.reduce(best, [](u64 a, u64 b) INLINE { return lesser(a, b); }) == best;
         squad.sync();
         if (mine) {
-            SweptEdge edge = edges[next];
+            PassEdge edge = edges[next];
             edges[next] = edges[i];
             open_lanes(edge, open, vertices);
             edges[i] = edge;
@@ -88,7 +87,7 @@ DEVICE u32 nth_subset(u32 set, i32 number) {
 }
 
 // Fills in each edge's `taken`. `best` has room for every set of lanes.
-DEVICE void sweep_forward(const team::Squad& squad, SweptEdge* edges, i32 count, Weight* best) {
+DEVICE void pass_forward(const team::Squad& squad, PassEdge* edges, i32 count, Weight* best) {
     if (squad.lane() == 0) best[0] = 0;
     ROLLED for (i32 i = 0; i < count; ++i) {
         squad.sync();
@@ -123,10 +122,10 @@ DEVICE void sweep_forward(const team::Squad& squad, SweptEdge* edges, i32 count,
 }
 
 // Calls `take(edge)` for each edge of the best matching.
-template <class Take> DEVICE void sweep_back(const SweptEdge* edges, i32 count, Take take) {
+template <class Take> DEVICE void pass_back(const PassEdge* edges, i32 count, Take take) {
     u32 needed = 0;
     ROLLED for (i32 i = count - 1; i >= 0; --i) {
-        const SweptEdge edge = edges[i];
+        const PassEdge edge = edges[i];
         i32 number = 0;
         ROLLED for (u32 left = needed & edge.lanes.rest; left != 0; left &= left - 1) {
             number |= 1 << count_ones(edge.lanes.rest & ((left & -left) - 1));

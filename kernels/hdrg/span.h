@@ -1,8 +1,8 @@
 // Fuses everything that a set of links connects, along their minimum spanning forest (Boruvka).
 #pragma once
+#include "core/prefer.h"
 #include "core/random.h"
-#include "steps/fuse.h"
-#include "steps/prefer.h"
+#include "hdrg/fuse.h"
 
 namespace hdrg {
 

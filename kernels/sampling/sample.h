@@ -2,7 +2,7 @@
 #pragma once
 #include "core/logarithm.h"
 #include "core/random.h"
-#include "steps/charges.h"
+#include "hdrg/charges.h"
 
 namespace hdrg {
 

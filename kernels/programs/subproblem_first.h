@@ -1,0 +1,76 @@
+// bp at low p: a short run on the local subproblem round the anyons, and only if that fails, the
+// whole code.
+#pragma once
+#include "belief/subproblem.h"
+#include "programs/belief.h"
+
+namespace hdrg {
+
+template <class Whole> struct SubproblemFirst : Whole {
+    using Scratch = Together<typename Whole::Scratch, Subproblem>;
+
+    static constexpr i32 kLargestTeam = 256;
+
+    static DEVICE void choose_sizes(Sizes& sizes, const BeliefArguments& arguments) {
+        Whole::choose_sizes(sizes, arguments);
+        sizes.degree = arguments.subproblem_degree;
+        sizes.places =
+            greater(sizes.places, Subproblem::most_positions(sizes.checks) * sizes.degree);
+    }
+
+    template <class Shot> static DEVICE void advance(Shot& shot) {
+        const BeliefArguments& arguments = shot.arguments;
+        if (!shot.paused && arguments.subproblem_degree != 0 && arguments.posteriors == nullptr) {
+            if (solve_subproblem(shot)) return conclude(shot, 0, false);
+            if (shot.overflow) return;
+        }
+        Whole::advance(shot);
+    }
+
+  private:
+    // Returns whether that settled the shot. If not, it has changed nothing.
+    template <class Shot> static STEP bool solve_subproblem(Shot& shot) {
+        const auto& space = shot.space;
+        const SubproblemSize size = mark_subproblem(shot);
+        bool settled = size.checks == 0;
+        i32 faults = 0;
+        if (!settled && size.checks <= Subproblem::most_checks(shot.checks)) {
+            with_subproblem(shot, size.checks, [&](auto& subproblem) INLINE {
+                subproblem.run = Whole::kShortRun;
+                Whole::propagate_briefly(subproblem);
+                settled = Whole::complete(subproblem, &space.guess[0], &space.llrs[0]);
+                shot.overflow = subproblem.overflow;
+                if (!subproblem.overflow) clear_sites(subproblem);
+                faults = i32(subproblem.job.code.faults);
+                settled = settled && weight_of(shot, size.lone_pairs, faults) <=
+                                         shot.arguments.subproblem_weight;
+                if (settled) Whole::report_confidence(subproblem, shot.index);
+            });
+            shot.spend(2);
+        }
+        if (size.checks > 0) unmark_subproblem(shot);
+        if (!settled) return false;
+        i32* correction = shot.row(shot.arguments.corrections, shot.job.code.faults);
+        team::each(size.lone_pairs + faults, [&](i32 i) INLINE {
+            const i32 own = i - size.lone_pairs;
+            const Subproblem::LonePair one =
+                own < 0 ? space.lone_pairs[i]
+                        : Subproblem::LonePair{space.code_faults[own], space.guess[own]};
+            if (one.value == 0) return;
+            carry(shot, one.fault, one.value, logical_values_of(shot));
+            if (correction != nullptr) correction[one.fault] = one.value;
+        });
+        shot.iterations = 1;
+        return true;
+    }
+
+    template <class Shot> static DEVICE i32 weight_of(const Shot& shot, i32 pairs, i32 faults) {
+        i32 weight = 0;
+        team::each(pairs,
+                   [&](i32 i) INLINE { weight += i32(shot.space.lone_pairs[i].value != 0); });
+        team::each(faults, [&](i32 fault) INLINE { weight += i32(shot.space.guess[fault] != 0); });
+        return team::total(weight);
+    }
+};
+
+}  // namespace hdrg
