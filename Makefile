@@ -13,7 +13,7 @@ ON_CARD := .venv/gpu/bin/python -m pytest --need-card
 SANITIZER ?= compute-sanitizer
 REAL_CUPYS := $(if $(filter Linux,$(shell uname)),$(addprefix .venv/cupy-,oldest strict newest))
 
-.PHONY: install demo test test-full test-gpu sanitize-gpu test-lowest lint lint-python lint-kernels format bench figures
+.PHONY: install demo test test-full test-gpu sanitize-gpu test-lowest lint lint-python lint-kernels format docs bench figures
 
 demo: install
 	mkdir -p demo
@@ -71,16 +71,22 @@ format: .venv/extra-lint
 	$(BIN)/ruff format .
 	$(BIN)/clang-format -i $(CXX_FILES)
 
+# Any warning, such as a broken link, is an error.
+docs: install .venv/extra-docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env --conf-dir docs . build/site
+	cp build/site/README.html build/site/index.html
+
 bench: install
 	$(BIN)/gpu-hdrg bench
 
 # `make figures NAMES=z3-rates QUICK=` makes one, with its run file's full statistics.
-NAMES ?= $(basename $(notdir $(wildcard runs/*.toml)))
+NAMES ?= $(basename $(notdir $(wildcard runs/*/*.toml)))
 QUICK ?= --quick
-figures: install runs/circuits
-	for name in $(NAMES); do $(BIN)/gpu-hdrg figure runs/$$name.toml $(QUICK) --out runs || exit; done
+figures: install runs/circuits/models
+	for file in $(NAMES:%=runs/*/%.toml); do \
+	    $(BIN)/gpu-hdrg figure $$file $(QUICK) --out $$(dirname $$file) || exit; done
 
-runs/circuits: runs/surface_circuits.py
+runs/circuits/models: runs/circuits/surface_circuits.py
 	rm -rf $@ && $(PYTHON) $<
 
 $(BIN)/pip:

@@ -1,4 +1,5 @@
 import doctest
+import inspect
 import json
 import os
 import re
@@ -7,6 +8,7 @@ import shutil
 import subprocess
 import sys
 from collections import defaultdict
+from operator import attrgetter
 from pathlib import Path
 
 import numpy as np
@@ -28,6 +30,19 @@ def test_every_public_name_loads_and_is_in_the_manual():
     assert all(getattr(hdrg, name).__doc__ and f"`{name}" in manual for name in names)
 
 
+REFERENCE = (ROOT / "docs/api.rst").read_text("utf-8")
+METHODS = re.findall(r"automethod:: (\S+)", REFERENCE)
+
+
+def test_the_reference_has_every_public_name_with_its_arguments_spelled_out():
+    names = re.findall(r"auto(?:class|function):: (\S+)", REFERENCE)
+    assert set(names) == set(hdrg.__all__) - {"__version__"}
+    for name in names + METHODS:
+        for argument in inspect.signature(attrgetter(name)(hdrg)).parameters.values():
+            assert argument.kind != argument.VAR_KEYWORD, name
+            assert argument.annotation is not argument.empty or argument.name == "self", name
+
+
 STARTING_WORKERS = {
     *("figure", "find_threshold", "load", "merge", "percolation", "plot", "rare_events"),
     *("replay", "threshold", "useful_size"),
@@ -38,12 +53,12 @@ STARTING_WORKERS = {
     "name",
     [
         pytest.param(name, marks=pytest.mark.slow if name in STARTING_WORKERS else ())
-        for name in sorted(set(hdrg.__all__) - {"__version__"})
+        for name in sorted({*hdrg.__all__, *METHODS} - {"__version__"})
     ],
 )
 def test_every_public_name_has_an_example_that_runs(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    text, names = getattr(hdrg, name).__doc__, {"hdrg": hdrg, "np": np}
+    text, names = attrgetter(name)(hdrg).__doc__, {"hdrg": hdrg, "np": np}
     example = doctest.DocTestParser().get_doctest(text, names, name, None, 0)
     failed, attempted = doctest.DocTestRunner(verbose=False).run(example)
     assert attempted > 0 and failed == 0

@@ -5,6 +5,7 @@ memory runs out.
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import suppress
 
 from gpu_hdrg.backends.device import Device, OutOfMemory
 from gpu_hdrg.backends.stopping import heeding
@@ -62,32 +63,29 @@ class _Batches:
                 raise
 
     def _finish(self, start: int, stop: int) -> None:
+        """Runs these shots, in smaller batches if memory runs out."""
         while start < stop:
             batch = slice(start, min(start + self._size, stop))
-            if not self._fits(batch):
-                if batch.stop - start > 1:
-                    self._size = min(self._size, (batch.stop - start) // 2)
-                    continue
+            # A new try must wait until the error has gone, with the arrays that it keeps alive.
+            with suppress(OutOfMemory):
+                self._work(batch)
+                start = batch.stop
+                continue
+            self._device.free_unused_memory()
+            if batch.stop - start > 1:
+                self._size = min(self._size, (batch.stop - start) // 2)
+            else:
                 self._last_try(batch)
-            start = batch.stop
-
-    def _fits(self, batch: slice) -> bool:
-        """The next try comes after the error has gone, with the arrays that it keeps alive."""
-        try:
-            self._work(batch)
-            return True
-        except OutOfMemory:
-            pass
-        self._device.free_unused_memory()
-        return False
+                start = batch.stop
 
     def _last_try(self, batch: slice) -> None:
         try:
             with self._device.alone():
                 self._work(batch)
         except OutOfMemory as error:
-            place = "the GPU" if self._device.backend == "cuda" else "this machine"
-            others = ", or use backend cpu" * (self._device.backend == "cuda")
+            place, others = "this machine", ""
+            if self._device.backend == "cuda":
+                place, others = "the GPU", ", or use backend cpu"
             raise MemoryError(
                 f"{place} has too little free memory for even one shot ({error}). Free some, "
                 f"or lower L{others}."

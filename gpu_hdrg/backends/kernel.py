@@ -80,13 +80,13 @@ class Kernel:
         `outputs` has the shape of each. For an array by shot, that is the shape of one row.
         """
         with self.device.lease(self):
-            results = self.run_on_device(shots, inputs, outputs)
+            self._prove(shots, inputs, outputs)
+            results = self._run(shots, inputs, outputs)
             return {k: self.device.download(v, self._dim_of(k)) for k, v in results.items()}
 
     def run_on_device(self, shots: int, inputs: Mapping[str, Any], outputs: Shapes) -> Arrays:
         """As `run`, but the arrays stay there. The caller has a lease."""
-        if few := self.unproven(shots):
-            self._compare_with_cpu(few, inputs, outputs)
+        self._prove(shots, inputs, outputs)
         return self._run(shots, inputs, outputs)
 
     def unproven(self, shots: int, hidden: bool = False) -> int:
@@ -223,7 +223,11 @@ class Kernel:
             for k, v in values.items()
         }
 
-    def _compare_with_cpu(self, few: int, inputs: Mapping[str, Any], outputs: Shapes) -> None:
+    def _prove(self, shots: int, inputs: Mapping[str, Any], outputs: Shapes) -> None:
+        """Compares a GPU's first answers with the CPU's."""
+        few = self.unproven(shots)
+        if few == 0:
+            return
         inputs = {k: v[:few] if self._fields[k].is_by_shot else v for k, v in inputs.items()}
         ours, reference = self._run(few, inputs, outputs), self.on_cpu().run(few, inputs, outputs)
         for name in outputs.keys() - {"journal"}:  # whose rows come in any order

@@ -75,9 +75,9 @@ def decode(
     source: str, out: str, decoder: str | None, model: str, backend: str, **options: Any
 ) -> None:
     """Decode your own syndromes."""
-    rates = {name: _one_rate(name, options[name]) for name in ("p", "p_measure")}
-    if options["priors"] is not None and rates["p"] is None and options["dem"] is None:
-        rates["p"] = 0.0  # it is never used
+    p, p_measure = _one_rate("p", options["p"]), _one_rate("p_measure", options["p_measure"])
+    if options["priors"] is not None and p is None and options["dem"] is None:
+        p = 0.0  # it is never used
     inputs = Inputs()
     if options["dem"] == source == "-":
         raise ValueError("standard input can be only one of the inputs. Give --dem as a file.")
@@ -85,7 +85,9 @@ def decode(
     if out != "-":
         inputs.spare(out)
     workers = options["workers"]
-    built = hdrg.Decoder(code, decoder, model=model, backend=backend, workers=workers, **rates)
+    built = hdrg.Decoder(
+        code, decoder, p=p, p_measure=p_measure, model=model, backend=backend, workers=workers
+    )
     shots = hdrg.decode_file(built, source, out, **{name: options[name] for name in _OF_FILES})
     failed = "" if shots.failures is None else f", of which {shots.failures} failed"
     _log.info("decoded %d shot(s)%s", shots, failed)

@@ -23,8 +23,8 @@ class Parser(argparse.ArgumentParser):
         parsed, unknown = super().parse_known_args(args, namespace)
         if unknown:
             flags = list(self._option_string_actions)
-            kindred = [flag for flag in flags if unknown[0].lstrip("-")[:4] in flag]
-            close = [c for some in (kindred, flags) for c in get_close_matches(unknown[0], some, 1)]
+            similar = [flag for flag in flags if unknown[0].lstrip("-")[:4] in flag]
+            close = [c for some in (similar, flags) for c in get_close_matches(unknown[0], some, 1)]
             hint = f"Did you mean {close[0]}? " if close else ""
             raise ValueError(f"unknown argument {unknown[0]}. {hint}See `{self.prog} --help`.")
         return parsed, unknown
@@ -46,28 +46,42 @@ def build_parser() -> Parser:
         for add in flag_sets:
             add(sub)
 
-    model = (_run_file, _physics, _erasure, _decoding, _sizes, _own_codes)
-    command(commands.run, *model, _max_errors, _sweep, _crew)
-    command(commands.percolation, _kind, _physics, _sizes, _sweep, _crew)
+    model = (_run_file, _lattice_and_noise, _erasure, _decoding, _sizes, _own_codes)
+    command(commands.run, *model, _max_errors, _sweep, _execution)
+    command(commands.percolation, _kind, _lattice_and_noise, _sizes, _sweep, _execution)
     command(commands.show, _files, _format("table", "json", "csv", "sinter"))
     command(commands.threshold, _files, _fit, _along, _format("table", "json"))
     command(
         commands.find_threshold,
-        _threshold_aim,
+        _threshold_search,
         _along,
         *model,
         _out,
-        _crew,
+        _execution,
         _format("table", "json"),
     )
-    command(commands.rare_events, _rare_aim, *model, _out, _crew, _format("table", "json", "csv"))
+    command(
+        commands.rare_events,
+        _rare_search,
+        *model,
+        _out,
+        _execution,
+        _format("table", "json", "csv"),
+    )
     command(commands.plot, _files, _plot, _where, _fit, _along)
     command(commands.merge, _files, _merge)
     command(commands.decode, _decode)
     command(commands.replay, _replay, _where)
-    command(commands.useful_size, _physics, _decoding, _search, _crew, _format("table", "json"))
+    command(
+        commands.useful_size,
+        _lattice_and_noise,
+        _decoding,
+        _search,
+        _execution,
+        _format("table", "json"),
+    )
     command(commands.hashing_bound, _dims)
-    command(commands.figure, _figure, _crew)
+    command(commands.figure, _figure, _execution)
     command(commands.bench, _bench, _format("table", "json"))
     command(commands.doctor, _doctor)
     return parser
@@ -106,7 +120,7 @@ def _kind(parser: Parser) -> None:
     _list(parser, "--kind", "subgraph (default) or syndrome")
 
 
-def _physics(parser: Parser) -> None:
+def _lattice_and_noise(parser: Parser) -> None:
     _list(parser, "--dim", "levels of a qudit, 2 to 32767")
     _list(parser, "--p", "error rates; a range first:last:step includes its end")
     _list(parser, "--rounds", "layers of checks: a number (default 1), or L", metavar="N|L")
@@ -162,7 +176,7 @@ def _out(parser: Parser) -> None:
     )
 
 
-def _threshold_aim(parser: Parser) -> None:
+def _threshold_search(parser: Parser) -> None:
     parser.epilog = (
         "--p is only a first guess, and --L the sizes to choose from. Neither is needed."
     )
@@ -172,7 +186,7 @@ def _threshold_aim(parser: Parser) -> None:
     parser.add_argument("--max-shots", metavar="N", help="take no more at any one point")
 
 
-def _rare_aim(parser: Parser) -> None:
+def _rare_search(parser: Parser) -> None:
     parser.add_argument(
         "--precision",
         metavar="X",
@@ -195,7 +209,7 @@ def _sweep(parser: Parser) -> None:
     )
 
 
-def _crew(parser: Parser) -> None:
+def _execution(parser: Parser) -> None:
     parser.add_argument("--seed", type=int, help="default: the file's, or a new one")
     parser.add_argument("--workers", type=int, metavar="N", help="processes (default: all cores)")
     parser.add_argument("--backend", help="auto (default), cpu or cuda")
@@ -312,7 +326,7 @@ def _dims(parser: Parser) -> None:
 
 
 def _figure(parser: Parser) -> None:
-    parser.add_argument("file", metavar="FILE.toml", help="such as runs/z3-rates.toml")
+    parser.add_argument("file", metavar="FILE.toml", help="such as runs/paper/z3-rates.toml")
     parser.add_argument("--quick", action="store_true", help="use the settings for a laptop")
     parser.add_argument(
         "--out", default=".", metavar="FOLDER", help="gets FILE.h5, FILE.csv and FILE.png"

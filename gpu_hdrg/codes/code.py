@@ -51,14 +51,25 @@ class Code(DecodingProblem):
         rates: Any = None,
         L_is_label: bool = False,
     ) -> "Code":
-        """A code from a checks × faults matrix with at most two non-zero entries in a column.
+        """Returns the code of a check matrix with at most two non-zero entries in a column.
 
-        The matrices may be dense, SciPy sparse or `galois` arrays; only the last can do without
-        `dim`. Shots and corrections stay in the matrix's own convention. `L` is the size that
-        threshold fits use, and defaults to the distance. An `L` above the distance is a sign of a
-        wrong logical, and is refused unless `L_is_label` is set. Codes with one `name` are one
-        family in fits and plots. With `rates`, which has a number for each column, a fault errs
-        with chance `p` times its own.
+        Shots and corrections stay in the matrix's own convention.
+
+        Args:
+            check_matrix: Checks × faults, as a dense, SciPy sparse or `galois` array.
+            dim: The number of levels of a qudit. Only a `galois` array can do without it.
+            logicals: Logicals × faults.
+            rounds: The layers of checks. The matrices are those of one.
+            L: The size that threshold fits use, by default the distance. One above the distance is
+                a sign of a wrong logical, and is refused.
+            name: Codes with one name are one family in fits and plots.
+            rates: A number for each column. A fault then errs with chance `p` times its own.
+            L_is_label: Accept an `L` above the distance.
+
+        Example:
+            >>> chain = hdrg.Code.from_check_matrix([[1, -1, 0], [0, 1, -1]], 3, logicals=[1, 0, 0])
+            >>> chain.num_checks, chain.num_faults, chain.L
+            (2, 3, 3)
         """
         from gpu_hdrg.codes.matrix import MatrixCode  # late, as it is a subclass
 
@@ -73,13 +84,24 @@ class Code(DecodingProblem):
         rounds: int | None = None,
         name: str | None = None,
     ) -> "Code":
-        """A circuit's code, from sdim's or Stim's model, a Stim circuit, or the path of a .qdem,
-        .dem or .stim file.
+        """Returns a circuit's code. It carries its noise, so nothing needs a `p`.
 
         Its checks are the model's detectors, its logicals the observables, and its faults the
-        edges that the mechanisms split into, in the order of their first appearance. It carries
-        its noise, so nothing needs a `p`. The other arguments only label it in results. `L`
-        defaults to its distance, and `p` and `rounds` to unknown.
+        edges that the mechanisms split into, in the order of their first appearance.
+
+        Args:
+            model: sdim's or Stim's detector error model, a Stim circuit, or the path of a `.qdem`,
+                `.dem` or `.stim` file.
+            L: Its label in results, by default its distance.
+            p: Another label, by default unknown.
+            rounds: Another label, by default unknown.
+            name: Its family in fits and plots.
+
+        Example:
+            >>> with open("pair.dem", "w") as file:
+            ...     print("error(0.1) D0 L0", "error(0.2) D0", sep="\\n", file=file)
+            >>> hdrg.Code.from_detector_error_model("pair.dem").priors.round(3).tolist()
+            [0.1, 0.2]
         """
         from gpu_hdrg.codes.model_reading import code_from_model  # late, as it makes a subclass
 

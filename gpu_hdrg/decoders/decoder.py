@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any, Literal, overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gpu_hdrg.arguments import switch, whole_number
 from gpu_hdrg.backends.cpu import CPU
@@ -51,8 +52,15 @@ class Decoder:
             each round of a syndrome or a correction has the X half and then the Z half.
         backend: `auto`, `cpu` or `cuda`. `auto` takes a GPU for the calls that are faster there.
         workers: How many cores share a batch on the CPU. The answers do not depend on it.
-        **options: `lam`, `matching`, `shortcuts`, `history`, `ensemble`, `plaquettes`, `spikes` or
-            `chi`. They can follow the name instead, as in `"mwm:lam=0.5"`.
+        lam: For `mwm`: the paper's λ, from 0 to 1. This and the options below can follow the name
+            instead, as in `"mwm:lam=0.5"`.
+        matching: For `mwm`: `exact`, or `greedy`, which never waits for PyMatching.
+        shortcuts: For the HDRG decoders: whether paths cross neutral clusters for free.
+        history: Under `phi-lambda`: whether the paths of the Φs give the priors of the Λs.
+        ensemble: For `bp`: how many times to grow its clusters.
+        plaquettes: For `bp`: whether to sum the loop round each square exactly.
+        spikes: For `bp` above dim 16: how many values a message keeps.
+        chi: For `ml`: a fixed bond dimension. By default it grows as each shot needs.
 
     Example:
         >>> code = hdrg.ToricCode(L=5, dim=3)
@@ -68,14 +76,32 @@ class Decoder:
         code: Code,
         name: str | None = None,
         *,
-        p: Any = None,
-        p_measure: Any = None,
+        p: ArrayLike | None = None,
+        p_measure: ArrayLike | None = None,
         model: str = QUDIT,
         backend: str = "auto",
         workers: int = 1,
-        **options: Any,
+        lam: float | None = None,
+        matching: str | None = None,
+        shortcuts: bool | None = None,
+        history: bool | None = None,
+        ensemble: int | None = None,
+        plaquettes: bool | None = None,
+        spikes: int | None = None,
+        chi: int | None = None,
     ) -> None:
         code = sampled_code(check_code(code), model)
+        offered = {
+            "lam": lam,
+            "matching": matching,
+            "shortcuts": shortcuts,
+            "history": history,
+            "ensemble": ensemble,
+            "plaquettes": plaquettes,
+            "spikes": spikes,
+            "chi": chi,
+        }
+        options = {option: value for option, value in offered.items() if value is not None}
         spec = DecoderSpec.parse(default_decoder(code) if name is None else name, options)
         if p is None and not isinstance(code, ModelCode):
             if spec.kind.needs_p or p_measure is not None:
@@ -110,63 +136,112 @@ class Decoder:
             self.__setstate__(self.__getstate__())
         return self._built
 
-    def decode(self, syndrome: Any, *, p: Any = None, erased: Any = None) -> Integers:
-        """The correction of one shot: a value for each fault. So have `p` and `erased`."""
+    def decode(
+        self, syndrome: ArrayLike, *, p: ArrayLike | None = None, erased: ArrayLike | None = None
+    ) -> Integers:
+        """Returns the correction of one shot.
+
+        It has a value for each fault, as do `p` and `erased`, which are as for `decode_batch`.
+
+        Example:
+            >>> chain = hdrg.Code.from_check_matrix([[1, -1, 0], [0, 1, -1]], 3, logicals=[1, 0, 0])
+            >>> hdrg.Decoder(chain, p=0.1).decode([2, 0]).tolist()
+            [2, 0, 0]
+        """
         correction: Integers = self._take(syndrome, p, erased, predict=False, batch=False)[0]
         return correction
 
     @overload
     def decode_batch(
         self,
-        syndromes: Any,
+        syndromes: ArrayLike,
         *,
-        p: Any = None,
-        erased: Any = None,
+        p: ArrayLike | None = None,
+        erased: ArrayLike | None = None,
         return_confidence: Literal[False] = False,
     ) -> Integers: ...
     @overload
     def decode_batch(
-        self, syndromes: Any, *, p: Any = None, erased: Any = None, return_confidence: Literal[True]
+        self,
+        syndromes: ArrayLike,
+        *,
+        p: ArrayLike | None = None,
+        erased: ArrayLike | None = None,
+        return_confidence: Literal[True],
     ) -> tuple[Integers, Floats]: ...
     def decode_batch(
-        self, syndromes: Any, *, p: Any = None, erased: Any = None, return_confidence: bool = False
+        self,
+        syndromes: ArrayLike,
+        *,
+        p: ArrayLike | None = None,
+        erased: ArrayLike | None = None,
+        return_confidence: bool = False,
     ) -> Any:
-        """From shots × checks to shots × faults. A CuPy array gives a CuPy array.
+        """Returns corrections, shots × faults, for syndromes, shots × checks.
 
-        A shot may keep its rounds, and on a lattice its rows, as further axes.
+        A CuPy array gives a CuPy array. A shot may keep its rounds, and on a lattice its rows, as
+        further axes.
 
         Args:
             p: Shots × faults: each shot's priors, from 0 to 1, in place of the decoder's own.
             erased: Shots × faults: true where a fault was erased, so that any value is as likely.
             return_confidence: For `bp`: also return a score for each shot, which is at most 0.
                 The lower it is, the likelier the shot is to have failed.
+
+        Example:
+            >>> chain = hdrg.Code.from_check_matrix([[1, -1, 0], [0, 1, -1]], 3, logicals=[1, 0, 0])
+            >>> hdrg.Decoder(chain, p=0.1).decode_batch([[2, 0], [1, 2]]).tolist()
+            [[2, 0, 0], [0, 2, 0]]
         """
         return self._take(syndromes, p, erased, predict=False, confident=return_confidence)
 
     @overload
     def predict_batch(
         self,
-        syndromes: Any,
+        syndromes: ArrayLike,
         *,
-        p: Any = None,
-        erased: Any = None,
+        p: ArrayLike | None = None,
+        erased: ArrayLike | None = None,
         return_confidence: Literal[False] = False,
     ) -> Integers: ...
     @overload
     def predict_batch(
-        self, syndromes: Any, *, p: Any = None, erased: Any = None, return_confidence: Literal[True]
+        self,
+        syndromes: ArrayLike,
+        *,
+        p: ArrayLike | None = None,
+        erased: ArrayLike | None = None,
+        return_confidence: Literal[True],
     ) -> tuple[Integers, Floats]: ...
     def predict_batch(
-        self, syndromes: Any, *, p: Any = None, erased: Any = None, return_confidence: bool = False
+        self,
+        syndromes: ArrayLike,
+        *,
+        p: ArrayLike | None = None,
+        erased: ArrayLike | None = None,
+        return_confidence: bool = False,
     ) -> Any:
-        """As `decode_batch`, but gives the corrections' logical values, shots × logicals."""
+        """As `decode_batch`, but gives the corrections' logical values, shots × logicals.
+
+        Example:
+            >>> chain = hdrg.Code.from_check_matrix([[1, -1, 0], [0, 1, -1]], 3, logicals=[1, 0, 0])
+            >>> hdrg.Decoder(chain, p=0.1).predict_batch([[2, 0], [1, 2]]).tolist()
+            [[2], [0]]
+        """
         return self._take(syndromes, p, erased, predict=True, confident=return_confidence)
 
-    def likelihoods(self, syndromes: Any, *, p: Any = None, erased: Any = None) -> Floats:
+    def likelihoods(
+        self, syndromes: ArrayLike, *, p: ArrayLike | None = None, erased: ArrayLike | None = None
+    ) -> Floats:
         """For `ml`, shots × dim: the chance of each logical value, given the syndrome.
 
         The arguments are as for `decode_batch`. Unless `chi` is fixed, it grows until two sums
         agree to about 0.1 in each chance, and far closer in those near 0 or 1.
+
+        Example:
+            >>> decoder = hdrg.Decoder(hdrg.PlanarCode(L=3, dim=3), "ml", p=0.1)
+            >>> decoder.likelihoods(np.zeros((1, 6), int)).round(2).tolist()
+            [[1.0, 0.0, 0.0]]
         """
         code = self._code
         if not isinstance(self._engines.first, LikelihoodEngine):
@@ -185,21 +260,34 @@ class Decoder:
             store(results, slice(None), chances, CPU)
         return results
 
-    def decode_anyons(self, positions: Any, fuse: Callable[[Move], bool]) -> list[Move]:
+    def decode_anyons(self, positions: ArrayLike, fuse: Callable[[Move], bool]) -> list[Move]:
         """Clusters anyons whose charges are hidden, and returns the moves that it asked for.
 
         `positions` are the anyons' check indices. `fuse` is told each `Move`, carries it out in
         your simulator, and answers whether the result is neutral. For Φ-Λ, give the Φs alone,
         and answer whether the result is no longer a Φ.
+
+        Example:
+            >>> decoder = hdrg.Decoder(hdrg.ToricCode(L=6, dim=3), p=0.1)
+            >>> len(decoder.decode_anyons([0, 1, 21, 22], fuse=lambda move: True))
+            2
         """
         hidden = self._engines.hidden_on(self._engines.devices.for_small_calls)
         return hidden.decode(positions, _callback(fuse))
 
-    def decode_anyons_batch(self, occupied: Any, fuse: Callable[[Moves], Any]) -> None:
+    def decode_anyons_batch(self, occupied: ArrayLike, fuse: Callable[[Moves], Any]) -> None:
         """As `decode_anyons`, for shots × checks of bools that say where the anyons are.
 
         `fuse` is told many `Moves` at once, and returns a bool for each. The calls are the same on
         every back end.
+
+        Example:
+            >>> def fuse(moves):
+            ...     print(len(moves))
+            ...     return np.ones(len(moves), bool)
+            >>> decoder = hdrg.Decoder(hdrg.ToricCode(L=6, dim=3), p=0.1)
+            >>> decoder.decode_anyons_batch([np.isin(range(36), [0, 1, 21, 22])], fuse)
+            2
         """
         rows = as_rows(occupied, self._code, batch=True)
         self._engines.hidden_for(rows).decode_batch(rows, _callback(fuse))

@@ -1,9 +1,11 @@
 """Continuous correction: a sliding window of rounds, whose newest side is a boundary."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from gpu_hdrg.arguments import whole_number
 from gpu_hdrg.arrays import to_host
@@ -31,8 +33,8 @@ class StreamDecoder:
             logicals, it is twice the longest distance that any logicals could give it.
         commit: How many of those, the oldest, become final. By default half.
         shots: Run this many streams side by side. Arrays then have a leading axis of shots.
-        **options: As for `Decoder`: `p`, `p_measure` and the rest. Arrays of those two are for
-            one round.
+        p: As for `Decoder`, like all the arguments after it. An array is for one round.
+        p_measure: An array of these is for one round too.
 
     Example:
         >>> stream = hdrg.StreamDecoder(hdrg.ToricCode(L=4, dim=3), p=0.01)
@@ -48,40 +50,72 @@ class StreamDecoder:
         window: int | None = None,
         commit: int | None = None,
         shots: int | None = None,
-        **options: Any,
+        p: ArrayLike | None = None,
+        p_measure: ArrayLike | None = None,
+        model: str = QUDIT,
+        backend: str = "auto",
+        workers: int = 1,
+        lam: float | None = None,
+        matching: str | None = None,
+        shortcuts: bool | None = None,
+        history: bool | None = None,
+        ensemble: int | None = None,
+        plaquettes: bool | None = None,
+        spikes: int | None = None,
+        chi: int | None = None,
     ) -> None:
         if check_code(code).rounds != 1:
             raise ValueError(
                 f"the code has {code.rounds} rounds, but a stream adds its own. Give rounds=1."
             )
-        for setting, count in (("p", code.num_faults), ("p_measure", code.num_checks)):
-            if np.ndim(rates := options.get(setting, 0)) > 0 and np.size(rates) != count:
-                raise ValueError(
-                    f"{setting} has shape {np.shape(rates)}, but a stream takes the rates of one "
-                    f"round. Give one number, or {count}."
-                )
-        if np.ndim(options.get("p", 0)) > 0 and options.get("p_measure") is None:
+        _check_one_round("p", p, code.num_faults)
+        _check_one_round("p_measure", p_measure, code.num_checks)
+        if p is not None and np.ndim(p) > 0 and p_measure is None:
             raise ValueError("p has a rate for each data fault. Give p_measure too.")
-        self._code = sampled_code(code, options.get("model", QUDIT))
+        self._code = sampled_code(code, model)
         self._window = whole_number("window", _usual_window(code) if window is None else window, 2)
         commit = self._window // 2 if commit is None else commit
         self._commit = whole_number("commit", commit, 1, self._window - 1)
         self._lead = () if shots is None else (whole_number("shots", shots, 1),)
-        self._name, self._options = name, options
-        self._sliding = Decoder(code.with_rounds(self._window, open_end=True), name, **options)
+        self._decoder_for = partial(
+            Decoder,
+            name=name,
+            p=p,
+            p_measure=p_measure,
+            model=model,
+            backend=backend,
+            workers=workers,
+            lam=lam,
+            matching=matching,
+            shortcuts=shortcuts,
+            history=history,
+            ensemble=ensemble,
+            plaquettes=plaquettes,
+            spikes=spikes,
+            chi=chi,
+        )
+        self._sliding = self._decoder_for(code.with_rounds(self._window, open_end=True))
         self._pending = np.zeros((shots or 1, 0, self._code.num_checks), np.int32)
         window_code, noise = engines_of(self._sliding).code, engines_of(self._sliding).noise
         self._priors = RoundPriors.of(window_code.halves.single, noise.rates(window_code))
         self._done = 0
 
-    def push(self, rounds: Any, *, p: Any = None, erased: Any = None) -> Integers:
+    def push(
+        self, rounds: ArrayLike, *, p: ArrayLike | None = None, erased: ArrayLike | None = None
+    ) -> Integers:
         """Takes changes of syndrome: one round, or rounds × checks.
 
         Returns the data corrections that became final, as rounds × faults. Often there are none.
 
         Args:
-            p, erased: As for `Decoder.decode_batch`. For each of these rounds they have a value
-                for each data fault, and may go on with one for each measurement.
+            p: As for `Decoder.decode_batch`. For each of these rounds it has a value for each
+                data fault, and may go on with one for each measurement.
+            erased: The same, with flags.
+
+        Example:
+            >>> stream = hdrg.StreamDecoder(hdrg.ToricCode(L=4, dim=3), p=0.01, window=4)
+            >>> [len(stream.push(np.zeros(16, int))) for _ in range(6)]
+            [0, 0, 0, 2, 0, 2]
         """
         code, commit = self._code, self._commit
         charges, axes, locate = self._checked(rounds)
@@ -104,13 +138,21 @@ class StreamDecoder:
         """Ends the stream, whose last round must be perfect, and returns the other corrections.
 
         The decoder is then ready for a new stream.
+
+        Example:
+            >>> stream = hdrg.StreamDecoder(hdrg.ToricCode(L=4, dim=3), p=0.01, window=4)
+            >>> _ = stream.push(np.zeros((3, 16), int))
+            >>> stream.finish().shape
+            (3, 32)
         """
         shots, rounds, _ = self._pending.shape
         data: Integers = np.zeros((shots, 0, self._code.num_faults), self._code.shot_dtype)
         if rounds > 0:
-            # One round has no measurement fault for p_measure to weigh.
-            options = {k: v for k, v in self._options.items() if rounds > 1 or k != "p_measure"}
-            closed = Decoder(self._code.halves.single.with_rounds(rounds), self._name, **options)
+            code = self._code.halves.single.with_rounds(rounds)
+            if rounds > 1:
+                closed = self._decoder_for(code)
+            else:  # one round has no measurement fault for p_measure to weigh
+                closed = self._decoder_for(code, p_measure=None)
             try:
                 data, _ = self._decode(closed, self._pending, self._priors)
             except ValueError as error:
@@ -156,7 +198,8 @@ class StreamDecoder:
         count, first = array.shape[-2], self._done + self._pending.shape[1]
 
         def locate(row: int) -> str:
-            return f"shot {row // count}, " * bool(lead) + f"round {first + row % count}"
+            place = f"round {first + row % count}"
+            return f"shot {row // count}, {place}" if lead else place
 
         charges = reduced(array.reshape(-1, checks), self._code.dim, locate)
         check_conventions(array.reshape(-1, checks), self._code)
@@ -164,6 +207,14 @@ class StreamDecoder:
 
     def _shaped(self, data: Integers) -> Integers:
         return data if self._lead else data[0]
+
+
+def _check_one_round(setting: str, rates: Any, count: int) -> None:
+    if np.ndim(rates) > 0 and np.size(rates) != count:
+        raise ValueError(
+            f"{setting} has shape {np.shape(rates)}, but a stream takes the rates of one round. "
+            f"Give one number, or {count}."
+        )
 
 
 def _usual_window(code: Code) -> int:

@@ -1,6 +1,7 @@
 """Makes a figure from its run file: the sweeps, their counts as CSV, and the picture."""
 
 import warnings
+from concurrent.futures import Executor
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,18 @@ from gpu_hdrg.search.find_threshold import pursue_thresholds
 from gpu_hdrg.search.rare_events import pursue_rare
 from gpu_hdrg.search.threshold_search import ThresholdSearch
 from gpu_hdrg.search.useful_size import search
+from gpu_hdrg.sweep.arguments import (
+    CodeArguments,
+    Codes,
+    CollectorArguments,
+    Files,
+    NoiseArguments,
+    Rates,
+    Simulators,
+    WholeNumbers,
+    Words,
+    given_arguments,
+)
 from gpu_hdrg.sweep.collector import open_collector
 from gpu_hdrg.sweep.request import read_request
 
@@ -26,12 +39,44 @@ _PANEL_KEYS = ("kind", "where", "histogram", *_FITTING_KEYS)
 
 
 def figure(
-    file: PathLike, *, out: PathLike = ".", quick: bool = False, **settings: Any
+    file: PathLike,
+    *,
+    out: PathLike = ".",
+    quick: bool = False,
+    precision: float | None = None,
+    max_L: int | None = None,
+    dim: WholeNumbers | None = None,
+    L: WholeNumbers | None = None,
+    p: Rates | None = None,
+    decoder: Words | None = None,
+    rounds: WholeNumbers | None = None,
+    p_measure: Rates | None = None,
+    p_erase: Rates | None = None,
+    code: Codes | None = None,
+    model: str | None = None,
+    check_matrix: Files | None = None,
+    logicals: Files | None = None,
+    rates: Files | None = None,
+    dem: Files | None = None,
+    experiment: Simulators | None = None,
+    name: Words | None = None,
+    max_shots: int | None = None,
+    max_errors: int | None = None,
+    distance_matrices: int | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    backend: str | None = None,
+    batch_size: int | None = None,
+    shard: str | tuple[int, int] | None = None,
+    scheduler: str | None = None,
+    executor: Executor | None = None,
+    progress: bool | None = None,
 ) -> list[Row]:
     """Runs a run file and draws its `[figure]`. Returns the points' rows.
 
     For `NAME.toml`, the folder `out` gets `NAME.h5`, which a second call resumes, `NAME.csv` and
-    `NAME.png`. The other arguments are as for `run`.
+    `NAME.png`. The other arguments override the file's settings, as for `run` and
+    `find_threshold`.
 
     Example:
         >>> with open("small.toml", "w") as file:
@@ -40,7 +85,23 @@ def figure(
         4
     """
     stem = Path(out) / Path(file).stem
-    request = read_request(file, quick, settings | {"out": f"{stem}.h5"})
+    results = f"{stem}.h5"
+    given = given_arguments(
+        CodeArguments(code, dim, rounds, L, check_matrix, logicals, rates, dem, name),
+        NoiseArguments(p, p_measure, model, p_erase),
+        CollectorArguments(
+            results, seed, workers, backend, batch_size, scheduler, executor, progress
+        ),
+        decoder=decoder,
+        experiment=experiment,
+        max_shots=max_shots,
+        max_errors=max_errors,
+        distance_matrices=distance_matrices,
+        shard=shard,
+        precision=precision,
+        max_L=max_L,
+    )
+    request = read_request(file, quick, given)
     threshold_searches = list(map(ThresholdSearch, request.thresholds))
     drawings = parse_drawings(request.figure)
     for suffix in ("csv", "png"):

@@ -2,12 +2,24 @@
 
 import logging
 from collections.abc import Sequence
-from typing import Any
+from concurrent.futures import Executor
 
 from gpu_hdrg.formats.files import PathLike
 from gpu_hdrg.results.rows import rows_of
 from gpu_hdrg.results.statistics import Row
 from gpu_hdrg.search.threshold_search import ThresholdSearch
+from gpu_hdrg.sweep.arguments import (
+    CodeArguments,
+    Codes,
+    CollectorArguments,
+    Files,
+    NoiseArguments,
+    Rates,
+    Simulators,
+    WholeNumbers,
+    Words,
+    given_arguments,
+)
 from gpu_hdrg.sweep.collector import Collector, open_collector
 from gpu_hdrg.sweep.request import THRESHOLD, read_request
 
@@ -19,27 +31,63 @@ def find_threshold(
     *,
     precision: float | None = None,
     max_L: int | None = None,
+    kind: Words | None = None,
+    along: str | None = None,
+    dim: WholeNumbers | None = None,
+    L: WholeNumbers | None = None,
+    p: Rates | None = None,
+    decoder: Words | None = None,
+    rounds: WholeNumbers | None = None,
+    p_measure: Rates | None = None,
+    p_erase: Rates | None = None,
+    code: Codes | None = None,
+    model: str | None = None,
+    check_matrix: Files | None = None,
+    logicals: Files | None = None,
+    rates: Files | None = None,
+    dem: Files | None = None,
+    experiment: Simulators | None = None,
+    name: Words | None = None,
+    max_shots: int | None = None,
+    out: PathLike | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    backend: str | None = None,
+    batch_size: int | None = None,
+    scheduler: str | None = None,
+    executor: Executor | None = None,
+    progress: bool | None = None,
     quick: bool = False,
-    **settings: Any,
 ) -> list[Row]:
     """Finds each family's threshold, choosing the rates, sizes and shots itself.
 
-    Returns what `threshold` does. The other arguments are as for `run`, with `kind` for
-    percolation, and `experiment` for your own simulator. `p`, if given, is only a first guess, and
-    `L` the sizes to choose from. With `along="p_erase"` it searches along that, at each `p`, which
-    is then 0 by default. Where the search stops short of the precision, the fit's first warning
-    says why.
+    Returns what `threshold` does. Where the search stops short of the precision, the fit's first
+    warning says why. The other arguments are as for `run`, but `p` is only a first guess, and `L`
+    has the sizes to choose from. Neither is needed.
 
     Args:
         precision: The half width, in p, of the 95% interval. It covers shot noise and drift.
         max_L: Use no larger size. `max_shots` bounds each point in the same way.
+        kind: `decoding`, which is the default, or a kind of `percolation`.
+        along: `p`, or `p_erase` to search along that at each `p`, which is then 0 by default.
 
     Example:
         >>> (fit,) = hdrg.find_threshold(dim=3, precision=0.02, max_L=24, seed=1)
         >>> fit["high"] - fit["low"] <= 2 * 0.02
         True
     """
-    given = settings | {"precision": precision, "max_L": max_L}
+    given = given_arguments(
+        CodeArguments(code, dim, rounds, L, check_matrix, logicals, rates, dem, name),
+        NoiseArguments(p, p_measure, model, p_erase),
+        CollectorArguments(out, seed, workers, backend, batch_size, scheduler, executor, progress),
+        decoder=decoder,
+        experiment=experiment,
+        max_shots=max_shots,
+        precision=precision,
+        max_L=max_L,
+        kind=kind,
+        along=along,
+    )
     request = read_request(file, quick, given, THRESHOLD)
     searches = list(map(ThresholdSearch, request.thresholds))
     with open_collector(request.collector, request.tasks) as collector:

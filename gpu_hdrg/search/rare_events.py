@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from concurrent.futures import Executor
 
 from gpu_hdrg.fit.families import describe
 from gpu_hdrg.formats.files import PathLike
@@ -11,6 +11,17 @@ from gpu_hdrg.results.rare import ENOUGH_POPULATIONS, rare_rate
 from gpu_hdrg.results.rows import row_of, rows_of
 from gpu_hdrg.results.statistics import Row
 from gpu_hdrg.search.time_budget import GiveUp, TimeBudget
+from gpu_hdrg.sweep.arguments import (
+    CodeArguments,
+    Codes,
+    CollectorArguments,
+    Files,
+    NoiseArguments,
+    Rates,
+    WholeNumbers,
+    Words,
+    given_arguments,
+)
 from gpu_hdrg.sweep.collector import Collector, open_collector
 from gpu_hdrg.sweep.request import RARE_EVENTS, read_request
 from gpu_hdrg.sweep.search_settings import RareSettings
@@ -23,8 +34,30 @@ def rare_events(
     file: PathLike | None = None,
     *,
     precision: float | None = None,
+    dim: WholeNumbers | None = None,
+    L: WholeNumbers | None = None,
+    p: Rates | None = None,
+    decoder: Words | None = None,
+    rounds: WholeNumbers | None = None,
+    p_measure: Rates | None = None,
+    p_erase: Rates | None = None,
+    code: Codes | None = None,
+    model: str | None = None,
+    check_matrix: Files | None = None,
+    logicals: Files | None = None,
+    rates: Files | None = None,
+    dem: Files | None = None,
+    name: Words | None = None,
+    max_shots: int | None = None,
+    out: PathLike | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    backend: str | None = None,
+    batch_size: int | None = None,
+    scheduler: str | None = None,
+    executor: Executor | None = None,
+    progress: bool | None = None,
     quick: bool = False,
-    **settings: Any,
 ) -> list[Row]:
     """Estimates failure rates that are too low to sample, by splitting. Returns the points' rows.
 
@@ -40,7 +73,15 @@ def rare_events(
         >>> row["mixed"] and 1e-12 < row["rate"] < 1e-10
         True
     """
-    request = read_request(file, quick, settings | {"precision": precision}, RARE_EVENTS)
+    given = given_arguments(
+        CodeArguments(code, dim, rounds, L, check_matrix, logicals, rates, dem, name),
+        NoiseArguments(p, p_measure, model, p_erase),
+        CollectorArguments(out, seed, workers, backend, batch_size, scheduler, executor, progress),
+        decoder=decoder,
+        max_shots=max_shots,
+        precision=precision,
+    )
+    request = read_request(file, quick, given, RARE_EVENTS)
     with open_collector(request.collector, request.tasks) as collector:
         return pursue_rare(collector, request.rare)
 

@@ -18,7 +18,7 @@ class ThresholdSearch:
 
     def __init__(self, settings: ThresholdSettings) -> None:
         self._settings, self.state = settings, SearchState(settings, [])
-        self._patience = TimeBudget(
+        self._time_budget = TimeBudget(
             f"precision {settings.precision:g}", settings.max_shots is not None
         )
         self._workers = 1
@@ -61,7 +61,7 @@ class ThresholdSearch:
             refinement = Refinement(self.state)
             if refinement.done:
                 return
-            refinement.weigh(self._patience, self._workers)
+            refinement.weigh(self._time_budget, self._workers)
             if not self.state.missing(wanted := refinement.stage()):
                 raise GiveUp(
                     f"the points that matter have max_shots {self._settings.max_shots}. Raise it."

@@ -1,12 +1,23 @@
 """The search for L*(p), the smallest code whose logical error rate is below its physical one."""
 
 from collections.abc import Sequence
-from typing import Any
+from concurrent.futures import Executor
 
 from gpu_hdrg.fit.families import families
 from gpu_hdrg.fit.useful_size import helps, sizes_of
+from gpu_hdrg.formats.files import PathLike
 from gpu_hdrg.labels import Labels, P
 from gpu_hdrg.results.statistics import Row
+from gpu_hdrg.sweep.arguments import (
+    CodeArguments,
+    Codes,
+    CollectorArguments,
+    NoiseArguments,
+    Rates,
+    WholeNumbers,
+    Words,
+    given_arguments,
+)
 from gpu_hdrg.sweep.collector import Collector, open_collector
 from gpu_hdrg.sweep.request import USEFUL_SIZE, Ladder, read_request
 from gpu_hdrg.sweep.settings import Goal, Limits
@@ -14,10 +25,29 @@ from gpu_hdrg.sweep.settings import Goal, Limits
 _FIRST_LOOK = 1024
 
 
-def useful_size(*, max_L: int = 64, max_shots: int = 1_000_000, **settings: Any) -> list[Row]:
+def useful_size(
+    *,
+    max_L: int = 64,
+    max_shots: int = 1_000_000,
+    dim: WholeNumbers | None = None,
+    p: Rates | None = None,
+    decoder: Words | None = None,
+    rounds: WholeNumbers | None = None,
+    p_measure: Rates | None = None,
+    code: Codes | None = None,
+    model: str | None = None,
+    out: PathLike | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    backend: str | None = None,
+    batch_size: int | None = None,
+    scheduler: str | None = None,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+) -> list[Row]:
     """Finds L*(p), taking more shots at each size until its rate is clearly above or below p.
 
-    The other arguments are as for `run`, without `L`. Returns a dict for each p and family. L* is
+    The other arguments are as for `run`. Returns a dict for each p and family. L* is
     from `at_least` to `at_most`, and `L_star` is None unless they agree: a comparison can be still
     open after `max_shots`, and no size up to `max_L` need be useful.
 
@@ -27,7 +57,14 @@ def useful_size(*, max_L: int = 64, max_shots: int = 1_000_000, **settings: Any)
     """
     if max_L is None:
         raise ValueError("max_L None sets no end to the search for L*. Give one, such as 64.")
-    given = settings | {"max_L": max_L, "max_shots": max_shots}
+    given = given_arguments(
+        CodeArguments(code, dim, rounds),
+        NoiseArguments(p, p_measure, model),
+        CollectorArguments(out, seed, workers, backend, batch_size, scheduler, executor, progress),
+        decoder=decoder,
+        max_L=max_L,
+        max_shots=max_shots,
+    )
     request = read_request(None, False, given, USEFUL_SIZE)
     with open_collector(request.collector) as collector:
         rows = search(collector, request.ladders)

@@ -54,23 +54,21 @@ class Request:
 
 
 def read_request(
-    file: PathLike | None, quick: bool, arguments: Given, command: str | None = None
+    file: PathLike | None, quick: bool, given: Given, command: str | None = None
 ) -> Request:
-    """The arguments override the run file. None counts as not given.
+    """The `given` arguments override the run file.
 
     With no `command`, each of the file's tables asks for what its keys imply.
     """
     if file is None and quick:
         raise ValueError("quick picks a run file's [quick] settings. Give the file, or drop it.")
     shared, tables, figure = RunFile({}, [{}], {}) if file is None else read_run_file(file, quick)
-    given = {name: value for name, value in arguments.items() if value is not None}
     own = {name: value for name, value in given.items() if name not in COLLECTOR_SETTINGS}
     asked: dict[str, list[Given]] = {SWEEP: [], USEFUL_SIZE: [], THRESHOLD: [], RARE_EVENTS: []}
     for table in (table | own for table in tables):
         asked[_purpose(table, command)].append(table)
-    if "shard" in shared | given and (
-        asked[THRESHOLD] or asked[RARE_EVENTS] or command == USEFUL_SIZE
-    ):
+    collector = {**shared, **given}
+    if "shard" in collector and (asked[THRESHOLD] or asked[RARE_EVENTS]):
         raise ValueError("a search chooses its own shots, so it has no shards. Drop shard.")
     inputs = Inputs() if file is None else Inputs(file)
     goals = [goal for table in asked[SWEEP] for goal in parse_sweep(table, inputs)]
@@ -86,7 +84,7 @@ def read_request(
             for search in ThresholdSettings.parse(table, inputs)
         ],
         rare=rare,
-        collector=CollectorSettings.parse(shared | given),
+        collector=CollectorSettings.parse(collector),
         figure=figure,
         inputs=inputs,
     )

@@ -17,7 +17,7 @@ from gpu_hdrg.sweep.request import read_request
 from runs import surface_circuits
 from tests.reference.shots import syndromes_of
 
-RUNS = sorted((Path(__file__).parents[2] / "runs").glob("*.toml"))
+RUNS = sorted((Path(__file__).parents[2] / "runs").glob("*/*.toml"))
 
 
 @pytest.mark.parametrize("kind", PLOT_KINDS)

@@ -296,7 +296,7 @@ def test_patches_fail_on_no_string_of_errors_that_the_whole_corrects(L, dim, mon
 @pytest.mark.parametrize("L", [5, 9, 15])
 @pytest.mark.parametrize(("dim", "p"), [(3, 0.0615), (7919, 0.11)])
 def test_bp_has_no_error_floor(dim, p, L):
-    """Paired on the same shots. runs/error-floor.toml has a million of them."""
+    """Paired on the same shots. runs/decoders/error-floor.toml has a million of them."""
     code = hdrg.ToricCode(L, dim)
     shots = hdrg.sample(code, p, 20_000, seed=7)
     bp, mwm = (failed(code, name, *shots, p=p) for name in ("bp", "mwm"))

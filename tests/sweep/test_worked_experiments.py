@@ -11,7 +11,7 @@ import pytest
 import gpu_hdrg as hdrg
 from tests.reference.shots import fails, sigmas_apart
 
-RUNS = Path(__file__).parents[2] / "runs"
+RUNS = Path(__file__).parents[2] / "runs" / "experiments"
 PHI_LAMBDA, D4 = (runpy.run_path(str(RUNS / f"{n}.py")) for n in ("phi_lambda", "heralded_d4"))
 
 

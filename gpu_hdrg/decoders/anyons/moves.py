@@ -70,21 +70,47 @@ class Moves:
         return f"<Moves: {len(self)} in {len(np.unique(self.shot))} shot(s)>"
 
     def path(self, i: int) -> list[int]:
-        """The checks on the way of move `i`, from its source to its target."""
+        """Returns the checks on the way of move `i`, from its source to its target.
+
+        Example:
+            >>> decoder = hdrg.Decoder(hdrg.ToricCode(L=6, dim=3), p=0.1)
+            >>> def fuse(moves):
+            ...     print(sorted(moves.path(0)))
+            ...     return np.ones(len(moves), bool)
+            >>> decoder.decode_anyons_batch([np.isin(range(36), [7, 9])], fuse)
+            [7, 8, 9]
+        """
         _, edges = self._routes.edges(self._numbers[[i]])
         nodes = [int(self._rows[i, 1]), *self._routes.ends(edges).tolist()]
         return [_BOUNDARY if node == self._checks else node for node in nodes]
 
     def steps(self) -> tuple[Integers, Integers, Integers]:
-        """All the paths at once. For each step in order: its move's index, fault and sign.
+        """Returns all the paths at once: each step's move, fault and sign, in order.
 
         The signs are those of a `Move`.
+
+        Example:
+            >>> decoder = hdrg.Decoder(hdrg.ToricCode(L=6, dim=3), p=0.1)
+            >>> def fuse(moves):
+            ...     print(moves.steps()[0].tolist())
+            ...     return np.ones(len(moves), bool)
+            >>> decoder.decode_anyons_batch([np.isin(range(36), [7, 9])], fuse)
+            [0, 0]
         """
         lengths, edges = self._routes.edges(self._numbers)
         return np.repeat(np.arange(len(self)), lengths), edges >> 1, 1 - 2 * (edges & 1)
 
     def one_by_one(self) -> list[Move]:
-        """Each of them as a `Move`."""
+        """Returns each of them as a `Move`.
+
+        Example:
+            >>> decoder = hdrg.Decoder(hdrg.ToricCode(L=6, dim=3), p=0.1)
+            >>> def fuse(moves):
+            ...     print([len(move.faults) for move in moves.one_by_one()])
+            ...     return np.ones(len(moves), bool)
+            >>> decoder.decode_anyons_batch([np.isin(range(36), [7, 9])], fuse)
+            [2]
+        """
         lengths, edges = self._routes.edges(self._numbers)
         nodes = [None if n == self._checks else n for n in self._routes.ends(edges).tolist()]
         faults, signs = (edges >> 1).tolist(), (1 - 2 * (edges & 1)).tolist()

@@ -1,4 +1,4 @@
-"""Writes the detector error models of circuits.toml into the folder `circuits` beside it.
+"""Writes the detector error models of circuits.toml into the folder `models` beside it.
 
 Each is a Z memory on the rotated surface code of distance L, for L rounds. With chance p, a data
 qudit is depolarized in each round, a pair is after its gate, and a reset or a measurement shifts.
@@ -111,4 +111,4 @@ def write_models(folder):
 
 
 if __name__ == "__main__":
-    write_models(Path(__file__).with_name("circuits"))
+    write_models(Path(__file__).with_name("models"))
