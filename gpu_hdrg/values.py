@@ -20,6 +20,13 @@ def required(given: Mapping[str, Any], name: str, example: str) -> Any:
     return given[name]
 
 
+def refuse_settings(given: Given, names: Iterable[str], purpose: str) -> None:
+    """Raises if any of these settings is given, as it does not apply to the purpose."""
+    for name in names:
+        if name in given:
+            raise ValueError(f"{name} {given[name]} does not apply to {purpose}. Leave it out.")
+
+
 def choice(name: str, value: Any, choices: Iterable[str]) -> str:
     """Capitals do not matter."""
     known = list(choices)

@@ -153,8 +153,10 @@ def _one_rate(name: str, text: str | None) -> float | None:
 
 def _model(options: dict[str, Any], inputs: Inputs) -> hdrg.Code:
     given = options | {"rounds": None if options["rounds"] == "1" else options["rounds"]}
-    for name in filter(given.get, ("code", "L", "rounds", "check_matrix", "logicals", "rates")):
-        raise ValueError(f"--{name.replace('_', '-')} {given[name]} comes with --dem. Give one.")
+    for name in ("code", "L", "rounds", "check_matrix", "logicals", "rates"):
+        if given[name]:
+            flag = name.replace("_", "-")
+            raise ValueError(f"--{flag} {given[name]} comes with --dem. Give one.")
     code = read_model(options["dem"], inputs)
     if options["dim"] not in (None, code.dim):
         raise ValueError(f"--dim {options['dim']} differs from the model's {code.dim}. Drop it.")
@@ -181,7 +183,8 @@ def _code(model: str, options: dict[str, Any], inputs: Inputs) -> hdrg.Code:
             L=options["L"],
             rates=options["rates"],
         )
-    for name in filter(options.get, ("logicals", "rates")):
-        raise ValueError(f"--{name} {options[name]} needs its code. Give --check-matrix.")
+    for name in ("logicals", "rates"):
+        if options[name]:
+            raise ValueError(f"--{name} {options[name]} needs its code. Give --check-matrix.")
     lattice = LATTICES[choice("code", options["code"] or "toric", LATTICES)]
     return lattice(required(options, "L", "10"), dim, rounds)

@@ -41,7 +41,9 @@ class MatrixCode(TableCode):
         _ = self.graph  # which refuses a matrix that is no graph
         self.given_rates = rates
         if rates is not None and len(rates) not in (self.layout.layer_faults, self.num_faults):
-            every = f", or for all {self.num_faults} faults of its {rounds} rounds" * (rounds > 1)
+            every = ""
+            if rounds > 1:
+                every = f", or for all {self.num_faults} faults of its {rounds} rounds"
             raise ValueError(
                 f"rates has {len(rates)} values. Give one for each of the check matrix's "
                 f"{self.layout.layer_faults} columns{every}."

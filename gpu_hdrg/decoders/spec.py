@@ -117,7 +117,7 @@ def _obstacle(kind: DecoderKind, code: Code, noise: Noise) -> str | None:
     if kind.only_dim not in (None, code.dim):
         return f"decodes dim {kind.only_dim} alone, but dim is {code.dim}"
     if noise.model == PHI_LAMBDA or not kind.uses_priors:
-        under = " under phi-lambda" * kind.uses_priors
+        under = " under phi-lambda" if kind.uses_priors else ""
         if noise.varies:
             return f"cannot use erasures, or priors for each shot{under}"
         if noise.by_fault is not None:

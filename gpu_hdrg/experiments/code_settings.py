@@ -133,8 +133,11 @@ def _from_files(given: Mapping[str, Any], inputs: Inputs) -> list[Code]:
             )
     dims = numbers("dim", required(given, "dim", "3"), int)
     if len(dims) > 1:
-        for path in filter(_is_pipe, matrices + logicals + rates):
-            raise ValueError(f"{path} is a pipe, which can be read once. Give one dim, or a file.")
+        for path in matrices + logicals + rates:
+            if _is_pipe(path):
+                raise ValueError(
+                    f"{path} is a pipe, which can be read once. Give one dim, or a file."
+                )
     return [
         read_code(matrix, rows, dim, inputs, L=L, name=name, rates=own)
         for dim in dims

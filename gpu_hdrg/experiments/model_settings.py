@@ -30,13 +30,14 @@ def refuse_models(given: Mapping[str, Any], search: str) -> None:
 
 
 def models_from_files(given: Mapping[str, Any], inputs: Inputs) -> list[Code]:
-    for setting in given.keys() & set(_NOT_WITH_FILES):
-        raise ValueError(f"{setting} {given[setting]} comes with dem. Give one or the other.")
-    for setting in given.keys() & set(_FROM_THE_FILE):
-        raise ValueError(
-            f"{setting} {given[setting]} cannot change a detector error model. Leave it out. To "
-            "label a model, name its file as in L=5,p=0.003,rounds=5.qdem."
-        )
+    for setting, value in given.items():
+        if setting in _NOT_WITH_FILES:
+            raise ValueError(f"{setting} {value} comes with dem. Give one or the other.")
+        if setting in _FROM_THE_FILE:
+            raise ValueError(
+                f"{setting} {value} cannot change a detector error model. Leave it out. To label "
+                "a model, name its file as in L=5,p=0.003,rounds=5.qdem."
+            )
     paths = [path for item in listed("dem", given["dem"]) for path in _expanded(item)]
     check_point_count(len(paths))
     names = listed("name", given.get("name"))

@@ -16,7 +16,7 @@ from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.model import ModelCode
 from gpu_hdrg.codes.stored import stored_form
 from gpu_hdrg.decoders.anyon_graphs import check_lattice, dense_distances
-from gpu_hdrg.decoders.sampling import ErrorSampler
+from gpu_hdrg.decoders.sampling import ErrorSampler, check_code
 from gpu_hdrg.decoders.spec import DecoderSpec, default_decoder
 from gpu_hdrg.experiments.code_settings import MATRIX_SETTINGS, parse_codes
 from gpu_hdrg.experiments.model_settings import has_models
@@ -124,6 +124,9 @@ class CodeExperiment(Experiment):
     @classmethod
     def parse(cls, given: Given, inputs: Inputs, axis: str) -> Grid:
         model = choice("model", given.get("model", QUDIT), MODELS)
+        for code in listed("code", given.get("code", "toric")):
+            if not isinstance(code, str):
+                check_code(code)
         defaults = {P: 0 if P_ERASE in given else None, P_ERASE: 0}
         carries_its_noise = has_models(given) and P not in given
         p = () if carries_its_noise else parse_rates(defaults | dict(given), P)

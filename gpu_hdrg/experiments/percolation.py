@@ -16,7 +16,7 @@ from gpu_hdrg.labels import SUBGRAPH, SYNDROME
 from gpu_hdrg.noise.noise import Noise
 from gpu_hdrg.problem.graph import Integers
 from gpu_hdrg.results.tally import Tally
-from gpu_hdrg.values import Given
+from gpu_hdrg.values import Given, refuse_settings
 
 
 class PercolationExperiment(CodeExperiment):
@@ -26,8 +26,7 @@ class PercolationExperiment(CodeExperiment):
 
     @classmethod
     def parse(cls, given: Given, inputs: Inputs, axis: str) -> Grid:
-        for name in given.keys() & {"decoder", "max_errors", "model", "p_erase"}:
-            raise ValueError(f"{name} {given[name]!r} does not apply to percolation. Leave it out.")
+        refuse_settings(given, ("decoder", "max_errors", "model", "p_erase"), "percolation")
         return super().parse(given, inputs, axis)
 
     def _task(self, code: Code, noise: Noise) -> Task:

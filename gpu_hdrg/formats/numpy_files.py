@@ -29,8 +29,10 @@ class _NpyRows:
             raise OSError(str(error)) from error
         self.shape, self._by_column, self.dtype = header
         if self.dtype.kind not in "biuf":
-            sparse = ", or a sparse matrix with scipy.sparse.save_npz" * self.dtype.hasobject
-            raise ValueError(f"{name} holds values of type {self.dtype}. Save integers{sparse}.")
+            remedy = "Save integers"
+            if self.dtype.hasobject:
+                remedy += ", or a sparse matrix with scipy.sparse.save_npz"
+            raise ValueError(f"{name} holds values of type {self.dtype}. {remedy}.")
         self._stream, self._start = stream, stream.tell()
         self.end = self._start + math.prod(self.shape) * self.dtype.itemsize
 

@@ -69,9 +69,10 @@ class Noise:
         if p_measure is not None and code.layout.measurement_faults:
             return cls(model, p, p_measure, p_erase=p_erase)
         if p_measure not in (None, 0, p):
+            remedy = "Leave it out" if model == PHI_LAMBDA else "Leave it out, or set rounds"
             warnings.warn(
                 f"p_measure {p_measure} has no effect with one round, as the last measurement "
-                f"is perfect. Leave it out{', or set rounds' * (model != PHI_LAMBDA)}.",
+                f"is perfect. {remedy}.",
                 stacklevel=3,
             )
         if code.layout.measurement_faults and code.relative_rates is not None:
@@ -149,7 +150,9 @@ class Noise:
         if isinstance(code, ModelCode):
             return {"key": _key(f"{seed} {code.digest}")} | code.sampling_tables()
         words = (seed, code.family, code.digest, code.dim, code.layout.layer_checks, code.rounds)
-        rates = (self.p, self.p_measure, *[self.p_erase] * (self.p_erase > 0))
+        rates = [self.p, self.p_measure]
+        if self.p_erase > 0:
+            rates.append(self.p_erase)
         text = " ".join(map(str, (*words, self.model, *map(float.hex, rates))))
         fields: dict[str, Any] = {
             "key": _key(text),

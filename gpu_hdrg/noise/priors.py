@@ -73,9 +73,8 @@ def _as_rows(name: str, value: Any, shots: int | None, faults: int) -> Any:
         return None
     value = value.toarray() if scipy.sparse.issparse(value) else unmasked(name, value)
     wanted, noun = (faults,) if shots is None else (shots, faults), _NOUNS[name]
-    remedy = (
-        f"Give the shape {wanted}: a {noun} for each fault{' of each shot' * (len(wanted) > 1)}."
-    )
+    each = "each fault" if shots is None else "each fault of each shot"
+    remedy = f"Give the shape {wanted}: a {noun} for {each}."
     try:
         rows = value if on_gpu(value) else np.asarray(value)
     except ValueError as error:
@@ -85,13 +84,14 @@ def _as_rows(name: str, value: Any, shots: int | None, faults: int) -> Any:
             f"{name} is ragged: {_misfit(shot, lengths[shot], faults, noun)}. {remedy}"
         ) from error
     if rows.dtype.kind not in ("iuf" if name == "p" else "biuf"):
-        hint = " For a mask of erased faults, use erased." * (rows.dtype.kind == "b")
+        hint = " For a mask of erased faults, use erased." if rows.dtype.kind == "b" else ""
         raise ValueError(f"{name} has type {rows.dtype}. Give numbers.{hint}")
     if rows.shape == wanted or (shots == 0 and rows.size == 0):
         return rows.reshape(-1, faults)
     if rows.ndim != len(wanted):
-        cause = f"its axes are not {'shots and ' * (len(wanted) > 1)}faults"
-        remedy += " Priors that all shots share go to Decoder." * (name == "p" and rows.ndim < 2)
+        cause = "its axes are not faults" if shots is None else "its axes are not shots and faults"
+        if name == "p" and rows.ndim < 2:
+            remedy += " Priors that all shots share go to Decoder."
     elif rows.shape[-1] != faults:
         cause = _misfit(0, rows.shape[-1], faults, noun)
     else:

@@ -251,7 +251,8 @@ def threshold_against_erasure(ax: "Axes", group: Sequence[Family], fitting: Fitt
         )
         bars = [*bar, 0, 0] if fit["axis"] == P_ERASE else [0, 0, *bar]
         label = caption(fit | dict.fromkeys(("axis", P_ERASE, "p_measure")), fits)
-        label += f", p_measure = {fit['p_measure']}" * (fit["p_measure"] not in ("p", at[P]))
+        if fit["p_measure"] not in ("p", at[P]):
+            label += f", p_measure = {fit['p_measure']}"
         lines.setdefault(label, []).append([at[P_ERASE], at[P], *bars])
     for label, line in lines.items():
         x, y, *errors = np.array(sorted(line)).T

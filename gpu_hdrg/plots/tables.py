@@ -59,7 +59,7 @@ def _points(rows: Sequence[Row], firsts: list[str], hits: str, last: str) -> str
     labels += ["dim", "L", *(["rounds"] if any(row["rounds"] != 1 for row in rows) else []), "p"]
     labels += ["p_measure"] if any(row["p_measure"] != row["p"] for row in rows) else []
     labels += ["p_erase"] if any(row["p_erase"] for row in rows) else []
-    lasts = [last, *["rate_per_round"] * ("rounds" in labels and "decoder" in labels)]
+    lasts = [last, "rate_per_round"] if "rounds" in labels and "decoder" in labels else [last]
     return aligned(
         [*labels, "shots", hits, "rate", "95% interval", *lasts],
         [
@@ -128,7 +128,9 @@ def _sinter(rows: Sequence[Row]) -> str:
         )
     for row in direct:
         decoder = row["decoder"] or (EXPERIMENT if row["model"] == EXPERIMENT else row["kind"])
-        keys = (*_PHYSICS, "revision", *["p_erase"] * (row["p_erase"] > 0))
+        keys = [*_PHYSICS, "revision"]
+        if row["p_erase"] > 0:
+            keys.append("p_erase")
         metadata = json.dumps({k: row[k] for k in keys if k in row}, separators=(",", ":"))
         strong_id = hashlib.sha256(f"{decoder} {metadata}".encode()).hexdigest()
         writer.writerow(

@@ -103,8 +103,8 @@ class ResultFile:
             write_ledger(file, self.ledger)
             if self._theirs is not None:
                 with h5py.File(io.BytesIO(self._theirs), "r") as old:
-                    added = additions(old, file) + ["its user block"] * bool(old.userblock_size)
-                if added:
+                    has_additions = bool(additions(old, file)) or old.userblock_size > 0
+                if has_additions:
                     rows = [self._their_rows.get(point, -1) for point in self.ledger.points()]
                     return grafted(self._theirs, file, "points", rows)
         self._theirs = None

@@ -22,7 +22,7 @@ from gpu_hdrg.sweep.settings import (
     check_total_size,
     parse_sweep,
 )
-from gpu_hdrg.values import Given, check_point_count, single
+from gpu_hdrg.values import Given, check_point_count, refuse_settings, single
 
 # What a table of settings asks for, by the command that does it.
 SWEEP, USEFUL_SIZE, THRESHOLD, RARE_EVENTS = "run", "useful-size", "find-threshold", "rare-events"
@@ -106,9 +106,8 @@ def _ladders(given: Given, inputs: Inputs) -> list[Ladder]:
     rest = dict(given)
     refuse_models(rest, "the search for L*")
     refuse_experiments(rest, "the search for L*")
-    for name in ("L", "max_errors", "kind", "p_erase", "distance_matrices", *MATRIX_SETTINGS):
-        if name in rest:
-            raise ValueError(f"{name} {rest[name]} does not apply to the search for L*. Drop it.")
+    unsuited = ("L", "max_errors", "kind", "p_erase", "distance_matrices", *MATRIX_SETTINGS)
+    refuse_settings(rest, unsuited, "the search for L*")
     largest = whole_number(
         "max_L", single("max_L", rest.pop("max_L")), SMALLEST_USEFUL_L, _LARGEST_SEARCH
     )

@@ -17,7 +17,7 @@ from gpu_hdrg.formats.inputs import Inputs
 from gpu_hdrg.labels import AXES, P_ERASE, RARE, P
 from gpu_hdrg.problem.problem import MAX_CHECKS
 from gpu_hdrg.sweep.settings import Goal, Limits, check_setting_names, goals_of
-from gpu_hdrg.values import Given, choice, numbers, required, single
+from gpu_hdrg.values import Given, choice, numbers, refuse_settings, required, single
 
 # Doubling suits decoders whose rates wobble with log L. With L rounds it is too steep.
 _DOUBLING = tuple(8 << k for k in range(11))
@@ -96,8 +96,7 @@ class RareSettings:
 
 def _refuse(given: Given, search: str, *others: str) -> None:
     refuse_models(given, search)
-    for name in given.keys() & {"max_errors", "distance_matrices", *others}:
-        raise ValueError(f"{name} {given[name]} does not apply to {search}. Drop it.")
+    refuse_settings(given, ("max_errors", "distance_matrices", *others), search)
 
 
 def _axis(along: Any, given: Given) -> str:

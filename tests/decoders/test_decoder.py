@@ -192,7 +192,7 @@ def test_an_impossible_syndrome_is_refused(syndromes, message):
     [
         ("mvm", {}, "Did you mean 'mwm'"),
         ("mwm:shortcut=true", {}, "Did you mean 'shortcuts'"),
-        ("mwm", {"lamda": 0.3}, "Did you mean 'lam'"),
+        ("mwm:lamda=0.3", {}, "Did you mean 'lam'"),
         ("mwm:lam=nan", {}, "lam nan"),
         ("mwm:lam=0.1", {"lam": 0.2}, "twice"),
         ("mwm:shortcuts=maybe", {}, "shortcuts=true or"),

@@ -39,7 +39,8 @@ class BeliefEngine(KernelEngine):
 
     def with_confidence(self, syndromes: Any, priors: Priors, predict: bool) -> tuple[Any, Any]:
         """As `predict` or `correct`, with a confidence for each shot."""
-        shapes = self.shapes(*["corrections"] * (not predict)) | {"confidence": ()}
+        shapes = self.shapes() if predict else self.shapes("corrections")
+        shapes["confidence"] = ()
         found = self.kernel.run_on_device(len(syndromes), self._inputs(syndromes, priors), shapes)
         return found["logical_values" if predict else "corrections"], found["confidence"]
 

@@ -71,7 +71,8 @@ class FunctionExperiment(Experiment):
             cls(checked_name(name), packed_function(name, function), source_digest(function), sizes)
             for name, function in zip(names, functions, strict=True)
         ]
-        for name in (name for name, count in Counter(names).items() if count > 1):
+        name, count = Counter(names).most_common(1)[0]
+        if count > 1:
             raise ValueError(f"two experiments are named {name}. Tell them apart, with name=[...].")
         return Grid(experiments, rates)
 

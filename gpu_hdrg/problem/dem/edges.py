@@ -13,6 +13,8 @@ from gpu_hdrg.problem.dem.splitting import Splitter, Vector
 from gpu_hdrg.problem.graph import Floats, Integers, Sparse
 from gpu_hdrg.problem.orientation import inverses, scales_along
 
+_MOST_NAMED_TARGETS = 12  # in an error message
+
 
 class Edges(NamedTuple):
     """The faults of a model's graph."""
@@ -112,11 +114,13 @@ def first_owner(lines: Lines, line: int) -> int:
 
 
 def refusal(model: Mechanisms, place: str, vector: Vector) -> str:
-    names = [
-        (f"D{t}" if t < model.detectors else f"L{t - model.detectors}") + f"={v}" * model.uniform
-        for t, v in vector
-    ]
-    text = " ".join(names[:12] + ["..."] * (len(names) > 12))
+    names = []
+    for target, value in vector[:_MOST_NAMED_TARGETS]:
+        name = f"D{target}" if target < model.detectors else f"L{target - model.detectors}"
+        names.append(f"{name}={value}" if model.uniform else name)
+    if len(vector) > _MOST_NAMED_TARGETS:
+        names.append("...")
+    text = " ".join(names)
     tripped = sum(target < model.detectors for target, _ in vector)
     if tripped > 2:
         cause = (

@@ -125,7 +125,7 @@ def from_sdim(model: Any) -> tuple[Mechanisms, Place]:
 
     def place(index: int) -> str:
         source = getattr(model.mechanisms[index], "source", "")
-        return f"mechanism {index}" + f" ({source!s:.60})" * bool(source)
+        return f"mechanism {index} ({source!s:.60})" if source else f"mechanism {index}"
 
     lists = _Lists()
     for index, mechanism in enumerate(model.mechanisms):
