@@ -26,6 +26,7 @@ from gpu_hdrg.results.layout import FORMAT, FORMAT_VERSION, Stored, read_ledger,
 from gpu_hdrg.results.ledger import Ledger
 from gpu_hdrg.results.rows import rows_of
 from gpu_hdrg.results.statistics import Row
+from gpu_hdrg.results.upgrade import clashing_columns, rename_clashing_columns
 from gpu_hdrg.results.users_columns import Column, add_columns, users_columns
 
 _OTHER_SUFFIXES = (".csv", ".tsv", ".txt", ".json", ".xlsx", ".npy", ".npz", ".pkl", ".png", ".pdf")
@@ -69,6 +70,18 @@ def _refusal(file: Any) -> str | None:
             "Upgrade gpu-hdrg to a newer one"
         )
     return None
+
+
+def _with_users_columns_apart(stream: BinaryIO) -> io.BytesIO:
+    """Returns a copy of a result file, in which no column of the user's has a name of ours."""
+    stream.seek(0)
+    image = io.BytesIO(stream.read())
+    with h5py.File(image, "r") as file:
+        has_clash = bool(clashing_columns(file))
+    if has_clash:
+        with h5py.File(image, "r+") as file:
+            rename_clashing_columns(file)
+    return image
 
 
 class ResultFile:
@@ -120,8 +133,8 @@ class ResultFile:
         if self._path is not None and (stamp := self._stamp()) not in (None, self._seen):
             with readable(self._path) as opened:
                 theirs = _read(opened, self._path, dense=True)  # first, as it may be anything
-                opened.seek(0)
-                self._theirs, self._their_rows = opened.read(), theirs.rows
+                self._theirs = _with_users_columns_apart(opened).getvalue()
+                self._their_rows = theirs.rows
             self.ledger.absorb(theirs.ledger)
             self._seen = stamp
 
@@ -183,7 +196,7 @@ def merge(*files: PathLike | Iterable[PathLike], out: PathLike) -> list[Row]:
         for name in _names(files):
             with _seekable(name) as stream:
                 stored = _read(stream, name, dense=True)
-                with h5py.File(stream, "r") as file:
+                with h5py.File(_with_users_columns_apart(stream), "r") as file:
                     columns += users_columns(file["points"], stored.rows)
             results.ledger.absorb(stored.ledger)
         results.save(columns)

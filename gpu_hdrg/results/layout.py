@@ -13,7 +13,12 @@ from gpu_hdrg.labels import EXPERIMENT, Details, Labels, StoredCode
 from gpu_hdrg.results.ledger import DenseShot, Ledger, Segment, segment_length
 from gpu_hdrg.results.rows import row_of
 from gpu_hdrg.results.tally import COUNTS, Tally
-from gpu_hdrg.results.upgrade import LAST_UPGRADED_FORMAT, upgrade_point, upgrade_segment
+from gpu_hdrg.results.upgrade import (
+    LAST_UPGRADED_FORMAT,
+    clashing_columns,
+    upgrade_point,
+    upgrade_segment,
+)
 from gpu_hdrg.version import VERSION
 
 FORMAT, FORMAT_VERSION = "gpu-hdrg", 7
@@ -99,6 +104,8 @@ def read_ledger(file: Any, dense: bool) -> Stored:
     version = int(file.attrs["format_version"])
     ledger = Ledger(int(file.attrs["seed"]) if "seed" in file.attrs else None)
     columns = {name: kind for name, kind in _LABEL_COLUMNS.items() if name in file["points"]}
+    for name in clashing_columns(file):
+        columns.pop(name, None)
     if version < 3:  # then it is all zeros, or a user's own
         columns.pop("p_erase", None)
     labels = list(map(_labels_of, _read_table(file["points"], columns)))

@@ -5,6 +5,7 @@ sum of special cases, and unknown labels were stored as guesses. Nothing in this
 later change to a decoder, or a stored family would split.
 """
 
+import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -16,6 +17,37 @@ from gpu_hdrg.noise.noise import code_and_noise
 LAST_UPGRADED_FORMAT = 6
 # Each decoder's revision in format 7. That of any other was 2.
 _FIRST_WHOLE_REVISIONS = {"bp": 4, "mwpm": 3}
+# The columns of `points` that format 1 lacked, each with the first format that had it.
+_LATER_COLUMNS = {
+    **dict.fromkeys(("name", "logical_count", "rate_per_round"), 2),
+    **dict.fromkeys(("populations", "mixed", "lightest_failure"), 2),
+    "p_erase": 3,
+}
+
+
+def clashing_columns(file: Any) -> list[str]:
+    """Returns the user's own columns of an old file, where a later format took their names.
+
+    Some releases wrote later columns under an earlier version, but always with a checksum.
+    """
+    version, table = int(file.attrs["format_version"]), file["points"]
+    later = [name for name, since in _LATER_COLUMNS.items() if version < since and name in table]
+    return [name for name in later if not getattr(table[name], "fletcher32", False)]
+
+
+def rename_clashing_columns(file: Any) -> None:
+    """Moves each of those from `NAME` to `NAME_yours`, out of the way of ours."""
+    table = file["points"]
+    for name in clashing_columns(file):
+        new_name = f"{name}_yours"
+        while new_name in table:
+            new_name += "_"
+        table.move(name, new_name)
+        warnings.warn(
+            f"your column points/{name} is now points/{new_name}, as result files have a column "
+            "of that name.",
+            stacklevel=2,
+        )
 
 
 def upgrade_point(

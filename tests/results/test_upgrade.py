@@ -51,6 +51,23 @@ def test_raising_a_revision_changes_no_stored_family(path, monkeypatch):
     assert placed() == before
 
 
+@pytest.mark.parametrize("name", ["name", "populations", "p_erase"])
+def test_a_users_column_is_kept_where_a_later_format_took_its_name(name, tmp_path):
+    original = Path(__file__).with_name("format-1.h5")
+    theirs = shutil.copy(original, tmp_path / "theirs.h5")
+    with h5py.File(theirs, "r+") as file:
+        marks = dict(enumerate(file["points/rate"][()], start=1))
+        file["points"][name] = list(marks)
+    assert counts(hdrg.load(theirs)) == counts(hdrg.load(original))
+    for out in (tmp_path / "new.h5", theirs):
+        with pytest.warns(UserWarning, match=f"is now points/{name}_yours"):
+            hdrg.merge(theirs, out=out)
+        with h5py.File(out) as file:
+            kept = zip(file[f"points/{name}_yours"][()], file["points/rate"][()], strict=True)
+            assert dict(kept) == marks
+        assert counts(hdrg.load(out)) == counts(hdrg.load(original))
+
+
 def test_fitting_and_drawing_load_none_of_our_compiled_code(z3_file, tmp_path):
     script = f"""
 import sys
