@@ -33,7 +33,7 @@ class DecoderKind:
     clustering: Callable[[Code, Options, Noise, Device], KernelEngine] | None = None
     # Why it cannot decode a code, where the fields below do not say. It follows the name.
     obstacle: Callable[[Code, Options], str | None] = lambda _code, _options: None
-    doubt: Callable[[Code, Options], str | None] = lambda _code, _options: None  # to warn of
+    warning: Callable[[Code, Options], str | None] = lambda _code, _options: None
     lattices_only: bool = False
     only_dim: int | None = None
     reads_charges: bool = True  # then it cannot decode Φ-Λ

@@ -78,8 +78,8 @@ class DecoderSpec:
             raise ValueError(f"{self.name} {obstacle}. {', or '.join(remedies).capitalize()}.")
         if noise.model != PHI_LAMBDA and not self.options.get("history", True):
             raise ValueError("history=false applies to the model phi-lambda alone. Leave it out.")
-        if doubt := self.kind.doubt(code, self.options):
-            warnings.warn(doubt, stacklevel=3)
+        if warning := self.kind.warning(code, self.options):
+            warnings.warn(warning, stacklevel=3)
         unequal = noise.p_measure != noise.p and code.layout.measurement_faults
         if unequal and not self.kind.uses_priors:
             warnings.warn(

@@ -6,15 +6,15 @@ import numpy as np
 
 from gpu_hdrg.fit.counts import Counts, Floats
 
-CLEAR = 2.0  # sigmas between two curves, on each side of a crossing
+CLEAR_SIGMAS = 2.0  # between two curves, on each side of a crossing
 PILOT_SHOTS = 256  # at each of the points with which a search looks for one
 SCANNING_SHOTS = (PILOT_SHOTS, 1024, 4096, 16384)  # as it looks again and again
 _USUAL_INVERSE_NU = 0.7
-_NEARBY = 1.5  # a factor in p
+_NEARBY = 1.5  # a curve must rise within this factor in p of its crossing
 
 
 def gap(counts: Counts, small: float, large: float) -> tuple[Floats, Floats, Floats]:
-    """Where both sizes have data: p, the larger's logit minus the smaller's, and its sigma."""
+    """Returns p, the larger size's logit minus the smaller's, and that difference's sigma."""
     curves = [counts.where(size == counts.L) for size in (small, large)]
     p = np.union1d(curves[0].p, curves[1].p)
     p = p[(p >= max(c.p[0] for c in curves)) & (p <= min(c.p[-1] for c in curves))]
@@ -24,25 +24,25 @@ def gap(counts: Counts, small: float, large: float) -> tuple[Floats, Floats, Flo
 
 
 def rough_crossing(counts: Counts) -> float | None:
-    """That of the largest size that clearly crosses another."""
+    """Returns the crossing of the largest size that clearly crosses another, or None."""
     pairs = sorted(itertools.combinations(counts.sizes, 2), key=lambda pair: (-pair[1], pair[0]))
     return next((p for pair in pairs if (p := _turning_point(counts, *pair)) is not None), None)
 
 
 def _turning_point(counts: Counts, small: float, large: float) -> float | None:
-    """A p at which the larger size turns from clearly better to clearly worse."""
+    """Returns a p at which the larger size turns from clearly better to clearly worse."""
     p, difference, sigma = gap(counts, small, large)
     z = difference / sigma
 
     def evidence(side: Floats) -> float:
-        """Of the points from some distance outwards, or inwards, pooled."""
+        """Returns the highest pooled z score of the first few points, or of the last few."""
         pooled = np.sqrt(np.arange(1, len(side) + 1))
         return float(max((np.cumsum(side) / pooled).max(), (np.cumsum(side[::-1]) / pooled).max()))
 
     if len(p) < 2:
         return None
     split = int(np.argmin(np.cumsum(z)[:-1])) + 1
-    if min(evidence(-z[:split]), evidence(z[split:])) < CLEAR:
+    if min(evidence(-z[:split]), evidence(z[split:])) < CLEAR_SIGMAS:
         return None
     middle = float(p[split - 1] + p[split]) / 2
     # Where nearly all shots fail, flat curves cross by chance.
@@ -52,11 +52,11 @@ def _turning_point(counts: Counts, small: float, large: float) -> float | None:
     sides = [curve.where(curve.p < middle), curve.where(curve.p > middle)]
     below, above = (np.average(side.logits, weights=side.sigmas**-2) for side in sides)
     noise = np.sqrt(sum(1 / np.sum(side.sigmas**-2) for side in sides))
-    return middle if above - below > 2 * CLEAR * noise else None
+    return middle if above - below > 2 * CLEAR_SIGMAS * noise else None
 
 
 def rough_slopes(counts: Counts, centre: float, sizes: Floats) -> Floats:
-    """Of these sizes' logits against p, from the curves that pass the centre."""
+    """Returns the slopes of these sizes' logits against p, from the curves that pass the centre."""
     scaled = []
     for L in counts.sizes:
         curve = counts.where((counts.L == L) & (counts.series == 0))
@@ -75,8 +75,9 @@ def rough_slopes(counts: Counts, centre: float, sizes: Floats) -> Floats:
 def pair_crossing(
     counts: Counts, small: float, large: float, near: float
 ) -> tuple[float, float] | None:
-    """Where low-order fits of the two curves meet, the larger being clearly steeper, and its sigma.
+    """Returns where low-order fits of two curves meet, and its sigma.
 
+    That is None unless the larger size is clearly steeper there.
     A slope that is steep by chance would give too small a sigma, so that takes the least one that
     the counts allow.
     """
@@ -93,7 +94,7 @@ def pair_crossing(
         p, slope = near + root * width, np.polyval(np.polyder(difference), root)
         powers = np.vander([root], degree + 1)[0]
         rises = np.append(np.arange(degree, 0, -1) * powers[1:], 0)
-        slope -= CLEAR * np.sqrt(rises @ covariance @ rises)
+        slope -= CLEAR_SIGMAS * np.sqrt(rises @ covariance @ rises)
         if slope > 0 and curves[0].p[0] <= p <= curves[0].p[-1]:
             return float(p), float(width * np.sqrt(powers @ covariance @ powers) / slope)
     return None

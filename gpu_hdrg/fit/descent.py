@@ -1,4 +1,9 @@
-"""Finds the scaling fit's least chi², among false minima."""
+"""Finds the values at which a scaling law fits the counts best.
+
+Given p_c and 1/nu, the law is linear in its other parameters. So chi² is minimised over those two
+alone, by variable projection. A polynomial has false minima, so that starts from the best of
+several values of p_c.
+"""
 
 import math
 from dataclasses import replace
@@ -10,11 +15,12 @@ from gpu_hdrg.fit.counts import Counts, Floats
 from gpu_hdrg.fit.crossings import rough_slopes
 from gpu_hdrg.fit.scaling import INVERSE_NU, P_C, Fit, Law
 
-_PROBES = np.linspace(0, 1, 6)  # trials of p_c: by share of the range of p, and of the points
-_BEYOND = 1.5  # logits past the points of the largest size
-_ASIDE = np.array([-7, -4.5, 4.5, 7])  # more trials, in sigmas from the minimum
-_STEEP, _GENTLE = 0.9, 0.65  # values of 1/nu
-RULED_OUT = 3.0  # sigmas, as the root of a rise in chi²
+RULED_OUT_SIGMAS = 3.0  # a value is ruled out if it raises chi² by the square of this
+_START_QUANTILES = np.linspace(0, 1, 6)  # of the range of p, and of the points
+# Starts lie within so many logits of the largest size's points. Further out, the law's own bends
+# can fake a crossing.
+_MAX_START_LOGITS = 1.5
+_RIVAL_SIGMAS = np.array([-7, -4.5, 4.5, 7])  # where it looks for other good values of p_c
 
 
 class _Trial(NamedTuple):
@@ -28,52 +34,48 @@ class _Trial(NamedTuple):
         return cls(float(values[P_C]), min(max(float(values[INVERSE_NU]), 1e-3), 5.0))
 
 
-def _probes(counts: Counts) -> Floats:
-    """Near the points of the largest size. Far from them, the law's bends can fake a crossing."""
+def _starting_rates(counts: Counts) -> Floats:
     own = counts.p[counts.L.max() == counts.L]
     slope = rough_slopes(counts, float(np.median(own)), counts.sizes)[-1]
-    beyond = _BEYOND / slope if slope > 0 else math.inf
-    low, high = max(counts.p.min(), own.min() - beyond), min(counts.p.max(), own.max() + beyond)
-    return np.union1d(low + (high - low) * _PROBES, np.quantile(counts.p, _PROBES).clip(low, high))
+    margin = _MAX_START_LOGITS / slope if slope > 0 else math.inf
+    low, high = max(counts.p.min(), own.min() - margin), min(counts.p.max(), own.max() + margin)
+    evenly_spaced = low + (high - low) * _START_QUANTILES
+    return np.union1d(evenly_spaced, np.quantile(counts.p, _START_QUANTILES).clip(low, high))
 
 
 def fit_scaling(counts: Counts, law: Law, p_c: float, inverse_nu: float) -> Fit:
-    """For each trial of p_c and 1/nu, the rest is a linear fit.
-
-    A polynomial has false minima, and they tend to be steep. So it also probes p_c across the
-    points, and after a steep minimum it descends again, from a gentle start.
-    """
+    """Returns the fit of least chi². `p_c` and `inverse_nu` are a first guess."""
     from scipy.optimize import leastsq
 
     weights = 1 / counts.sigmas
     targets = (counts.logits - law.constants(counts)) * weights
 
     def solve(trial: _Trial) -> tuple[Floats, Floats]:
+        """Returns the best coefficients for a trial, and the residuals that they leave."""
         design = law.columns(counts, *trial) * weights[:, None]
         coefficients = np.linalg.lstsq(design, targets, rcond=None)[0].astype(float)
-        pull = law.anchor.pull(trial.inverse_nu)
-        return coefficients, np.append(targets - design @ coefficients, pull)
+        of_prior = law.prior.residual(trial.inverse_nu)
+        return coefficients, np.append(targets - design @ coefficients, of_prior)
 
-    def misfits(trials: list[_Trial]) -> dict[_Trial, float]:
+    def residuals(values: Floats) -> Floats:
+        return solve(_Trial.near(values))[1]
+
+    def chi2_of(trials: list[_Trial]) -> dict[_Trial, float]:
         return {trial: float(np.sum(solve(trial)[1] ** 2)) for trial in trials}
 
-    def descend(starts: list[_Trial]) -> dict[_Trial, float]:
-        """The chi² of the starts, and of the minimum below the best one."""
-        seen = misfits(starts)
-        start, stop = min(seen, key=seen.__getitem__), {"xtol": 1e-8, "ftol": 1e-8}
-        end = leastsq(lambda at: solve(_Trial.near(at))[1], start, full_output=True, **stop)[0]
-        return seen | misfits([_Trial.near(end)])
-
-    rates = _probes(counts)
-    seen = descend([_Trial(p_c, inverse_nu), *(_Trial(p, law.anchor.inverse_nu) for p in rates)])
-    if min(seen, key=seen.__getitem__).inverse_nu > _STEEP:
-        seen |= descend([_Trial(p, _GENTLE) for p in rates])
-    best = min(seen, key=seen.__getitem__)
+    rates = _starting_rates(counts)
+    tried = chi2_of([_Trial(p_c, inverse_nu), *(_Trial(p, law.prior.inverse_nu) for p in rates)])
+    start = min(tried, key=tried.__getitem__)
+    minimum = leastsq(residuals, start, full_output=True, xtol=1e-8, ftol=1e-8)[0]
+    tried |= chi2_of([_Trial.near(minimum)])
+    best = min(tried, key=tried.__getitem__)
     fit = Fit(counts, law, float(best.p_c), float(best.inverse_nu), solve(best)[0])
-    # A gentler slope leaves p_c more room, which a sigma at the minimum does not see.
+
+    # A gentler slope leaves p_c more freedom, which a sigma at the minimum does not see.
     gentler = best.inverse_nu - np.array([1, 2]) * min(fit.sigma(INVERSE_NU), best.inverse_nu / 4)
-    aside = np.clip(best.p_c + _ASIDE * fit.sigma(P_C), rates[0], rates[-1])
-    seen |= misfits([_Trial(p, slope) for p in aside for slope in gentler])
-    rivals = [trial.p_c for trial, chi2 in seen.items() if chi2 < seen[best] + RULED_OUT**2]
+    others = np.clip(best.p_c + _RIVAL_SIGMAS * fit.sigma(P_C), rates[0], rates[-1])
+    tried |= chi2_of([_Trial(p, slope) for p in others for slope in gentler])
+    limit = tried[best] + RULED_OUT_SIGMAS**2
+    rivals = [trial.p_c for trial, chi2 in tried.items() if chi2 < limit]
     within = np.clip([best.p_c, *rivals], rates[0], rates[-1])
-    return replace(fit, leeway=float(np.abs(within - within[0]).max()))
+    return replace(fit, rival_distance=float(np.abs(within - within[0]).max()))

@@ -5,6 +5,7 @@ fast, and the interval spans both fits' own. That brackets every exponent in bet
 
 Drift need not be one power of L, and then the many shots of small codes can pull both fits astray.
 So the interval also spans the plain crossing of the largest sizes, which assumes no law of drift.
+docs/statistics.md has the whole method.
 """
 
 import math
@@ -15,47 +16,49 @@ import numpy as np
 
 from gpu_hdrg.fit.counts import Counts
 from gpu_hdrg.fit.crossings import rough_slopes
-from gpu_hdrg.fit.descent import RULED_OUT, fit_scaling
-from gpu_hdrg.fit.scaling import INVERSE_NU, P_C, Anchor, Fit, Law, quality
+from gpu_hdrg.fit.descent import RULED_OUT_SIGMAS, fit_scaling
+from gpu_hdrg.fit.scaling import INVERSE_NU, P_C, Fit, Law, NuPrior, quality
 from gpu_hdrg.results.rates import Z_95
 
-POOR_FIT = 0.01
+_REJECTION_LEVEL = 0.01  # of a test of chi²
 # At nu = 1.5 the slowest moves a crossing as 1/L. The middle one only judges the fit.
 _OMEGAS = (1 / 3, 1.0, 3.0)
 # In two dimensions, percolation's leading correction is most likely 3/2 (Ziff, 2011).
 _UNIVERSAL_OMEGAS = (1.0, 1.5, 3.0)
-# Tiny codes stray by more than any such power. A size below the first is left out if as many as
-# the second remain.
-_TINY = ((6, 3), (8, 4))
-# A window's reach to each side, in logits. Further out, a cubic errs before its chi² shows it.
-_WIDEST, _NARROWEST, _NARROWING = 1.6, 0.6, 0.8
+# Tiny codes stray by more than any such power. Sizes below each of these are left out, if so many
+# others remain.
+_SIZES_NEEDED_FROM = {6: 3, 8: 4}
+# The window reaches so many logits to each side. Further out, a cubic errs before its chi² shows
+# it. While the fit is rejected, the window shrinks by a factor.
+_MAX_WINDOW_LOGITS, _MIN_WINDOW_LOGITS, _WINDOW_SHRINKAGE = 1.6, 0.6, 0.8
 # The narrowest of several intervals is chosen, and a search stops when that is narrow. With the
 # usual 1.96 sigmas, a search then covers 92% of the time.
-_Z_CHOSEN = 2.17
-_Z_LARGEST = 2.58  # 99%, which leaves room for the drift that even the largest sizes have
-_USUAL_DRIFT, _MOST_DRIFT = 0.03, 0.3  # of the threshold. L = 4 and 8 are off by a tenth.
+_Z_CORRECTED = 2.17
+_Z_LARGEST = 2.58  # 99%, which allows for the drift that even the largest sizes have
+# These are shares of the threshold. L = 4 and 8 cross a tenth away from it.
+_PRIOR_DRIFT, _MAX_DRIFT = 0.03, 0.3
 # The largest sizes are the last two, and any others within this factor. With 4 a search takes half
 # the time, but covers only 80% of the time where the drift follows no one power.
-_LARGE_SPAN = 2
-_NU_DRIFT = 0.12  # how far 1/nu is expected to move when small sizes are left out
+_LARGEST_SIZES_SPAN = 2
+_INVERSE_NU_SHIFT = 0.12  # how far 1/nu is expected to move when small sizes are left out
 
 
 @dataclass(frozen=True)
 class FitSet:
-    """The fits of one choice of points."""
+    """The fits of one choice of points, and the interval that spans them."""
 
     plain: Fit  # with no correction
     corrected: tuple[Fit, ...]  # from slow to fast, or none if the sizes cannot show the drift
     of_largest: Fit | None = None  # with no correction, where only the largest sizes must cross
-    inherited: float = 1.0  # the stretch that a misfit of more sizes has shown to be needed
-    caution: float = 1.0  # what makes up for a sigma that is falsely small
+    least_scale_factor: float = 1.0  # that of a fit with more sizes, if this one cannot be tested
+    sigma_factor: float = 1.0  # makes up for a sigma that is falsely small
 
     @property
     def counts(self) -> Counts:
         return self.plain.counts
 
     @property
-    def bounds(self) -> tuple[Fit, ...]:
+    def spanned_fits(self) -> tuple[Fit, ...]:
         """The fits whose intervals it spans, the least sure first."""
         if not self.corrected:
             return (self.plain,)
@@ -63,6 +66,7 @@ class FitSet:
 
     @property
     def best(self) -> Fit:
+        """The corrected fit of least chi², or else the plain one."""
         return min(self.corrected or (self.plain,), key=lambda fit: fit.chi2)
 
     @cached_property
@@ -72,28 +76,33 @@ class FitSet:
         return (chi2, dof), (self.best.chi2 - chi2, self.best.dof - dof)
 
     @property
-    def tested(self) -> bool:
+    def is_drift_tested(self) -> bool:
         """Whether it has more sizes than the correction needs."""
-        return bool(self.corrected) and len(self.counts.sizes) > 3 - self.plain.law.universal
+        needed = 2 if self.plain.law.universal else 3
+        return bool(self.corrected) and len(self.counts.sizes) > needed
 
     @property
-    def stretch(self) -> float:
-        """Scatter beyond the shot noise widens the interval in proportion."""
+    def scale_factor(self) -> float:
+        """1, unless the counts reject the fit. It is then the root of chi² over dof."""
         poor = [
-            math.sqrt(chi2 / dof) for chi2, dof in self._misfits if quality(chi2, dof) < POOR_FIT
+            math.sqrt(chi2 / dof)
+            for chi2, dof in self._misfits
+            if quality(chi2, dof) < _REJECTION_LEVEL
         ]
-        return max([self.inherited, *poor])
+        return max([self.least_scale_factor, *poor])
 
-    def reach(self, fit: Fit) -> float:
-        """In sigmas, to each side of one of its bounds."""
+    def sigmas_spanned(self, fit: Fit) -> float:
+        """Returns how many of its sigmas the interval reaches to each side of a spanned fit."""
         if fit is self.of_largest:
-            return _Z_LARGEST * self.stretch
-        return (_Z_CHOSEN if self.corrected else Z_95) * self.stretch * self.caution
+            return _Z_LARGEST * self.scale_factor
+        return (_Z_CORRECTED if self.corrected else Z_95) * self.scale_factor * self.sigma_factor
 
     def interval(self, parameter: int = P_C) -> tuple[float, float]:
+        """Returns the least interval that holds those of all the spanned fits."""
         ends = [
-            (fit.p_c, fit.inverse_nu)[parameter] + side * self.reach(fit) * fit.sigma(parameter)
-            for fit in self.bounds
+            (fit.p_c, fit.inverse_nu)[parameter]
+            + side * self.sigmas_spanned(fit) * fit.sigma(parameter)
+            for fit in self.spanned_fits
             for side in (-1, 1)
         ]
         return min(ends), max(ends)
@@ -104,18 +113,22 @@ class FitSet:
         return (high - low) / 2
 
     def estimate(self, parameter: int = P_C) -> float:
-        """The fits' mean by Akaike's weights. One too vague to see a usual drift adds little."""
+        """Returns the fits' mean by Akaike's weights.
+
+        Each fit's difference from the plain one is first shrunk, under a normal prior on the drift.
+        So a fit that is too vague to see a usual drift adds little.
+        """
         fits = [self.plain, *self.corrected]
         scores = np.array([fit.chi2 - 2 * fit.dof for fit in fits])
         weights = np.exp((scores.min() - scores) / 2)
         weights[1:] /= max(1, len(self.corrected))
         values = np.array([(fit.p_c, fit.inverse_nu)[parameter] for fit in fits])
-        doubts = np.array([fit.sigma(parameter) for fit in fits]) / (_USUAL_DRIFT * values[0])
-        mean = values[0] + np.average((values - values[0]) / (1 + doubts**2), weights=weights)
+        vagueness = np.array([fit.sigma(parameter) for fit in fits]) / (_PRIOR_DRIFT * values[0])
+        mean = values[0] + np.average((values - values[0]) / (1 + vagueness**2), weights=weights)
         return float(np.clip(mean, *self.interval(parameter)))
 
     @property
-    def stubborn(self) -> float:
+    def irreducible_half_width(self) -> float:
         """The part of the half width that more shots at these sizes would surely leave."""
         if not self.corrected:
             return 0.0
@@ -125,57 +138,81 @@ class FitSet:
 
 
 def fit_sets(counts: Counts, start: float, narrow: bool, universal: bool) -> list[FitSet]:
-    """One for each choice of the smallest size, from the least up, that gives a threshold."""
+    """Returns the fits for each choice of the smallest size, from the least up.
+
+    `start` is a rough crossing. With `narrow`, the fits choose their own window of p.
+    """
     if narrow:  # a fit through flat stretches far away could land anywhere
-        near = np.abs(counts.p - start) * rough_slopes(counts, start, counts.L) <= 1.5 * _WIDEST
-        counts = counts.where(near) if can_fit(counts.where(near), start) else counts
+        logits_away = np.abs(counts.p - start) * rough_slopes(counts, start, counts.L)
+        near = counts.where(logits_away <= 1.5 * _MAX_WINDOW_LOGITS)
+        if can_fit(near, start):
+            counts = near
     sizes = counts.sizes
-    for least, enough in _TINY:
-        sizes = sizes[sizes >= least] if np.count_nonzero(sizes >= least) >= enough else sizes
+    for least, needed in _SIZES_NEEDED_FROM.items():
+        if np.count_nonzero(sizes >= least) >= needed:
+            sizes = sizes[sizes >= least]
     found: list[FitSet] = []
     for smallest in sizes[: max(1, len(sizes) - 2)]:
         own = counts.where(smallest <= counts.L)
         if not can_fit(own, start):
             continue
-        sound = (Anchor(a.best.inverse_nu, _NU_DRIFT) for a in found if a.stretch == 1)
-        anchor = next(sound, Anchor())
-        plain = _plain(own, start, anchor, universal)
-        plain = _narrowed(plain, start) if narrow else plain
+        plain = _plain(own, start, _prior_from(found), universal)
+        if narrow:
+            plain = _narrowed(plain, start)
         if not own.p.min() <= plain.p_c <= own.p.max():
             continue
         fit_set = FitSet(plain, _corrected(plain), _of_largest(plain))
-        if found and not fit_set.tested:  # it fits whatever the counts are
-            fit_set = replace(fit_set, inherited=found[-1].stretch)
+        if found and not fit_set.is_drift_tested:  # it fits whatever the counts are
+            fit_set = replace(fit_set, least_scale_factor=found[-1].scale_factor)
         if math.isfinite(fit_set.half_width) and math.isfinite(plain.sigma(INVERSE_NU)):
-            found.append(replace(fit_set, caution=_caution(fit_set, found)))
+            found.append(replace(fit_set, sigma_factor=_sigma_factor(fit_set, found)))
     return found
 
 
-def _caution(fit_set: FitSet, fuller: list[FitSet]) -> float:
-    """A false minimum is sharp. It claims to know more than more points, or than chi² allows."""
-    alike = [a for a in fuller if a.stretch == 1 and len(a.corrected) == len(fit_set.corrected)]
-    sound = [a for a in alike if a.bounds[0].chi2 < a.best.chi2 + RULED_OUT**2]
-    sigmas = [a.bounds[0].sigma(P_C) for a in (fit_set, *sound)]
-    leeway = max(fit.leeway for a in (fit_set, *sound) for fit in a.corrected or (a.plain,))
-    return max(*sigmas, leeway / RULED_OUT) / sigmas[0]
+def _prior_from(with_more_sizes: list[FitSet]) -> NuPrior:
+    """Few large sizes say little of nu, so they take it from the first fit that was accepted."""
+    for fit_set in with_more_sizes:
+        if fit_set.scale_factor == 1:
+            return NuPrior(fit_set.best.inverse_nu, _INVERSE_NU_SHIFT)
+    return NuPrior()
+
+
+def _sigma_factor(fit_set: FitSet, with_more_sizes: list[FitSet]) -> float:
+    """Returns what a sigma must be multiplied by, for three of them to reach every rival p_c.
+
+    A false minimum is sharp, and can hide its rivals. So those of the accepted fits with more
+    sizes count too: fewer points cannot rule out more.
+    """
+    accepted = [
+        other
+        for other in with_more_sizes
+        if other.scale_factor == 1
+        and len(other.corrected) == len(fit_set.corrected)
+        and other.spanned_fits[0].chi2 < other.best.chi2 + RULED_OUT_SIGMAS**2
+    ]
+    fits = [fit for own in (fit_set, *accepted) for fit in own.corrected or (own.plain,)]
+    sigma = fit_set.spanned_fits[0].sigma(P_C)
+    return max(sigma, max(fit.rival_distance for fit in fits) / RULED_OUT_SIGMAS) / sigma
 
 
 def narrowest(found: list[FitSet]) -> FitSet:
-    """Among those that cover drift, and then among those that fit well."""
-    return min(found, key=lambda a: (not a.corrected, a.stretch > 1, a.half_width))
+    """Returns the narrowest. It prefers those that cover drift, and then the accepted ones."""
+    return min(found, key=lambda own: (not own.corrected, own.scale_factor > 1, own.half_width))
 
 
 def can_fit(counts: Counts, start: float) -> bool:
+    """Whether two sizes have two points each, and the points lie on both sides of `start`."""
     first = counts.where(counts.series == 0)
     curves = np.count_nonzero(np.unique(first.L, return_counts=True)[1] >= 2)
     return bool(curves >= 2 and first.p.min() < start < first.p.max())
 
 
-def _plain(counts: Counts, start: float, anchor: Anchor, universal: bool) -> Fit:
-    return fit_scaling(counts, Law.suiting(counts, anchor, universal), start, anchor.inverse_nu)
+def _plain(counts: Counts, start: float, prior: NuPrior, universal: bool) -> Fit:
+    return fit_scaling(counts, Law.for_counts(counts, prior, universal), start, prior.inverse_nu)
 
 
 def _corrected(plain: Fit) -> tuple[Fit, ...]:
+    """Returns a fit for each omega, or none if the sizes cannot show a drift."""
     if len(plain.counts.sizes) < 3:
         return ()
     fits = tuple(
@@ -187,13 +224,16 @@ def _corrected(plain: Fit) -> tuple[Fit, ...]:
     # Sizes that merely zigzag, as odd and even ones do, can pass for a huge drift.
     drifts = [abs(fit.p_c - plain.p_c) for fit in fits]
     sure = drifts[0] > Z_95 * fits[0].sigma(P_C) or drifts[-1] > Z_95 * fits[-1].sigma(P_C)
-    return () if sure and max(drifts) > _MOST_DRIFT * plain.p_c else fits
+    return () if sure and max(drifts) > _MAX_DRIFT * plain.p_c else fits
 
 
 def _of_largest(plain: Fit) -> Fit | None:
-    """The smaller sizes still tell the curves' shape. None where it would add nothing."""
+    """Returns the fit in which only the largest sizes must cross, or None if it adds nothing.
+
+    The smaller sizes still tell the curves' shape.
+    """
     sizes = plain.counts.sizes
-    small = tuple(L for L in sizes[:-2].tolist() if sizes[-1] > _LARGE_SPAN * L)
+    small = tuple(L for L in sizes[:-2].tolist() if sizes[-1] > _LARGEST_SIZES_SPAN * L)
     if not small or plain.law.universal:  # whose known value already holds the largest sizes
         return None
     law = replace(plain.law, free_sizes=small)
@@ -201,24 +241,27 @@ def _of_largest(plain: Fit) -> Fit | None:
 
 
 def _narrowed(fit: Fit, start: float) -> Fit:
-    """Drops the points furthest in x until the shape fits, or takes the widest near the best."""
+    """Drops the points furthest from the crossing, until the counts accept the curves' shape.
+
+    If they never do, it returns the fit of least chi² over dof.
+    """
     tried: list[tuple[float, Fit]] = []
-    trimmed = False
+    is_trimmed = False
     while True:
         counts, (chi2, dof) = fit.counts, fit.with_free_sizes()
         inside = counts.p.min() <= fit.p_c <= counts.p.max()
-        reach = np.abs(counts.p - (fit.p_c if inside else start)) * fit.slope(counts.L)
-        if inside and quality(chi2, dof) >= POOR_FIT:
-            if trimmed:  # or a fit that is too steep would shed the points that show it
+        logits_away = np.abs(counts.p - (fit.p_c if inside else start)) * fit.slope(counts.L)
+        if inside and quality(chi2, dof) >= _REJECTION_LEVEL:
+            # It trims only once, or a fit that is too steep would shed the points that show it.
+            if is_trimmed:
                 return fit
-            tried, most = [(0.0, fit)], _WIDEST  # any narrower one that fits takes its place
-            trimmed = True
+            tried, window = [(0.0, fit)], _MAX_WINDOW_LOGITS
+            is_trimmed = True
         else:
             tried.append((chi2 / max(dof, 1) if inside else math.inf, fit))
-            most = max(_NARROWING * reach.max(), _NARROWEST)
-        kept = counts.where(reach <= most)
-        whole = len(kept.sizes) == len(counts.sizes) and len(np.unique(kept.p)) >= 3
-        if len(kept) == len(counts) or not whole or not can_fit(kept, start):
-            least = min(misfit for misfit, _ in tried)
-            return next(fit for misfit, fit in tried if misfit <= 1.5 * least)
-        fit = _plain(kept, start, fit.law.anchor, fit.law.universal)
+            window = max(_WINDOW_SHRINKAGE * logits_away.max(), _MIN_WINDOW_LOGITS)
+        kept = counts.where(logits_away <= window)
+        is_enough = len(kept.sizes) == len(counts.sizes) and len(np.unique(kept.p)) >= 3
+        if len(kept) == len(counts) or not is_enough or not can_fit(kept, start):
+            return min(tried, key=lambda pair: pair[0])[1]
+        fit = _plain(kept, start, fit.law.prior, fit.law.universal)

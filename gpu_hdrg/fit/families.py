@@ -47,7 +47,7 @@ class Family:
 
     labels: dict[str, Any]
     rows: list[Row]
-    doubts: tuple[str, ...]  # from the pooling of its rows
+    pooling_warnings: tuple[str, ...]
     has_unnamed_sibling: bool = False  # whose codes were swept in another call
 
     @property
@@ -65,7 +65,7 @@ def families(rows: list[Row], along: str | None = None) -> list[Family]:
 
     Without `along`, a family lies along whichever of p and p_erase gives it more points.
     """
-    points, doubts = _pool(with_families(rows))
+    points, warnings = _pool(with_families(rows))
     axes = [_Rule(along, True)] if along else [_Rule(P, True), _Rule(P_ERASE, False)]
     members: dict[_Key, set[int]] = {}
     for i, row in enumerate(points):
@@ -82,7 +82,7 @@ def families(rows: list[Row], along: str | None = None) -> list[Family]:
             | {"rounds": key.rounds.label, "p_measure": key.p_measure.label}
             | {"axis": key.axis.label, _other(key.axis.label): key.fixed},
             sorted((points[i] for i in kept[key]), key=itemgetter("L", key.axis.label)),
-            tuple(dict.fromkeys(doubts[i] for i in sorted(kept[key] & doubts.keys()))),
+            tuple(dict.fromkeys(warnings[i] for i in sorted(kept[key] & warnings.keys()))),
             key in apart,
         )
         for key in sorted(kept, key=lambda key: min(kept[key]))
@@ -126,13 +126,13 @@ def _pool(rows: list[Row]) -> tuple[list[Row], dict[int, str]]:
         )
         by_point.setdefault((*fixed, *sizes), []).append(row)
     points: list[Row] = []
-    doubts = {}
+    warnings = {}
     for same in by_point.values():
-        left, doubt = pooled(same)
-        if doubt:
-            doubts[len(points)] = doubt
+        left, warning = pooled(same)
+        if warning:
+            warnings[len(points)] = warning
         points += left
-    return points, doubts
+    return points, warnings
 
 
 def _rounds_rules(row: Row) -> Iterator[_Rule]:

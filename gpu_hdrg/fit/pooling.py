@@ -16,7 +16,7 @@ _MOST_SIGMAS = 5.0  # between two counts of one point
 
 
 def pooled(rows: Sequence[Row]) -> tuple[list[Row], str | None]:
-    """The rows agree in every label. Returns one row where it can, and a word of doubt."""
+    """The rows agree in every label. Returns one row where it can, and any warning."""
     if len(rows) == 1:
         return list(rows), None
     if is_rare(rows[0]):  # a row does not say how its populations scatter

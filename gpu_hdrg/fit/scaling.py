@@ -1,8 +1,9 @@
-"""The finite-size scaling fit.
+"""The finite-size scaling law, and a weighted least-squares fit of it.
 
     logit(rate) = a polynomial in x  +  b L^(-omega),    x = (p - p_c) L^(1/nu)
 
-The second term is the correction to scaling, which makes crossings drift.
+The second term is the correction to scaling, which makes crossings drift. docs/statistics.md has
+the whole method.
 """
 
 import math
@@ -21,22 +22,26 @@ _UNIVERSAL_LOGITS = np.log(
     [_EITHER_WAY / (1 - _EITHER_WAY), _BOTH_WAYS / (_EITHER_WAY - _BOTH_WAYS)]
 )
 P_C, INVERSE_NU = 0, 1  # the first two parameters
+# The points of one series that it takes to fit a quadratic, a cubic, and the terms in the size.
+_POINTS_FOR_QUADRATIC, _POINTS_FOR_CUBIC, _POINTS_FOR_SIZE_TERMS = 8, 14, 10
+_SIZES_FOR_SIZE_TERMS = 4
 
 
-class Anchor(NamedTuple):
-    """A guess at 1/nu, which counts as one more point. Few counts could else give it any value.
+class NuPrior(NamedTuple):
+    """A log-normal prior on 1/nu, which counts as one more point.
 
-    It weighs the logarithm, as towards 0 all sizes look alike and any p_c fits.
+    Few counts could else give 1/nu any value, and towards 0 all sizes look alike and any p_c fits.
     """
 
     inverse_nu: float = 0.8
     sigma: float = 0.35
 
-    def pull(self, inverse_nu: float) -> float:
-        """Its residual."""
+    def residual(self, inverse_nu: float) -> float:
+        """Returns how far this value is from the prior's, in sigmas."""
         return math.log(self.inverse_nu / inverse_nu) * self.inverse_nu / self.sigma
 
-    def stiffness(self, inverse_nu: float) -> float:
+    def gradient(self, inverse_nu: float) -> float:
+        """Returns the size of the residual's derivative."""
         return self.inverse_nu / inverse_nu / self.sigma
 
 
@@ -44,29 +49,37 @@ class Anchor(NamedTuple):
 class Law:
     """The form of the scaling law that is fitted."""
 
-    anchor: Anchor
+    prior: NuPrior
     omega: float | None  # None for no correction
     free_sizes: tuple[float, ...] = ()  # these may lie as high as they like, so only shape counts
-    universal: bool
-    terms: int
-    bends: bool  # whether the slope may stray from a power of L, and small sizes curve otherwise
+    universal: bool  # whether the rates at the threshold are those of percolation on a torus
+    terms: int  # of the polynomial
+    has_size_terms: bool  # which let the slope stray from a power of L, and the curvature vary
     series: int
-    largest: float
-    middle: float  # the size at which nu holds, if it does
-    width: float
+    largest: float  # size, which is the unit of L
+    middle: float  # the size at which nu holds, if the slope strays
+    width: float  # of the range of p, which is its unit
 
     @classmethod
-    def suiting(cls, counts: Counts, anchor: Anchor, universal: bool) -> "Law":
+    def for_counts(cls, counts: Counts, prior: NuPrior, universal: bool) -> "Law":
+        """Returns the law with no correction, and with as many terms as the counts can bear."""
         series = int(counts.series.max()) + 1
         points = len(counts) / series
+        terms = 2
+        if points >= _POINTS_FOR_QUADRATIC:
+            terms = 3
+        if points >= _POINTS_FOR_CUBIC:
+            terms = 4
         # Curvature that no one curve shows would be free to stand in for the threshold itself.
         longest = int(np.unique(counts.L[counts.series == 0], return_counts=True)[1].max())
         return cls(
-            anchor=anchor,
+            prior=prior,
             omega=None,
             universal=universal,
-            terms=max(2, min(longest, 2 if points < 8 else 3 if points < 14 else 4)),
-            bends=len(counts.sizes) > 3 and points >= 10,
+            terms=max(2, min(longest, terms)),
+            has_size_terms=(
+                len(counts.sizes) >= _SIZES_FOR_SIZE_TERMS and points >= _POINTS_FOR_SIZE_TERMS
+            ),
             series=series,
             largest=counts.L.max(),
             middle=math.sqrt(counts.L.min() * counts.L.max()),
@@ -74,17 +87,28 @@ class Law:
         )
 
     def columns(self, at: Counts, p_c: float, inverse_nu: float) -> Floats:
+        """Returns the design matrix: a row for each point, and a column for each coefficient."""
         sizes = at.L / self.largest
         x = (at.p - p_c) / self.width * sizes**inverse_nu
-        own = [x**power for power in range(self.universal, self.terms)]
-        own += [x * np.log(at.L / self.middle) ** 2] if self.bends else []
-        own += [x**2 / sizes] if self.bends and self.terms > 2 else []
-        own += [] if self.omega is None else [sizes**-self.omega]
-        own += [np.isin(at.L, size).astype(float) for size in self.free_sizes]
-        return np.column_stack([c * (at.series == s) for s in range(self.series) for c in own])
+        first_power = 1 if self.universal else 0  # there the constant term is known
+        terms = [x**power for power in range(first_power, self.terms)]
+        if self.has_size_terms:
+            terms.append(x * np.log(at.L / self.middle) ** 2)
+        if self.has_size_terms and self.terms > 2:
+            terms.append(x**2 / sizes)
+        if self.omega is not None:
+            terms.append(sizes**-self.omega)
+        for size in self.free_sizes:
+            terms.append((size == at.L).astype(float))
+        if self.series == 1:
+            return np.column_stack(terms)
+        return np.column_stack([t * (at.series == s) for s in range(self.series) for t in terms])
 
     def constants(self, at: Counts) -> Floats:
-        logits: Floats = _UNIVERSAL_LOGITS[at.series.astype(int)] * self.universal
+        """Returns the part of each point's logit that is known, and not fitted."""
+        if not self.universal:
+            return np.zeros(len(at))
+        logits: Floats = _UNIVERSAL_LOGITS[at.series.astype(int)]
         return logits
 
 
@@ -97,35 +121,37 @@ class Fit:
     p_c: float
     inverse_nu: float
     coefficients: Floats
-    leeway: float = 0.0  # to the furthest p_c that was tried, and that chi² does not rule out
+    # To the furthest other p_c that was tried, and that chi² does not rule out.
+    rival_distance: float = 0.0
 
     def logits(self, at: Counts, shift: float = 0.0, steepen: float = 0.0) -> Floats:
+        """Returns the law's values, with `shift` added to p_c and `steepen` to 1/nu."""
         columns = self.law.columns(at, self.p_c + shift, self.inverse_nu + steepen)
         return columns @ self.coefficients + self.law.constants(at)
 
     def gradients(self, at: Counts) -> Floats:
-        """Points × parameters."""
+        """Returns the logits' derivatives, as points × parameters."""
         shift, steepen = 1e-4 * self.law.width, 1e-4
         by_p_c = (self.logits(at, shift) - self.logits(at, -shift)) / (2 * shift)
         by_nu = (self.logits(at, 0, steepen) - self.logits(at, 0, -steepen)) / (2 * steepen)
         return np.column_stack([by_p_c, by_nu, self.law.columns(at, self.p_c, self.inverse_nu)])
 
     def slope(self, L: Any) -> Any:
-        """Roughly that of the logit against p, at the threshold."""
+        """Returns the rough slope of the logit against p, at the threshold."""
         steepest = abs(self.gradients(Counts.at(self.law.largest, [self.p_c]))[0, P_C])
         return steepest * (L / self.law.largest) ** np.clip(self.inverse_nu, 0.3, 1.5)
 
     @cached_property
     def jacobian(self) -> Floats:
-        """Of the residuals."""
+        """The derivatives of the residuals. The last row is the prior's."""
         rows = self.gradients(self.counts) / self.counts.sigmas[:, None]
-        stiffness = self.law.anchor.stiffness(self.inverse_nu)
-        return np.vstack([rows, (np.arange(rows.shape[1]) == INVERSE_NU) * stiffness])
+        gradient = self.law.prior.gradient(self.inverse_nu)
+        return np.vstack([rows, (np.arange(rows.shape[1]) == INVERSE_NU) * gradient])
 
     @cached_property
     def residuals(self) -> Floats:
         own = (self.counts.logits - self.logits(self.counts)) / self.counts.sigmas
-        return np.append(own, self.law.anchor.pull(self.inverse_nu))
+        return np.append(own, self.law.prior.residual(self.inverse_nu))
 
     @property
     def chi2(self) -> float:
@@ -136,13 +162,13 @@ class Fit:
         return len(self.residuals) - 2 - len(self.coefficients)
 
     def sigma(self, parameter: int) -> float:
-        """Infinite where the other parameters can stand in for this one."""
+        """Returns a standard error. It is infinite if other parameters can stand in for this."""
         own, others = self.jacobian[:, parameter], np.delete(self.jacobian, parameter, axis=1)
         left = np.linalg.norm(_unexplained(others, own)[0])
         return float(1 / left) if left > 1e-7 * np.linalg.norm(own) else math.inf
 
     def with_free_sizes(self) -> tuple[float, int]:
-        """The chi² and its dof, if each size may lie as high as it likes. No drift is in that."""
+        """Returns the chi² and dof of the curves' shape alone: each size gets a free offset."""
         groups = np.column_stack([self.counts.L, self.counts.series])
         members = (groups[:, None] == np.unique(groups, axis=0)).all(axis=2)
         # With such offsets p_c means nothing, so its column stays out.
@@ -153,14 +179,14 @@ class Fit:
 
 
 def quality(chi2: float, dof: int) -> float:
-    """The chance of a chi² this large, were the model true."""
+    """Returns the p-value: the chance of a chi² this large, were the model true."""
     from scipy.special import chdtrc
 
     return float(chdtrc(dof, max(chi2, 0.0))) if dof > 0 else 1.0
 
 
 def _unexplained(design: Floats, targets: Floats) -> tuple[Floats, int]:
-    """What least squares leaves of the targets, and the design's rank."""
+    """Returns what least squares leaves of the targets, and the design's rank."""
     design = design / np.maximum(np.linalg.norm(design, axis=0), 1e-300)
     solution, _, rank, _ = np.linalg.lstsq(design, targets, rcond=1e-9)
     return targets - design @ solution, int(rank)

@@ -17,9 +17,9 @@ from gpu_hdrg.fit.sources import gather
 from gpu_hdrg.labels import AXES, CIRCUIT, EXPERIMENT
 from gpu_hdrg.results.statistics import Row, is_percolation, is_rare
 
-_SMALL_L = 12  # at dim 3, L = 4 and 8 cross a whole point above the threshold
-_STRAIGHT = 0.4  # logits to each side of the crossing, within which a line will do
-_AGREEMENT = 1.5  # two estimates disagree when this many half widths of each leave a gap
+_MIN_LARGEST_L = 12  # at dim 3, L = 4 and 8 cross a whole point above the threshold
+_MAX_LOGITS_FOR_A_LINE = 0.4  # to each side of the crossing. Further out, the curves bend.
+_AGREEMENT_HALF_WIDTHS = 1.5  # two estimates disagree when so many of each leave a gap
 _NO_NUMBER = (
     *("p_c", "low", "high", "nu", "nu_low", "nu_high", "chi2", "dof", "quality", "window"),
     *("plain", "universal", "crossing", "crossing_low", "crossing_high"),
@@ -105,7 +105,7 @@ def examine(family: Family, fitting: Fitting) -> Finding:
         rows = [row for row in rows if row["L"] >= least_L]
     advice = [_NAME_THEM] if family.has_unnamed_sibling else []
     try:
-        _check_one_curve_a_size(rows, axis, family.doubts)
+        _check_one_curve_a_size(rows, axis, family.pooling_warnings)
         found = _by_crossing(Counts.of(rows, axis), axis, narrow)
     except _NoThreshold as reason:
         return Finding(result | {"warnings": [" ".join([str(reason), *advice])]}, [])
@@ -122,7 +122,7 @@ def examine(family: Family, fitting: Fitting) -> Finding:
             )
     fit_set = narrowest(found)
     result |= _points_used(fit_set)
-    warnings += family.doubts[:1]
+    warnings += family.pooling_warnings[:1]
     reason_for_none = _why_the_fit_fails(fit_set)
     if not reason_for_none and (reason_for_none := _why_only_a_crossing(fit_set, least_L)):
         result |= _crossing_of(crossing)
@@ -145,7 +145,7 @@ def least_scaling_size(labels: Row) -> int:
     return 128 if decoder == "abcb-enhanced" and labels["dim"] > 16 else 1
 
 
-def _check_one_curve_a_size(rows: list[Row], axis: str, doubts: tuple[str, ...]) -> None:
+def _check_one_curve_a_size(rows: list[Row], axis: str, pooling_warnings: tuple[str, ...]) -> None:
     codes = {  # a circuit has a model for each p
         (row["L"], row["p"] if row.get("model") == CIRCUIT else None, row["code_id"])
         for row in rows
@@ -166,7 +166,7 @@ def _check_one_curve_a_size(rows: list[Row], axis: str, doubts: tuple[str, ...])
                 f"the code {code} stands as both L = {L} and L = {other_L}. Keep the rows of one."
             )
     if len({(row["L"], row[axis]) for row in rows}) < len(rows):
-        apart = [doubt for doubt in doubts if doubt.startswith(APART)]
+        apart = [warning for warning in pooling_warnings if warning.startswith(APART)]
         raise _NoThreshold(apart[0] if apart else f"{APART}. Keep one of them.")
 
 
@@ -192,7 +192,6 @@ def _by_crossing(counts: Counts, axis: str, narrow: bool) -> list[FitSet]:
             f"as far as these shots can tell. Widen the range of {axis}, or take more shots."
         )
     counts = counts.informative()
-    start = rough_crossing(counts) or start  # a line from a rate near 0 to one near 1 says little
     if not can_fit(counts, start):
         raise _NoThreshold(
             f"the curves cross near {axis} = {start:g}, but too few points there have rates clear "
@@ -212,9 +211,9 @@ def _has_universal_values(labels: Row) -> bool:
 
 def _agree(universal: FitSet, crossing: FitSet) -> bool:
     apart = abs(sum(universal.interval()) - sum(crossing.interval())) / 2
-    if universal.stretch > 1:
+    if universal.scale_factor > 1:
         return False
-    return apart <= _AGREEMENT * (universal.half_width + crossing.half_width)
+    return apart <= _AGREEMENT_HALF_WIDTHS * (universal.half_width + crossing.half_width)
 
 
 def _numbers(fit_set: FitSet, crossing: FitSet) -> Row:
@@ -244,7 +243,7 @@ def _points_used(fit_set: FitSet) -> Row:
 def _crossing_of(fit_set: FitSet) -> Row:
     """Where these very sizes cross. Nothing, unless they do so at one place."""
     plain = FitSet(fit_set.plain, ())
-    if plain.stretch > 1:
+    if plain.scale_factor > 1:
         return {}
     names = ("crossing", "crossing_low", "crossing_high")
     return dict(zip(names, _threshold_of(plain).values(), strict=True))
@@ -264,14 +263,14 @@ def _crossings(counts: Counts, near: float) -> list[Row]:
 
 
 def _why_the_fit_fails(fit_set: FitSet) -> str | None:
-    if fit_set.stretch > 1:
+    if fit_set.scale_factor > 1:
         return (
             "the counts reject the fit: they scatter or drift more than its law allows. Add larger "
             "sizes, of one parity, or narrow the window."
         )
     plain, counts = fit_set.plain, fit_set.counts
     reach = (abs(counts.p - plain.p_c) * plain.slope(counts.L)).max()
-    if plain.law.terms == 2 and reach > _STRAIGHT:
+    if plain.law.terms == 2 and reach > _MAX_LOGITS_FOR_A_LINE:
         return "there are too few points to show how the curves bend. Add rates near the crossing."
     return None
 
@@ -290,9 +289,9 @@ def _why_only_a_crossing(fit_set: FitSet, least_L: int) -> str | None:
             "these curves cannot show how far the crossing drifts with size. Add larger sizes, of "
             "one parity."
         )
-    if sizes[-1] < _SMALL_L:
+    if sizes[-1] < _MIN_LARGEST_L:
         return (
             f"the largest size is L = {sizes[-1]:.0f}, and codes so small cross far from the "
-            f"threshold. Add sizes from {_SMALL_L} up."
+            f"threshold. Add sizes from {_MIN_LARGEST_L} up."
         )
     return None

@@ -20,13 +20,13 @@ _FLOOR_MARGIN = 1.25  # the best decoders lie at the floor, and chance must not 
 
 
 class RareRate(NamedTuple):
-    """With a `doubt`, its numbers only steer the search, and users never see them."""
+    """If the chains have not mixed, its numbers only steer the search, and users never see them."""
 
     populations: int
     rate: float
     low: float
     high: float
-    doubt: str | None  # why the chains cannot be taken to have mixed
+    why_unmixed: str | None  # None if they can be taken to have mixed
 
 
 def rare_rate(details: Details, tally: Tally) -> RareRate:
@@ -40,11 +40,11 @@ def rare_rate(details: Details, tally: Tally) -> RareRate:
     top = logs.max(initial=-math.inf)
     shares = np.pad(np.exp(logs - top), (0, count - len(logs)))  # the others estimate 0
     rate = min(float(shares.mean()) * math.exp(top), 1.0)
-    spread, doubt = float(logs.std(ddof=1)), None
+    spread, why_unmixed = float(logs.std(ddof=1)), None
     if spread > _MOST_SPREAD:
-        doubt = f"the populations' estimates scatter by a factor of {math.exp(spread):.2g}"
+        why_unmixed = f"the populations' estimates scatter by a factor of {math.exp(spread):.2g}"
     elif count < ENOUGH_POPULATIONS:
-        doubt = f"it takes {ENOUGH_POPULATIONS} populations to tell, and there are {count}"
+        why_unmixed = f"it takes {ENOUGH_POPULATIONS} populations to tell, and there are {count}"
 
     from scipy.special import stdtrit
 
@@ -57,5 +57,5 @@ def rare_rate(details: Details, tally: Tally) -> RareRate:
     ends = [mean + side * t * sigma for mean, sigma in (plain, cox) for side in (-1, 1)]
     low, high = (math.exp(min(end, 0.0)) for end in (min(ends), max(ends)))
     if max(ends) + math.log(_FLOOR_MARGIN) < details.log_floor:
-        doubt = "they have missed failures that every decoder must have"
-    return RareRate(count, rate, min(low, rate), max(high, rate), doubt)
+        why_unmixed = "they have missed failures that every decoder must have"
+    return RareRate(count, rate, min(low, rate), max(high, rate), why_unmixed)

@@ -53,11 +53,11 @@ class _RareRate(Statistic):
         return {
             "shots": sum(shots * n for shots, n in tally.histograms[DECODED].items()),
             "populations": tally.shots,
-            "mixed": found.doubt is None,
+            "mixed": found.why_unmixed is None,
             "lightest_failure": min(tally.histograms.get(LIGHTEST, ()), default=None),
-            "rate": None if found.doubt else found.rate,
-            "rate_low": None if found.doubt else found.low,
-            "rate_high": None if found.doubt else found.high,
+            "rate": None if found.why_unmixed else found.rate,
+            "rate_low": None if found.why_unmixed else found.low,
+            "rate_high": None if found.why_unmixed else found.high,
         }
 
     def rates(self, row: Row) -> tuple[float, float, float]:

@@ -1,4 +1,4 @@
-"""The start of a threshold search: from no knowledge to curves that can be fitted."""
+"""The start of a threshold search: pilot runs, from no knowledge to curves that can be fitted."""
 
 from collections.abc import Callable, Iterator
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from gpu_hdrg.fit.counts import Counts
 from gpu_hdrg.fit.crossings import (
-    CLEAR,
+    CLEAR_SIGMAS,
     PILOT_SHOTS,
     SCANNING_SHOTS,
     gap,
@@ -17,85 +17,113 @@ from gpu_hdrg.search.pairs import on_grid, round_step
 from gpu_hdrg.search.state import SearchState, Shots
 from gpu_hdrg.search.time_budget import GiveUp
 
-_RATIO = 1.25  # between neighbouring rates
-_LEAP = 0.2  # in the failure rate, from one p to the next. With more shots, less counts.
+_RATE_RATIO = 1.25  # between neighbouring rates of the scan
 _LEAST_P = 1e-4
-_SETTLING_SHOTS = (PILOT_SHOTS, PILOT_SHOTS, 512, 1024, 2048, 4096, 8192, 16384)
-_SATURATED = 0.95  # of the highest rate. Above it, and at 0, no size can differ from another.
+# A crossing could hide where the failure rate jumps by more than this. It halves with more shots.
+_MAX_JUMP = 0.2
+_SATURATED = 0.95  # of the highest failure rate. Above it, and at 0, all sizes look alike.
+# Each try at curves through the crossing has so many shots a point, and points so far apart.
+_CURVE_SHOTS = (PILOT_SHOTS, PILOT_SHOTS, 512, 1024, 2048, 4096, 8192, 16384)
+_CURVE_STEP_LOGITS = 0.7
 
 
-def bracket(look: Callable[[], SearchState]) -> Iterator[Shots]:
-    """Stage after stage, for as long as the caller finds no fit."""
-    small, large, *larger = look().tasks
-    scanning = _scan(look, small, large)
-    for attempt, shots in enumerate(_SETTLING_SHOTS):
+def pilot_stages(current: Callable[[], SearchState]) -> Iterator[Shots]:
+    """Yields stage after stage, for as long as the caller finds no fit.
+
+    `current` returns the search's state, with the shots of all the stages so far.
+    """
+    settings = current().settings
+    small, large, *larger = settings.first_tasks
+    scan = _scan(current, small, large)
+    for attempt, shots in enumerate(_CURVE_SHOTS):
         # More points can blur a crossing that was chance, or barely clear. The scan then goes on.
-        while not _bracketed(look(), large) and (stage := next(scanning, None)):
+        while not _is_bracketed(current().counts, large) and (stage := next(scan, None)):
             yield stage
-        if (centre := rough_crossing(look().counts)) is None:
+        state = current()
+        if (centre := rough_crossing(state.counts)) is None:
             break
-        state = look()
-        if attempt and state.finding.fit_sets:
+        if attempt > 0 and state.finding.fit_sets:
             fitted = state.finding.fit_sets[0].plain.p_c
-            centre = fitted if rough_slopes(state.counts, fitted, state.counts.L).any() else centre
-        wanted: Shots = {}
-        for rank, L in enumerate([small, large, *larger[: min((attempt + 1) // 2, 3)]]):
-            step = round_step(0.7 / rough_slopes(state.counts, centre, np.array([L]))[0])
-            rates = (on_grid(centre + k * step, step) for k in range(-2, 3))
-            own = max(shots >> 2 * max(rank - 2, 0), PILOT_SHOTS)
-            wanted |= {(L, p): own for p in rates if 0 < p < state.limit}
-        yield wanted
-    counts, capped = look().counts, look().most_shots < _SETTLING_SHOTS[-1]
+            if rough_slopes(state.counts, fitted, state.counts.L).any():
+                centre = fitted
+        further_sizes = min((attempt + 1) // 2, 3)
+        yield _curves_through(state, centre, [small, large, *larger[:further_sizes]], shots)
+    raise GiveUp(_why_there_is_no_fit(current()))
+
+
+def _curves_through(state: SearchState, centre: float, sizes: list[int], shots: int) -> Shots:
+    """Returns five points of each size. After the third, each size gets a quarter of the shots."""
+    wanted: Shots = {}
+    for rank, L in enumerate(sizes):
+        (slope,) = rough_slopes(state.counts, centre, np.array([L]))
+        step = round_step(_CURVE_STEP_LOGITS / slope)
+        for steps_away in range(-2, 3):
+            p = on_grid(centre + steps_away * step, step)
+            if 0 < p < state.settings.rate_limit:
+                wanted[L, p] = max(shots // 4 ** max(rank - 2, 0), PILOT_SHOTS)
+    return wanted
+
+
+def _why_there_is_no_fit(state: SearchState) -> str:
+    counts = state.counts
     trouble = "there is no crossing" if rough_crossing(counts) is None else "no scaling law fits"
-    raise GiveUp(
+    remedy = "give larger sizes as L"
+    if state.settings.shot_limit < _CURVE_SHOTS[-1]:
+        remedy = f"raise max_shots, or {remedy}"
+    return (
         f"{trouble}: L = {', '.join(f'{L:g}' for L in counts.sizes)} were tried from "
-        f"{look().axis} = {counts.p.min():g} to {counts.p.max():g}, with up to "
-        f"{counts.shots.max():.0f} shots. If you expect a threshold, "
-        f"{'raise max_shots, or ' * capped}give larger sizes as L."
+        f"{state.settings.axis} = {counts.p.min():g} to {counts.p.max():g}, with up to "
+        f"{counts.shots.max():.0f} shots. If you expect a threshold, {remedy}."
     )
 
 
-def _bracketed(state: SearchState, large: int) -> bool:
-    return not _in_leaps(state.counts, large) and rough_crossing(state.counts) is not None
+def _is_bracketed(counts: Counts, large: int) -> bool:
+    return not _rates_in_jumps(counts, large, _MAX_JUMP) and rough_crossing(counts) is not None
 
 
-def _in_leaps(counts: Counts, L: int, leap: float = _LEAP) -> list[float]:
-    """Rates half way up each steep step of a curve, where a crossing could hide."""
+def _rates_in_jumps(counts: Counts, L: int, max_jump: float) -> list[float]:
+    """Returns the rate in the middle of each steep step of a curve."""
     curve = counts.where(counts.L == L)
-    clear = np.diff(curve.logits) > CLEAR * np.hypot(curve.sigmas[1:], curve.sigmas[:-1])
-    apart = np.diff(curve.p) > 0.02 * curve.p[1:]
-    leaps = (np.diff(curve.hits / curve.shots) > leap) & clear & apart
-    return [_rounded(p) for p in ((curve.p[1:] + curve.p[:-1]) / 2)[leaps]]
+    is_clear = np.diff(curve.logits) > CLEAR_SIGMAS * np.hypot(curve.sigmas[1:], curve.sigmas[:-1])
+    can_be_split = np.diff(curve.p) > 0.02 * curve.p[1:]
+    is_jump = (np.diff(curve.hits / curve.shots) > max_jump) & is_clear & can_be_split
+    return [_rounded(p) for p in ((curve.p[1:] + curve.p[:-1]) / 2)[is_jump]]
 
 
-def _scan(look: Callable[[], SearchState], small: int, large: int) -> Iterator[Shots]:
+def _scan(current: Callable[[], SearchState], small: int, large: int) -> Iterator[Shots]:
     """Widens the range of p, then takes more shots, until the curves clearly do not cross."""
-    limit, ceiling = look().limit, look().ceiling
-    first = min(look().guess, 0.9 * limit)
-    rates = [_rounded(first / _RATIO), _rounded(first)]
-    above, below = 0.0, limit  # the rates that are still in question lie between these
+    settings = current().settings
+    limit, saturated = settings.rate_limit, _SATURATED * settings.highest_failure_rate
+    first = min(settings.guess, 0.9 * limit)
+    rates = [_rounded(first / _RATE_RATIO), _rounded(first)]
+    low, high = 0.0, limit  # the rates that are still in question lie between these
     for level, shots in enumerate(SCANNING_SHOTS):
         while True:
             yield {
-                (L, p): shots if above <= p <= below else PILOT_SHOTS
+                (L, p): shots if low <= p <= high else PILOT_SHOTS
                 for L in (small, large)
                 for p in rates
             }
-            counts = look().counts
+            counts = current().counts
+            new = set(_rates_in_jumps(counts, large, _MAX_JUMP / 2**level))
             counts = counts.where(np.isin(counts.L, (small, large)) & np.isin(counts.p, rates))
             p, difference, sigma = gap(counts, small, large)
-            z, shares = difference / sigma, counts.hits / counts.shots
-            below = p[z > 2 * CLEAR].min(initial=limit)
-            above = p[(z < -2 * CLEAR) & (p < below)].max(initial=0.0)
-            far = below == rates[0] or shares.min() >= _SATURATED * ceiling
-            lower = _rounded(rates[0] / _RATIO ** (3 if far else 1))
-            higher = _rounded(min(rates[-1] * _RATIO, (rates[-1] + limit) / 2))
-            silent = shares[counts.p == rates[0]].max() == 0
-            saturated = shares[counts.p == rates[-1]].min() >= _SATURATED * ceiling
-            down = above == 0 and not silent and lower >= _LEAST_P
-            up = below == limit and z[-1] < CLEAR and not saturated and higher < 0.98 * limit
-            between = _in_leaps(look().counts, large, _LEAP / 2**level)
-            new = {*[lower] * bool(down), *[higher] * bool(up), *between}
+            z, failure_rates = difference / sigma, counts.hits / counts.shots
+            high = p[z > 2 * CLEAR_SIGMAS].min(initial=limit)
+            low = p[(z < -2 * CLEAR_SIGMAS) & (p < high)].max(initial=0.0)
+
+            is_far_too_high = high == rates[0] or failure_rates.min() >= saturated
+            lower = _rounded(rates[0] / _RATE_RATIO ** (3 if is_far_too_high else 1))
+            lowest_fails = failure_rates[counts.p == rates[0]].max() > 0
+            if low == 0 and lowest_fails and lower >= _LEAST_P:
+                new.add(lower)
+
+            higher = _rounded(min(rates[-1] * _RATE_RATIO, (rates[-1] + limit) / 2))
+            may_cross_higher = high == limit and z[-1] < CLEAR_SIGMAS
+            is_saturated = failure_rates[counts.p == rates[-1]].min() >= saturated
+            if may_cross_higher and not is_saturated and higher < 0.98 * limit:
+                new.add(higher)
+
             if new <= set(rates):
                 break
             rates = sorted({*rates, *new})

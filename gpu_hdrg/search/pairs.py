@@ -10,7 +10,8 @@ from gpu_hdrg.arguments import rounded_rate
 from gpu_hdrg.fit.counts import Counts
 from gpu_hdrg.fit.scaling import Fit
 
-_NEAR, _FAR = 0.12, 0.8  # from the threshold, in logits. The far points measure the curvature.
+# From the threshold. The near points measure the crossing, and the far ones the curves' shape.
+_NEAR_LOGITS, _FAR_LOGITS = 0.12, 0.8
 _FEWEST_HITS = 20
 
 
@@ -24,13 +25,13 @@ class Pair(NamedTuple):
 
 
 def fewest_shots(fit: Fit) -> float:
-    """For a new point, so that its logit is close to normal."""
+    """Returns the shots that a new point needs, so that its logit is close to normal."""
     logit = np.clip(fit.logits(Counts.at(fit.law.largest, [fit.p_c]))[0], -4, 4)
     return _FEWEST_HITS * (1 + math.exp(abs(logit)))
 
 
 def round_step(most: float) -> float:
-    """The largest of 1, 2 and 5 times a power of ten, so that points fall on round rates."""
+    """Returns 1, 2 or 5 times a power of ten, up to `most`, so that points have round rates."""
     power = 10.0 ** math.floor(math.log10(most))
     return max(factor * power for factor in (0.5, 1, 2, 5) if factor * power <= most)
 
@@ -40,17 +41,18 @@ def on_grid(p: float, step: float) -> float:
 
 
 def pairs_for(fit: Fit, centre: float, costs: Mapping[int, float], limit: float) -> list[Pair]:
-    """A near and a far one for each size, near ones first. They use points that exist."""
+    """Returns a near pair for each size, and then a far one for each."""
     pairs = []
-    for reach in (_NEAR, _FAR):
+    for logits in (_NEAR_LOGITS, _FAR_LOGITS):
         for L, cost in costs.items():
-            distance = min(reach / fit.slope(L), centre / 2, (limit - centre) / 2)
+            distance = min(logits / fit.slope(L), centre / 2, (limit - centre) / 2)
             rates = tuple(_rate_near(fit.counts, L, centre, side * distance) for side in (-1, 1))
-            pairs.append(Pair(L, rates, 2 * cost, reach == _NEAR))
+            pairs.append(Pair(L, rates, 2 * cost, logits == _NEAR_LOGITS))
     return pairs
 
 
 def _rate_near(counts: Counts, L: int, centre: float, distance: float) -> float:
+    """Returns a rate about so far from the centre. It prefers one that already has shots."""
     share = (counts.p - centre) / distance
     held = counts.where((counts.L == L) & (share > 0.3) & (share < 1.7))
     if len(held):

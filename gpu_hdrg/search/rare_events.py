@@ -110,7 +110,7 @@ def _next_stage(collector: Collector, settings: RareSettings, budget: TimeBudget
         return (ENOUGH_POPULATIONS if settings.max_shots is None else 2) - tally.shots
     row, found = row_of(collector.ledger, point), rare_rate(collector.ledger.details[point], tally)
     reached = (found.high - found.low) / 2 / found.rate if found.rate else math.inf
-    if found.doubt:
+    if found.why_unmixed:
         enough = ENOUGH_POPULATIONS if found.populations < ENOUGH_POPULATIONS else _MOST_UNMIXED
         needed = float(enough - found.populations)
     elif reached > settings.precision:
@@ -119,19 +119,21 @@ def _next_stage(collector: Collector, settings: RareSettings, budget: TimeBudget
         )
     else:
         return 0
-    room = ((settings.max_shots or math.inf) - row["shots"]) * tally.shots / row["shots"]
-    reason = f"max_shots {settings.max_shots} stopped it. Raise it." if room < 1 else ""
+    affordable = ((settings.max_shots or math.inf) - row["shots"]) * tally.shots / row["shots"]
+    reason = f"max_shots {settings.max_shots} stopped it. Raise it." if affordable < 1 else ""
     try:
         budget.weigh(tally.seconds, tally.seconds * needed / tally.shots, collector.workers)
     except GiveUp as stop:
         reason = str(stop)
     if needed > 0 and not reason:
-        return int(min(math.ceil(needed), room, max(_GROWTH * tally.shots, ENOUGH_POPULATIONS)))
+        return int(
+            min(math.ceil(needed), affordable, max(_GROWTH * tally.shots, ENOUGH_POPULATIONS))
+        )
     remedy = "Try a higher p, or a smaller L."
     trouble = (
-        f"there is no rate. The chains may not have mixed, as {found.doubt}. "
+        f"there is no rate. The chains may not have mixed, as {found.why_unmixed}. "
         f"{'It ended, as ' + reason if reason else remedy}"
-        if found.doubt
+        if found.why_unmixed
         else f"the precision is {reached:.2g}, as {reason}"
     )
     warnings.warn(

@@ -1,4 +1,7 @@
-"""A stage of a threshold search that has a fit: which sizes, and whether to go on at all."""
+"""A stage of a threshold search that has a fit: which shots come next, and whether any should.
+
+*Work* is shots times their cost, by `Task.work`. docs/statistics.md has the whole method.
+"""
 
 import itertools
 import math
@@ -19,29 +22,30 @@ from gpu_hdrg.search.pairs import fewest_shots, pairs_for
 from gpu_hdrg.search.state import SearchState, Shots
 from gpu_hdrg.search.time_budget import GiveUp, TimeBudget
 
-_SIZES = 4  # three fit the drift, and the fourth checks that fit
+_MIN_SIZES = 4  # three fit the drift, and the fourth checks that fit
 # The largest sizes' crossing has a 99% interval. Three quarters of that is the 95% interval of its
 # shot noise, so a quarter of the precision is left for its drift.
 _DRIFT_SHARE = 0.25
-_GROWTH = 2.0  # a stage's most work, over all the work before it
-_ROUGH = 0.03  # of the threshold. From a wider interval, a forecast can be ten times off.
-_BLIND = 0.25  # and a wider one than this says no more about the work that is left
-_SPAN = 32  # of the sizes that an estimate of the work counts on
-# Sizes are too small if larger ones would be this much cheaper, and the work is not a trifle.
-_WASTE, _TRIFLE = 4.0, 1 << 27
+_MAX_STAGE_GROWTH = 2.0  # a stage's work, over all the work before it
+_MAX_SIZE_RATIO = 32  # of the sizes that a forecast counts on
+# These are half widths over the threshold. From above the first, a forecast of the work can be ten
+# times off. Above the second, a wider interval says no more about the work that is left.
+_ROUGH_RELATIVE_WIDTH, _MAX_RELATIVE_WIDTH = 0.03, 0.25
+_MAX_WASTE = 4.0  # it stops if sizes that it may not use would be so many times cheaper
+_NEGLIGIBLE_WORK = 1 << 27  # a few seconds. It never stops for the cost before that.
 
 
 def _centre(fit_sets: list[FitSet]) -> float:
-    """Where the largest curves clearly cross. An extrapolation could lead ever further off."""
+    """Returns where the largest curves clearly cross, as an extrapolation could lead astray."""
     centre = fit_sets[0].plain.p_c
-    for fit in (fit_set.plain for fit_set in fit_sets[1:]):
-        if abs(fit.p_c - centre) > Z_95 * fit.sigma(P_C):
-            centre = fit.p_c
+    for fit_set in fit_sets[1:]:
+        if abs(fit_set.plain.p_c - centre) > Z_95 * fit_set.plain.sigma(P_C):
+            centre = fit_set.plain.p_c
     return centre
 
 
 def _drift_left(fit_sets: list[FitSet]) -> float:
-    """How far from the threshold the two largest sizes may still cross.
+    """Returns how far from the threshold the two largest sizes may still cross.
 
     That is the furthest that any smaller pair strays beyond one sigma, if that fades only as 1/L.
     With two sigmas, or with the last pairs alone, it covers no better than without this rule.
@@ -60,108 +64,142 @@ class Refinement:
     """The next stage of a search, planned from its present fit."""
 
     def __init__(self, state: SearchState) -> None:
-        self._state, self._settings, best = state, state.settings, narrowest(state.fit_sets)
-        sizes = sorted({*state.fit_sets[0].counts.sizes, *state.counts.sizes})
-        self._unused = [L for L in state.tasks if sizes[-1] < L]
-        narrow = best.half_width <= self._settings.precision
-        withheld = narrow and state.finding.row["p_c"] is None  # which a larger size may mend
-        # A rough fit would see a drift in its own noise, and race on to the largest size.
-        allowed_drift = _DRIFT_SHARE * self._settings.precision
-        drifting = narrow and _drift_left(state.fit_sets) > allowed_drift
-        self._young = (len(sizes) < _SIZES or withheld or drifting) and bool(self._unused)
-        self.done = narrow and not self._young
+        self._state, self._settings = state, state.settings
+        self._best = narrowest(state.fit_sets)
         self._centre = _centre(state.fit_sets)
-        self._shortfall = min(best.half_width, _BLIND * self._centre) / self._settings.precision
-        self._target = min(0.98 * self._settings.precision, 0.95 * best.half_width)
-        self._rough = best.half_width > _ROUGH * self._centre
-        self._costs = {L: task.work for L, task in state.tasks.items()}
-        self._fewest = min(fewest_shots(best.plain), state.most_shots)
+        self._costs = {L: task.work for L, task in state.settings.first_tasks.items()}
+        self._sizes = sorted({*state.fit_sets[0].counts.sizes, *state.counts.sizes})
+        self._unused_sizes = [L for L in self._costs if self._sizes[-1] < L]
+        self._is_precise = self._best.half_width <= state.settings.precision
+        # It aims a little lower than it must, and always lower than where it is.
+        self._target = min(0.98 * state.settings.precision, 0.95 * self._best.half_width)
         rows = state.family.rows if state.family else []  # some may be of other sizes
         rows = [row for row in rows if not is_rare(row)]
-        self._spent = sum(row["shots"] * self._cost_at(row["L"]) for row in rows)
-        self._seconds = sum(row["seconds"] for row in rows)
+        self._spent_work = sum(row["shots"] * self._cost_at(row["L"]) for row in rows)
+        self._spent_seconds = sum(row["seconds"] for row in rows)
+
+    @property
+    def is_done(self) -> bool:
+        return self._is_precise and not self._needs_larger_size
+
+    @cached_property
+    def _needs_larger_size(self) -> bool:
+        """Whether it must go on to the next size, however narrow the interval is."""
+        if not self._unused_sizes:
+            return False
+        if len(self._sizes) < _MIN_SIZES:
+            return True
+        if not self._is_precise:  # a rough fit would see a drift in its own noise
+            return False
+        if self._state.finding.row["p_c"] is None:
+            return True
+        return _drift_left(self._state.fit_sets) > _DRIFT_SHARE * self._settings.precision
+
+    def stage(self) -> Shots:
+        """Returns a part of the shots that would reach the precision, with at most one new size."""
+        (fit_set, work), held = self._cheapest_plan, self._state.held
+        costs_by_size = {L: c for L, c in self._costs.items() if L not in self._unused_sizes[1:]}
+        forecast = self._forecast(fit_set, costs_by_size)
+        pairs, spent = forecast.pairs, self._spent_work
+        costs = np.array([pair.work for pair in pairs])
+        fewest = min(fewest_shots(self._best.plain), self._settings.shot_limit)
+        budget = max(_MAX_STAGE_GROWTH * spent, 2 * fewest * costs.min())
+
+        taken = np.array([min(held.get((pair.L, p), 0) for p in pair.rates) for pair in pairs])
+        most_shots = np.maximum(self._settings.shot_limit - taken, 0.0)
+        if self._would_grow_to_evade_max_shots(forecast, most_shots):
+            most_shots[[self._unused_sizes[0] == pair.L for pair in pairs]] = 0
+        too_dear_to_begin = np.maximum(fewest - taken, 0) * costs > budget / 2
+        most_shots[too_dear_to_begin] = 0
+
+        shots = forecast.design(self._target, spent, most_shots).shots
+        # A forecast is rough, so a long way is not gone in one stage, even where it could be.
+        planned = max(float(shots @ costs), 1.0)
+        shots *= min(1.0, min(budget, max(planned, spent) / 2) / planned)
+
+        is_in_question = math.isinf(work) or fit_set.scale_factor > 1 or not fit_set.is_drift_tested
+        if self._needs_larger_size or (self._unused_sizes and is_in_question):
+            largest = len(pairs) // 2 - 1  # the near pair of the largest size
+            shots[largest] = max(
+                shots[largest], min(spent / 4 / costs[largest], most_shots[largest])
+            )
+            if self._needs_larger_size:
+                shots[largest] = max(shots[largest], 1)
+
+        wanted: Shots = {}
+        for pair, more in zip(pairs, shots.tolist(), strict=True):
+            if more > 0:
+                for point in ((pair.L, p) for p in pair.rates):
+                    total = max(held.get(point, 0) + more, wanted.get(point, 0), fewest)
+                    wanted[point] = math.ceil(total)
+        return wanted
+
+    def _would_grow_to_evade_max_shots(self, forecast: Forecast, most_shots: Floats) -> bool:
+        """Whether only `max_shots` keeps it from the precision. L would then rise for ever."""
+        if self._settings.max_shots is None or not self._unused_sizes or self._needs_larger_size:
+            return False
+        unlimited = forecast.design(self._target, self._spent_work)
+        limited = forecast.design(self._target, self._spent_work, most_shots)
+        return bool((unlimited.shots > most_shots).any()) and math.isinf(limited.work)
+
+    def check_cost(self, time_budget: TimeBudget, workers: int) -> None:
+        """Gives up if the precision cannot be reached, or is not worth its cost."""
+        (fit_set, work), settings = self._cheapest_plan, self._settings
+        minds_cost = settings.max_shots is None and self._spent_work > _NEGLIGIBLE_WORK
+        is_stuck = fit_set.irreducible_half_width > settings.precision or fit_set.scale_factor > 2
+        if not self._unused_sizes and (is_stuck or (minds_cost and math.isinf(work))):
+            raise GiveUp(f"the crossings still drift, and {settings.size_limit}.")
+
+        shortfall = min(self._best.half_width, _MAX_RELATIVE_WIDTH * self._centre)
+        shortfall /= settings.precision
+        # A forecast from few shots can see a drift that is not there. So the work is at most twice
+        # that with no drift, and four times what the square law of shot noise gives.
+        all_sizes = replace(self._state.fit_sets[0], sigma_factor=1.0)
+        without_drift = self._work_left(all_sizes, self._costs, ignore_drift=True)
+        work = min(work, 2 * without_drift, 4 * self._spent_work * shortfall**2)
+        time_budget.weigh(
+            self._spent_seconds,
+            work * self._spent_seconds / self._spent_work,
+            workers,
+            rough=self._best.half_width > _ROUGH_RELATIVE_WIDTH * self._centre,
+            overestimate=min(max(math.sqrt(shortfall), 1), 10),
+        )
+
+        if minds_cost and not self._unused_sizes and work >= _MAX_WASTE * self._spent_work:
+            larger = {L: self._cost_at(L) for L in (2 * max(self._costs), 4 * max(self._costs))}
+            if work > _MAX_WASTE * self._work_left(fit_set, self._costs | larger):
+                raise GiveUp(
+                    f"larger codes would get there for far less, but {settings.size_limit}, or "
+                    "give max_shots to go on with these."
+                )
+
+    @cached_property
+    def _cheapest_plan(self) -> tuple[FitSet, float]:
+        """The fits whose smallest size leaves the least work, and that work."""
+        largest = max(self._costs)
+        usable = [own for own in self._state.fit_sets if own.counts.sizes[0] <= largest]
+        if not usable:
+            raise GiveUp(f"the crossings still drift, and {self._settings.size_limit}.")
+        accepted = [fit_set for fit_set in usable if fit_set.scale_factor == 1] or usable[-1:]
+        plans = [(fit_set, self._work_left(fit_set, self._costs)) for fit_set in accepted]
+        return min(reversed(plans), key=lambda plan: plan[1])
 
     def _cost_at(self, L: int) -> float:
+        """Returns the work of a shot. For another size, it follows the power of the last two."""
         (below, low), (top, high) = list(self._costs.items())[-2:]
         return self._costs.get(L, high * math.pow(L / top, math.log(high / low, top / below)))
 
-    @cached_property
-    def _choice(self) -> tuple[FitSet, float]:
-        """The smallest size to plan for, as its fits, and the work that is left with it."""
-        fit_sets = [a for a in self._state.fit_sets if a.counts.sizes[0] <= max(self._costs)]
-        if not fit_sets:
-            raise GiveUp(f"the crossings still drift, and {self._settings.size_limit}.")
-        sound = [fit_set for fit_set in fit_sets if fit_set.stretch == 1] or fit_sets[-1:]
-        works = [(fit_set, self._work(fit_set, self._costs)) for fit_set in sound]
-        return min(reversed(works), key=lambda pair: pair[1])
-
-    def weigh(self, time_budget: TimeBudget, workers: int) -> None:
-        """Gives up where the rest cannot be had, or is not worth its cost."""
-        (fit_set, work), settings = self._choice, self._settings
-        costly = settings.max_shots is None and self._spent > _TRIFLE
-        stuck = fit_set.stubborn > settings.precision or fit_set.stretch > 2
-        if not self._unused and (stuck or (costly and math.isinf(work))):
-            raise GiveUp(f"the crossings still drift, and {settings.size_limit}.")
-        # A forecast from few shots can see a drift that is not there, or a doubt that will pass.
-        hopeful = replace(self._state.fit_sets[0], caution=1.0)
-        work = min(work, 2 * self._work(hopeful, self._costs, steady=True))
-        work = min(work, _WASTE * self._spent * self._shortfall**2)
-        needed, doubt = work * self._seconds / self._spent, min(math.sqrt(self._shortfall), 10)
-        time_budget.weigh(self._seconds, needed, workers, self._rough, max(doubt, 1))
-        if not costly or work < _WASTE * self._spent:
-            return
-        larger = {L: self._cost_at(L) for L in (2 * max(self._costs), 4 * max(self._costs))}
-        if not self._unused and work > _WASTE * self._work(fit_set, self._costs | larger):
-            raise GiveUp(
-                f"larger codes would get there for far less, but {settings.size_limit}, or give "
-                "max_shots to go on with these."
-            )
-
-    def stage(self) -> Shots:
-        """A share of the whole way to the aim, on the sizes so far and one more."""
-        (fit_set, work), held, unused = self._choice, self._state.held, self._unused
-        on_offer = {L: cost for L, cost in self._costs.items() if L not in unused[1:]}
-        forecast = self._forecast(fit_set, on_offer)
-        pairs, newest = forecast.pairs, len(forecast.pairs) // 2 - 1
-        costs = np.array([pair.work for pair in pairs])
-        taken = np.array([min(held.get((pair.L, p), 0) for p in pair.rates) for pair in pairs])
-        room = np.maximum(self._state.most_shots - taken, 0.0)
-        budget = max(_GROWTH * self._spent, 2 * self._fewest * costs.min())
-        capped = self._settings.max_shots is not None and not self._young
-        if unused and capped and self._cap_binds(forecast, room):  # or L would rise for ever
-            room[[unused[0] == pair.L for pair in pairs]] = 0
-        room[np.maximum(self._fewest - taken, 0) * costs > budget / 2] = 0
-        shots = forecast.design(self._target, self._spent, room).shots
-        # A forecast is rough, so a long way is not gone in one stage, even where it could be.
-        planned = max(float(shots @ costs), 1.0)
-        shots *= min(1.0, min(budget, max(planned / 2, self._spent / 2)) / planned)
-        if unused and (
-            self._young or math.isinf(work) or fit_set.stretch > 1 or not fit_set.tested
-        ):
-            share = min(self._spent / 4 / costs[newest], room[newest])
-            shots[newest] = max(shots[newest], share, self._young)
-        wanted: Shots = {}
-        for pair, more in zip(pairs, shots.tolist(), strict=True):
-            for at in ((pair.L, p) for p in pair.rates if more > 0):
-                total = max(held.get(at, 0) + more, wanted.get(at, 0), self._fewest)
-                wanted[at] = math.ceil(total)
-        return wanted
-
-    def _cap_binds(self, forecast: Forecast, room: Floats) -> bool:
-        free = forecast.design(self._target, self._spent).shots
-        within = forecast.design(self._target, self._spent, room).work
-        return bool((free > room).any()) and math.isinf(within)
-
     def _forecast(
-        self, fit_set: FitSet, costs: Mapping[int, float], steady: bool = False
+        self, fit_set: FitSet, costs: Mapping[int, float], ignore_drift: bool = False
     ) -> Forecast:
         smallest, largest = fit_set.counts.sizes[[0, -1]]
-        within = {
-            L: c for L, c in costs.items() if smallest <= L <= max(_SPAN * smallest, 2 * largest)
-        }
-        return Forecast(
-            fit_set, pairs_for(fit_set.plain, self._centre, within, self._state.limit), steady
-        )
+        limit = max(_MAX_SIZE_RATIO * smallest, 2 * largest)
+        within = {L: cost for L, cost in costs.items() if smallest <= L <= limit}
+        pairs = pairs_for(fit_set.plain, self._centre, within, self._settings.rate_limit)
+        return Forecast(fit_set, pairs, ignore_drift)
 
-    def _work(self, fit_set: FitSet, costs: Mapping[int, float], steady: bool = False) -> float:
-        return self._forecast(fit_set, costs, steady).design(self._target, self._spent).work
+    def _work_left(
+        self, fit_set: FitSet, costs: Mapping[int, float], ignore_drift: bool = False
+    ) -> float:
+        forecast = self._forecast(fit_set, costs, ignore_drift)
+        return forecast.design(self._target, self._spent_work).work

@@ -21,37 +21,26 @@ class SearchState:
     """The rows that a file holds of one family, and what a fit makes of them."""
 
     def __init__(self, settings: ThresholdSettings, rows: list[Row]) -> None:
-        self.settings, self.tasks, self.axis, self.guess = (
-            settings,
-            settings.first_tasks,
-            settings.axis,
-            settings.guess,
-        )
-        first = next(iter(self.tasks.values()))
-        self._block = first.block
-        self.limit = min(task.highest_p for task in self.tasks.values()) if self.axis == P else 1.0
-        self.ceiling = 1.0  # of a failure rate
-        if first.labels.decoder and first.labels.dim:
-            self.ceiling -= float(first.labels.dim) ** -first.details.logical_count
-        self.most_shots = settings.max_shots or math.inf
-        labels = first.labels.as_row()
-        shared = (*_SHARED, P_ERASE if self.axis == P else P)
+        self.settings, axis = settings, settings.axis
+        labels = settings.first_task.labels.as_row()
+        shared = (*_SHARED, P_ERASE if axis == P else P)
         self._alike = [row for row in rows if all(row.get(k) == labels.get(k) for k in shared)]
-        self.rows = sorted(
-            filter(self._owns, self._alike), key=lambda row: (row["L"], row[self.axis])
-        )
-        self.counts = Counts.of(self.rows, self.axis)
+        self._own = sorted(filter(self._is_own, self._alike), key=lambda row: (row["L"], row[axis]))
+        self.counts = Counts.of(self._own, axis)
         self.held: Shots = {}
-        for row in self.rows:  # an old file can have two at one place
-            place = row["L"], row[self.axis]
+        for row in self._own:  # an old file can have two at one place
+            place = row["L"], row[axis]
             self.held[place] = self.held.get(place, 0) + row["shots"]
 
     @cached_property
     def family(self) -> Family | None:
-        """As `threshold` forms it, so with any other sizes that the file holds."""
-        group = families(self._alike, self.axis)
-        ours = [family for family in group if any(map(self._owns, family.rows))]
-        return max(ours, key=lambda family: sum(map(self._owns, family.rows)), default=None)
+        """The family as `threshold` forms it, so with any other sizes that the file holds."""
+        shares = [
+            (sum(map(self._is_own, family.rows)), family)
+            for family in families(self._alike, self.settings.axis)
+        ]
+        own_rows, family = max(shares, key=lambda pair: pair[0], default=(0, None))
+        return family if own_rows > 0 else None
 
     @cached_property
     def finding(self) -> Finding:
@@ -59,22 +48,28 @@ class SearchState:
 
     @property
     def fit_sets(self) -> list[FitSet]:
-        """Those that cover drift, if there are sizes enough for that."""
-        return [a for a in self.finding.fit_sets if a.corrected or len(self.tasks) < 3]
+        """The fits that cover drift, or all of them if the search has too few sizes for that."""
+        if len(self.settings.first_tasks) < 3:
+            return self.finding.fit_sets
+        return [fit_set for fit_set in self.finding.fit_sets if fit_set.corrected]
 
     def missing(self, wanted: Shots) -> dict[Task, int]:
         """Returns the shots to add to each point, so that it has the wanted ones."""
-        more = {}
+        more, block = {}, self.settings.first_task.block
         for (L, rate), shots in wanted.items():
-            whole_blocks = min(math.ceil(shots / self._block) * self._block, self.most_shots)
+            whole_blocks = min(math.ceil(shots / block) * block, self.settings.shot_limit)
             if (lacking := whole_blocks - self.held.get((L, rate), 0)) > 0:
                 more[self.settings.experiment.at(L, rate)] = int(lacking)
         return more
 
-    def _owns(self, row: Row) -> bool:
-        if row["L"] not in self.tasks or (self.axis == P and row[P] >= self.limit < 1):
+    def _is_own(self, row: Row) -> bool:
+        """Whether the search could add shots to this row's point."""
+        settings = self.settings
+        if row["L"] not in settings.first_tasks:
             return False
-        labels = self.settings.experiment.at(row["L"], row[self.axis]).labels.as_row()
+        if settings.rate_limit < 1 and row[settings.axis] >= settings.rate_limit:
+            return False
+        labels = settings.experiment.at(row["L"], row[settings.axis]).labels.as_row()
         names = ["rounds", "code_id", "revision"]
         if (labels["rounds"] or 1) > 1:
             names.append("p_measure")

@@ -6,7 +6,7 @@ from gpu_hdrg.experiments.protocol import Task
 from gpu_hdrg.fit.families import describe
 from gpu_hdrg.plots.tables import threshold_text
 from gpu_hdrg.results.statistics import Row
-from gpu_hdrg.search.bracket import bracket
+from gpu_hdrg.search.bracket import pilot_stages
 from gpu_hdrg.search.refine import Refinement
 from gpu_hdrg.search.state import SearchState, Shots
 from gpu_hdrg.search.time_budget import GiveUp, TimeBudget
@@ -14,7 +14,7 @@ from gpu_hdrg.sweep.search_settings import ThresholdSettings
 
 
 class ThresholdSearch:
-    """It brackets the crossing, and then refines the fit, one stage at a time."""
+    """The search for one threshold. It brackets the crossing, and then refines the fit."""
 
     def __init__(self, settings: ThresholdSettings) -> None:
         self._settings, self.state = settings, SearchState(settings, [])
@@ -26,7 +26,7 @@ class ThresholdSearch:
         self._stages = self._search()
 
     def advance(self, rows: list[Row], workers: int) -> dict[Task, int]:
-        """From all rows of the file, the shots to add to each point. Empty once it has ended."""
+        """Takes all rows of the file, and returns the shots to add to each point, if any."""
         self.state, self._workers = SearchState(self._settings, rows), workers
         try:
             return next(filter(None, map(self.state.missing, self._stages)), {})
@@ -35,13 +35,14 @@ class ThresholdSearch:
             return {}
 
     def status(self) -> tuple[str, str]:
-        """The family's name, and how far it has come."""
+        """Returns the family's name, and how far it has come."""
         if not (row := self.state.finding.row):
             return "", ""
         state = "looking for the crossing" if row["p_c"] is None else threshold_text(row)
         return describe(row), f"{state}, L up to {row['sizes'][-1]}"
 
     def result(self) -> Row:
+        """Returns the fit. If the search stopped short, its first warning says why."""
         row = self.state.finding.row
         if self._reason is None:
             return row
@@ -53,15 +54,15 @@ class ThresholdSearch:
         return row | {"warnings": [short, *row["warnings"]]}
 
     def _search(self) -> Iterator[Shots]:
-        bracketing = bracket(lambda: self.state)
+        pilots = pilot_stages(lambda: self.state)
         while True:
             if not self.state.fit_sets:
-                yield next(bracketing)
+                yield next(pilots)
                 continue
             refinement = Refinement(self.state)
-            if refinement.done:
+            if refinement.is_done:
                 return
-            refinement.weigh(self._time_budget, self._workers)
+            refinement.check_cost(self._time_budget, self._workers)
             if not self.state.missing(wanted := refinement.stage()):
                 raise GiveUp(
                     f"the points that matter have max_shots {self._settings.max_shots}. Raise it."

@@ -20,26 +20,32 @@ class TimeBudget:
         self._days_to_tell = 1.0  # it speaks again if its estimate doubles, as when a drift shows
 
     def weigh(
-        self, spent: float, needed: float, workers: int, rough: bool = False, doubt: float = 1.0
+        self,
+        spent: float,
+        needed: float,
+        workers: int,
+        rough: bool = False,
+        overestimate: float = 1.0,
     ) -> None:
-        """Both are seconds, summed over the workers.
+        """Warns of a long wait, and gives up before a hopeless one.
 
-        The need may be `doubt` times too high, and a `rough` one far more.
+        `spent` and `needed` are seconds, summed over the workers. The need may be `overestimate`
+        times too high, and a `rough` one far more.
         """
         left = needed / workers
         days = left / _DAY / (_COLD_ERROR if rough or spent < _WARM_SECONDS else 1)
         estimate = f"{self._aim} would take about {_duration(left)} on {workers} worker(s)"
-        if days / doubt > _MOST_DAYS and not self._bounded:
+        if days / overestimate > _MOST_DAYS and not self._bounded:
             raise GiveUp(
                 f"{estimate}, past the limit of {_MOST_DAYS} days. Ask for less, add workers, or "
                 "give max_shots to go on until then."
             )
         if days >= self._days_to_tell:
             self._days_to_tell = 2 * days
+            if self._bounded:
+                estimate += ", unless max_shots stops it"
             warnings.warn(
-                f"{estimate}{', unless max_shots stops it' * self._bounded}. You can interrupt it, "
-                "and resume from its file.",
-                stacklevel=2,
+                f"{estimate}. You can interrupt it, and resume from its file.", stacklevel=2
             )
 
 

@@ -1,7 +1,9 @@
 """The settings of the searches that run to a precision, as frozen records."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from gpu_hdrg.arguments import fraction, whole_number
@@ -37,6 +39,31 @@ class ThresholdSettings:
     precision: float
     max_shots: int | None
     size_limit: str  # what keeps it from larger sizes, and the remedy
+
+    @property
+    def first_task(self) -> Task:
+        """The task of the smallest size, at the guess."""
+        return next(iter(self.first_tasks.values()))
+
+    @property
+    def shot_limit(self) -> float:
+        """The most shots at one point."""
+        return self.max_shots or math.inf
+
+    @cached_property
+    def rate_limit(self) -> float:
+        """The rate along the axis that the search must stay below."""
+        if self.axis != P:
+            return 1.0
+        return min(task.highest_p for task in self.first_tasks.values())
+
+    @property
+    def highest_failure_rate(self) -> float:
+        """That of a decoder which only guesses, or 1 if that is unknown."""
+        labels = self.first_task.labels
+        if not labels.decoder or not labels.dim:
+            return 1.0
+        return 1 - float(labels.dim) ** -self.first_task.details.logical_count
 
     @classmethod
     def parse(cls, given: Given, inputs: Inputs) -> Iterator["ThresholdSettings"]:

@@ -14,7 +14,7 @@ from gpu_hdrg.replays.replay import rerun
 from gpu_hdrg.results.file import read_file
 from gpu_hdrg.search.figure import parse_drawings
 from gpu_hdrg.sweep.request import read_request
-from runs import surface_circuits
+from runs.circuits import surface_circuits
 from tests.reference.shots import syndromes_of
 
 RUNS = sorted((Path(__file__).parents[2] / "runs").glob("*/*.toml"))

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import gpu_hdrg as hdrg
 from gpu_hdrg.bench.circuits import rotated_memory
-from runs.surface_circuits import model as surface_text
+from runs.circuits.surface_circuits import model as surface_text
 from tests.reference.models import edge_counts, from_text, models, plain_model, surface_code
 
 load = hdrg.Code.from_detector_error_model

@@ -12,7 +12,7 @@ from hypothesis import given, settings
 
 import gpu_hdrg as hdrg
 from gpu_hdrg.bench.circuits import rotated_memory
-from runs.surface_circuits import circuit as operations_of
+from runs.circuits.surface_circuits import circuit as operations_of
 from tests.reference.models import (
     assert_alike,
     chi_squared_sigmas,

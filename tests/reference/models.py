@@ -8,7 +8,7 @@ import numpy as np
 from hypothesis import strategies as st
 
 import gpu_hdrg as hdrg
-from runs.surface_circuits import model as surface_text
+from runs.circuits.surface_circuits import model as surface_text
 
 
 def plain_model(dim, detectors, observables, mechanisms):

@@ -30,8 +30,8 @@ def rate_from(logs, empty=0, p=1e-9):
 def test_an_interval_covers_the_mean_or_is_withheld(spread):
     draws = np.random.default_rng(1).normal(-20 - spread**2 / 2, spread, (400, 32))
     found = [rate_from(logs) for logs in draws]
-    assert sum(f.doubt is None and not f.low <= math.exp(-20) <= f.high for f in found) <= 32
-    doubted = np.mean([f.doubt is not None for f in found])
+    assert sum(f.why_unmixed is None and not f.low <= math.exp(-20) <= f.high for f in found) <= 32
+    doubted = np.mean([f.why_unmixed is not None for f in found])
     assert doubted < 0.01 if spread < 0.7 else spread < 1.4 or doubted > 0.95
 
 
@@ -43,9 +43,9 @@ def test_any_estimates_give_an_ordered_interval(logs, empty):
 
 def test_populations_that_agree_on_an_impossible_rate_are_not_believed():
     logs = np.linspace(-60.1, -59.9, 32)
-    assert rate_from(logs, p=1e-9).doubt is None
+    assert rate_from(logs, p=1e-9).why_unmixed is None
     impossible = rate_from(logs, p=1e-3)
-    assert "missed failures" in impossible.doubt
+    assert "missed failures" in impossible.why_unmixed
 
 
 @pytest.mark.parametrize(("L", "dim", "name"), [(3, 2, "mwpm"), (4, 2, "mwpm"), (4, 3, "bp")])

@@ -13,7 +13,7 @@ import sinter
 import gpu_hdrg as hdrg
 from gpu_hdrg.bench.circuits import rotated_memory
 from gpu_hdrg.codes.model import OpenedModel
-from runs.surface_circuits import model as surface_text
+from runs.circuits.surface_circuits import model as surface_text
 from tests.reference.models import outcomes, surface_code
 from tests.reference.shots import counts
 

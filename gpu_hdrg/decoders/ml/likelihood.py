@@ -277,7 +277,7 @@ def _obstacle(code: Code, options: Options) -> str | None:
     return None
 
 
-def _doubt(code: Code, options: Options) -> str | None:
+def _warning(code: Code, options: Options) -> str | None:
     chi, dim = options["chi"], code.dim
     if chi is None or chi > dim or (chi == dim and code.required_L < 4):
         return None
@@ -297,7 +297,7 @@ ML = DecoderKind(
     options={"chi": Option(None, _check_chi)},
     build=LikelihoodEngine,
     obstacle=_obstacle,
-    doubt=_doubt,
+    warning=_warning,
     cost=_COST,
     needs_p=True,
     uses_priors=True,
