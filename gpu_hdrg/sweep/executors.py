@@ -125,12 +125,24 @@ def _is_no_cancellation(record: logging.LogRecord) -> bool:
     return not (record.exc_info and isinstance(record.exc_info[1], asyncio.CancelledError))
 
 
+async def _result_of(task: Any) -> Any:
+    """Waits for a Dask task. One that is lost on the way counts as the death of its worker.
+
+    Dask's own executor garbles a result whose worker dies while it is fetched, or never ends it.
+    """
+    try:
+        return await task
+    except Exception as error:
+        if task.status == "error":  # the chunk itself raised
+            raise
+        raise futures.BrokenExecutor("Dask lost a chunk") from error
+
+
 class _Cluster(futures.Executor):
     """A Dask client as an executor, which says so plainly once its cluster has closed."""
 
     def __init__(self, client: Any, workers: int | None) -> None:
         self._client, self._workers = client, workers
-        self._executor = client.get_executor(pure=False)
 
     def size(self) -> int:
         """A cluster grows and shrinks as its jobs start and end."""
@@ -139,8 +151,10 @@ class _Cluster(futures.Executor):
 
     def submit(self, function: Callable[..., T], /, *args: Any, **keywords: Any) -> Future[T]:
         with self._while_open():
-            future: Future[T] = self._executor.submit(function, *args, **keywords)
-            return future
+            task = self._client.submit(function, *args, pure=False, **keywords)
+            return asyncio.run_coroutine_threadsafe(
+                _result_of(task), self._client.loop.asyncio_loop
+            )
 
     @contextmanager
     def _while_open(self) -> Iterator[None]:

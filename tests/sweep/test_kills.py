@@ -209,6 +209,24 @@ def test_a_dask_cluster_that_closes_ends_the_sweep_with_what_was_saved(flags, tm
     assert f"the Dask cluster has closed. Saved {stored(out)} shots" in errors.splitlines()[-1]
 
 
+def test_a_result_that_dask_loses_while_it_is_fetched_is_run_again(tmp_path, here, monkeypatch):
+    from distributed import Client, LocalCluster
+
+    gather, losses = Client._gather, iter([True])
+
+    async def lossy(client, *arguments, **options):
+        if next(losses, False):
+            raise OSError("the worker has gone")
+        return await gather(client, *arguments, **options)
+
+    monkeypatch.setattr(Client, "_gather", lossy)
+    sweep = {"dim": 3, "L": 8, "p": 0.1, "max_shots": 2000, "seed": 1}
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "local_directory": tmp_path}
+    with LocalCluster(n_workers=1, **options) as cluster, Client(cluster) as client:
+        assert counts(hdrg.run(**sweep, executor=client)) == counts(hdrg.run(**sweep, **here))
+    assert next(losses, None) is None
+
+
 def test_searches_and_experiments_give_the_same_on_a_dask_cluster(tmp_path, here):
     from distributed import Client, LocalCluster
 
