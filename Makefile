@@ -6,7 +6,8 @@ export PATH := $(CURDIR)/$(BIN):$(PATH)
 KERNELS := $(shell find kernels -type f)
 CXX_FILES := $(filter %.h %.cpp %.cu,$(KERNELS)) tests/emulator/cuda_shim.h
 CXX_CHECKS := -std=c++17 -Ikernels -Wall -Wextra -Werror
-PYTEST := $(BIN)/pytest -n auto --dist worksteal
+# The tests fill every core already, and further threads would halve the speed of their fits.
+PYTEST := OMP_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal
 # The major version of CUDA that this machine's GPU takes, or nothing if it has none.
 CUDA := $(shell nvidia-smi 2> /dev/null | sed -n 's/.*CUDA.*Version: \([0-9]*\).*/\1/p')
 ON_CARD := .venv/gpu/bin/python -m pytest --need-card

@@ -99,7 +99,7 @@ class Law:
         if self.omega is not None:
             terms.append(sizes**-self.omega)
         for size in self.free_sizes:
-            terms.append((size == at.L).astype(float))
+            terms.append(np.equal(at.L, size).astype(float))
         if self.series == 1:
             return np.column_stack(terms)
         return np.column_stack([t * (at.series == s) for s in range(self.series) for t in terms])
