@@ -80,7 +80,7 @@ def test_each_run_file_is_valid_and_has_a_cheaper_quick_setting(file, tmp_path, 
     if "dem =" in file.read_text("utf-8"):
         model = functools.cache(surface_circuits.model)
         monkeypatch.setattr(surface_circuits, "model", lambda dim, L, p: model(dim, 3, 0.01))
-        surface_circuits.write_models(tmp_path / "circuits")
+        surface_circuits.write_models(tmp_path / "models")
     full, quick = (read_request(shutil.copy(file, tmp_path), quick, {}) for quick in (False, True))
 
     assert parse_drawings(full.figure)

@@ -263,8 +263,9 @@ def test_bad_settings_are_refused_before_any_work(flags, words, cli):
 
 
 def test_a_search_takes_no_shard_and_a_sweep_takes_no_search(tmp_path):
+    (tmp_path / "s.toml").write_text('shard = "0/2"')
     with pytest.raises(ValueError, match="Drop shard"):
-        hdrg.find_threshold(**ROUGH, shard="0/2")
+        hdrg.find_threshold(tmp_path / "s.toml", **ROUGH)
     (tmp_path / "t.toml").write_text("dim = 3\nprecision = 0.01")
     with pytest.raises(ValueError, match="Use figure or find-threshold"):
         hdrg.run(tmp_path / "t.toml")

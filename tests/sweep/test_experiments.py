@@ -216,11 +216,12 @@ def test_bad_settings_are_refused_at_once(change, message):
 
 
 def test_what_needs_a_built_in_decoder_says_so(tmp_path, here):
-    for search in (functools.partial(hdrg.rare_events, L=3), hdrg.useful_size):
+    for search in ('kind = "rare"\nL = 3', "max_L = 8"):
+        (tmp_path / "search.toml").write_text(search)
         with pytest.raises(ValueError, match="does not take an experiment"):
-            search(experiment=majority, p=0.1)
+            hdrg.figure(tmp_path / "search.toml", out=tmp_path, experiment=majority, p=0.1)
     with pytest.raises(ValueError, match="does not apply to an experiment"):
-        hdrg.percolation(experiment=majority, **SMALL)
+        hdrg.find_threshold(kind="subgraph", experiment=majority, precision=0.1)
     hdrg.run(experiment=majority, **SMALL, out=tmp_path / "a.h5", **here)
     with pytest.raises(ValueError, match="of an experiment"):
         hdrg.replay(tmp_path / "a.h5")

@@ -195,7 +195,11 @@ def test_bad_rates_are_refused(rates, message):
         (hdrg.run, {"rates": "r.csv"}, "rates belong to the codes of check_matrix"),
         (hdrg.run, {"code": with_rates(), "p": 0.07}, "0.0666667 times the code's largest rate"),
         (hdrg.run, {"code": with_rates(), "decoder": "diamonds"}, "code's rates.*use mwm or bp"),
-        (hdrg.percolation, {"p_erase": 0.1}, "does not apply to percolation"),
+        (
+            hdrg.find_threshold,
+            {"kind": "subgraph", "p_erase": 0.1, "precision": 0.1},
+            "does not apply to percolation",
+        ),
         (hdrg.rare_events, {"p_erase": 0.1}, "rare events cannot have erasure"),
         (hdrg.find_threshold, {"along": "erasure", "precision": 0.1}, "Choose from: p, p_erase"),
     ],
