@@ -20,6 +20,8 @@ _START_QUANTILES = np.linspace(0, 1, 6)  # of the range of p, and of the points
 # Starts lie within so many logits of the largest size's points. Further out, the law's own bends
 # can fake a crossing.
 _MAX_START_LOGITS = 1.5
+# False minima tend to be steep. After one with 1/nu above the first, it starts again at the second.
+_STEEP_INVERSE_NU, _GENTLE_INVERSE_NU = 0.9, 0.65
 _RIVAL_SIGMAS = np.array([-7, -4.5, 4.5, 7])  # where it looks for other good values of p_c
 
 
@@ -63,11 +65,17 @@ def fit_scaling(counts: Counts, law: Law, p_c: float, inverse_nu: float) -> Fit:
     def chi2_of(trials: list[_Trial]) -> dict[_Trial, float]:
         return {trial: float(np.sum(solve(trial)[1] ** 2)) for trial in trials}
 
+    def descend(starts: list[_Trial]) -> dict[_Trial, float]:
+        """Returns the chi² of the starts, and of the minimum below the best one."""
+        found = chi2_of(starts)
+        start = min(found, key=found.__getitem__)
+        minimum = leastsq(residuals, start, full_output=True, xtol=1e-8, ftol=1e-8)[0]
+        return found | chi2_of([_Trial.near(minimum)])
+
     rates = _starting_rates(counts)
-    tried = chi2_of([_Trial(p_c, inverse_nu), *(_Trial(p, law.prior.inverse_nu) for p in rates)])
-    start = min(tried, key=tried.__getitem__)
-    minimum = leastsq(residuals, start, full_output=True, xtol=1e-8, ftol=1e-8)[0]
-    tried |= chi2_of([_Trial.near(minimum)])
+    tried = descend([_Trial(p_c, inverse_nu), *(_Trial(p, law.prior.inverse_nu) for p in rates)])
+    if min(tried, key=tried.__getitem__).inverse_nu > _STEEP_INVERSE_NU:
+        tried |= descend([_Trial(p, _GENTLE_INVERSE_NU) for p in rates])
     best = min(tried, key=tried.__getitem__)
     fit = Fit(counts, law, float(best.p_c), float(best.inverse_nu), solve(best)[0])
 

@@ -180,8 +180,8 @@ def _prior_from(with_more_sizes: list[FitSet]) -> NuPrior:
 def _sigma_factor(fit_set: FitSet, with_more_sizes: list[FitSet]) -> float:
     """Returns what a sigma must be multiplied by, for three of them to reach every rival p_c.
 
-    A false minimum is sharp, and can hide its rivals. So those of the accepted fits with more
-    sizes count too: fewer points cannot rule out more.
+    A false minimum is sharp, and can hide its rivals. So the rivals and the sigmas of the accepted
+    fits with more sizes count too: fewer points cannot rule out more.
     """
     accepted = [
         other
@@ -191,8 +191,8 @@ def _sigma_factor(fit_set: FitSet, with_more_sizes: list[FitSet]) -> float:
         and other.spanned_fits[0].chi2 < other.best.chi2 + RULED_OUT_SIGMAS**2
     ]
     fits = [fit for own in (fit_set, *accepted) for fit in own.corrected or (own.plain,)]
-    sigma = fit_set.spanned_fits[0].sigma(P_C)
-    return max(sigma, max(fit.rival_distance for fit in fits) / RULED_OUT_SIGMAS) / sigma
+    sigmas = [own.spanned_fits[0].sigma(P_C) for own in (fit_set, *accepted)]
+    return max(*sigmas, max(fit.rival_distance for fit in fits) / RULED_OUT_SIGMAS) / sigmas[0]
 
 
 def narrowest(found: list[FitSet]) -> FitSet:
@@ -243,7 +243,7 @@ def _of_largest(plain: Fit) -> Fit | None:
 def _narrowed(fit: Fit, start: float) -> Fit:
     """Drops the points furthest from the crossing, until the counts accept the curves' shape.
 
-    If they never do, it returns the fit of least chi² over dof.
+    If they never do, it returns the widest fit whose chi² over dof is near the least.
     """
     tried: list[tuple[float, Fit]] = []
     is_trimmed = False
@@ -263,5 +263,6 @@ def _narrowed(fit: Fit, start: float) -> Fit:
         kept = counts.where(logits_away <= window)
         is_enough = len(kept.sizes) == len(counts.sizes) and len(np.unique(kept.p)) >= 3
         if len(kept) == len(counts) or not is_enough or not can_fit(kept, start):
-            return min(tried, key=lambda pair: pair[0])[1]
+            least = min(misfit for misfit, _ in tried)
+            return next(fit for misfit, fit in tried if misfit <= 1.5 * least)
         fit = _plain(kept, start, fit.law.prior, fit.law.universal)
