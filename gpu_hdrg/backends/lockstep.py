@@ -183,10 +183,8 @@ class Lockstep:
 
     def _enlarge(self, status: NDArray[np.int64], step_rows: int) -> bool:
         if status[_OUTGROWN]:
-            self._capacity_factor, self._launcher = (
-                self._kernel.doubled(self._capacity_factor),
-                None,
-            )
+            self._capacity_factor = self._kernel.doubled(self._capacity_factor)
+            self._launcher = None
             return True
         self._steps_an_anyon *= -(-int(status[_STEP_FILL]) // step_rows) or 1
         return bool(status[_STEP_FILL] > step_rows)

@@ -72,15 +72,15 @@ def _refusal(file: Any) -> str | None:
     return None
 
 
-def _with_users_columns_apart(stream: BinaryIO) -> io.BytesIO:
-    """Returns a copy of a result file, in which no column of the user's has a name of ours."""
+def _with_users_columns_apart(stream: BinaryIO) -> BinaryIO:
+    """Returns the result file, or a copy if a column of the user's has a name of ours."""
+    with h5py.File(stream, "r") as file:
+        if not clashing_columns(file):
+            return stream
     stream.seek(0)
     image = io.BytesIO(stream.read())
-    with h5py.File(image, "r") as file:
-        has_clash = bool(clashing_columns(file))
-    if has_clash:
-        with h5py.File(image, "r+") as file:
-            rename_clashing_columns(file)
+    with h5py.File(image, "r+") as file:
+        rename_clashing_columns(file)
     return image
 
 
@@ -133,8 +133,9 @@ class ResultFile:
         if self._path is not None and (stamp := self._stamp()) not in (None, self._seen):
             with readable(self._path) as opened:
                 theirs = _read(opened, self._path, dense=True)  # first, as it may be anything
-                self._theirs = _with_users_columns_apart(opened).getvalue()
-                self._their_rows = theirs.rows
+                stream = _with_users_columns_apart(opened)
+                stream.seek(0)
+                self._theirs, self._their_rows = stream.read(), theirs.rows
             self.ledger.absorb(theirs.ledger)
             self._seen = stamp
 

@@ -25,10 +25,10 @@ class SearchState:
         labels = settings.first_task.labels.as_row()
         shared = (*_SHARED, P_ERASE if axis == P else P)
         self._alike = [row for row in rows if all(row.get(k) == labels.get(k) for k in shared)]
-        self._own = sorted(filter(self._is_own, self._alike), key=lambda row: (row["L"], row[axis]))
-        self.counts = Counts.of(self._own, axis)
+        own = sorted(filter(self._is_own, self._alike), key=lambda row: (row["L"], row[axis]))
+        self.counts = Counts.of(own, axis)
         self.held: Shots = {}
-        for row in self._own:  # an old file can have two at one place
+        for row in own:  # an old file can have two at one place
             place = row["L"], row[axis]
             self.held[place] = self.held.get(place, 0) + row["shots"]
 

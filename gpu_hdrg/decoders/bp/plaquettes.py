@@ -26,9 +26,8 @@ def plaquette_fields(code: LatticeCode) -> dict[str, Any]:
     flat = 4 * LANES * int(colour_start[-1])
     if 4 * flat >= 2**31:
         raise ValueError(f"L = {L} is too large for plaquettes. Leave that option out.")
-    places = (4 * (positions // LANES)[:, None] + np.arange(4)) * LANES + (positions % LANES)[
-        :, None
-    ]
+    groups, lanes = np.divmod(positions[:, None], LANES)
+    places = (4 * groups + np.arange(4)) * LANES + lanes
 
     x, y = ((x + _DX) % L, (y + _DY) % L) if periodic else (x + _DX, y + _DY)
     inside = (x >= 0) & (x < width)
