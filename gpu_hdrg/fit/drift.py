@@ -1,9 +1,9 @@
 """Intervals for a threshold that cover the drift of the crossings with size.
 
-Counts can seldom tell how fast the correction to scaling fades. So it is fitted as slow and as
-fast, and the interval spans both fits' own. That brackets every exponent in between.
+Counts can seldom tell how fast the correction to scaling fades. So it is fitted with three
+exponents, from slow to fast, and the interval spans those of all three fits.
 
-Drift need not be one power of L, and then the many shots of small codes can pull both fits astray.
+Drift need not be one power of L, and then the many shots of small codes can pull all three astray.
 So the interval also spans the plain crossing of the largest sizes, which assumes no law of drift.
 docs/statistics.md has the whole method.
 """
@@ -21,7 +21,7 @@ from gpu_hdrg.fit.scaling import INVERSE_NU, P_C, Fit, Law, NuPrior, quality
 from gpu_hdrg.results.rates import Z_95
 
 _REJECTION_LEVEL = 0.01  # of a test of chi²
-# At nu = 1.5 the slowest moves a crossing as 1/L. The middle one only judges the fit.
+# At nu = 1.5 the slowest moves a crossing as 1/L.
 _OMEGAS = (1 / 3, 1.0, 3.0)
 # In two dimensions, percolation's leading correction is most likely 3/2 (Ziff, 2011).
 _UNIVERSAL_OMEGAS = (1.0, 1.5, 3.0)
@@ -71,7 +71,7 @@ class FitSet:
 
     @cached_property
     def _misfits(self) -> tuple[tuple[float, int], tuple[float, int]]:
-        """Chi² and dof: of the curves' shape, and of their heights. Summed, one could hide."""
+        """Chi² and dof: of the curves' shape, and of their heights. A sum could hide a bad one."""
         chi2, dof = self.best.with_free_sizes()
         return (chi2, dof), (self.best.chi2 - chi2, self.best.dof - dof)
 
@@ -243,7 +243,7 @@ def _of_largest(plain: Fit) -> Fit | None:
 def _narrowed(fit: Fit, start: float) -> Fit:
     """Drops the points furthest from the crossing, until the counts accept the curves' shape.
 
-    If they never do, it returns the widest fit whose chi² over dof is near the least.
+    If they never do, it returns the fit of least chi² over dof.
     """
     tried: list[tuple[float, Fit]] = []
     is_trimmed = False
@@ -263,6 +263,5 @@ def _narrowed(fit: Fit, start: float) -> Fit:
         kept = counts.where(logits_away <= window)
         is_enough = len(kept.sizes) == len(counts.sizes) and len(np.unique(kept.p)) >= 3
         if len(kept) == len(counts) or not is_enough or not can_fit(kept, start):
-            least = min(misfit for misfit, _ in tried)
-            return next(fit for misfit, fit in tried if misfit <= 1.5 * least)
+            return min(tried, key=lambda attempt: attempt[0])[1]
         fit = _plain(kept, start, fit.law.prior, fit.law.universal)

@@ -105,7 +105,7 @@ def examine(family: Family, fitting: Fitting) -> Finding:
         rows = [row for row in rows if row["L"] >= least_L]
     advice = [_NAME_THEM] if family.has_unnamed_sibling else []
     try:
-        _check_one_curve_a_size(rows, axis, family.pooling_warnings)
+        _check_one_curve_per_size(rows, axis, family.pooling_warnings)
         found = _by_crossing(Counts.of(rows, axis), axis, narrow)
     except _NoThreshold as reason:
         return Finding(result | {"warnings": [" ".join([str(reason), *advice])]}, [])
@@ -145,7 +145,9 @@ def least_scaling_size(labels: Row) -> int:
     return 128 if decoder == "abcb-enhanced" and labels["dim"] > 16 else 1
 
 
-def _check_one_curve_a_size(rows: list[Row], axis: str, pooling_warnings: tuple[str, ...]) -> None:
+def _check_one_curve_per_size(
+    rows: list[Row], axis: str, pooling_warnings: tuple[str, ...]
+) -> None:
     codes = {  # a circuit has a model for each p
         (row["L"], row["p"] if row.get("model") == CIRCUIT else None, row["code_id"])
         for row in rows
@@ -192,7 +194,6 @@ def _by_crossing(counts: Counts, axis: str, narrow: bool) -> list[FitSet]:
             f"as far as these shots can tell. Widen the range of {axis}, or take more shots."
         )
     counts = counts.informative()
-    start = rough_crossing(counts) or start  # a line from a rate near 0 to one near 1 says little
     if not can_fit(counts, start):
         raise _NoThreshold(
             f"the curves cross near {axis} = {start:g}, but too few points there have rates clear "

@@ -112,8 +112,7 @@ def _scan(current: Callable[[], SearchState], small: int, large: int) -> Iterato
             high = p[z > 2 * CLEAR_SIGMAS].min(initial=limit)
             low = p[(z < -2 * CLEAR_SIGMAS) & (p < high)].max(initial=0.0)
 
-            is_far_too_high = high == rates[0] or failure_rates.min() >= saturated
-            lower = _rounded(rates[0] / _RATE_RATIO ** (3 if is_far_too_high else 1))
+            lower = _rounded(rates[0] / _RATE_RATIO)
             lowest_fails = failure_rates[counts.p == rates[0]].max() > 0
             if low == 0 and lowest_fails and lower >= _LEAST_P:
                 new.add(lower)

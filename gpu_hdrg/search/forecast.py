@@ -33,20 +33,20 @@ class _NormalEquations(NamedTuple):
     p_c: float
     unit: float  # of p_c, as the equations are scaled
     information: Floats
-    information_a_shot: Floats  # by pair
-    score_a_shot: Floats  # by pair: what moves the estimate, as the counts differ from this fit
+    information_per_shot: Floats  # by pair
+    score_per_shot: Floats  # by pair: what moves the estimate, as the counts differ from this fit
 
 
 class Forecast:
     """The interval that a set of fits would have, with more shots at some pairs of points.
 
-    It expects new counts to drift as far as the present ones clearly do, unless `ignore_drift`.
+    It expects new counts to drift as far as the present ones clearly do.
     """
 
-    def __init__(self, fit_set: FitSet, pairs: list[Pair], ignore_drift: bool) -> None:
+    def __init__(self, fit_set: FitSet, pairs: list[Pair]) -> None:
         self.fit_set, self.pairs = fit_set, pairs
         gain = fit_set.plain.chi2 - fit_set.best.chi2
-        self._drift_weight = 0.0 if ignore_drift else 1 - _CHANCE_CHI2 / max(gain, _CHANCE_CHI2)
+        self._drift_weight = 1 - _CHANCE_CHI2 / max(gain, _CHANCE_CHI2)
         self._equations = [self._equations_of(fit) for fit in fit_set.spanned_fits]
         self._costs = np.array([pair.work for pair in pairs])
 
@@ -54,9 +54,9 @@ class Forecast:
         """Returns the half width after each trial, which is a row of shots by pair."""
         lows, highs = [], []
         for fit, equations in zip(self.fit_set.spanned_fits, self._equations, strict=True):
-            added = np.tensordot(trials, equations.information_a_shot, 1)
+            added = np.tensordot(trials, equations.information_per_shot, 1)
             row = np.linalg.inv(equations.information + added)[:, P_C]  # of the covariance
-            scores = trials @ equations.score_a_shot
+            scores = trials @ equations.score_per_shot
             centre = equations.p_c + equations.unit * (row * scores).sum(axis=1)
             reach = self.fit_set.sigmas_spanned(fit) * equations.unit * np.sqrt(np.abs(row[:, P_C]))
             lows.append(centre - reach)
@@ -89,7 +89,7 @@ class Forecast:
 
     def _equations_of(self, fit: Fit) -> _NormalEquations:
         scales = np.maximum(np.linalg.norm(fit.jacobian, axis=0), 1e-300)
-        jacobian, information_a_shot, score_a_shot = fit.jacobian / scales, [], []
+        jacobian, information_per_shot, score_per_shot = fit.jacobian / scales, [], []
         for pair in self.pairs:
             at = Counts.at(pair.L, pair.rates, fit.law.series)
             plain, corrected = self.fit_set.plain.logits(at), self.fit_set.best.logits(at)
@@ -99,13 +99,13 @@ class Forecast:
             rows, weights = fit.gradients(at) / scales, trials * chance * (1 - chance)
             if fit.law.free_sizes and fit.law.largest < pair.L:
                 weights = 0 * weights  # a larger size would also take this fit's smallest away
-            information_a_shot.append(rows.T * weights @ rows)
-            score_a_shot.append(rows.T * weights @ (expected - fit.logits(at)))
+            information_per_shot.append(rows.T * weights @ rows)
+            score_per_shot.append(rows.T * weights @ (expected - fit.logits(at)))
         information = jacobian.T @ jacobian + 1e-10 * np.eye(len(scales))  # a term may be of no use
         return _NormalEquations(
             fit.p_c,
             1 / scales[P_C],
             information,
-            np.array(information_a_shot),
-            np.array(score_a_shot),
+            np.array(information_per_shot),
+            np.array(score_per_shot),
         )

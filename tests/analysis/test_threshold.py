@@ -172,6 +172,22 @@ def test_the_curvature_of_a_small_size_does_not_shift_the_threshold():
     assert fit["universal"] and fit["p_c"] == pytest.approx(0.2, abs=1e-5)
 
 
+def test_slopes_that_stray_from_a_power_of_L_still_give_the_threshold():
+    rows = []
+    for L, p in itertools.product((8, 16, 32, 64, 128), np.linspace(0.117, 0.135, 7)):
+        rate = 0.96 * expit(6.3 * (p - 0.123) * L ** (1 / 1.45) * (1 + 3 / L) - 1)
+        rows.append({"L": L, "p": p, "shots": 10**6, "errors": round(10**6 * rate)})
+    (fit,) = hdrg.threshold(rows)
+    assert fit["low"] < 0.123 < fit["high"] < fit["low"] + 3e-4
+
+
+def test_a_drift_that_rough_counts_cannot_see_adds_little_noise_to_the_estimate():
+    fits = [hdrg.threshold(synthetic(seed, sizes=(8, 12, 16)))[0] for seed in range(40)]
+    errors = np.array([[fit["p_c"], fit["plain"]["p_c"]] for fit in fits if fit["p_c"]]) - 0.123
+    ours, plain = np.sqrt((errors**2).mean(axis=0))
+    assert len(errors) > 30 and ours < 1.5 * plain
+
+
 def test_curves_that_cross_elsewhere_do_not_use_the_universal_values():
     (fit,) = hdrg.threshold(wrapping(1, 0.3))
     assert not fit["universal"] and "universal" in fit["warnings"][0]

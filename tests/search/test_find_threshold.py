@@ -49,13 +49,24 @@ def test_small_codes_that_cross_far_too_high_do_not_mislead_it(precision, lift, 
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("law", ["opposite powers", "crossover", "logarithm"])
-def test_it_covers_where_crossings_drift_by_no_one_power(law):
+@pytest.mark.parametrize(
+    ("law", "searches"), [("opposite powers", 200), ("crossover", 40), ("logarithm", 40)]
+)
+def test_it_covers_where_crossings_drift_by_no_one_power(law, searches):
     model = partial(wayward_rate, law=law)
-    fits = [search(seed, model, precision=0.001)[0] for seed in range(2000, 2040)]
+    fits = [search(2000 + seed, model, precision=0.001)[0] for seed in range(searches)]
     covered = sum(fit["low"] <= P_C <= fit["high"] for fit in fits)
-    print(f"covered in {covered} of 40")
-    assert covered >= 35
+    print(f"covered in {covered} of {searches}")
+    assert covered >= 0.9 * searches
+
+
+@pytest.mark.slow
+def test_a_rough_search_is_not_taken_in_by_a_false_minimum():
+    model = partial(lifted_rate, lift=12, omega=1.5)
+    fits = [search(seed, model, precision=0.01)[0] for seed in range(3000, 3200)]
+    covered = sum(fit["low"] <= P_C <= fit["high"] for fit in fits)
+    print(f"covered in {covered} of 200")
+    assert covered >= 180
 
 
 def test_a_crossing_that_later_points_blur_is_not_given_up():
