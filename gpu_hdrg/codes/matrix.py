@@ -38,7 +38,6 @@ class MatrixCode(TableCode):
         super().__init__(L, dim, Layout((checks,), faults, rounds, open_end), logicals.shape[0])
         self.layer_matrix, self.layer_logicals = matrix, logicals
         self._name = name
-        _ = self.graph  # which refuses a matrix that is no graph
         self.given_rates = rates
         if rates is not None and len(rates) not in (self.layout.layer_faults, self.num_faults):
             every = ""
@@ -84,10 +83,10 @@ class MatrixCode(TableCode):
         name = checked_name(name)
         rates = None if rates is None else relative_rates(rates)
         code = cls(matrix, logicals, dim, rounds, size, name, rates=rates)
+        graph = code.graph  # every decoder needs one, so a matrix that has none is refused now
         if logicals.shape[0] > 0:
             distance = None if L_is_label else size
-            cycles = code.graph.short_cycles
-            check_logicals(matrix, logicals, code.graph.layer(), dim, cycles, distance)
+            check_logicals(matrix, logicals, graph.layer(), dim, graph.short_cycles, distance)
         return code
 
     def __repr__(self) -> str:

@@ -23,7 +23,8 @@ _REVISION = 2  # of each HDRG decoder, as they share their steps
 _LEAST_BETA = 1e-3  # keeps weights within 64 bits as p nears its limit
 _MATCHINGS = ("exact", "greedy")  # of the subgraphs that are too hard to solve in the kernel
 
-# A program and its job's fields, from the modulus of the charges.
+# Takes the code, the options, the noise and the modulus of the charges. Returns the name of a
+# kernel program, and its arguments for the weights.
 Weighing = Callable[[Code, Options, Noise, int], tuple[str, dict[str, Any]]]
 
 
@@ -71,6 +72,7 @@ def hdrg_kind(
         options={**options, **(own_options or {})},
         build=build,
         clustering=clustering,
+        matches_whole_code=lambda chosen: not chosen.get("history", True),
         lattices_only="Table" not in traits["graphs"],
         reads_charges=bool(traits["reads_charges"]),
         needs_p=weighing is not None,

@@ -1,4 +1,4 @@
-"""What a decoder declares about itself. No other file tests a decoder's name."""
+"""What a decoder declares about itself. Sweeps and `Decoder` go by this, and not by its name."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -34,6 +34,8 @@ class DecoderKind:
     # Why it cannot decode a code, where the fields below do not say. It follows the name.
     obstacle: Callable[[Code, Options], str | None] = lambda _code, _options: None
     warning: Callable[[Code, Options], str | None] = lambda _code, _options: None
+    # Whether PyMatching gets all of a shot's anyons at once, which makes large codes dearer.
+    matches_whole_code: Callable[[Options], bool] = lambda _options: False
     lattices_only: bool = False
     only_dim: int | None = None
     reads_charges: bool = True  # then it cannot decode Φ-Λ

@@ -63,6 +63,7 @@ MWPM = DecoderKind(
     revision=3,
     options={},
     build=lambda code, _, noise, device: HostEngine(_Pairing(code, noise), device),
+    matches_whole_code=lambda _options: True,
     only_dim=2,
     uses_priors=True,
 )

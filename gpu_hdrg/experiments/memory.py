@@ -50,8 +50,7 @@ class MemoryTask(CodeTask):
 
     @property
     def work(self) -> float:
-        matches_all = self.decoder.name == "mwpm" or not self.decoder.options.get("history", True)
-        if matches_all and self.code.rounds == 1:
+        if self.decoder.kind.matches_whole_code(self.decoder.options) and self.code.rounds == 1:
             return super().work * (1 + self.checks / _MATCHING_DOUBLES_AT_CHECKS)
         return super().work
 
@@ -65,7 +64,7 @@ class _MemorySampler(KernelSampler):
 
     def __init__(self, engine: Engine, seed: int) -> None:
         self._trials = engine.trials(seed)
-        super().__init__(self._trials.kernel, self._trials.values_a_shot, engine.least_shots)
+        super().__init__(self._trials.kernel, self._trials.values_per_shot, engine.least_shots)
 
     def measure(self, numbers: Integers, groups: list[slice]) -> tuple[list[Tally], Integers]:
         outcomes, wrong_logicals = self._trials.run(numbers)
