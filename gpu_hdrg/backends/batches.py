@@ -14,13 +14,16 @@ from gpu_hdrg.backends.stopping import heeding
 def for_each_batch(
     device: Device,
     shots: int,
-    values_a_shot: int,
+    values_per_shot: int,
     work: Callable[[slice], None],
     batch_size: int | None = None,
 ) -> None:
-    """`work` must be safe to do again. If several batches fail, the first one's error is raised."""
+    """Calls `work` with each batch's slice of the shots.
+
+    It must be safe to call again. If several batches fail, the first one's error is raised.
+    """
     threads = 1 if device.is_leased else min(device.in_flight, shots)
-    most = max(1, min(device.batch_shots(values_a_shot), batch_size or shots))
+    most = max(1, min(device.batch_shots(values_per_shot), batch_size or shots))
     # Each thread gets as many batches as any other, so that none is left to end alone.
     count = threads * -(-shots // (most * threads)) if threads > 1 else 1
     size = max(1, min(most, -(-shots // count)))

@@ -1,4 +1,8 @@
-"""The compiled extension. A team is the calling thread, and it matches its own hard subgraphs."""
+"""The CPU back end, which runs the kernels in the compiled extension.
+
+The calling thread runs a launch's teams one after another. A team stops when its shot needs
+PyMatching, so that one call of PyMatching can serve the shots of all the teams.
+"""
 
 import mmap
 import sys
@@ -17,7 +21,7 @@ from gpu_hdrg.backends.device import Device, Job, Launcher, OutOfMemory, Program
 _NO_RESERVE = 0x4000 if sys.platform == "linux" else 0  # Python names it only from 3.13
 _BATCH_BYTES = 1 << 21  # stays in cache between the checks, the kernel and the copy out
 _MOST_SHOTS = 1 << 14  # larger arrays by shot would come from fresh pages each time
-_MOST_TEAMS = 64  # paused shots that share one call of the matcher
+_MOST_TEAMS = 64
 
 
 class Cpu(Device):
@@ -50,8 +54,8 @@ class Cpu(Device):
     def free_unused_memory(self) -> None:
         """NumPy keeps nothing."""
 
-    def batch_shots(self, values_a_shot: int) -> int:
-        return min(_BATCH_BYTES // (4 * values_a_shot), _MOST_SHOTS)
+    def batch_shots(self, values_per_shot: int) -> int:
+        return min(_BATCH_BYTES // (4 * values_per_shot), _MOST_SHOTS)
 
     def workspace_bytes(self) -> int:
         return 1 << 26
@@ -64,7 +68,8 @@ class Cpu(Device):
         def launch(job: Job, teams: int) -> None:
             _native.launch(name, job.tobytes(), plan, teams)
 
-        return Launcher(job, launch, int(np.frombuffer(plan, np.int64)[1]), _MOST_TEAMS)
+        slot_bytes = int(np.frombuffer(plan, np.int64)[1])  # of `Layout`, in core/scratch.h
+        return Launcher(job, launch, slot_bytes, _MOST_TEAMS)
 
     def empty(self, count: int, dtype: Any) -> Any:
         """Starts on a page, which suits any record's alignment."""

@@ -172,12 +172,12 @@ class Cuda(Device):
             stack.callback(setattr, self._thread, "is_alone", False)
             yield
 
-    def batch_shots(self, values_a_shot: int) -> int:
-        enough = max(_BATCH_VALUES // values_a_shot, _LEAST_BATCH)
+    def batch_shots(self, values_per_shot: int) -> int:
+        enough = max(_BATCH_VALUES // values_per_shot, _LEAST_BATCH)
         with using_gpu(self.cupy, self.index):
             cached = self.cupy.get_default_memory_pool().free_bytes()
             memory = self._free_bytes() + cached + self._held_bytes()
-        return min(int(_BATCH_SHARE * memory) // (4 * values_a_shot), enough)
+        return min(int(_BATCH_SHARE * memory) // (4 * values_per_shot), enough)
 
     def workspace_bytes(self) -> int:
         if getattr(self._thread, "is_alone", False):

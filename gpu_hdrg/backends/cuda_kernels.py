@@ -21,8 +21,8 @@ _OPTIONS = (
 )
 # Larger teams would mostly wait at barriers. Smaller ones would put more shots on the card than
 # its cache holds.
-_CHECKS_A_THREAD = 32
-_THREADS_AN_SM = 1024  # its registers hold no more of ours
+_CHECKS_PER_THREAD = 32
+_THREADS_PER_SM = 1024  # its registers hold no more of ours
 _LARGEST_SLOT = 1 << 34  # see kernels/core/array.h
 # How long a launch is: the faults that each thread deals with, summed over the iterations of mwm.
 # It is counted and not timed, so that a run launches alike on every card. Barriers and the last
@@ -72,7 +72,7 @@ def all_builds() -> list[Build]:
 
 def team_size(checks: int) -> int:
     """What a shot would take, on a card with no limits."""
-    return min(max(1 << ((checks - 1) // _CHECKS_A_THREAD).bit_length(), 32), _THREADS_AN_SM)
+    return min(max(1 << ((checks - 1) // _CHECKS_PER_THREAD).bit_length(), 32), _THREADS_PER_SM)
 
 
 def probe(cupy: Any) -> None:
@@ -146,7 +146,7 @@ class CudaKernels:
             if blocks == 0 or (best is not None and blocks * threads < 1.5 * best[0] * best[1]):
                 break
             best = blocks, threads, plan, slot_bytes, shared
-            if 2 * blocks * threads > _THREADS_AN_SM:
+            if 2 * blocks * threads > _THREADS_PER_SM:
                 break
             threads *= 2
         if best is None:

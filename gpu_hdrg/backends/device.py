@@ -135,7 +135,7 @@ class Device(ABC):
         """Gives back what the device's library has kept of the arrays that are gone."""
 
     @abstractmethod
-    def batch_shots(self, values_a_shot: int) -> int:
+    def batch_shots(self, values_per_shot: int) -> int:
         """The most shots in one batch, with so many values of input and output."""
 
     @abstractmethod

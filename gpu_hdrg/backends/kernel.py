@@ -1,4 +1,8 @@
-"""Drives one kernel over a batch: its launches, its matcher and its self-check."""
+"""Runs one kernel on a batch of shots.
+
+It launches until every shot is done, gives the hard subgraphs to PyMatching between launches, and
+checks a GPU's first answers against the CPU's.
+"""
 
 import math
 import threading
@@ -30,8 +34,9 @@ _OUTBOX_FILL, _OUTBOX_WANTED = constant("kOutboxFill"), constant("kOutboxWanted"
 _OUTGROWN, _UNCLEARED = constant("kOutgrownFill"), constant("kUncleared")
 _STATUS_WORDS, _NEVER = constant("kStatusWords"), constant("kNever")
 _MAX_CAPACITY_FACTOR = 1 << 16
-# A team takes about this many shots in a launch. So with rarer waits, few teams ever stop early.
-_SHOTS_A_WAIT = 64
+# A launch gets spare teams once more than one shot in this many has paused for PyMatching. A team
+# takes about this many shots in a launch, so with rarer pauses few teams stop early.
+_SHOTS_PER_PAUSE = 64
 # The share of checks with an anyon up to which a capacity factor of 1, 2, 3 and 4 holds nearly
 # every shot.
 _DENSITIES = (0.40, 0.59, 0.74, 0.87)
@@ -63,11 +68,12 @@ class Kernel:
         self._given, self._dim, self.logicals = constants, constants["dim"], constants["logicals"]
         self._constants: Arrays | None = None  # on the device
         scalars = [(k, v) for k, v in constants.items() if not self._fields[k].is_array]
+        # The key under which the device keeps what it learns of this kernel. Seeds share it.
         self._setting = repr([self._program, *(item for item in scalars if item[0] != "key")])
         self._first_capacity_factor = max(
             device.least_capacity_factor, 1 + sum(density > d for d in _DENSITIES)
         )
-        self._proof_shots = min(max(2**18 // constants["checks"], 1), 16)
+        self._cross_checked_shots = min(max(2**18 // constants["checks"], 1), 16)
         self._preparing = threading.Lock()
         self._launchers: dict[int, Launcher] = {}
         self._with_spares: dict[int, Launcher] = {}
@@ -80,22 +86,25 @@ class Kernel:
         `outputs` has the shape of each. For an array by shot, that is the shape of one row.
         """
         with self.device.lease(self):
-            self._prove(shots, inputs, outputs)
+            self._cross_check(shots, inputs, outputs)
             results = self._run(shots, inputs, outputs)
             return {k: self.device.download(v, self._dim_of(k)) for k, v in results.items()}
 
     def run_on_device(self, shots: int, inputs: Mapping[str, Any], outputs: Shapes) -> Arrays:
         """As `run`, but the arrays stay there. The caller has a lease."""
-        self._prove(shots, inputs, outputs)
+        self._cross_check(shots, inputs, outputs)
         return self._run(shots, inputs, outputs)
 
-    def unproven(self, shots: int, hidden: bool = False) -> int:
-        """How many of these shots a GPU must first get right, by the CPU's answers."""
-        compared = self.device.compared[self._setting, hidden]
-        proven = self.device.backend == CPU.backend or compared >= self._proof_shots
-        return 0 if proven else min(shots, self._proof_shots)
+    def shots_to_cross_check(self, shots: int, hidden: bool = False) -> int:
+        """Returns how many of these shots to run on the CPU too, as a check on the GPU.
 
-    def proved(self, shots: int, hidden: bool = False) -> None:
+        It is 0 on the CPU, and once enough have agreed. Shots with `hidden` charges count apart.
+        """
+        compared = self.device.compared[self._setting, hidden]
+        is_checked = self.device.backend == CPU.backend or compared >= self._cross_checked_shots
+        return 0 if is_checked else min(shots, self._cross_checked_shots)
+
+    def note_agreement(self, shots: int, hidden: bool = False) -> None:
         self.device.compared[self._setting, hidden] += shots
 
     def __str__(self) -> str:
@@ -124,7 +133,7 @@ class Kernel:
 
     def _launcher_for_batch(self, factor: int) -> Launcher:
         launcher, device = self.launcher_with(factor), self.device
-        if _SHOTS_A_WAIT * device.waits[self._setting] <= device.shots_run[self._setting]:
+        if _SHOTS_PER_PAUSE * device.waits[self._setting] <= device.shots_run[self._setting]:
             return launcher
         with self._preparing:
             if factor not in self._with_spares:
@@ -151,6 +160,7 @@ class Kernel:
             values["outgrown"] = device.zeros(values["shots"], np.int32)
             status = self.launch_until_done(workspace, self._launcher_for_batch(factor), values)
             if status[_UNCLEARED]:
+                # The kernel keeps the largest kNever - row, so this is the first that failed.
                 row = _NEVER - int(status[_UNCLEARED])
                 shot = inputs["numbers"][row] if "numbers" in inputs else row
                 raise Uncleared(f"shot {shot} in {self._program} on {device.backend}", row)
@@ -180,7 +190,12 @@ class Kernel:
     def launch_until_done(
         self, workspace: Workspace, launcher: Launcher, values: Arrays
     ) -> NDArray[np.int64]:
-        """A launch ends when its teams wait for the matcher, or have spent their budget."""
+        """Launches until every shot is done, and returns the last status.
+
+        A shot with a subgraph too hard for the kernel writes its edges to the outbox, and pauses.
+        PyMatching matches them, and the next launch reads the result from `answers`. On a GPU a
+        launch also ends after a fixed amount of work, its budget.
+        """
         device, shots = self.device, values["shots"]
         move_in(device, workspace, launcher, shots)
         workspace.laid_out_for = None  # only a batch that ran to its end leaves its slots clean
@@ -223,9 +238,9 @@ class Kernel:
             for k, v in values.items()
         }
 
-    def _prove(self, shots: int, inputs: Mapping[str, Any], outputs: Shapes) -> None:
+    def _cross_check(self, shots: int, inputs: Mapping[str, Any], outputs: Shapes) -> None:
         """Compares a GPU's first answers with the CPU's."""
-        few = self.unproven(shots)
+        few = self.shots_to_cross_check(shots)
         if few == 0:
             return
         inputs = {k: v[:few] if self._fields[k].is_by_shot else v for k, v in inputs.items()}
@@ -233,7 +248,7 @@ class Kernel:
         for name in outputs.keys() - {"journal"}:  # whose rows come in any order
             if not np.array_equal(to_host(ours[name]), reference[name]):
                 raise disagreement(name, self)
-        self.proved(few)
+        self.note_agreement(few)
 
 
 def disagreement(what: str, kernel: Kernel) -> RuntimeError:
@@ -244,7 +259,7 @@ def disagreement(what: str, kernel: Kernel) -> RuntimeError:
 
 
 class Uncleared(RuntimeError):
-    """A fault of ours, unless the shot's priors forbid every correction."""
+    """A correction left a charge: a bug, unless the shot's priors forbid every correction."""
 
     def __init__(self, where: str, row: int = 0) -> None:
         super().__init__(where, row)
@@ -252,6 +267,6 @@ class Uncleared(RuntimeError):
 
     def __str__(self) -> str:
         return (
-            f"a correction did not clear its syndrome ({self.args[0]}). This is a fault in "
+            f"a correction did not clear its syndrome ({self.args[0]}). This is a bug in "
             "gpu-hdrg: please report it, with the command and the seed."
         )

@@ -67,7 +67,7 @@ class Lockstep:
         self._kernel, self._workspace = kernel, Workspace()
         self._capacity_factor = kernel.capacity_factor
         self._launcher: Launcher | None = None
-        self._steps_an_anyon = 2
+        self._steps_per_anyon = 2
         self._waiting: Arrays | None = None  # the job of the shots that wait in the slots
         weakref.finalize(self, kernel.device.drop_abandoned, self._workspace).atexit = False
 
@@ -77,7 +77,7 @@ class Lockstep:
         That is shots × nodes, and starts as zeros.
         """
         turns = self.unchecked_turns(occupied, verdicts)
-        few = self._kernel.unproven(len(occupied), hidden=True)
+        few = self._kernel.shots_to_cross_check(len(occupied), hidden=True)
         if not few:
             yield from turns
             return
@@ -88,7 +88,7 @@ class Lockstep:
             yield turn
         if next(reference, None) is not None:
             raise disagreement("fusions", self._kernel)
-        self._kernel.proved(few, hidden=True)
+        self._kernel.note_agreement(few, hidden=True)
 
     def unchecked_turns(self, occupied: NDArray[np.bool_], verdicts: Rows) -> Iterator[Turn]:
         self._waiting = None
@@ -154,7 +154,7 @@ class Lockstep:
     def _start(self, occupied: NDArray[np.bool_]) -> Arrays:
         device, shots, anyons = self._kernel.device, len(occupied), np.count_nonzero(occupied)
         self._workspace.laid_out_for = None  # it may hold shots that were given up
-        step_rows = self._steps_an_anyon * (int(anyons) + 256)
+        step_rows = self._steps_per_anyon * (int(anyons) + 256)
         words = {
             "moves": 4 * int(anyons),
             "steps": 2 * step_rows,
@@ -186,7 +186,7 @@ class Lockstep:
             self._capacity_factor = self._kernel.doubled(self._capacity_factor)
             self._launcher = None
             return True
-        self._steps_an_anyon *= -(-int(status[_STEP_FILL]) // step_rows) or 1
+        self._steps_per_anyon *= -(-int(status[_STEP_FILL]) // step_rows) or 1
         return bool(status[_STEP_FILL] > step_rows)
 
 

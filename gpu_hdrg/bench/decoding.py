@@ -38,13 +38,13 @@ _RACES = (
     ("bp", 3, 64, 0.1, 3),
     ("bp", 3, 64, 0.01, 5),
 )
-_ERRORS_A_LAP = 150_000
+_ERRORS_PER_LAP = 150_000
 
 
 def against_pymatching() -> Iterator[Ratio]:
     for name, dim, L, share, aim in _RACES:
         p = share * _MWM[dim]
-        shots = min(int(_ERRORS_A_LAP / (2 * L * L * p)), 8000)
+        shots = min(int(_ERRORS_PER_LAP / (2 * L * L * p)), 8000)
         ours, peer = race(
             predicting(ToricCode(L, dim), p, shots if dim == 3 else shots // 3, name),
             _matching(L, share * _MATCHING, shots)[0],

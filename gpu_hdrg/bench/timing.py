@@ -73,7 +73,7 @@ def sweeping(
     def work(batch: slice) -> None:
         trials.run(np.arange(batch.start, batch.stop))
 
-    return Load(lambda: for_each_batch(device, shots, trials.values_a_shot, work), shots)
+    return Load(lambda: for_each_batch(device, shots, trials.values_per_shot, work), shots)
 
 
 def in_new_process(script: str) -> "subprocess.Popen[str]":

@@ -86,8 +86,8 @@ def for_each_checked_batch(
                 _refuse_unexplained(engine, to_host(charges), own, error.row, within)
                 raise
 
-    values_a_shot = code.num_checks + width + 2 * code.num_faults * (priors.p is not None)
-    for_each_batch(engine.device, len(rows), values_a_shot, work)
+    values_per_shot = code.num_checks + width + 2 * code.num_faults * (priors.p is not None)
+    for_each_batch(engine.device, len(rows), values_per_shot, work)
 
 
 def _refuse_unexplained(

@@ -1,4 +1,8 @@
-"""A decoder on a device. Engines take checked syndromes, in the kernels' orientation."""
+"""A decoder on a device.
+
+Engines take syndromes that have been checked, and rescaled so that each fault adds 1 at one check
+and -1 at the other (problem/orientation.py).
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -12,7 +16,8 @@ from gpu_hdrg.noise.noise import Noise
 from gpu_hdrg.noise.priors import NO_PRIORS, Priors
 from gpu_hdrg.problem.graph import Integers
 
-# The columns of a shot's outcome.
+# The columns of a shot's outcome: whether it failed, its iterations, its active clusters summed
+# over the iterations, and how many of those went to PyMatching.
 VERDICT, ITERATIONS, VERTICES, DELEGATED, OUTCOME_WORDS = map(
     constant, ("kVerdict", "kIterations", "kVertices", "kDelegated", "kOutcomeWords")
 )
@@ -22,7 +27,7 @@ class Trials(NamedTuple):
     """Samples and decodes shots by their numbers, one batch at a time."""
 
     kernel: Kernel  # the one that the shots pass through first
-    values_a_shot: int  # in a batch's arrays
+    values_per_shot: int  # in a batch's arrays
     # Gives the shots' outcomes, whose verdict is whether they failed, and their wrong logicals.
     run: Callable[[Integers], tuple[Integers, Any]]
 

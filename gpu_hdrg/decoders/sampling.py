@@ -32,7 +32,7 @@ def check_code(code: object) -> Code:
 
 
 class ErrorSampler:
-    """Dense shots, in the kernels' orientation."""
+    """Draws errors and their syndromes as full arrays, rescaled as engines take them."""
 
     def __init__(self, code: Code, noise: Noise, seed: int, device: Device) -> None:
         self._code, self._erases = code, noise.p_erase > 0

@@ -17,7 +17,9 @@ from gpu_hdrg.experiments.protocol import Counted, Sampler
 from gpu_hdrg.problem.graph import Integers
 from gpu_hdrg.results.tally import Tally, total
 
-WAVES = 4  # the least of a chunk on a GPU, in shots for each team, so that its tail is short
+# On a GPU a chunk has at least this many shots per team, so that little of its time goes on waiting
+# for the last teams.
+WAVES = 4
 
 _thread = threading.local()
 
@@ -29,14 +31,22 @@ class _ScratchOwner:
 class KernelSampler(Sampler):
     """Cuts the ranges of shots into batches. A batch may span several ranges, to fill a GPU."""
 
-    shots_a_number = 1  # that are in a batch at once
+    # The shots that one shot index puts in a batch. For rare events it is a population of chains.
+    shots_per_index = 1
 
-    def __init__(self, kernel: Kernel, values_a_number: int, least_shots: int = 1) -> None:
-        self._kernel, self._values, self._least_on_any_device = kernel, values_a_number, least_shots
+    def __init__(self, kernel: Kernel, values_per_index: int, least_shots: int = 1) -> None:
+        self._kernel, self._values, self._least_on_any_device = (
+            kernel,
+            values_per_index,
+            least_shots,
+        )
 
     @abstractmethod
     def measure(self, numbers: Integers, groups: list[slice]) -> tuple[list[Tally], Integers]:
-        """Runs one batch. Returns a tally for each group of its rows, and the rows that failed."""
+        """Runs the shots with these numbers as one batch.
+
+        Returns a tally for each group of its rows, and the rows that failed.
+        """
 
     def sample(self, segments: Sequence[range], batch_size: int | None) -> list[Counted]:
         device = self._kernel.device
@@ -57,11 +67,11 @@ class KernelSampler(Sampler):
             for i, tally in zip(own, found, strict=True):
                 tallies[i].append(tally)
 
-        most = None if batch_size is None else math.ceil(batch_size / self.shots_a_number)
+        most = None if batch_size is None else math.ceil(batch_size / self.shots_per_index)
         with device.lease(vars(_thread).setdefault("owner", _ScratchOwner())) as workspace:
             for_each_batch(device, starts[-1], self._values, work, most)
             teams = 0 if device is CPU else workspace.capacity_for(self._kernel.launcher)
-        self.least_shots = max(WAVES * teams // self.shots_a_number, self._least_on_any_device)
+        self.least_shots = max(WAVES * teams // self.shots_per_index, self._least_on_any_device)
         firsts = [segment.start for segment in segments]
         failures = np.concatenate(failed)
         by_segment = np.split(failures, np.searchsorted(failures, firsts[1:]))

@@ -56,7 +56,8 @@ class Task(ABC):
     """One point of a sweep. A subclass is a frozen dataclass, so it can be hashed and pickled."""
 
     unit: ClassVar[str] = "shots"  # what the progress bar counts
-    block: ClassVar[int] = 1  # so many shots cost no more than one. It is a power of two.
+    # Shots are computed in groups of this power of two, so asking for fewer saves nothing.
+    block: ClassVar[int] = 1
     runs_users_code: ClassVar[bool] = False  # which needs a process for each core
 
     @property

@@ -87,7 +87,10 @@ def _new_draft(path: Path) -> Path:
 
 @contextmanager
 def _turn(path: Path) -> Iterator[None]:
-    """Making a folder is atomic even where there are no locks."""
+    """Lets one writer at a time rename its draft. Making a folder is atomic even without locks.
+
+    filelock's lease would wait for ever on the empty marker that a killed writer can leave.
+    """
     turn, deadline = _beside(path, "turn"), time.monotonic() + _PATIENCE_SECONDS
     while time.monotonic() < deadline:  # after that, its holder was killed, and the turn is ours
         with suppress(FileExistsError):

@@ -10,7 +10,7 @@ import h5py
 from gpu_hdrg.formats.source import Source
 
 _DEEPEST = 16  # of virtual datasets made from others
-_VALUES_A_READ = 1 << 20
+_VALUES_PER_READ = 1 << 20
 
 
 def open_hdf5(path: str) -> Any:
@@ -77,7 +77,7 @@ def _is_blank(dataset: Any, space: Any, fill: Any) -> bool:
     if space.get_select_type() == h5py.h5s.SEL_HYPERSLABS and _size(space):
         box = [(low, high + 1) for low, high in zip(*space.get_select_bounds(), strict=True)]
     (first, stop), *rest = box or [(0, 0)]
-    step = max(1, _VALUES_A_READ // max(1, math.prod(high - low for low, high in rest)))
+    step = max(1, _VALUES_PER_READ // max(1, math.prod(high - low for low, high in rest)))
     within = [slice(*ends) for ends in rest]
     return not any(
         (dataset[slice(row, min(row + step, stop)), *within] != fill).any()

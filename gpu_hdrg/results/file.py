@@ -44,7 +44,7 @@ def _seekable(name: PathLike) -> Iterator[BinaryIO]:
 
 
 def _read(stream: BinaryIO, name: PathLike, dense: bool) -> Stored:
-    """Through a plain file object, so that HDF5's own locks never come into it."""
+    """Reads a result file from a stream, so that HDF5's own locks never come into it."""
     try:
         with h5py.File(stream, "r") as file:
             refusal = _refusal(file)
@@ -90,13 +90,14 @@ class ResultFile:
     def __init__(self, path: Path | None) -> None:
         self._path = path
         self._seen: Stamp | None = None
-        self._theirs: bytes | None = None  # the file as it was read, while it may have additions
-        self._their_rows: dict[Labels, int] = {}
+        # The file as last read, and its points' rows. They let a save keep what a user has added.
+        self._old_bytes: bytes | None = None
+        self._old_rows: dict[Labels, int] = {}
         self.ledger = Ledger()
         self._catch_up()
 
     def save(self, columns: Sequence[Column] = ()) -> None:
-        """`columns` are the users' own, from other files."""
+        """Replaces the file with the ledger. `columns` are users' own, from merged files."""
         while self._path is not None:
             self._catch_up()
             image = self._image()
@@ -110,17 +111,17 @@ class ResultFile:
                 return
 
     def _image(self) -> io.BytesIO:
-        """HDF5 reports a full disk late and badly, so it writes to memory."""
+        """Returns the new file's bytes. On disk, HDF5 would report a full one late and badly."""
         image = io.BytesIO()
         with h5py.File(image, "w", libver=("v110", "v110")) as file:  # checksums its own records
             write_ledger(file, self.ledger)
-            if self._theirs is not None:
-                with h5py.File(io.BytesIO(self._theirs), "r") as old:
+            if self._old_bytes is not None:
+                with h5py.File(io.BytesIO(self._old_bytes), "r") as old:
                     has_additions = bool(additions(old, file)) or old.userblock_size > 0
                 if has_additions:
-                    rows = [self._their_rows.get(point, -1) for point in self.ledger.points()]
-                    return grafted(self._theirs, file, "points", rows)
-        self._theirs = None
+                    rows = [self._old_rows.get(point, -1) for point in self.ledger.points()]
+                    return grafted(self._old_bytes, file, "points", rows)
+        self._old_bytes = None
         return image
 
     def _stamp(self) -> Stamp | None:
@@ -129,13 +130,13 @@ class ResultFile:
         return stamp_of(self._path.stat())
 
     def _catch_up(self) -> None:
-        """Where locks do not reach, as between nodes, another writer's shots are kept too."""
+        """Takes in the file's shots if it has changed, as it can where locks do not work."""
         if self._path is not None and (stamp := self._stamp()) not in (None, self._seen):
             with readable(self._path) as opened:
                 theirs = _read(opened, self._path, dense=True)  # first, as it may be anything
                 stream = _with_users_columns_apart(opened)
                 stream.seek(0)
-                self._theirs, self._their_rows = stream.read(), theirs.rows
+                self._old_bytes, self._old_rows = stream.read(), theirs.rows
             self.ledger.absorb(theirs.ledger)
             self._seen = stamp
 

@@ -9,7 +9,7 @@ from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, 
 from contextlib import closing
 
 from gpu_hdrg.backends.workers import ATTEMPTS, workers_keep_dying
-from gpu_hdrg.sweep.executors import Executor
+from gpu_hdrg.sweep.executors import ChunkRunner
 from gpu_hdrg.sweep.pace_advice import PaceAdvice
 from gpu_hdrg.sweep.progress import Progress
 from gpu_hdrg.sweep.scheduler import PointScheduler
@@ -70,7 +70,7 @@ class _Turns:
 
 def run_to_the_end(
     points: Sequence[PointScheduler],
-    executor: Executor,
+    executor: ChunkRunner,
     checkpoints: Checkpoints,
     advice: PaceAdvice,
     progress: bool | None,

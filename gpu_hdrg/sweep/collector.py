@@ -14,7 +14,7 @@ from gpu_hdrg.results.ledger import Ledger
 from gpu_hdrg.results.rows import rows_of
 from gpu_hdrg.results.statistics import Row
 from gpu_hdrg.sweep.collect import Checkpoints, run_to_the_end
-from gpu_hdrg.sweep.executors import Executor, ExecutorGone, open_executor
+from gpu_hdrg.sweep.executors import ChunkRunner, ExecutorGone, open_executor
 from gpu_hdrg.sweep.pace_advice import PaceAdvice
 from gpu_hdrg.sweep.scheduler import PointScheduler
 from gpu_hdrg.sweep.settings import CollectorSettings, Goal, Limits
@@ -27,7 +27,7 @@ class Collector:
     """Runs points up to their goals, and keeps their counts in one result file."""
 
     def __init__(
-        self, results: ResultFile, executor: Executor, settings: CollectorSettings
+        self, results: ResultFile, executor: ChunkRunner, settings: CollectorSettings
     ) -> None:
         self._results, self._executor, self._settings = results, executor, settings
         self.checkpoints = Checkpoints(results.save)
@@ -132,7 +132,10 @@ class Collector:
 
 @contextmanager
 def open_collector(settings: CollectorSettings, tasks: Sequence[Task] = ()) -> Iterator[Collector]:
-    """`tasks` are all those of the call. The unnamed codes among them become one family."""
+    """Locks the result file and starts the workers. On leaving, it saves.
+
+    `tasks` are all those of the call. The unnamed codes among them become one family.
+    """
     users_points = [task.labels for task in tasks if task.runs_users_code]
     with (
         exiting_on_sigterm(),

@@ -22,7 +22,7 @@ from gpu_hdrg.sweep.worker import Chunk, ChunkResult, run_chunk
 
 T = TypeVar("T")
 
-_EXPERIMENTS_A_GPU = 4  # by default. Each worker's context takes some of its memory.
+_EXPERIMENTS_PER_GPU = 4  # by default. Each worker's context takes some of its memory.
 _LARGE_CARD_THREADS = 1 << 17
 _LARGE_CARD_CHECKS = 1 << 29  # of the shots that its memory holds
 
@@ -32,13 +32,13 @@ class ExecutorGone(Exception):
 
 
 @dataclass(frozen=True)
-class Executor:
+class ChunkRunner:
     """Takes chunks, and runs each on one of its workers."""
 
     submit: Callable[[Chunk], Future[ChunkResult]]
     size: Callable[[], int]  # chunks that can run at once
     has_gpus: bool = False  # to run our kernels on
-    matchers_a_gpu: float | None = None  # the workers that serve each GPU, where that is known
+    matchers_per_gpu: float | None = None  # the workers that serve each GPU, where that is known
 
     def least_shots(self, task: Task) -> int:
         """Returns the shots that fill a large card, until a worker says what its own takes."""
@@ -49,8 +49,11 @@ class Executor:
 
 
 @contextmanager
-def open_executor(settings: ExecutorSettings, for_users_code: bool) -> Iterator[Executor]:
-    """Users' Python needs processes, and every core. So it gets the GPUs only on request."""
+def open_executor(settings: ExecutorSettings, for_users_code: bool) -> Iterator[ChunkRunner]:
+    """Starts the workers, or connects to them.
+
+    A user's own function needs a process for each core, so it gets the GPUs only on request.
+    """
     backend, workers = settings.backend, settings.workers or usable_cores()
     if for_users_code and backend != "cuda":
         backend = "cpu"
@@ -62,7 +65,7 @@ def open_executor(settings: ExecutorSettings, for_users_code: bool) -> Iterator[
         if pool is None:
             gpus = open_gpus(backend)
             if gpus and for_users_code:
-                workers = settings.workers or min(workers, _EXPERIMENTS_A_GPU * len(gpus))
+                workers = settings.workers or min(workers, _EXPERIMENTS_PER_GPU * len(gpus))
             pool = stack.enter_context(WorkerPool(workers))
             if gpus and not for_users_code:
                 yield _on_gpus(gpus, pool, backend, stack)
@@ -72,10 +75,10 @@ def open_executor(settings: ExecutorSettings, for_users_code: bool) -> Iterator[
         if hasattr(pool, "get_executor"):
             pool = _Cluster(pool, settings.workers)
             size = pool.size
-        yield Executor(lambda chunk: pool.submit(run_chunk, backend, chunk), size, has_gpus)
+        yield ChunkRunner(lambda chunk: pool.submit(run_chunk, backend, chunk), size, has_gpus)
 
 
-def _on_gpus(gpus: list[Cuda], matchers: WorkerPool, backend: str, stack: ExitStack) -> Executor:
+def _on_gpus(gpus: list[Cuda], matchers: WorkerPool, backend: str, stack: ExitStack) -> ChunkRunner:
     """Starts a thread for each batch in flight. They share the matchers."""
     served = [gpu.served_by(matchers, chosen_by_auto=backend == "auto") for gpu in gpus]
     unclaimed = served * Cuda.in_flight
@@ -89,11 +92,11 @@ def _on_gpus(gpus: list[Cuda], matchers: WorkerPool, backend: str, stack: ExitSt
     threads = ThreadPoolExecutor(size)
     stack.callback(threads.shutdown, wait=False, cancel_futures=True)
     stack.callback(stop.set)
-    return Executor(
+    return ChunkRunner(
         submit=lambda chunk: threads.submit(work, chunk),
         size=lambda: size,
         has_gpus=True,
-        matchers_a_gpu=matchers.workers / len(gpus),
+        matchers_per_gpu=matchers.workers / len(gpus),
     )
 
 

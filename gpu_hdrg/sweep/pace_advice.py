@@ -3,20 +3,20 @@
 import logging
 
 from gpu_hdrg.results.tally import total
-from gpu_hdrg.sweep.executors import Executor
+from gpu_hdrg.sweep.executors import ChunkRunner
 from gpu_hdrg.sweep.worker import Chunk, ChunkResult
 
 # Even a modest GPU should process this many vertices in the 2.4 µs that a worker takes to match
 # one. The advice goes by these counts, as a clock would also see the workers start.
-GPU_VERTICES_A_MATCHED_VERTEX = 2000
+GPU_VERTICES_PER_MATCHED_VERTEX = 2000
 _LEAST_MATCHED_VERTICES = 1000  # fewer may be one unlucky shot
 _log = logging.getLogger("gpu_hdrg")
 
 
 class PaceAdvice:
-    """It speaks at most once in a sweep or a search."""
+    """Warns, once in a sweep or a search, if the GPU mostly waits for PyMatching."""
 
-    def __init__(self, executor: Executor) -> None:
+    def __init__(self, executor: ChunkRunner) -> None:
         self._executor = executor
         self._given = False
 
@@ -26,10 +26,10 @@ class PaceAdvice:
             return
         tally = total([segment.tally for segment in result.segments])
         matched, vertices = tally.count("delegated"), tally.count("vertices")
-        workers = self._executor.matchers_a_gpu or self._executor.size()
+        workers = self._executor.matchers_per_gpu or self._executor.size()
         if matched < _LEAST_MATCHED_VERTICES:
             return
-        if matched * GPU_VERTICES_A_MATCHED_VERTEX < vertices * workers:
+        if matched * GPU_VERTICES_PER_MATCHED_VERTEX < vertices * workers:
             return
         self._given = True
         labels = chunk.task.labels

@@ -9,7 +9,7 @@ from gpu_hdrg.sweep.scheduler import PointScheduler
 
 
 class Progress:
-    """With `shown` as None, it shows only on a terminal."""
+    """A sweep's progress bar. With `shown` as None, it shows only on a terminal."""
 
     def __init__(self, points: Sequence[PointScheduler], shown: bool | None, caption: str) -> None:
         self._points = points

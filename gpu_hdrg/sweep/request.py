@@ -56,7 +56,7 @@ class Request:
 def read_request(
     file: PathLike | None, quick: bool, given: Given, command: str | None = None
 ) -> Request:
-    """The `given` arguments override the run file.
+    """Checks a call's settings. The `given` arguments override those of the run file.
 
     With no `command`, each of the file's tables asks for what its keys imply.
     """

@@ -78,7 +78,8 @@ def run(
             `failures(L, p, shots, rng)` that returns a bool for each shot, or a list of such.
         name: The family, in fits and plots, of those files' codes or of an experiment.
         max_shots: The shots at each point.
-        max_errors: Stop a point at the end of the block that reaches so many failures.
+        max_errors: Stop a point once it has this many failures, at the end of a block of 256
+            shots.
         distance_matrices: Also store the anyons and distances of so many first shots.
         out: The result file. If it exists, the sweep resumes from it. Without it, nothing is
             stored.

@@ -12,7 +12,7 @@ from gpu_hdrg.sweep.settings import Goal
 from gpu_hdrg.sweep.shard import NARROWEST, Shard
 from gpu_hdrg.sweep.worker import Chunk, ChunkResult
 
-_CHUNK_SECONDS, _LONGEST_CHUNK_SECONDS, _SETUPS_A_CHUNK = 0.5, 10.0, 20
+_CHUNK_SECONDS, _LONGEST_CHUNK_SECONDS, _SETUPS_PER_CHUNK = 0.5, 10.0, 20
 _MOST_CHUNK_SHOTS = 1 << 20
 
 
@@ -55,11 +55,11 @@ class PointScheduler:
 
     @property
     def effort(self) -> tuple[bool, float]:
-        """The point with the least goes next, so a half-done sweep has every point."""
+        """The key by which points take turns: first those with no shots, then by time spent."""
         return self._shots + self._in_flight() > 0, self.seconds + self._pace * self._in_flight()
 
     def shots_left(self) -> int:
-        """An estimate, where errors set the limit."""
+        """Returns the shots still to run. Under `max_errors` that is an estimate."""
         left = self._in_flight() + sum(stop - start for start, stop in self._gaps)
         return min(left, self._shots_to_limit())
 
@@ -70,7 +70,7 @@ class PointScheduler:
         return bool(self._gaps) and self._in_flight() < self._shots_to_limit()
 
     def issue(self) -> Chunk:
-        """A shard's stripes are narrow at first, so a chunk takes as many segments as it needs."""
+        """Returns the next chunk: the lowest shots still to run, in segments for the ledger."""
         # Near the limit on errors, short chunks waste less.
         most = min(self._chunk_shots, max(BLOCK, self._least_shots, self._shots_to_limit() // 2))
         segments, shots = [], 0
@@ -112,10 +112,10 @@ class PointScheduler:
         self._issued = {}
 
     def _resize(self, chunk: Chunk, result: ChunkResult) -> None:
-        """Chunks are short, so that little is lost, but long beside the time to set one up."""
+        """Sizes the next chunk: short, so that a kill loses little, but long beside its set-up."""
         seconds = max(result.seconds - result.setup_seconds, 1e-6)
         aim = max(
-            _CHUNK_SECONDS, min(_SETUPS_A_CHUNK * result.setup_seconds, _LONGEST_CHUNK_SECONDS)
+            _CHUNK_SECONDS, min(_SETUPS_PER_CHUNK * result.setup_seconds, _LONGEST_CHUNK_SECONDS)
         )
         if chunk.shots * 2 >= self._chunk_shots or seconds > aim:
             self._pace = seconds / chunk.shots
@@ -141,7 +141,10 @@ class PointScheduler:
             self.seconds += segment.tally.seconds
 
     def _end_with_block_of(self, shot: int) -> None:
-        """No later segment crosses that end: one that starts inside a block ends inside it."""
+        """Drops all work past this shot's block.
+
+        No later segment crosses that end, as one that starts in mid-block stays within its block.
+        """
         self._end = end = (shot // BLOCK + 1) * BLOCK
         self._gaps = deque((start, min(stop, end)) for start, stop in self._gaps if start < end)
         self._issued = {
@@ -160,7 +163,7 @@ class PointScheduler:
 
 
 def _gaps(stripes: Iterator[tuple[int, int]], held: list[Segment]) -> Iterator[tuple[int, int]]:
-    """The parts of the stripes that no segment covers."""
+    """Yields the parts of this shard's ranges of shots that no stored segment covers."""
     ahead = deque(held)
     for start, stop in stripes:
         while ahead and start < stop and ahead[0].start < stop:

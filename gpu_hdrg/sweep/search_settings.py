@@ -82,7 +82,7 @@ class ThresholdSettings:
             own |= rest | ({} if rounds is None else {"rounds": rounds})
             own |= {} if listed else {"L": _sizes(rounds or 1, max_L)}
             check_setting_names(own)
-            limits = Limits.parse(own, silent=False)
+            limits = Limits.parse(own, has_noiseless_point=False)
             for grid in parse_grids(own, inputs, axis):
                 guess = _first_guess(grid.rates, axis)
                 for experiment in grid.experiments:

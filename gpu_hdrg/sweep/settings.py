@@ -26,11 +26,11 @@ class Limits:
 
     max_shots: int
     max_errors: int | None = None
-    dense_shots: int = 0  # those whose distance matrices are stored
+    dense_shots: int = 0  # the first shots, whose distance matrices are stored
 
     @classmethod
-    def parse(cls, given: Given, silent: bool) -> "Limits":
-        """A `silent` sweep has a point with no noise."""
+    def parse(cls, given: Given, has_noiseless_point: bool) -> "Limits":
+        """Checks the limits among the settings. `has_noiseless_point` then needs `max_shots`."""
         limits = {
             name: whole_number(name, single(name, given[name]), 1, MAX_SHOTS)
             for name in ("max_shots", "max_errors")
@@ -38,7 +38,7 @@ class Limits:
         }
         if not limits:
             raise ValueError("max_shots is missing, so the sweep would never end. Give 10000, say.")
-        if silent and "max_shots" not in limits:
+        if has_noiseless_point and "max_shots" not in limits:
             raise ValueError("p 0 may never reach max_errors. Give max_shots too.")
         shots, name = limits.get("max_shots", MAX_SHOTS), "distance_matrices"
         dense = whole_number(name, single(name, given.get(name, 0)), 0, _MOST_DENSE_SHOTS)
@@ -71,8 +71,8 @@ def goals_of(grids: Iterable[Grid], given: Given) -> list[Goal]:
     tasks = list(dict.fromkeys(task for grid in grids for task in grid.tasks()))
     for task in tasks:
         task.check()
-    silent = any(task.labels.p == 0 and task.labels.p_erase == 0 for task in tasks)
-    limits = Limits.parse(given, silent)
+    has_noiseless_point = any(task.labels.p == 0 and task.labels.p_erase == 0 for task in tasks)
+    limits = Limits.parse(given, has_noiseless_point)
     return [Goal(task, limits) for task in tasks]
 
 
@@ -119,7 +119,7 @@ class ExecutorSettings:
 
 @dataclass(frozen=True, kw_only=True)
 class CollectorSettings:
-    """Those that hold for all sweeps of a run."""
+    """The settings that hold for all sweeps of a run."""
 
     out: PathLike | None = None
     seed: int | None = None

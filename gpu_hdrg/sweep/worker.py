@@ -50,7 +50,10 @@ class ChunkResult(NamedTuple):
 
 
 def run_chunk(device: Device | str, chunk: Chunk) -> ChunkResult:
-    """A worker in another process is given the name of a back end, and opens its own device."""
+    """Runs a chunk's shots, and counts them.
+
+    A worker in another process is given the name of a back end, and opens its own device.
+    """
     if isinstance(device, str):
         device = open_for_worker(device)
     began, task = time.perf_counter(), chunk.task

@@ -69,7 +69,7 @@ def main(kind, warp, threads, scope):
         fake = sys.modules["cupy"] = FakeCupy(card, kind=kind, warp=int(warp))
         return Cuda(fake, 0), fake
 
-    Kernel.unproven = lambda *_, **__: 0  # this script compares more than that does
+    Kernel.shots_to_cross_check = lambda *_, **__: 0  # this script compares more than that does
     cuda_kernels.LAUNCH_FAULTS = 300  # so that shots pause between their iterations
     launches = {"usual": usual_kernels, "all": all_kernels}[scope](card_with)
     print(f"{len(launches)} launches agree")

@@ -27,7 +27,7 @@ def test_a_sweep_uses_every_gpu_and_counts_as_the_cpu_does(gpu, here, caplog):
 def test_near_the_threshold_shots_are_decoded_once_by_engines_that_last(dim, p, gpu, monkeypatch):
     fake = gpu()
     monkeypatch.setattr(scheduler, "_CHUNK_SECONDS", 0)
-    monkeypatch.setattr(scheduler, "_SETUPS_A_CHUNK", 0)
+    monkeypatch.setattr(scheduler, "_SETUPS_PER_CHUNK", 0)
     with ThreadPoolExecutor(1) as executor:
         hdrg.run(dim=dim, L=32, p=p, max_shots=128, seed=1, executor=executor, workers=1)
     batches = [launch.job for launch in fake.launches if launch.first]
@@ -45,7 +45,7 @@ def test_nine_shots_in_ten_run_in_launches_that_fill_the_card(
 ):
     fake = gpu(Card(sms=64))
     monkeypatch.setattr(scheduler, "_CHUNK_SECONDS", 0)  # as where a small task is slow
-    monkeypatch.setattr(scheduler, "_SETUPS_A_CHUNK", 0)
+    monkeypatch.setattr(scheduler, "_SETUPS_PER_CHUNK", 0)
     shots = 3000 * int(shard.split("/")[1])
     settings = {"dim": 3, "L": 24, "p": 0.002, "max_shots": shots, "seed": 1, "shard": shard}
     with ThreadPoolExecutor(1) as executor:

@@ -82,10 +82,10 @@ class RareTask(MemoryTask):
 class _RareSampler(KernelSampler):
     """Takes populations down the ladder, and notes their estimates."""
 
-    shots_a_number = CHAINS
+    shots_per_index = CHAINS
 
     def __init__(self, splitting: Splitting, least_populations: int) -> None:
-        super().__init__(splitting.walk.kernel, splitting.values_a_population, least_populations)
+        super().__init__(splitting.walk.kernel, splitting.values_per_population, least_populations)
         self._splitting = splitting
 
     def measure(self, numbers: Integers, groups: list[slice]) -> tuple[list[Tally], Integers]:

@@ -20,7 +20,7 @@ from gpu_hdrg.problem.graph import Integers
 
 # Few long chains find the rare light failures sooner than many short ones.
 CHAINS = 64  # in a population
-_STEPS_A_SPAN, _MOST_STEPS = 8, 256  # on each rung
+_STEPS_PER_SPAN, _MOST_STEPS = 8, 256  # on each rung
 _TRIAL_SHOTS, _COMMON = 256, 0.2  # the top rung is the first on which that share of them fails
 _SPREAD = 0.5  # of the chains' log weights, from one rung to the next
 _CORE_VARIANCE = 2.0  # of the number of a failure's errors, where stray ones are rare
@@ -40,11 +40,11 @@ class Splitting:
     def __init__(self, engine: Engine, seed: int) -> None:
         self.walk = Walk(engine, seed)
         self._ladder = self._climb()[::-1]
-        self._steps = min(_STEPS_A_SPAN * self.walk.span, _MOST_STEPS)
+        self._steps = min(_STEPS_PER_SPAN * self.walk.span, _MOST_STEPS)
         # The last rung is only weighed.
         self.shots = CHAINS * (1 + self._steps * max(0, len(self._ladder) - 2))
         capacity = self.walk.capacity(self._ladder[0])
-        self.values_a_population = CHAINS * (engine.code.num_checks + 4 * capacity)
+        self.values_per_population = CHAINS * (engine.code.num_checks + 4 * capacity)
 
     def _climb(self) -> list[float]:
         """The odds of each rung, from the noise's own up. Its shots serve nothing else."""
