@@ -40,13 +40,13 @@ class _NormalEquations(NamedTuple):
 class Forecast:
     """The interval that a set of fits would have, with more shots at some pairs of points.
 
-    It expects new counts to drift as far as the present ones clearly do.
+    It expects new counts to drift as far as the present ones clearly do, unless `ignore_drift`.
     """
 
-    def __init__(self, fit_set: FitSet, pairs: list[Pair]) -> None:
+    def __init__(self, fit_set: FitSet, pairs: list[Pair], ignore_drift: bool) -> None:
         self.fit_set, self.pairs = fit_set, pairs
         gain = fit_set.plain.chi2 - fit_set.best.chi2
-        self._drift_weight = 1 - _CHANCE_CHI2 / max(gain, _CHANCE_CHI2)
+        self._drift_weight = 0.0 if ignore_drift else 1 - _CHANCE_CHI2 / max(gain, _CHANCE_CHI2)
         self._equations = [self._equations_of(fit) for fit in fit_set.spanned_fits]
         self._costs = np.array([pair.work for pair in pairs])
 
