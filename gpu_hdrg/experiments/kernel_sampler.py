@@ -35,11 +35,9 @@ class KernelSampler(Sampler):
     shots_per_index = 1
 
     def __init__(self, kernel: Kernel, values_per_index: int, least_shots: int = 1) -> None:
-        self._kernel, self._values, self._least_on_any_device = (
-            kernel,
-            values_per_index,
-            least_shots,
-        )
+        self._kernel = kernel
+        self._values = values_per_index
+        self._least_on_any_device = least_shots
 
     @abstractmethod
     def measure(self, numbers: Integers, groups: list[slice]) -> tuple[list[Tally], Integers]:
