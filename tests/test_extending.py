@@ -7,6 +7,7 @@ import pytest
 import scipy.stats
 
 import gpu_hdrg as hdrg
+from gpu_hdrg.arguments import numbers, parse_rates
 from gpu_hdrg.decoders import registry as decoders
 from gpu_hdrg.decoders.host import Finisher, HostEngine
 from gpu_hdrg.decoders.kind import DecoderKind
@@ -14,7 +15,6 @@ from gpu_hdrg.experiments import registry as experiments
 from gpu_hdrg.experiments.protocol import Counted, Experiment, Grid, Sampler, Task
 from gpu_hdrg.labels import Labels
 from gpu_hdrg.results.tally import Tally
-from gpu_hdrg.values import numbers, parse_rates
 from tests.reference.shots import counts
 
 

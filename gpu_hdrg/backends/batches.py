@@ -1,14 +1,21 @@
-"""Cuts shots into batches, keeps as many in flight as the device takes, and halves them if its
-memory runs out.
+"""Cuts shots into batches, and keeps as many in flight as the device takes.
+
+Batches are halved if memory runs out. The thread that hears Ctrl-C can stop the others between two
+launches.
 """
 
 import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import CancelledError, ThreadPoolExecutor, wait
 from contextlib import suppress
+from contextvars import ContextVar
+from typing import TypeVar
 
 from gpu_hdrg.backends.device import Device, OutOfMemory
-from gpu_hdrg.backends.stopping import heeding
+
+T = TypeVar("T")
+
+_heeded: ContextVar[threading.Event | None] = ContextVar("stop", default=None)
 
 
 def for_each_batch(
@@ -93,3 +100,17 @@ class _Batches:
                 f"{place} has too little free memory for even one shot ({error}). Free some, "
                 f"or lower L{others}."
             ) from None
+
+
+def heeding(stop: threading.Event, work: Callable[..., T], *arguments: object) -> T:
+    token = _heeded.set(stop)
+    try:
+        return work(*arguments)
+    finally:
+        _heeded.reset(token)
+
+
+def check_for_stop() -> None:
+    stop = _heeded.get()
+    if stop is not None and stop.is_set():
+        raise CancelledError

@@ -16,14 +16,14 @@ from numpy.typing import NDArray
 
 from gpu_hdrg import _native
 from gpu_hdrg.arrays import to_host
+from gpu_hdrg.backends.batches import check_for_stop
 from gpu_hdrg.backends.cpu import CPU
 from gpu_hdrg.backends.device import Device, Job, Launcher, Program, Workspace
 from gpu_hdrg.backends.job import check_nothing_is_missing, fields, new_job, pack
 from gpu_hdrg.backends.matcher import chunks_of, count_shots, match_rows
 from gpu_hdrg.backends.scratch import grow_outbox, move_in, outbox_rows, scratch_fields
 from gpu_hdrg.backends.sources import constant
-from gpu_hdrg.backends.stopping import check_for_stop
-from gpu_hdrg.problem.graph_view import GraphView
+from gpu_hdrg.problem.problem import GraphView
 
 Arrays = dict[str, Any]
 Shapes = Mapping[str, tuple[int, ...]]

@@ -8,6 +8,7 @@ from gpu_hdrg.backends.device import Device, Launcher, OutOfMemory, Workspace
 from gpu_hdrg.backends.sources import constant
 
 _ROW_WORDS = 3  # of the outbox
+_HEADER_WORDS = constant("kHeaderWords")
 FIRST_ROWS = 256
 _LEAST_GROWTH = 1.25  # for fewer new teams than that, new scratch is not worth its set-up
 
@@ -23,7 +24,7 @@ def move_in(device: Device, workspace: Workspace, launcher: Launcher, shots: int
     if workspace.laid_out_for is not launcher:
         workspace.laid_out_for = None
         workspace.teams = min(held, launcher.most_teams)
-        workspace.headers = device.zeros(workspace.teams * constant("kHeaderWords"), np.uint64)
+        workspace.headers = device.zeros(workspace.teams * _HEADER_WORDS, np.uint64)
 
 
 def _should_grow(device: Device, workspace: Workspace, slot_bytes: int, wanted: int) -> bool:

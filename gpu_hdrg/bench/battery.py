@@ -11,7 +11,7 @@ from gpu_hdrg.codes.lattice import PlanarCode, ToricCode
 from gpu_hdrg.decoders.spec import DecoderSpec
 from gpu_hdrg.experiments.on_codes import CodeTask
 from gpu_hdrg.experiments.rare.experiment import RareTask
-from gpu_hdrg.formats.inputs import Inputs
+from gpu_hdrg.formats.files import Inputs
 from gpu_hdrg.labels import QUDIT, RARE
 from gpu_hdrg.noise.noise import Noise
 from gpu_hdrg.sweep.settings import parse_sweep

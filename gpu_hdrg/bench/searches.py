@@ -8,7 +8,7 @@ from typing import Any
 from gpu_hdrg.bench.timing import SEED, Ratio
 from gpu_hdrg.fit.threshold import threshold
 from gpu_hdrg.results.file import load
-from gpu_hdrg.results.statistics import Row
+from gpu_hdrg.results.rows import Row
 from gpu_hdrg.search.find_threshold import find_threshold
 from gpu_hdrg.search.rare_events import rare_events
 from gpu_hdrg.sweep.run import percolation, run

@@ -5,14 +5,14 @@ import sys
 from typing import Any
 
 import gpu_hdrg as hdrg
+from gpu_hdrg.arguments import choice, numbers, required, single
 from gpu_hdrg.codes.lattice import LATTICES
-from gpu_hdrg.formats.inputs import Inputs
+from gpu_hdrg.formats.files import Inputs
 from gpu_hdrg.formats.matrices import read_code
 from gpu_hdrg.formats.models import read_model
 from gpu_hdrg.labels import PHI_LAMBDA
 from gpu_hdrg.noise.noise import PHI_LAMBDA_DIM
 from gpu_hdrg.plots import tables
-from gpu_hdrg.values import choice, numbers, required, single
 
 _log = logging.getLogger("gpu_hdrg")
 _OF_FILES = (

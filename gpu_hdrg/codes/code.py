@@ -5,9 +5,9 @@ from dataclasses import replace
 from typing import Any, ClassVar
 
 from gpu_hdrg.arguments import whole_number
+from gpu_hdrg.labels import StoredCode
 from gpu_hdrg.problem.graph import Floats, Integers
-from gpu_hdrg.problem.layout import Layout
-from gpu_hdrg.problem.problem import MAX_CHECKS, MAX_FAULTS, DecodingProblem
+from gpu_hdrg.problem.problem import MAX_CHECKS, MAX_FAULTS, DecodingProblem, Layout
 
 
 class Code(DecodingProblem):
@@ -153,6 +153,10 @@ class Code(DecodingProblem):
     def halves(self) -> "Halves":
         """Whether it holds both the X and the Z half of another code."""
         return Halves(self)
+
+    def stored_form(self) -> StoredCode | None:
+        """Returns the arrays that a result file keeps, or None if its labels say it all."""
+        return None
 
     @abstractmethod
     def with_rounds(self, rounds: int, open_end: bool = False) -> "Code":

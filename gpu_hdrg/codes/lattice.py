@@ -31,8 +31,7 @@ from gpu_hdrg.arguments import whole_number
 from gpu_hdrg.arrays import library_of
 from gpu_hdrg.codes.code import Code, Halves
 from gpu_hdrg.problem.graph import Graph, Integers, Sparse
-from gpu_hdrg.problem.graph_view import GraphView
-from gpu_hdrg.problem.layout import Layout
+from gpu_hdrg.problem.problem import GraphView, Layout
 
 
 class LatticeCode(Code):

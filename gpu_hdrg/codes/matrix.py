@@ -13,11 +13,13 @@ from gpu_hdrg.codes.entries import canonical
 from gpu_hdrg.codes.fault_rates import relative_rates
 from gpu_hdrg.codes.logicals import check_logicals
 from gpu_hdrg.codes.table import TableCode, checked_name
-from gpu_hdrg.labels import UNNAMED
+from gpu_hdrg.labels import UNNAMED, StoredCode
 from gpu_hdrg.problem.graph import Floats, Sparse
-from gpu_hdrg.problem.layout import Layout
-from gpu_hdrg.problem.problem import MAX_CHECKS
+from gpu_hdrg.problem.problem import MAX_CHECKS, Layout
 from gpu_hdrg.problem.table_graph import TableGraph
+
+STORED_MATRICES = ("check_matrix", "logicals")
+STORED_PARTS = ("data", "indices", "indptr")  # of each, as CSR
 
 
 class MatrixCode(TableCode):
@@ -113,6 +115,17 @@ class MatrixCode(TableCode):
         if self.given_rates is not None:
             digest.update(self.given_rates.astype("<f8").tobytes())
         return "id" + digest.hexdigest()[:16]  # a spreadsheet would take 12e4 for a number
+
+    def stored_form(self) -> StoredCode:
+        stored = StoredCode({}, {})
+        matrices = self.layer_matrix, self.layer_logicals
+        for name, matrix in zip(STORED_MATRICES, matrices, strict=True):
+            stored.shapes[name] = matrix.shape
+            for part in STORED_PARTS:
+                stored.arrays[f"{name}/{part}"] = getattr(matrix, part)
+        if self.given_rates is not None:
+            stored.arrays["rates"] = self.given_rates
+        return stored
 
     def with_rounds(self, rounds: int, open_end: bool = False) -> Code:
         return MatrixCode(

@@ -7,15 +7,15 @@ import numpy as np
 
 from gpu_hdrg.arguments import fraction, rounded_rate, whole_number
 from gpu_hdrg.codes.table import TableCode, checked_name
+from gpu_hdrg.labels import StoredCode
 from gpu_hdrg.problem.dem.chances import Correlations, Shares
 from gpu_hdrg.problem.dem.edges import Edges, edges_of
 from gpu_hdrg.problem.dem.lines import Lines, lines_of
 from gpu_hdrg.problem.dem.mechanisms import Mechanisms, Place
 from gpu_hdrg.problem.dem.stim_edges import lines_and_edges
 from gpu_hdrg.problem.graph import Floats
-from gpu_hdrg.problem.layout import Layout
 from gpu_hdrg.problem.orientation import inverses
-from gpu_hdrg.problem.problem import MAX_CHECKS
+from gpu_hdrg.problem.problem import MAX_CHECKS, Layout
 from gpu_hdrg.problem.table_graph import TableGraph
 
 # Each tile of mechanisms has its own stream, and about this many hits. Changing it changes every
@@ -151,6 +151,10 @@ class ModelCode(TableCode):
         return {"tiles": len(tiles), "uniform": int(model.uniform), "hazards": hazards} | {
             name: np.ascontiguousarray(table, np.int32) for name, table in tables.items()
         }
+
+    def stored_form(self) -> StoredCode:
+        shape = (self.num_checks, self.num_faults, self.num_logicals)
+        return StoredCode({"model": np.frombuffer(self.packed, np.uint8)}, {".": shape})
 
     def with_rounds(self, rounds: int, open_end: bool = False) -> NoReturn:
         raise ValueError(

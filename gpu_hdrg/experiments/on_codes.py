@@ -10,22 +10,19 @@ from typing import Any
 
 import numpy as np
 
-from gpu_hdrg.arguments import fraction
+from gpu_hdrg.arguments import Given, choice, fraction, listed, numbers, parse_rates
 from gpu_hdrg.backends.device import Device
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.model import ModelCode
-from gpu_hdrg.codes.stored import stored_form
 from gpu_hdrg.decoders.anyon_graphs import check_lattice, dense_distances
 from gpu_hdrg.decoders.sampling import ErrorSampler, check_code
 from gpu_hdrg.decoders.spec import DecoderSpec, default_decoder
-from gpu_hdrg.experiments.code_settings import MATRIX_SETTINGS, parse_codes
-from gpu_hdrg.experiments.model_settings import has_models
+from gpu_hdrg.experiments.code_settings import MATRIX_SETTINGS, has_models, parse_codes
 from gpu_hdrg.experiments.protocol import Experiment, Grid, Task
-from gpu_hdrg.formats.inputs import Inputs
+from gpu_hdrg.formats.files import Inputs
 from gpu_hdrg.labels import DEPOLARIZING, MODELS, P_ERASE, QUDIT, Details, Labels, P, StoredCode
 from gpu_hdrg.noise.noise import Noise, rate_limits, sampled_code
 from gpu_hdrg.results.ledger import DenseShot
-from gpu_hdrg.values import Given, choice, listed, numbers, parse_rates
 
 _LONGEST_USUAL_SWEEP = 16  # values of p
 
@@ -69,7 +66,7 @@ class CodeTask(Task):
 
     @property
     def stored_code(self) -> StoredCode | None:
-        return stored_form(self.code)
+        return self.code.stored_form()
 
     @property
     def cache_weight(self) -> int:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gpu_hdrg.arguments import Given, refuse_settings
 from gpu_hdrg.backends.device import Device
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.decoders.anyon_graphs import Percolator, check_lattice
@@ -11,12 +12,11 @@ from gpu_hdrg.decoders.engine import OUTCOME_WORDS
 from gpu_hdrg.experiments.kernel_sampler import KernelSampler, column_sums
 from gpu_hdrg.experiments.on_codes import CodeExperiment, CodeTask
 from gpu_hdrg.experiments.protocol import Grid, Sampler, Task
-from gpu_hdrg.formats.inputs import Inputs
+from gpu_hdrg.formats.files import Inputs
 from gpu_hdrg.labels import SUBGRAPH, SYNDROME
 from gpu_hdrg.noise.noise import Noise
 from gpu_hdrg.problem.graph import Integers
 from gpu_hdrg.results.tally import Tally
-from gpu_hdrg.values import Given, refuse_settings
 
 
 class PercolationExperiment(CodeExperiment):

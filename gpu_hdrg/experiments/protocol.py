@@ -11,12 +11,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, ClassVar, NamedTuple
 
+from gpu_hdrg.arguments import Given
 from gpu_hdrg.backends.device import Device
-from gpu_hdrg.formats.inputs import Inputs
+from gpu_hdrg.formats.files import Inputs
 from gpu_hdrg.labels import Details, Labels, StoredCode
 from gpu_hdrg.results.ledger import DenseShot
 from gpu_hdrg.results.tally import Tally
-from gpu_hdrg.values import Given
 
 # A user's function is called for a block of shots, and a limit on errors stops at the end of one.
 BLOCK = 256

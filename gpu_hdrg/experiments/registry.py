@@ -3,13 +3,13 @@
 Rare events are not among them, as only their own search runs them.
 """
 
+from gpu_hdrg.arguments import Given, choice, listed
 from gpu_hdrg.experiments.function.experiment import FunctionExperiment
 from gpu_hdrg.experiments.memory import MemoryExperiment
 from gpu_hdrg.experiments.percolation import PercolationExperiment
 from gpu_hdrg.experiments.protocol import Experiment, Grid
-from gpu_hdrg.formats.inputs import Inputs
+from gpu_hdrg.formats.files import Inputs
 from gpu_hdrg.labels import DECODING, P
-from gpu_hdrg.values import Given, choice, listed
 
 EXPERIMENTS: list[type[Experiment]] = [
     MemoryExperiment,

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpu_hdrg.labels import P
-from gpu_hdrg.results.statistics import Row, hits_of
+from gpu_hdrg.results.rows import Row, hits_of
 
 Floats = NDArray[np.float64]
 

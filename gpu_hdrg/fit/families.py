@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 from gpu_hdrg.fit.family_labels import with_families
 from gpu_hdrg.fit.pooling import pooled
 from gpu_hdrg.labels import CIRCUIT, DECODING, EXPERIMENT, P_ERASE, UNNAMED, P
-from gpu_hdrg.results.statistics import Row, is_rare
+from gpu_hdrg.results.rows import Row, is_rare
 from gpu_hdrg.results.upgrade import upgrade_row
 
 _LABELS = ("kind", "code", "model", "dim", "decoder", "revision")

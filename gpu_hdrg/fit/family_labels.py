@@ -3,7 +3,7 @@
 import itertools
 
 from gpu_hdrg.labels import CIRCUIT, EXPERIMENT, UNNAMED
-from gpu_hdrg.results.statistics import Row
+from gpu_hdrg.results.rows import Row
 
 Terms = dict[str, str]  # of a name such as "b=X,q=17"
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from gpu_hdrg.results.layout import POINT_COLUMNS
 from gpu_hdrg.results.rates import binomial_interval
-from gpu_hdrg.results.statistics import Row, hits_of, is_rare, statistic_of
+from gpu_hdrg.results.rows import Row, hits_of, is_rare, statistic_of
 from gpu_hdrg.results.tally import Tally
 from gpu_hdrg.results.tally import total as add_up
 

@@ -14,7 +14,7 @@ from gpu_hdrg.arguments import rounded_rate
 from gpu_hdrg.formats.files import PathLike
 from gpu_hdrg.labels import CIRCUIT, DECODING, EXPERIMENT, SUBGRAPH
 from gpu_hdrg.results.file import load
-from gpu_hdrg.results.statistics import Row, is_percolation, is_rare, statistic_of
+from gpu_hdrg.results.rows import Row, is_percolation, is_rare, statistic_of
 
 # The least value of each column that holds a count.
 _WHOLE = {"shots": 1, "rounds": 1, "dim": 2, "revision": 0, "logical_count": 0}

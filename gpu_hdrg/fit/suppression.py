@@ -9,7 +9,7 @@ import numpy as np
 from gpu_hdrg.fit.sources import require_column
 from gpu_hdrg.labels import CIRCUIT, DEPOLARIZING
 from gpu_hdrg.results.rates import Z_95, rate_per_round
-from gpu_hdrg.results.statistics import Row, is_rare, rates_of
+from gpu_hdrg.results.rows import Row, is_rare, rates_of
 
 _FEWEST_ERRORS = 5  # below that, a rate's logarithm is far from normal
 

@@ -15,7 +15,7 @@ from gpu_hdrg.fit.pooling import APART
 from gpu_hdrg.fit.scaling import INVERSE_NU, quality
 from gpu_hdrg.fit.sources import gather
 from gpu_hdrg.labels import AXES, CIRCUIT, EXPERIMENT
-from gpu_hdrg.results.statistics import Row, is_percolation, is_rare
+from gpu_hdrg.results.rows import Row, is_percolation, is_rare
 
 _MIN_LARGEST_L = 12  # at dim 3, L = 4 and 8 cross a whole point above the threshold
 _MAX_LOGITS_FOR_A_LINE = 0.4  # to each side of the crossing. Further out, the curves bend.

@@ -2,7 +2,7 @@
 
 from gpu_hdrg.fit.families import Family
 from gpu_hdrg.results.rates import binomial_interval
-from gpu_hdrg.results.statistics import Row
+from gpu_hdrg.results.rows import Row
 
 SMALLEST_USEFUL_L = 3  # L = 2 corrects no error
 # Each look at the counts is another chance to be misled, so each must be this sure.

@@ -11,8 +11,7 @@ from gpu_hdrg.codes.model import ModelCode
 from gpu_hdrg.codes.syndromes import Locate, check_conventions, oriented, reduced, shot_number
 from gpu_hdrg.decoders.answers import answer, answer_width
 from gpu_hdrg.decoders.decoder import Decoder, engines_of
-from gpu_hdrg.formats.files import PathLike
-from gpu_hdrg.formats.inputs import Inputs
+from gpu_hdrg.formats.files import Inputs, PathLike
 from gpu_hdrg.formats.kinds import DIGITS, STIM_FORMATS
 from gpu_hdrg.formats.shots_out import output_type, write_shots
 from gpu_hdrg.formats.side_rows import checked_observables, open_rows

@@ -9,8 +9,7 @@ from gpu_hdrg.arguments import MAX_DIM, whole_number
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.formats.alist import is_alist, read_alist
 from gpu_hdrg.formats.arrays import is_table, open_arrays
-from gpu_hdrg.formats.files import PathLike
-from gpu_hdrg.formats.inputs import Inputs
+from gpu_hdrg.formats.files import Inputs, PathLike
 from gpu_hdrg.formats.source import Source, open_source
 from gpu_hdrg.formats.text_table import TextTable
 from gpu_hdrg.text import held_lines

@@ -8,8 +8,7 @@ from typing import Any
 
 from gpu_hdrg.codes.model import NO_LABELS, ModelCode, ModelLabels
 from gpu_hdrg.codes.model_reading import code_from_text
-from gpu_hdrg.formats.files import PathLike
-from gpu_hdrg.formats.inputs import Inputs
+from gpu_hdrg.formats.files import Inputs, PathLike
 from gpu_hdrg.formats.kinds import TEXT
 from gpu_hdrg.formats.source import open_source
 

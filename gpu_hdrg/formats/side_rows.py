@@ -9,8 +9,7 @@ import numpy as np
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.syndromes import Locate
 from gpu_hdrg.formats.bits_in import Bits, DetsReader, is_dets
-from gpu_hdrg.formats.files import PathLike
-from gpu_hdrg.formats.inputs import Inputs
+from gpu_hdrg.formats.files import Inputs, PathLike
 from gpu_hdrg.formats.kinds import DETS, UNMARKED_FORMATS, check_bits
 from gpu_hdrg.formats.shots_in import Batches, read_rows
 from gpu_hdrg.formats.source import Source, open_source

@@ -17,8 +17,7 @@ from typing import IO, Any
 
 from xopen import xopen
 
-from gpu_hdrg.formats.files import PathLike, readable
-from gpu_hdrg.formats.inputs import Inputs
+from gpu_hdrg.formats.files import Inputs, PathLike, readable
 from gpu_hdrg.formats.kinds import HEAD_BYTES, HITS, TEXT, UNMARKED_FORMATS, format_of, is_raw_bytes
 from gpu_hdrg.text import rejoined
 

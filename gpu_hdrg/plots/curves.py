@@ -18,7 +18,7 @@ from gpu_hdrg.fit.threshold import Fitting, examine, fit_family
 from gpu_hdrg.fit.useful_size import sizes_of
 from gpu_hdrg.labels import DECODING, P_ERASE, P
 from gpu_hdrg.plots.canvas import explain, rate_ticks
-from gpu_hdrg.results.statistics import Row, is_percolation, is_rare, rates_of
+from gpu_hdrg.results.rows import Row, is_percolation, is_rare, rates_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -9,12 +9,11 @@ from gpu_hdrg.arguments import one_of
 from gpu_hdrg.fit.families import caption, families
 from gpu_hdrg.fit.sources import gather, require_column
 from gpu_hdrg.fit.threshold import Fitting, Window
-from gpu_hdrg.formats.files import PathLike
-from gpu_hdrg.formats.inputs import Inputs
+from gpu_hdrg.formats.files import Inputs, PathLike
 from gpu_hdrg.labels import DECODING, RARE, P
 from gpu_hdrg.plots import curves
 from gpu_hdrg.plots.canvas import Corner, finish, new_panels, picture_format, save
-from gpu_hdrg.results.statistics import Row, is_percolation, is_rare
+from gpu_hdrg.results.rows import Row, is_percolation, is_rare
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

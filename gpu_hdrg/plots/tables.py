@@ -13,7 +13,7 @@ from typing import Any
 from gpu_hdrg.fit.families import describe
 from gpu_hdrg.labels import EXPERIMENT
 from gpu_hdrg.results.rates import binomial_interval
-from gpu_hdrg.results.statistics import Row, hits_of, is_percolation, is_rare
+from gpu_hdrg.results.rows import Row, hits_of, is_percolation, is_rare
 
 _PHYSICS = ("kind", "code", "name", "code_id", "model", "dim", "L", "rounds", "p", "p_measure")
 _SINTER = "shots,errors,discards,seconds,decoder,strong_id,json_metadata,custom_counts"

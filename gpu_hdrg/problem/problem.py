@@ -1,16 +1,106 @@
-"""What a decoder is asked to solve."""
+"""What a decoder is asked to solve, how it is numbered, and how the kernels see it."""
 
+import math
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from gpu_hdrg.arguments import MAX_DIM, whole_number
-from gpu_hdrg.problem.graph import Floats, Sparse
-from gpu_hdrg.problem.graph_view import GraphView
+from gpu_hdrg.problem.graph import Floats, Graph, Integers, Sparse
 
 MAX_CHECKS = 2**26
 MAX_FAULTS = 2**28
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Checks go round by round. So do the data faults, and then the measurement faults."""
+
+    layer_axes: tuple[int, ...]  # of one round's checks
+    layer_faults: int
+    rounds: int
+    open_end: bool = False  # whether the last measurement can be wrong too, as in a stream's window
+
+    @property
+    def layer_checks(self) -> int:
+        return math.prod(self.layer_axes)
+
+    @property
+    def axes(self) -> tuple[int, ...]:
+        """The shape that a shot's checks may keep."""
+        return self.rounds, *self.layer_axes
+
+    @property
+    def data_faults(self) -> int:
+        return self.layer_faults * self.rounds
+
+    @property
+    def measurement_faults(self) -> int:
+        return self.layer_checks * (self.rounds if self.open_end else self.rounds - 1)
+
+
+class GraphView(ABC):
+    """Says how the kernels hold a problem, and turns shots into their convention and back."""
+
+    def __init__(self, dim: int, layout: Layout, num_logicals: int) -> None:
+        self._dim, self._layout, self._num_logicals = dim, layout, num_logicals
+
+    @abstractmethod
+    def layer(self) -> Graph:
+        """Returns the graph of one round."""
+
+    @cached_property
+    def edges(self) -> Graph:
+        """The graph of all rounds."""
+        return self.layer().repeated(self._layout.rounds, self._layout.open_end)
+
+    @property
+    def duplicate_columns(self) -> list[list[int]]:
+        """Groups of one round's faults that have one effect."""
+        return []
+
+    @abstractmethod
+    def distance_bound(self) -> int | None:
+        """Returns at least the distance, at little cost. For most codes the two are equal."""
+
+    @property
+    @abstractmethod
+    def kernel_types(self) -> tuple[str, ...]:
+        """The kernels' graph classes that can hold it, fastest first."""
+
+    def kernel_fields(self) -> dict[str, Any]:
+        """Returns the graph's part of a kernel's job."""
+        layout = self._layout
+        return {
+            "dim": self._dim,
+            "checks": layout.layer_checks * layout.rounds,
+            "faults": layout.data_faults + layout.measurement_faults,
+            "data_faults": layout.data_faults,
+            "logicals": self._num_logicals,
+        }
+
+    def orient_syndromes(self, syndromes: Integers) -> Integers:
+        """Turns users' syndromes into the kernels'."""
+        return syndromes
+
+    def restore_syndromes(self, syndromes: Integers) -> Integers:
+        """Turns the kernels' syndromes into users'."""
+        return syndromes
+
+    def restore_faults(self, values: Integers) -> Integers:
+        """Turns the kernels' errors or corrections into users'."""
+        return values
+
+    @abstractmethod
+    def closed_charges(self, syndromes: Integers) -> Integers:
+        """Shots × parts with no boundary. A row's first non-zero value is that part's charge."""
+
+    @abstractmethod
+    def closed_part_name(self, part: int) -> str:
+        """Names one of those parts in an error."""
 
 
 class DecodingProblem(ABC):

@@ -11,9 +11,8 @@ import scipy.sparse
 from gpu_hdrg.arrays import library_of
 from gpu_hdrg.problem.cycles import Cycle, logical_cycles
 from gpu_hdrg.problem.graph import Floats, Graph, Integers, Sparse
-from gpu_hdrg.problem.graph_view import GraphView
-from gpu_hdrg.problem.layout import Layout
 from gpu_hdrg.problem.orientation import inverses, orient
+from gpu_hdrg.problem.problem import GraphView, Layout
 
 # What a bound on the distance may cost: searches, and the faults that they cover together.
 _MOST_SEARCHES, _MOST_SEARCHED_FAULTS = 64, 1 << 20

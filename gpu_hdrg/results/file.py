@@ -24,8 +24,7 @@ from gpu_hdrg.formats.files import (
 from gpu_hdrg.labels import Labels
 from gpu_hdrg.results.layout import FORMAT, FORMAT_VERSION, Stored, read_ledger, write_ledger
 from gpu_hdrg.results.ledger import Ledger
-from gpu_hdrg.results.rows import rows_of
-from gpu_hdrg.results.statistics import Row
+from gpu_hdrg.results.rows import Row, rows_of
 from gpu_hdrg.results.upgrade import clashing_columns, rename_clashing_columns
 from gpu_hdrg.results.users_columns import Column, add_columns, users_columns
 

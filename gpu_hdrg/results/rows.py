@@ -1,9 +1,99 @@
-"""A point's results as the flat row that users see."""
+"""A point's results as the flat row that users see.
 
-from gpu_hdrg.labels import Labels
+Its columns follow from what its shots measure: failures, wrappings, or a rare rate.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from gpu_hdrg.labels import DECODING, RARE, SUBGRAPH, SYNDROME, Details, Labels
 from gpu_hdrg.results.ledger import Ledger
-from gpu_hdrg.results.rates import rate_per_round
-from gpu_hdrg.results.statistics import Row, rates_of, statistic_of
+from gpu_hdrg.results.rare import DECODED, LIGHTEST, rare_rate
+from gpu_hdrg.results.rates import binomial_interval, rate_per_round
+from gpu_hdrg.results.tally import Tally
+
+Row = dict[str, Any]
+
+
+class Statistic:
+    """The share of shots that fail. A kind of point that counts anything else has a subclass."""
+
+    hits = "errors"  # the column of the shots that make up the rate
+
+    def columns(self, labels: Labels, details: Details, tally: Tally) -> Row:
+        """Returns the columns that it adds to a point's row."""
+        if not labels.decoder:
+            return {"errors": tally.count("errors"), "mean_iterations": None}
+        iterations = tally.histograms.get("iterations", {})
+        return {
+            "errors": tally.count("errors"),
+            "mean_iterations": math.fsum(k * n for k, n in iterations.items()) / tally.shots,
+            "worker_share": tally.count("delegated") / max(tally.count("vertices"), 1),
+        }
+
+    def rates(self, row: Row) -> tuple[float, float, float]:
+        """Returns the rate, and the ends of its 95% interval."""
+        hits = int(row[self.hits])
+        return hits / row["shots"], *binomial_interval(hits, row["shots"])
+
+
+class _Wrappings(Statistic):
+    """The share of shots whose anyons percolate."""
+
+    hits = "wraps"
+
+    def columns(self, labels: Labels, details: Details, tally: Tally) -> Row:
+        counts = {name: tally.count(name) for name in ("wraps", "wraps_x", "wraps_y", "wraps_both")}
+        density = tally.count("anyons") / (tally.shots * details.checks)
+        return counts | {"mean_iterations": None, "anyon_density": density}
+
+
+class _RareRate(Statistic):
+    """A rate from splitting. It has no `errors`, as their share of its shots is not its rate."""
+
+    def columns(self, labels: Labels, details: Details, tally: Tally) -> Row:
+        found = rare_rate(details, tally)
+        return {
+            "shots": sum(shots * n for shots, n in tally.histograms[DECODED].items()),
+            "populations": tally.shots,
+            "mixed": found.why_unmixed is None,
+            "lightest_failure": min(tally.histograms.get(LIGHTEST, ()), default=None),
+            "rate": None if found.why_unmixed else found.rate,
+            "rate_low": None if found.why_unmixed else found.low,
+            "rate_high": None if found.why_unmixed else found.high,
+        }
+
+    def rates(self, row: Row) -> tuple[float, float, float]:
+        return row["rate"], row["rate_low"], row["rate_high"]
+
+
+_FAILURES, _WRAPPINGS, _RARE_RATE = Statistic(), _Wrappings(), _RareRate()
+_BY_KIND = {DECODING: _FAILURES, RARE: _RARE_RATE, SUBGRAPH: _WRAPPINGS, SYNDROME: _WRAPPINGS}
+
+
+def statistic_of(row: Mapping[str, Any]) -> Statistic:
+    """Goes by the row's kind, or by its columns if that is none of ours."""
+    only_wraps = "wraps" in row and "errors" not in row
+    return _BY_KIND.get(row.get("kind", ""), _WRAPPINGS if only_wraps else _FAILURES)
+
+
+def is_rare(row: Mapping[str, Any]) -> bool:
+    return statistic_of(row) is _RARE_RATE
+
+
+def is_percolation(row: Mapping[str, Any]) -> bool:
+    return statistic_of(row) is _WRAPPINGS
+
+
+def hits_of(row: Row) -> int:
+    """Returns the failed shots, or for percolation those that wrap."""
+    return int(row[statistic_of(row).hits])
+
+
+def rates_of(row: Row) -> tuple[float, float, float]:
+    """Returns the rate, and the ends of its 95% interval."""
+    return statistic_of(row).rates(row)
 
 
 def row_of(ledger: Ledger, point: Labels) -> Row:

@@ -14,12 +14,13 @@ from gpu_hdrg.formats.files import PathLike, whole_file
 from gpu_hdrg.plots.canvas import save
 from gpu_hdrg.plots.plot import Drawing, draw_panels, plan_panels
 from gpu_hdrg.plots.tables import format_points
-from gpu_hdrg.results.statistics import Row
+from gpu_hdrg.results.rows import Row
 from gpu_hdrg.search.find_threshold import pursue_thresholds
 from gpu_hdrg.search.rare_events import pursue_rare
 from gpu_hdrg.search.threshold_search import ThresholdSearch
 from gpu_hdrg.search.useful_size import search
-from gpu_hdrg.sweep.arguments import (
+from gpu_hdrg.sweep.collector import open_collector
+from gpu_hdrg.sweep.request import (
     CodeArguments,
     Codes,
     CollectorArguments,
@@ -30,9 +31,8 @@ from gpu_hdrg.sweep.arguments import (
     WholeNumbers,
     Words,
     given_arguments,
+    read_request,
 )
-from gpu_hdrg.sweep.collector import open_collector
-from gpu_hdrg.sweep.request import read_request
 
 _FITTING_KEYS = tuple(field.name for field in fields(Fitting))
 _PANEL_KEYS = ("kind", "where", "histogram", *_FITTING_KEYS)

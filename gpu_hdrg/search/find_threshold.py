@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from concurrent.futures import Executor
 
 from gpu_hdrg.formats.files import PathLike
-from gpu_hdrg.results.rows import rows_of
-from gpu_hdrg.results.statistics import Row
+from gpu_hdrg.results.rows import Row, rows_of
 from gpu_hdrg.search.threshold_search import ThresholdSearch
-from gpu_hdrg.sweep.arguments import (
+from gpu_hdrg.sweep.collector import Collector, open_collector
+from gpu_hdrg.sweep.request import (
+    THRESHOLD,
     CodeArguments,
     Codes,
     CollectorArguments,
@@ -19,9 +20,8 @@ from gpu_hdrg.sweep.arguments import (
     WholeNumbers,
     Words,
     given_arguments,
+    read_request,
 )
-from gpu_hdrg.sweep.collector import Collector, open_collector
-from gpu_hdrg.sweep.request import THRESHOLD, read_request
 
 _log = logging.getLogger("gpu_hdrg")
 

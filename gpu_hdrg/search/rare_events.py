@@ -8,10 +8,11 @@ from concurrent.futures import Executor
 from gpu_hdrg.fit.families import describe
 from gpu_hdrg.formats.files import PathLike
 from gpu_hdrg.results.rare import ENOUGH_POPULATIONS, rare_rate
-from gpu_hdrg.results.rows import row_of, rows_of
-from gpu_hdrg.results.statistics import Row
+from gpu_hdrg.results.rows import Row, row_of, rows_of
 from gpu_hdrg.search.time_budget import GiveUp, TimeBudget
-from gpu_hdrg.sweep.arguments import (
+from gpu_hdrg.sweep.collector import Collector, open_collector
+from gpu_hdrg.sweep.request import (
+    RARE_EVENTS,
     CodeArguments,
     Codes,
     CollectorArguments,
@@ -21,9 +22,8 @@ from gpu_hdrg.sweep.arguments import (
     WholeNumbers,
     Words,
     given_arguments,
+    read_request,
 )
-from gpu_hdrg.sweep.collector import Collector, open_collector
-from gpu_hdrg.sweep.request import RARE_EVENTS, read_request
 from gpu_hdrg.sweep.search_settings import RareSettings
 
 _MOST_UNMIXED = 4 * ENOUGH_POPULATIONS

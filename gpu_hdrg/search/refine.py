@@ -16,7 +16,7 @@ from gpu_hdrg.fit.crossings import pair_crossing
 from gpu_hdrg.fit.drift import FitSet, narrowest
 from gpu_hdrg.fit.scaling import P_C
 from gpu_hdrg.results.rates import Z_95
-from gpu_hdrg.results.statistics import is_rare
+from gpu_hdrg.results.rows import is_rare
 from gpu_hdrg.search.forecast import Forecast
 from gpu_hdrg.search.pairs import fewest_shots, pairs_for
 from gpu_hdrg.search.state import SearchState, Shots

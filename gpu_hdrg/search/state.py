@@ -9,7 +9,7 @@ from gpu_hdrg.fit.drift import FitSet
 from gpu_hdrg.fit.families import Family, families
 from gpu_hdrg.fit.threshold import Finding, Fitting, examine
 from gpu_hdrg.labels import P_ERASE, P
-from gpu_hdrg.results.statistics import Row
+from gpu_hdrg.results.rows import Row
 from gpu_hdrg.sweep.search_settings import ThresholdSettings
 
 Shots = dict[tuple[int, float], int]  # by L and the rate along the axis

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from gpu_hdrg.experiments.protocol import Task
 from gpu_hdrg.fit.families import describe
 from gpu_hdrg.plots.tables import threshold_text
-from gpu_hdrg.results.statistics import Row
+from gpu_hdrg.results.rows import Row
 from gpu_hdrg.search.bracket import pilot_stages
 from gpu_hdrg.search.refine import Refinement
 from gpu_hdrg.search.state import SearchState, Shots

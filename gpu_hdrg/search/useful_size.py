@@ -7,19 +7,21 @@ from gpu_hdrg.fit.families import families
 from gpu_hdrg.fit.useful_size import helps, sizes_of
 from gpu_hdrg.formats.files import PathLike
 from gpu_hdrg.labels import Labels, P
-from gpu_hdrg.results.statistics import Row
-from gpu_hdrg.sweep.arguments import (
+from gpu_hdrg.results.rows import Row
+from gpu_hdrg.sweep.collector import Collector, open_collector
+from gpu_hdrg.sweep.request import (
+    USEFUL_SIZE,
     CodeArguments,
     Codes,
     CollectorArguments,
+    Ladder,
     NoiseArguments,
     Rates,
     WholeNumbers,
     Words,
     given_arguments,
+    read_request,
 )
-from gpu_hdrg.sweep.collector import Collector, open_collector
-from gpu_hdrg.sweep.request import USEFUL_SIZE, Ladder, read_request
 from gpu_hdrg.sweep.settings import Goal, Limits
 
 _FIRST_LOOK = 1024

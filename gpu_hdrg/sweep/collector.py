@@ -11,11 +11,10 @@ from gpu_hdrg.experiments.protocol import Task
 from gpu_hdrg.labels import Labels
 from gpu_hdrg.results.file import ResultFile, open_results
 from gpu_hdrg.results.ledger import Ledger
-from gpu_hdrg.results.rows import rows_of
-from gpu_hdrg.results.statistics import Row
-from gpu_hdrg.sweep.collect import Checkpoints, run_to_the_end
+from gpu_hdrg.results.rows import Row, rows_of
 from gpu_hdrg.sweep.executors import ChunkRunner, ExecutorGone, open_executor
-from gpu_hdrg.sweep.pace_advice import PaceAdvice
+from gpu_hdrg.sweep.loop import Checkpoints, run_to_the_end
+from gpu_hdrg.sweep.progress import PaceAdvice
 from gpu_hdrg.sweep.scheduler import PointScheduler
 from gpu_hdrg.sweep.settings import CollectorSettings, Goal, Limits
 from gpu_hdrg.sweep.signals import deferred_signals, exiting_on_sigterm

@@ -10,10 +10,10 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
+from gpu_hdrg.backends.batches import heeding
 from gpu_hdrg.backends.cuda import Cuda
 from gpu_hdrg.backends.cuda_kernels import team_size
 from gpu_hdrg.backends.selection import open_gpus
-from gpu_hdrg.backends.stopping import heeding
 from gpu_hdrg.backends.workers import WorkerPool, usable_cores
 from gpu_hdrg.experiments.kernel_sampler import WAVES
 from gpu_hdrg.experiments.protocol import Task

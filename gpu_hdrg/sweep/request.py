@@ -1,17 +1,20 @@
-"""The one way from a run file and arguments to checked settings."""
+"""The one way from a run file and a call's arguments to checked settings.
 
-from collections.abc import Sequence
+An argument of None was not given, so a run file's value or the default holds.
+"""
+
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
-from gpu_hdrg.arguments import whole_number
-from gpu_hdrg.experiments.code_settings import MATRIX_SETTINGS
+from gpu_hdrg.arguments import Given, check_point_count, refuse_settings, single, whole_number
+from gpu_hdrg.codes.code import Code
+from gpu_hdrg.experiments.code_settings import MATRIX_SETTINGS, refuse_models
 from gpu_hdrg.experiments.function.experiment import refuse_experiments
-from gpu_hdrg.experiments.model_settings import refuse_models
 from gpu_hdrg.experiments.protocol import Task
 from gpu_hdrg.fit.useful_size import SMALLEST_USEFUL_L
-from gpu_hdrg.formats.files import PathLike
-from gpu_hdrg.formats.inputs import Inputs
+from gpu_hdrg.formats.files import Inputs, PathLike
 from gpu_hdrg.labels import RARE
 from gpu_hdrg.sweep.run_file import RunFile, read_run_file
 from gpu_hdrg.sweep.search_settings import RareSettings, ThresholdSettings
@@ -22,13 +25,63 @@ from gpu_hdrg.sweep.settings import (
     check_total_size,
     parse_sweep,
 )
-from gpu_hdrg.values import Given, check_point_count, refuse_settings, single
 
+# Each of these is one value or several. Text can be a number, or a range `first:last:step`.
+WholeNumbers = int | str | Iterable[int | str]
+Rates = float | str | Iterable[float | str]
+Words = str | Iterable[str]
+Files = PathLike | Iterable[PathLike]
+Codes = str | Code | Iterable[str | Code]
+Simulators = Callable[..., Any] | Iterable[Callable[..., Any]]
 # What a table of settings asks for, by the command that does it.
 SWEEP, USEFUL_SIZE, THRESHOLD, RARE_EVENTS = "run", "useful-size", "find-threshold", "rare-events"
 _LARGEST_SEARCH = 1024
 
 Ladder = Sequence[Goal]  # a search for L*: one point at each size, from the smallest up
+
+
+class CodeArguments(NamedTuple):
+    """Those that choose the codes."""
+
+    code: Codes | None
+    dim: WholeNumbers | None
+    rounds: WholeNumbers | None
+    L: WholeNumbers | None = None
+    check_matrix: Files | None = None
+    logicals: Files | None = None
+    rates: Files | None = None
+    dem: Files | None = None
+    name: Words | None = None
+
+
+class NoiseArguments(NamedTuple):
+    """Those that choose the noise."""
+
+    p: Rates | None
+    p_measure: Rates | None
+    model: str | None = None
+    p_erase: Rates | None = None
+
+
+class CollectorArguments(NamedTuple):
+    """Those that say where the shots run, and where their counts go."""
+
+    out: PathLike | None
+    seed: int | None
+    workers: int | None
+    backend: str | None
+    batch_size: int | None
+    scheduler: str | None
+    executor: Executor | None
+    progress: bool | None
+
+
+def given_arguments(
+    codes: CodeArguments, noise: NoiseArguments, collector: CollectorArguments, **others: object
+) -> Given:
+    """Returns all the arguments that were given, by name, as a run file would have them."""
+    arguments = codes._asdict() | noise._asdict() | collector._asdict() | others
+    return {name: value for name, value in arguments.items() if value is not None}
 
 
 @dataclass(frozen=True, kw_only=True)

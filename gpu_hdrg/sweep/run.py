@@ -2,24 +2,26 @@
 
 from concurrent.futures import Executor
 
+from gpu_hdrg.arguments import choice, listed
 from gpu_hdrg.experiments.percolation import PercolationExperiment
 from gpu_hdrg.formats.files import PathLike
-from gpu_hdrg.results.statistics import Row
-from gpu_hdrg.sweep.arguments import (
+from gpu_hdrg.results.rows import Row
+from gpu_hdrg.sweep.collector import open_collector
+from gpu_hdrg.sweep.request import (
+    SWEEP,
     CodeArguments,
     Codes,
     CollectorArguments,
     Files,
     NoiseArguments,
     Rates,
+    Request,
     Simulators,
     WholeNumbers,
     Words,
     given_arguments,
+    read_request,
 )
-from gpu_hdrg.sweep.collector import open_collector
-from gpu_hdrg.sweep.request import SWEEP, Request, read_request
-from gpu_hdrg.values import choice, listed
 
 
 def run(

@@ -8,8 +8,7 @@ import numpy as np
 
 from gpu_hdrg.experiments.protocol import BLOCK, TaskError
 from gpu_hdrg.results.ledger import Ledger, Segment, segment_length
-from gpu_hdrg.sweep.settings import Goal
-from gpu_hdrg.sweep.shard import NARROWEST, Shard
+from gpu_hdrg.sweep.settings import NARROWEST, Goal, Shard
 from gpu_hdrg.sweep.worker import Chunk, ChunkResult
 
 _CHUNK_SECONDS, _LONGEST_CHUNK_SECONDS, _SETUPS_PER_CHUNK = 0.5, 10.0, 20

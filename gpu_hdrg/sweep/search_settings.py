@@ -6,20 +6,27 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from gpu_hdrg.arguments import fraction, whole_number
+from gpu_hdrg.arguments import (
+    Given,
+    choice,
+    fraction,
+    numbers,
+    refuse_settings,
+    required,
+    single,
+    whole_number,
+)
 from gpu_hdrg.decoders.sampling import MAX_SHOTS
-from gpu_hdrg.experiments.code_settings import has_own_codes, parse_rounds
+from gpu_hdrg.experiments.code_settings import has_own_codes, parse_rounds, refuse_models
 from gpu_hdrg.experiments.function.experiment import refuse_experiments
-from gpu_hdrg.experiments.model_settings import refuse_models
 from gpu_hdrg.experiments.protocol import Experiment, Task
 from gpu_hdrg.experiments.rare.experiment import RareExperiment
 from gpu_hdrg.experiments.registry import parse_grids
 from gpu_hdrg.fit.threshold import least_scaling_size
-from gpu_hdrg.formats.inputs import Inputs
+from gpu_hdrg.formats.files import Inputs
 from gpu_hdrg.labels import AXES, P_ERASE, RARE, P
 from gpu_hdrg.problem.problem import MAX_CHECKS
 from gpu_hdrg.sweep.settings import Goal, Limits, check_setting_names, goals_of
-from gpu_hdrg.values import Given, choice, numbers, refuse_settings, required, single
 
 # Doubling suits decoders whose rates wobble with log L. With L rounds it is too steep.
 _DOUBLING = tuple(8 << k for k in range(11))

@@ -1,23 +1,72 @@
 """A run's settings, as frozen records. Each is parsed and checked once, here."""
 
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
-from gpu_hdrg.arguments import check_seed, one_of, whole_number
+from gpu_hdrg.arguments import (
+    Given,
+    check_point_count,
+    check_seed,
+    choice,
+    one_of,
+    single,
+    whole_number,
+)
 from gpu_hdrg.backends.memory import require_memory
 from gpu_hdrg.backends.selection import BACKENDS
 from gpu_hdrg.backends.workers import MOST_WORKERS
 from gpu_hdrg.decoders.sampling import MAX_SHOTS
 from gpu_hdrg.experiments.protocol import Grid, Task
 from gpu_hdrg.experiments.registry import experiment_settings, parse_grids
-from gpu_hdrg.formats.files import PathLike
-from gpu_hdrg.formats.inputs import Inputs
-from gpu_hdrg.sweep.shard import Shard
-from gpu_hdrg.values import Given, check_point_count, choice, single
+from gpu_hdrg.formats.files import Inputs, PathLike
 
+_MOST_SHARDS = 10_000
+NARROWEST = 8  # shots in a stripe
 _MOST_DENSE_SHOTS = 10_000
 _MOST_DENSE_BYTES = 2 << 30  # each checkpoint writes them again
+
+
+class Shard(NamedTuple):
+    """Stripes of shots go round the shards in turn, and widen as the shot numbers grow.
+
+    So a higher limit only adds to each share, and a share stays a short list of segments.
+    """
+
+    number: int = 0
+    of: int = 1
+
+    @classmethod
+    def parse(cls, value: object) -> "Shard":
+        if isinstance(value, str) and (match := re.fullmatch(r"\s*(\d+)\s*/\s*(\d+)\s*", value)):
+            value = (int(match[1]), int(match[2]))
+        if not isinstance(value, tuple | list) or len(value) != 2:
+            raise ValueError(f"shard {value!r} is not I/N. For the first of four, write 0/4.")
+        of = whole_number("the number of shards", value[1], 1, _MOST_SHARDS)
+        number = whole_number("shard", value[0], 0)
+        if number >= of:
+            raise ValueError(
+                f"shard {number}/{of} does not exist. Shards count from 0, so the last is "
+                f"{of - 1}/{of}."
+            )
+        return cls(number, of)
+
+    def stripes(self, limit: int, width: int = NARROWEST) -> Iterator[tuple[int, int]]:
+        """This shard's ranges below `limit`. `width` is that of the first, and a power of two."""
+        if self.of == 1:
+            yield 0, limit
+            return
+        an_octave = 8 << (self.of - 1).bit_length()
+        # Each stretch but the first is as long as all before it.
+        begin, end, dealt = 0, 2 * width * an_octave, 0
+        while begin < limit:
+            first = begin + (self.number - dealt) % self.of * width
+            for start in range(first, min(end, limit), width * self.of):
+                yield start, min(start + width, limit)
+            dealt += (end - begin) // width
+            begin, end, width = end, 2 * end, end // an_octave
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,6 +133,8 @@ def check_total_size(goals: Sequence[Goal]) -> None:
         for goal in goals
         if goal.limits.dense_shots
     }
+    if not stored:
+        return
     size = sum(shots * task.dense_bytes() for (_, shots), task in stored.items())
     remedy = "Ask for fewer with distance_matrices, or use a smaller L."
     if size > _MOST_DENSE_BYTES:

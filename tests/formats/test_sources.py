@@ -18,7 +18,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gpu_hdrg as hdrg
-from gpu_hdrg.formats.inputs import Inputs
+from gpu_hdrg.formats.files import Inputs
 from gpu_hdrg.formats.matrices import read_matrix
 
 CODE = hdrg.PlanarCode(4, 3)

@@ -72,7 +72,7 @@ def test_a_top_up_and_a_merge_keep_what_users_added(tmp_path, here):
 
 
 def test_a_users_columns_stay_with_their_points(tmp_path, here, monkeypatch):
-    monkeypatch.setattr("gpu_hdrg.sweep.collect.CHECKPOINT_SECONDS", 0)  # so it saves many times
+    monkeypatch.setattr("gpu_hdrg.sweep.loop.CHECKPOINT_SECONDS", 0)  # so it saves many times
     out, sweep = tmp_path / "a.h5", {"dim": 3, "p": 0.1, "max_shots": 50, "seed": 1, **here}
     hdrg.run(L=[4, 6], out=out, **sweep)
     with h5py.File(out, "a") as file:

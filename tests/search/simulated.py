@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import expit
 
-from gpu_hdrg.formats.inputs import Inputs
+from gpu_hdrg.formats.files import Inputs
 from gpu_hdrg.search.threshold_search import ThresholdSearch
 from gpu_hdrg.sweep.search_settings import ThresholdSettings
 

@@ -22,8 +22,8 @@ FLAGS = "run --dim 3 --L 16 24 --p 0.12 --seed 3 --workers 2 --backend cpu"
 HASTY = """
 import os, sys, time
 from gpu_hdrg.cli.main import main
-from gpu_hdrg.sweep import collect, scheduler
-collect.CHECKPOINT_SECONDS, collect._WRITING_SHARE, scheduler._CHUNK_SECONDS = 0.05, 0.5, 0.03
+from gpu_hdrg.sweep import loop, scheduler
+loop.CHECKPOINT_SECONDS, loop._WRITING_SHARE, scheduler._CHUNK_SECONDS = 0.05, 0.5, 0.03
 sync = os.fsync
 os.fsync = lambda descriptor: (time.sleep(0.05), sync(descriptor))
 sys.exit(main())
@@ -137,8 +137,8 @@ def test_a_signal_to_the_whole_group_saves_and_exits(tmp_path, number, code):
 EXPERIMENT = """
 import sys, time
 import gpu_hdrg as hdrg
-from gpu_hdrg.sweep import collect, scheduler
-collect.CHECKPOINT_SECONDS, scheduler._CHUNK_SECONDS = 0.05, 0.03
+from gpu_hdrg.sweep import loop, scheduler
+loop.CHECKPOINT_SECONDS, scheduler._CHUNK_SECONDS = 0.05, 0.03
 
 def votes(L, p, shots, rng):
     time.sleep(0.02)

@@ -1,12 +1,11 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from gpu_hdrg.formats.inputs import Inputs
+from gpu_hdrg.formats.files import Inputs
 from gpu_hdrg.results.ledger import Ledger, Segment
 from gpu_hdrg.results.tally import Tally
 from gpu_hdrg.sweep.scheduler import PointScheduler
-from gpu_hdrg.sweep.settings import parse_sweep
-from gpu_hdrg.sweep.shard import Shard
+from gpu_hdrg.sweep.settings import Shard, parse_sweep
 from gpu_hdrg.sweep.worker import ChunkResult
 
 

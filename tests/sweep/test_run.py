@@ -11,7 +11,7 @@ import pytest
 import gpu_hdrg as hdrg
 from gpu_hdrg.noise.noise import code_and_noise
 from gpu_hdrg.results.file import read_file
-from gpu_hdrg.sweep import collect
+from gpu_hdrg.sweep import loop
 from tests.reference.shots import counts, failures
 
 SWEEP = {"dim": [3, 7919], "L": 12, "p": 0.2, "seed": 5}
@@ -160,13 +160,13 @@ def test_a_sweep_that_stops_early_has_saved_shots_at_every_point(tmp_path):
 
 def test_checkpoints_come_every_10_seconds_unless_writing_is_slow(monkeypatch):
     clock, saves = [0.0], []
-    monkeypatch.setattr(collect.time, "monotonic", lambda: clock[0])
+    monkeypatch.setattr(loop.time, "monotonic", lambda: clock[0])
 
     def save():
         saves.append(clock[0])
         clock[0] += 2 if len(saves) > 1 else 0
 
-    checkpoints = collect.Checkpoints(save)
+    checkpoints = loop.Checkpoints(save)
     while clock[0] < 70:
         clock[0] += 1
         checkpoints.unsaved = True

@@ -4,7 +4,7 @@ import scipy.io
 import scipy.sparse
 
 import gpu_hdrg as hdrg
-from gpu_hdrg.formats.inputs import Inputs
+from gpu_hdrg.formats.files import Inputs
 from gpu_hdrg.formats.matrices import read_code
 from tests.reference.shots import as_matrix, counts
 

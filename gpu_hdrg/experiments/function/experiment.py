@@ -15,7 +15,16 @@ import cloudpickle
 import numpy as np
 from numpy.typing import NDArray
 
-from gpu_hdrg.arguments import rounded_rate, whole_number
+from gpu_hdrg.arguments import (
+    Given,
+    check_point_count,
+    listed,
+    numbers,
+    parse_rates,
+    required,
+    rounded_rate,
+    whole_number,
+)
 from gpu_hdrg.arrays import to_host, unless_bools
 from gpu_hdrg.backends.device import Device
 from gpu_hdrg.backends.selection import standing_for_auto
@@ -24,11 +33,10 @@ from gpu_hdrg.codes.table import checked_name
 from gpu_hdrg.experiments.function.digest import source_digest
 from gpu_hdrg.experiments.function.packing import checked_function, name_of, packed_function
 from gpu_hdrg.experiments.protocol import BLOCK, Counted, Experiment, Grid, Sampler, Task, TaskError
-from gpu_hdrg.formats.inputs import Inputs
+from gpu_hdrg.formats.files import Inputs
 from gpu_hdrg.labels import DECODING, UNNAMED, Labels, P
 from gpu_hdrg.problem.problem import MAX_CHECKS
 from gpu_hdrg.results.tally import Tally
-from gpu_hdrg.values import Given, check_point_count, listed, numbers, parse_rates, required
 
 _thread = threading.local()  # it keeps the functions, so that their caches last from task to task
 _FUNCTION_WEIGHT = 1 << 16  # in checks, so that a cache holds a few

@@ -10,8 +10,7 @@ from contextlib import closing
 
 from gpu_hdrg.backends.workers import ATTEMPTS, workers_keep_dying
 from gpu_hdrg.sweep.executors import ChunkRunner
-from gpu_hdrg.sweep.pace_advice import PaceAdvice
-from gpu_hdrg.sweep.progress import Progress
+from gpu_hdrg.sweep.progress import PaceAdvice, Progress
 from gpu_hdrg.sweep.scheduler import PointScheduler
 from gpu_hdrg.sweep.signals import deferred_signals
 from gpu_hdrg.sweep.worker import Chunk, ChunkResult
