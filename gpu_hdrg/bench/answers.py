@@ -21,12 +21,12 @@ from gpu_hdrg.labels import QUDIT
 from gpu_hdrg.results.tally import Tally
 from gpu_hdrg.sweep.worker import Chunk, run_chunk
 
-Answers = dict[str, Any]  # by what they are, in words
+Answers = dict[str, Any]  # keyed by a description, which a `Disagreement` quotes
 _SEED = 2
 
 
 class Disagreement(Exception):
-    """A GPU ran, but gave another answer than the CPU."""
+    """Raised when a GPU ran, but gave another answer than the CPU."""
 
 
 def require_equal(found: Answers, expected: Answers) -> None:
@@ -37,7 +37,7 @@ def require_equal(found: Answers, expected: Answers) -> None:
 
 
 def answers(device: Device, point: CodeTask, shots: int) -> Answers:
-    """Returns all that the point's kernels can be asked, which is the same on every device."""
+    """Returns every kind of result that the point's kernels give. All devices must agree."""
     if isinstance(point, RareTask):
         return {"weights of the chains": chain_weights(device, point, shots)}
     found = {"counts": sweep_counts(device, point, shots)} | _shot_by_shot(device, point, shots)
@@ -53,6 +53,7 @@ def sweep_counts(device: Device, point: CodeTask, shots: int) -> Tally:
 
 
 def _shot_by_shot(device: Device, point: CodeTask, shots: int) -> Answers:
+    """Returns each shot's error and syndrome, and its decoding or its anyons' distances."""
     sampler = ErrorSampler(point.code, point.noise, _SEED, device)
     errors, syndromes, priors = sampler.draw_with_priors(range(shots))
     found: Answers = {"errors": errors, "syndromes": syndromes} | priors.given

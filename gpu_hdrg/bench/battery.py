@@ -18,7 +18,10 @@ from gpu_hdrg.sweep.settings import parse_sweep
 
 
 def battery(full: bool) -> Iterator[CodeTask]:
-    """The first point has subgraphs for the workers. In full, they cover every kind of sweep."""
+    """Returns the test points: just one, or with `full` enough to cover every kind of sweep.
+
+    The first has hard subgraphs, so it also exercises the workers that match them.
+    """
     sweeps: list[dict[str, object]] = [{"dim": 7919, "L": 16, "p": 0.24}]
     if full:
         own = as_matrix(PlanarCode(7, 5), rounds=2)
@@ -88,7 +91,7 @@ def battery(full: bool) -> Iterator[CodeTask]:
 
 
 def points_of(sweeps: list[dict[str, object]]) -> Iterator[CodeTask]:
-    """Each sweep is given by the settings of `run` or `percolation`."""
+    """Yields the points of some sweeps, each given by the settings of `run` or `percolation`."""
     for sweep in sweeps:
         for goal in parse_sweep(sweep | {"max_shots": 1}, Inputs()):
             assert isinstance(goal.task, CodeTask)
@@ -96,13 +99,13 @@ def points_of(sweeps: list[dict[str, object]]) -> Iterator[CodeTask]:
 
 
 def as_matrix(code: Code, **more: Any) -> Code:
-    """The same code from its check matrix, which the kernels read from tables."""
+    """Returns the same code built from its check matrix, which the kernels read from tables."""
     matrix, logicals = code.check_matrix, code.logicals
     return Code.from_check_matrix(matrix, code.dim, logicals=logicals, L=code.L, **more)
 
 
 def _correlated(code: Code) -> Code:
-    """A detector error model, in which each fault errs with two others."""
+    """Returns the code as a detector error model, in which each fault errs with two others."""
     columns = np.vstack([code.check_matrix.toarray(), code.logicals.toarray()]).T
     edges = [{target: value for target, value in enumerate(c.tolist()) if value} for c in columns]
     mechanisms = [
@@ -116,5 +119,5 @@ def _correlated(code: Code) -> Code:
 
 
 def rare_point() -> RareTask:
-    """Its ladder has a few rungs, and its "shots" are populations."""
+    """Returns a small rare-event point, with a few rungs of noise. Its shots are populations."""
     return RareTask(RARE, ToricCode(3, 3), Noise(QUDIT, 0.05, 0.05), DecoderSpec.parse("mwm"))

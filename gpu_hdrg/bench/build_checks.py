@@ -31,7 +31,10 @@ class Scale(NamedTuple):
 
 
 def compile_build(gpu: Cuda, build: Build) -> str:
-    """Waits for one build. The first call starts them all, side by side."""
+    """Waits for one build to compile, and returns its use of registers and stack, as text.
+
+    The first call starts all builds, in parallel.
+    """
     kernel, _ = _compilations(gpu)[build].result()
     with using_gpu(gpu.cupy, gpu.index):
         return f"{kernel.num_regs} registers, {kernel.local_size_bytes} bytes of stack"
@@ -39,7 +42,10 @@ def compile_build(gpu: Cuda, build: Build) -> str:
 
 @cache
 def _compilations(gpu: Cuda) -> dict[Build, Future[tuple[Any, Any]]]:
-    """NVRTC runs without Python's lock. Threads also share one context, as processes would not."""
+    """Starts compiling every build in threads, and returns their futures.
+
+    NVRTC runs without Python's lock. Threads also share one context, as processes would not.
+    """
 
     def compile_there(build: Build) -> tuple[Any, Any]:
         with using_gpu(gpu.cupy, gpu.index):
@@ -52,7 +58,10 @@ def _compilations(gpu: Cuda) -> dict[Build, Future[tuple[Any, Any]]]:
 
 
 def compare_build(gpu: Cuda, build: Build, scale: Scale) -> str:
-    """Runs a build with each size of team that it allows, on few teams that often pause."""
+    """Checks a build against the CPU, with each size of team that it allows.
+
+    It runs on few teams, which often pause. Returns a summary for the report.
+    """
     with using_gpu(gpu.cupy, gpu.index):
         largest = gpu.kernels.compile(build)[0].max_threads_per_block
     sizes = [threads for threads in scale.team_sizes if threads <= largest]

@@ -19,11 +19,11 @@ from gpu_hdrg.experiments.kernel_sampler import WAVES
 from gpu_hdrg.sweep.run import percolation, run
 
 _LAPS, _LAP_SECONDS = 3, 0.4
-_MOST_CHECKS = 1 << 30  # of the syndromes in one call
-_DRAWN_CHECKS = 1 << 21  # of those that are distinct
+_MOST_CHECKS = 1 << 30  # syndrome values in one call
+_DRAWN_CHECKS = 1 << 21  # syndrome values that are sampled. The rest are repeats.
 _MOST_SWEEP_SHOTS = 1 << 24
 
-# From a number of shots, a call that is ready to run them and return their answers.
+# Takes a number of shots, and returns a call that runs them and returns their answers.
 Preparer = Callable[[int], Callable[[], Any]]
 
 
@@ -59,7 +59,7 @@ CASES = {
 
 
 class Timing(NamedTuple):
-    """A case's best laps, in microseconds a shot."""
+    """A case's best times, in microseconds a shot."""
 
     shots: int  # in one call on the GPU
     kernel_microseconds: float  # while a kernel of ours ran, by CUDA events
@@ -68,7 +68,7 @@ class Timing(NamedTuple):
 
 
 def gpu() -> Iterator[Ratio]:
-    """Nothing, where there is no GPU."""
+    """Yields each case's speed on the GPU against one core, or nothing if there is no GPU."""
     if next(gpus().usable(), None) is None:
         return
     for name, case in CASES.items():
@@ -78,7 +78,7 @@ def gpu() -> Iterator[Ratio]:
 
 
 def time_case(case: Case) -> Timing:
-    """Raises `Disagreement` unless the GPU also gives the CPU's answers."""
+    """Times a case on the GPU and on one core. Raises `Disagreement` if their answers differ."""
     code = ToricCode(case.L, case.dim, case.rounds)
     with ThreadPoolExecutor(1) as core:
         if case.call == "predict_batch":
@@ -114,7 +114,7 @@ def _shots_that_fill_the_card(case: Case, code: ToricCode) -> int:
 
 
 def _shots_of_a_lap(prepare: Preparer, least: int, most: int) -> int:
-    """Doubles the shots until a call is long beside its fixed cost."""
+    """Returns the shots for one timed call, doubled until it is long beside its fixed cost."""
     shots = min(least, most)
     while True:
         call = prepare(shots)
@@ -140,11 +140,12 @@ def _gpu_lap(call: Callable[[], Any]) -> tuple[float, float]:
 
 
 def _drawn_shots(code: ToricCode) -> int:
+    """Returns how many distinct shots to sample. Larger batches repeat them."""
     return max(1, _DRAWN_CHECKS // int(code.num_checks))
 
 
 def _predicting(case: Case, code: ToricCode) -> tuple[Preparer, Preparer]:
-    """For the GPU, and for the CPU."""
+    """Returns the preparers of `predict_batch` calls, for the GPU and for the CPU."""
     drawn = sample(code, case.p, _drawn_shots(code), seed=SEED, backend="cpu")[1]
 
     def preparer(backend: str) -> Preparer:
@@ -160,6 +161,7 @@ def _predicting(case: Case, code: ToricCode) -> tuple[Preparer, Preparer]:
 
 
 def _sweeping(case: Case, code: ToricCode, **place: Any) -> Preparer:
+    """Returns the preparer of a one-point sweep. `place` has the settings for where it runs."""
     settings: dict[str, Any] = place | {"code": code, "p": case.p, "seed": SEED, "progress": False}
 
     def count(shots: int) -> dict[str, Any]:

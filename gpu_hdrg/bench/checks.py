@@ -21,7 +21,10 @@ COMPILE = "compile"
 
 
 class Check(NamedTuple):
-    """`function(gpu, *arguments)` raises if it fails, and else returns text or a timing."""
+    """One check of a GPU.
+
+    `function(gpu, *arguments)` raises if it fails, and else returns text or a timing.
+    """
 
     group: str
     name: str
@@ -43,12 +46,15 @@ def sweep_points(full: bool) -> list[CodeTask]:
 
 
 def shots_of(point: CodeTask) -> int:
-    """For rare events these are whole populations of chains."""
+    """Returns the shots to check a point with. For rare events they are whole populations."""
     return 4 if isinstance(point, RareTask) else 64
 
 
 def sweep_checks(full: bool) -> list[Check]:
-    """A sweep's counts at each point of the battery, launched as the card would choose."""
+    """Returns a check of a sweep's counts against the CPU's, for each test point.
+
+    Their launches have the shape that the GPU would normally choose.
+    """
     checks = []
     for point in sweep_points(full):
         name = point.labels.decoder if type(point) is MemoryTask else point.kind
@@ -57,7 +63,7 @@ def sweep_checks(full: bool) -> list[Check]:
 
 
 def all_checks(scale: Scale) -> list[Check]:
-    """The whole proof. The timings come early, as they are what a short visit to a card is for."""
+    """Returns every check of a GPU. The timings come early, in case time on the GPU is short."""
     builds = all_builds()
     return [
         *(Check(COMPILE, build.entry, compile_build, (build,)) for build in builds),
@@ -72,7 +78,7 @@ def all_checks(scale: Scale) -> list[Check]:
 
 
 def run_check(check: Check, gpu_index: int) -> Result:
-    """Never raises: the report is most needed when something breaks."""
+    """Runs one check. An exception becomes a failed result, so that the report goes on."""
     began = time.perf_counter()
     try:
         outcome = check.function(_served(gpus(), gpu_index), *check.arguments)
@@ -86,6 +92,7 @@ def run_check(check: Check, gpu_index: int) -> Result:
 
 @cache
 def _served(node: Gpus, index: int) -> Cuda:
+    """Returns the GPU of this index, with the workers that match its hard subgraphs."""
     for gpu in node.usable():
         if gpu.index == index:
             return gpu.served_by(node.matchers)

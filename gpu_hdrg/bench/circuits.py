@@ -22,6 +22,7 @@ _RATES = (
 
 
 def rotated_memory(distance: int, p: float) -> Any:
+    """Returns Stim's memory circuit, with `distance` rounds and all four noise rates at p."""
     return import_stim("this benchmark").Circuit.generated(
         "surface_code:rotated_memory_z",
         distance=distance,
@@ -31,6 +32,7 @@ def rotated_memory(distance: int, p: float) -> Any:
 
 
 def circuits() -> Iterator[Ratio]:
+    """Times `mwm` and `bp` against PyMatching on a circuit, and the loading of its model."""
     import pymatching
 
     if find_spec("stim") is None:
@@ -61,7 +63,10 @@ def circuits() -> Iterator[Ratio]:
 
 
 def _loading(distance: int, suffix: str) -> Load:
-    """With no repeat block to save work."""
+    """Returns the work of reading a model and building its decoder.
+
+    The model is flattened, so that no repeat block saves work.
+    """
     model = rotated_memory(distance, 0.005).detector_error_model(decompose_errors=True)
     lines = [line for line in str(model.flattened()).splitlines() if line.startswith("error")]
     if suffix == "qdem":

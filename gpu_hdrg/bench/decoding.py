@@ -25,7 +25,7 @@ _EARLIER = {"bravyi-haah": 0.10, "abcb": 0.111, "abcb-enhanced": 0.105, "diamond
 _ANYON, _SHOT = "µs/anyon", "µs/shot"
 
 
-# A decoder, dim, L, the share of the threshold, and the aim.
+# A decoder, dim, L, p as a share of the threshold, and the most time allowed, over PyMatching's.
 _RACES = (
     ("mwm", 3, 64, 0.97, 0.25),
     ("mwm", 3, 64, 0.5, 0.25),
@@ -62,7 +62,7 @@ def against_pymatching() -> Iterator[Ratio]:
 
 
 def _matching(L: int, p: float, shots: int) -> tuple[Load, Any, Any]:
-    """With the errors and the syndromes."""
+    """Returns the work of PyMatching on a qubit toric code, and its errors and syndromes."""
     import pymatching
 
     qubits = ToricCode(L, 2)
@@ -73,6 +73,7 @@ def _matching(L: int, p: float, shots: int) -> tuple[Load, Any, Any]:
 
 
 def scaling() -> Iterator[Ratio]:
+    """Measures how the time of `mwm` grows with the size and with p."""
     loads = predicting(ToricCode(1024, 3), 0.1, 1), predicting(ToricCode(64, 3), 0.1, 256)
     yield Ratio("L = 1024 : L = 64, p = 0.1", *_pair(loads), _ANYON, 1.6)
     loads = predicting(ToricCode(64, 3, 64), 0.025, 2), predicting(ToricCode(16, 3, 16), 0.025, 128)
@@ -95,7 +96,7 @@ def percolation() -> Iterator[Ratio]:
 
 
 def staging() -> Iterator[Ratio]:
-    """The host's pass over NumPy syndromes on their way to a GPU. It needs no GPU."""
+    """Times the host's pass over NumPy syndromes on their way to a GPU. It needs no GPU."""
     code, chunk_shots = ToricCode(64, 3), CHUNK_BYTES // 64**2
     drawn = sample(code, 0.12, chunk_shots, seed=SEED, backend="cpu")[1]
     chunks = np.tile(drawn, (32, 1, 1))  # far more than a cache holds
@@ -130,6 +131,7 @@ def earlier_decoders() -> Iterator[Ratio]:
 
 
 def belief() -> Iterator[Ratio]:
+    """Times `bp` against `mwm`, and at a large size against a small one."""
     code, large = ToricCode(64, 3), ToricCode(512, 3)
     ours, mwm, big = race(
         predicting(code, 0.12, 64, "bp", "check"),
@@ -141,6 +143,7 @@ def belief() -> Iterator[Ratio]:
 
 
 def likelihood() -> Iterator[Ratio]:
+    """Times `ml` against `bp`, and at a large size against a small one."""
     codes = [PlanarCode(L, 3) for L in (16, 32, 64)]
     loads = [predicting(code, 0.15, 64, "ml:chi=8", "shot") for code in codes]
     bp = predicting(codes[1], 0.15, 64, "bp", "shot")
@@ -151,5 +154,6 @@ def likelihood() -> Iterator[Ratio]:
 
 
 def _pair(loads: tuple[Load, Load]) -> tuple[float, float]:
+    """Returns the best times of two loads, in microseconds a unit."""
     ours, peer = race(*loads, laps=5)
     return ours, peer

@@ -32,7 +32,7 @@ _STOPPING_SECONDS = 2
 def examine(full: bool, say: Callable[[str], None], out: PathLike | None = None) -> bool:
     """Runs the checks, says each result as it comes, and returns whether all passed.
 
-    With `full`, the first usable GPU gets the whole proof, and any others the sweeps' battery.
+    With `full`, the first usable GPU gets every check, and any others only those of sweeps.
     """
     report = _Report(say, out)
     report.note(f"gpu-hdrg {VERSION}, Python {platform.python_version()}, {platform.platform()}")
@@ -67,7 +67,10 @@ def _find_gpus() -> tuple[dict[int, str], str, bool]:
 
 
 def _stop_matchers() -> None:
-    """If its process were killed first, their pool would leave semaphores behind."""
+    """Stops the workers that match hard subgraphs.
+
+    If the GPUs' process were killed first, their pool would leave semaphores behind.
+    """
     gpus().matchers.shutdown()
 
 
@@ -75,7 +78,7 @@ class _GpuProcess:
     """The process that uses the GPUs.
 
     After a kernel crashes, every later CUDA call of its process fails too, and a kernel that hangs
-    cannot be stopped. So the whole proof runs in a separate process, which a failure replaces.
+    cannot be stopped. So the full checks run in a separate process, which a failure replaces.
     """
 
     def __init__(self, separate: bool) -> None:
@@ -110,7 +113,10 @@ class _GpuProcess:
 
 
 class _Report:
-    """Prints each line, and rewrites the JSON file whole, so that a kill loses no result."""
+    """The doctor's report.
+
+    It prints each line, and rewrites the JSON file whole, so that a kill loses no result.
+    """
 
     def __init__(self, say: Callable[[str], None], out: PathLike | None) -> None:
         if out is not None and not os.fspath(out).lower().endswith(".json"):

@@ -20,7 +20,7 @@ _SLOTS_IN_TIGHT_MEMORY = 4
 
 
 def check_cupy_inputs(gpu: Cuda, scale: Scale) -> str:
-    """Syndromes of several types, priors and erasures go in as CuPy arrays."""
+    """Checks that CuPy syndromes of several types, priors and erasures give the CPU's answers."""
     cupy, found, expected = gpu.cupy, {}, {}
     torus = ToricCode(scale.L, 5)
     for name, code in (("mwm", torus), ("bp", as_matrix(torus))):
@@ -48,7 +48,10 @@ def check_cupy_inputs(gpu: Cuda, scale: Scale) -> str:
 
 
 def check_likelihoods(_gpu: Cuda, scale: Scale) -> str:
-    """At this size `ml` truncates nothing, so the two back ends differ only by rounding."""
+    """Checks that `ml` gives the CPU's likelihoods.
+
+    At this size it truncates nothing, so the two back ends differ only by rounding.
+    """
     code = PlanarCode(5, 3)
     syndromes = sample(code, 0.15, scale.shots, seed=SEED, backend="cpu")[1]
     found, expected = (
@@ -62,7 +65,10 @@ def check_likelihoods(_gpu: Cuda, scale: Scale) -> str:
 
 
 def check_steering(gpu: Cuda, scale: Scale) -> str:
-    """A simulator of hidden charges is told the same moves, also where the workers match."""
+    """Checks that a simulator of hidden charges is told the same moves as on the CPU.
+
+    That includes shots whose hard subgraphs go to the workers.
+    """
     sweep = {"dim": [3, 7919], "L": scale.L, "p": 0.2, "decoder": ["mwm", "diamonds"]}
     points = list(points_of([sweep]))
     for point in points:
@@ -73,7 +79,7 @@ def check_steering(gpu: Cuda, scale: Scale) -> str:
 
 
 def check_tight_memory(gpu: Cuda, scale: Scale) -> str:
-    """Calls still succeed with memory for a few shots, and take more teams when it is back."""
+    """Checks that calls succeed with memory for only a few shots, and use more once it is back."""
     (point,) = points_of([{"dim": 3, "L": scale.L, "p": 0.1}])
     syndromes = sample(point.code, 0.1, scale.shots, seed=SEED, backend="cpu")[1]
     on_gpu, on_cpu = (Decoder(point.code, p=0.1, backend=backend) for backend in ("cuda", "cpu"))

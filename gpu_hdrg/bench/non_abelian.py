@@ -33,6 +33,7 @@ def non_abelian() -> Iterator[Ratio]:
 
 
 def _simulate(decoder: Decoder, syndromes: Any, paths: bool) -> None:
+    """Decodes with hidden charges, acting as a user's simulator of Z_3 anyons."""
     charges = syndromes.copy()
 
     def fuse(moves: Moves) -> Any:

@@ -45,7 +45,7 @@ hdrg.run(dim=3, L=12, p=0.05, max_shots={shots}, **here)
 
 
 def workers() -> Iterator[Ratio]:
-    """The speed of two cores over that of one. The command's time includes starting Python."""
+    """Times two workers against one. The command's time includes starting Python."""
     for dim, p, shots in ((3, 0.12, 1024), (7919, 0.21, 128)):
         code = ToricCode(64, dim)
         syndromes = sample(code, p, shots, seed=SEED, backend="cpu")[1]
@@ -65,7 +65,10 @@ def workers() -> Iterator[Ratio]:
 
 
 def sweep() -> Iterator[Ratio]:
-    """The sweep pays for starting its workers and for its file. The bare kernels do not."""
+    """Times a sweep on two workers against two processes that only run the kernel.
+
+    Only the sweep pays for starting its workers and for its file.
+    """
     bare = [in_new_process(_ALONE.format(shots=_SWEEP_SHOTS // 2)) for _ in range(2)]
     alone = sum(_SWEEP_SHOTS / 2 / last_number(process) for process in bare)
     with tempfile.TemporaryDirectory() as folder:
@@ -97,6 +100,8 @@ def memory() -> Iterator[Ratio]:
 
 
 def matrix() -> Iterator[Ratio]:
+    """Times a code given by its check matrix against its lattice, and how its set-up grows."""
+
     def as_matrix(code: Code) -> Code:
         return Code.from_check_matrix(code.check_matrix, code.dim, logicals=code.logicals)
 
@@ -113,7 +118,7 @@ def matrix() -> Iterator[Ratio]:
 
 
 def stream_cost(rounds: int) -> float:
-    """Microseconds a round, once that many have passed."""
+    """Returns a `StreamDecoder`'s microseconds a round, once that many rounds have passed."""
     stream = StreamDecoder(ToricCode(12, 3), p=0.025, backend="cpu")
     _, history = sample(ToricCode(12, 3, 1000), 0.025, 1, seed=SEED, backend="cpu")
     stretch = history.reshape(1000, -1)
@@ -123,6 +128,7 @@ def stream_cost(rounds: int) -> float:
 
 
 def stream() -> Iterator[Ratio]:
+    """Measures whether a stream's time a round, and its memory, grow with its length."""
     yield Ratio(
         "a stream after 100,000 rounds : 1,000",
         stream_cost(100_000),

@@ -30,6 +30,7 @@ _ON_REQUEST = {"thresholds": searches.thresholds, "rare": searches.rare}  # they
 
 
 def measure(only: Sequence[str] | None = None) -> list[Ratio]:
+    """Runs the named groups of benchmarks, or by default all but the slow searches."""
     ratios: list[Ratio] = []
     groups = GROUPS | _ON_REQUEST
     for name in [one_of("group", name, groups) for name in only or GROUPS]:

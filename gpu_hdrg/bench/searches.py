@@ -23,6 +23,7 @@ _DIRECT_SHOTS = 20_000_000
 
 
 def thresholds() -> Iterator[Ratio]:
+    """Times `find_threshold` against a grid that is topped up to the same precision."""
     for kind, precision, grid in _GRIDS:
         with tempfile.TemporaryDirectory() as folder:
             ours, peer = Path(folder) / "search.h5", Path(folder) / "grid.h5"
@@ -38,6 +39,7 @@ def thresholds() -> Iterator[Ratio]:
 
 
 def rare() -> Iterator[Ratio]:
+    """Times `rare_events` against 1e9 direct shots, whose time is scaled up from fewer."""
     point: dict[str, Any] = {"L": 11, "p": 0.001, **_COMMON}
     direct = _seconds(run(max_shots=_DIRECT_SHOTS, **point)) * 1e9 / _DIRECT_SHOTS
     ours = _seconds(rare_events(precision=0.2, **point))
@@ -45,5 +47,5 @@ def rare() -> Iterator[Ratio]:
 
 
 def _seconds(rows: list[Row]) -> float:
-    """Summed over the workers."""
+    """Returns the time that the rows took, summed over the workers."""
     return float(sum(row["seconds"] for row in rows))

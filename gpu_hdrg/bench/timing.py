@@ -1,4 +1,4 @@
-"""How the benchmark measures."""
+"""Measures time and memory for the benchmarks."""
 
 import subprocess
 import sys
@@ -46,7 +46,10 @@ class Load(NamedTuple):
 
 
 def race(*loads: Load, laps: int = 7) -> list[float]:
-    """Each load's best lap, in microseconds a unit. They take turns, so a busy spell hits all."""
+    """Returns each load's best time of `laps` runs, in microseconds a unit.
+
+    The loads take turns, so a busy spell on the machine slows them all.
+    """
     best = [np.inf] * len(loads)
     for _ in range(laps):
         for i, load in enumerate(loads):
@@ -57,6 +60,7 @@ def race(*loads: Load, laps: int = 7) -> list[float]:
 
 
 def predicting(code: Code, p: float, shots: int, name: str = "mwm", per: str = "anyon") -> Load:
+    """Returns the work of `predict_batch` on the CPU, counted `per` anyon, shot or check."""
     _, syndromes = sample(code, p, shots, seed=SEED, backend="cpu")
     decoder = Decoder(code, name, p=p, backend="cpu")
     units = {"anyon": int(np.count_nonzero(syndromes)), "shot": shots, "check": syndromes.size}[per]
@@ -66,7 +70,7 @@ def predicting(code: Code, p: float, shots: int, name: str = "mwm", per: str = "
 def sweeping(
     code: Code, p: float, shots: int, name: str = "mwm", device: Device = CPU, model: str = QUDIT
 ) -> Load:
-    """Samples and decodes, as a sweep's worker does."""
+    """Returns the work of sampling and decoding shots, as a sweep's worker does it."""
     noise = Noise.on(code, p, None, model)
     trials = DecoderSpec.parse(name).engine(code, noise, device).trials(SEED)
 
@@ -83,6 +87,7 @@ def in_new_process(script: str) -> "subprocess.Popen[str]":
 
 
 def last_number(process: "subprocess.Popen[str]") -> float:
+    """Waits for a process, and returns the last number that it printed."""
     output = process.communicate()[0]
     if process.returncode != 0:
         raise RuntimeError("a process of the benchmark failed, perhaps for lack of memory.")
@@ -90,13 +95,16 @@ def last_number(process: "subprocess.Popen[str]") -> float:
 
 
 def peak_megabytes(statements: str) -> float:
-    """The largest resident size of a new process that runs them."""
+    """Returns the peak resident memory of a new process that runs the statements."""
     report = "from gpu_hdrg.bench.timing import own_peak; print(own_peak())"
     return last_number(in_new_process(f"import gpu_hdrg as hdrg\n{statements}\n{report}"))
 
 
 def own_peak() -> float:
-    """On Linux, getrusage would count the parent's size at the fork."""
+    """Returns this process's peak resident memory, in MB.
+
+    On Linux, getrusage would count the parent's size at the fork.
+    """
     if sys.platform == "linux":
         with open("/proc/self/status", encoding="ascii", errors="replace") as status:
             return next(int(line.split()[1]) for line in status if "VmHWM" in line) * 1024 / 1e6

@@ -23,7 +23,7 @@ for seed in range({batches}):
 
 
 def weights() -> Iterator[Ratio]:
-    """The peer decodes the same shots, with one rate for all faults."""
+    """Times decoding with weights against decoding the same shots with one rate for all faults."""
     flat, timed = ToricCode(64, 3), ToricCode(16, 3, 16)
     shares = np.random.default_rng(SEED).random(flat.num_faults)
     unequal = np.repeat([0.03, 0.01], [timed.layout.data_faults, timed.layout.measurement_faults])

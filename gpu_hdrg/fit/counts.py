@@ -17,10 +17,11 @@ _FEWEST_HITS = 5  # below that, a logit is far from normal
 
 @dataclass(frozen=True)
 class Counts:
-    """One entry a point and series. `p` is the rate along the family's axis.
+    """The counts of some points, with one entry for each point and series.
 
-    Series 0 is the shots that fail or wrap. Series 1 is those that wrap both ways, out of those
-    that wrap at all, which makes it independent of series 0.
+    `p` is the rate along the family's axis. In series 0, `hits` are the shots that fail or wrap. In
+    series 1 they are those that wrap both ways, out of those that wrap at all, which makes it
+    independent of series 0.
     """
 
     L: Floats
@@ -38,7 +39,7 @@ class Counts:
 
     @classmethod
     def at(cls, L: float, rates: Sequence[float], series: int = 1) -> "Counts":
-        """Places with no shots, at which to ask a fit."""
+        """Returns points of one size with no shots, at which to evaluate a fit."""
         p, which = np.tile(rates, series), np.repeat(np.arange(series, dtype=float), len(rates))
         return cls(np.full(len(p), L), p, np.zeros(len(p)), np.zeros(len(p)), which)
 
@@ -49,6 +50,7 @@ class Counts:
         return Counts(*(column[keep] for column in vars(self).values()))
 
     def informative(self) -> "Counts":
+        """Returns the entries with enough hits, and misses, for a logit to be nearly normal."""
         return self.where(np.minimum(self.hits, self.shots - self.hits) >= _FEWEST_HITS)
 
     @property
@@ -57,9 +59,10 @@ class Counts:
 
     @property
     def logits(self) -> Floats:
-        """The halves make the estimate unbiased to first order, and finite."""
+        """Each rate's logit. Adding 0.5 makes it finite, and unbiased to first order."""
         return np.log((self.hits + 0.5) / (self.shots - self.hits + 0.5))
 
     @property
     def sigmas(self) -> Floats:
+        """The standard errors of the logits."""
         return np.sqrt(1 / (self.hits + 0.5) + 1 / (self.shots - self.hits + 0.5))

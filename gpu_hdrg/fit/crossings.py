@@ -1,4 +1,4 @@
-"""Where the curves of two sizes cross, with no scaling law assumed."""
+"""Finds where the curves of two sizes cross, with no scaling law assumed."""
 
 import itertools
 
@@ -7,8 +7,8 @@ import numpy as np
 from gpu_hdrg.fit.counts import Counts, Floats
 
 CLEAR_SIGMAS = 2.0  # between two curves, on each side of a crossing
-PILOT_SHOTS = 256  # at each of the points with which a search looks for one
-SCANNING_SHOTS = (PILOT_SHOTS, 1024, 4096, 16384)  # as it looks again and again
+PILOT_SHOTS = 256  # at each point of a search's first scan for a crossing
+SCANNING_SHOTS = (PILOT_SHOTS, 1024, 4096, 16384)  # in its successive scans
 _USUAL_INVERSE_NU = 0.7
 _NEARBY = 1.5  # a curve must rise within this factor in p of its crossing
 
@@ -77,9 +77,8 @@ def pair_crossing(
 ) -> tuple[float, float] | None:
     """Returns where low-order fits of two curves meet, and its sigma.
 
-    That is None unless the larger size is clearly steeper there.
-    A slope that is steep by chance would give too small a sigma, so that takes the least one that
-    the counts allow.
+    That is None unless the larger size is clearly steeper there. A slope that is steep by chance
+    would give too small a sigma, so the sigma uses the least slope that the counts allow.
     """
     curves = [counts.where(size == counts.L) for size in (small, large)]
     if min(map(len, curves)) < 2:

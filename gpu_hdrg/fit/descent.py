@@ -20,7 +20,7 @@ _START_QUANTILES = np.linspace(0, 1, 6)  # of the range of p, and of the points
 # Starts lie within so many logits of the largest size's points. Further out, the law's own bends
 # can fake a crossing.
 _MAX_START_LOGITS = 1.5
-# False minima tend to be steep. After one with 1/nu above the first, it starts again at the second.
+# False minima tend to be steep. If the best 1/nu is steep, the fit restarts from a gentle one.
 _STEEP_INVERSE_NU, _GENTLE_INVERSE_NU = 0.9, 0.65
 _RIVAL_SIGMAS = np.array([-7, -4.5, 4.5, 7])  # where it looks for other good values of p_c
 
@@ -33,10 +33,12 @@ class _Trial(NamedTuple):
 
     @classmethod
     def near(cls, values: Floats) -> "_Trial":
+        """Returns the trial for the optimiser's values, with 1/nu clipped to a sane range."""
         return cls(float(values[P_C]), min(max(float(values[INVERSE_NU]), 1e-3), 5.0))
 
 
 def _starting_rates(counts: Counts) -> Floats:
+    """Returns the values of p_c to start from, in ascending order."""
     own = counts.p[counts.L.max() == counts.L]
     slope = rough_slopes(counts, float(np.median(own)), counts.sizes)[-1]
     margin = _MAX_START_LOGITS / slope if slope > 0 else math.inf

@@ -48,22 +48,23 @@ class Family:
     labels: dict[str, Any]
     rows: list[Row]
     pooling_warnings: tuple[str, ...]
-    has_unnamed_sibling: bool = False  # whose codes were swept in another call
+    has_unnamed_sibling: bool = False  # a like family of unnamed codes came from another call
 
     @property
     def axis(self) -> str:
         return str(self.labels["axis"])
 
     def by(self, key: str) -> dict[Any, list[Row]]:
-        """The rows, split by one column."""
+        """Returns the rows grouped by one column's value, in ascending order."""
         values = sorted({row[key] for row in self.rows})
         return {value: [row for row in self.rows if row[key] == value] for value in values}
 
 
 def families(rows: list[Row], along: str | None = None) -> list[Family]:
-    """A row can be in several: rounds = 6 at L = 6 is both fixed, and equal to L.
+    """Groups rows into families, after pooling those that count the same point.
 
-    Without `along`, a family lies along whichever of p and p_erase gives it more points.
+    A row can be in several: rounds = 6 at L = 6 is both fixed, and equal to L. Without `along`, a
+    family lies along whichever of p and p_erase gives it more points.
     """
     points, warnings = _pool(with_families(rows))
     axes = [_Rule(along, True)] if along else [_Rule(P, True), _Rule(P_ERASE, False)]
@@ -90,6 +91,7 @@ def families(rows: list[Row], along: str | None = None) -> list[Family]:
 
 
 def _swept_apart(keys: list[_Key]) -> set[_Key]:
+    """Returns the keys of unnamed codes that have a like family from another call."""
     calls: dict[tuple[Any, ...], set[Any]] = {}
     unnamed = [(key, dict(key.labels)) for key in keys if "swept_with" in dict(key.labels)]
     for _, labels in unnamed:
@@ -102,15 +104,17 @@ def _other(axis: str) -> str:
 
 
 def _labels(row: Row) -> tuple[tuple[str, Any], ...]:
+    """Returns the labels that a row must share with its family, as (name, value) pairs."""
     own = [name for name in ("name", "swept_with", "version") if name in row]
     if "name" in own and "swept_with" in own:  # the user has named the rows since
         own.remove("swept_with")
-    row = row | {"kind": DECODING} if is_rare(row) else row  # they stand side by side
+    row = row | {"kind": DECODING} if is_rare(row) else row  # rare and direct share a family
     names = [*_LABELS, *own] if row.get("code") == UNNAMED else _LABELS
     return tuple((name, row.get(name)) for name in names)
 
 
 def _pool(rows: list[Row]) -> tuple[list[Row], dict[int, str]]:
+    """Pools the rows of each point. Returns the rows left, and any warnings by row index."""
     by_point: dict[tuple[Any, ...], list[Row]] = {}
     for row in map(upgrade_row, rows):
         row = row if P_ERASE in row else row | {P_ERASE: 0.0}
@@ -136,6 +140,7 @@ def _pool(rows: list[Row]) -> tuple[list[Row], dict[int, str]]:
 
 
 def _rounds_rules(row: Row) -> Iterator[_Rule]:
+    """Yields each rule that could give this row's rounds from its L."""
     rounds, L = row.get("rounds", 1), row["L"]
     if rounds == L:
         yield _Rule("L", True)
@@ -149,6 +154,7 @@ def _rounds_rules(row: Row) -> Iterator[_Rule]:
 
 
 def _measurement_rules(row: Row) -> Iterator[_Rule]:
+    """Yields each rule that could give this row's p_measure from its p."""
     p: float = row["p"]
     p_measure: float | str = row.get("p_measure", p)
     if p_measure == p:
@@ -160,7 +166,10 @@ def _measurement_rules(row: Row) -> Iterator[_Rule]:
 
 
 def _cover(members: dict[_Key, set[int]], points: list[Row]) -> dict[_Key, set[int]]:
-    """The largest first. Most of the others are only rows of those that happen to line up."""
+    """Chooses which candidate families to keep, taking the largest first.
+
+    Most of the others are only rows of larger ones that happen to line up.
+    """
     kept: dict[_Key, set[int]] = {}
     homes: dict[int, list[set[int]]] = {}
 
@@ -186,7 +195,10 @@ def _cover(members: dict[_Key, set[int]], points: list[Row]) -> dict[_Key, set[i
 
 
 def describe(labels: Mapping[str, Any], among: Iterable[Mapping[str, Any]] = ()) -> str:
-    """Leaves out what is usual, unless it tells this family from another."""
+    """Returns a family's labels as text.
+
+    It leaves out what is usual, unless that tells this family from another in `among`.
+    """
     others, decoder = list(among), labels.get("decoder")
     words = []
     for name in (
@@ -219,6 +231,9 @@ def describe(labels: Mapping[str, Any], among: Iterable[Mapping[str, Any]] = ())
 
 
 def caption(labels: Mapping[str, Any], among: Iterable[Mapping[str, Any]] = ()) -> str:
-    """For Matplotlib, which takes $ for mathematics, and hides a label that starts with _."""
+    """Returns the text of `describe`, escaped for Matplotlib.
+
+    That takes $ for mathematics, and hides a label that starts with _.
+    """
     text = describe(labels, among).replace("$", r"\$")
     return f" {text}" if text.startswith("_") else text

@@ -32,7 +32,10 @@ def _is_unnamed(row: Row) -> bool:
 
 
 def _families_of_unnamed_codes(rows: list[Row]) -> dict[str, str]:
-    """By code_id. Two calls that have a code in common have swept one family."""
+    """Maps each unnamed code's `code_id` to the least one in its family.
+
+    Two calls that have a code in common have swept one family.
+    """
     members: dict[str, set[str]] = {}
     for row in filter(_is_unnamed, rows):
         first, second = row["code_id"], row.get("swept_with") or row["code_id"]
@@ -43,7 +46,10 @@ def _families_of_unnamed_codes(rows: list[Row]) -> dict[str, str]:
 
 
 def _names_of_models(rows: list[Row]) -> dict[str, str]:
-    """By name: that of its family. Files are often named with a count of qudits, as in q=17."""
+    """Maps each model's name to the name of its family.
+
+    Files are often named with a count of qudits, as in q=17, which varies within a family.
+    """
     by_keys: dict[tuple[str, ...], list[tuple[Row, Terms]]] = {}
     for row in rows:
         if row.get("model") == CIRCUIT and "name" in row:
@@ -69,7 +75,7 @@ def _names_of_models(rows: list[Row]) -> dict[str, str]:
 
 
 def _determines(key: str, axis: str, models: list[tuple[Row, Terms]]) -> bool:
-    """Whether the term is a number, and no value of it comes at two places on that axis."""
+    """Returns whether the term is a number, and each of its values has just one L, or p."""
     places: dict[float, set[float]] = {}
     for row, terms in models:
         try:
@@ -80,10 +86,12 @@ def _determines(key: str, axis: str, models: list[tuple[Row, Terms]]) -> bool:
 
 
 def _increases_with(key: str, axis: str, models: list[tuple[Row, Terms]]) -> bool:
+    """Returns whether the term takes several values, which rise strictly with L, or p."""
     steps = sorted({(row[axis], float(terms[key])) for row, terms in models})
     return len(steps) > 1 and all(a[0] < b[0] and a[1] < b[1] for a, b in itertools.pairwise(steps))
 
 
 def _written(term: str, following: dict[str, str]) -> str:
+    """Returns a term as its family's name has it: q=17 becomes q(L) if it follows L."""
     key = term.partition("=")[0]
     return f"{key}({following[key]})" if key in following else term

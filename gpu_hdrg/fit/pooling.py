@@ -16,7 +16,7 @@ _MOST_SIGMAS = 5.0  # between two counts of one point
 
 
 def pooled(rows: Sequence[Row]) -> tuple[list[Row], str | None]:
-    """The rows agree in every label. Returns one row where it can, and any warning."""
+    """Pools rows that agree in every label. Returns one row where it can, and any warning."""
     if len(rows) == 1:
         return list(rows), None
     if is_rare(rows[0]):  # a row does not say how its populations scatter
@@ -36,6 +36,7 @@ def pooled(rows: Sequence[Row]) -> tuple[list[Row], str | None]:
 
 
 def _with_distinct_seeds(rows: Sequence[Row]) -> list[Row]:
+    """Returns rows that share no seed, preferring those with more shots."""
     kept: list[Row] = []
     for row in sorted(rows, key=lambda row: -row["shots"]):
         if not any(set(row["seeds"]) & set(other["seeds"]) for other in kept):
@@ -44,6 +45,7 @@ def _with_distinct_seeds(rows: Sequence[Row]) -> list[Row]:
 
 
 def _shared_seed(rows: Sequence[Row], distinct: Sequence[Row], place: str) -> str | None:
+    """Returns a warning if a row was dropped for its seed, unless it was only a copy."""
     kept = list(map(_counts, distinct))
     if all(_counts(row) in kept for row in rows):
         return None
@@ -51,7 +53,10 @@ def _shared_seed(rows: Sequence[Row], distinct: Sequence[Row], place: str) -> st
 
 
 def _without_copies(rows: Sequence[Row]) -> list[Row]:
-    """Two batches can have equal counts by chance, but not equal times as well."""
+    """Drops each row that repeats another's counts and time.
+
+    Two batches can have equal counts by chance, but not equal times as well.
+    """
     untimed = [row for row in rows if not row.get("seconds")]
     timed = {(_counts(row), row["seconds"]): row for row in rows if row.get("seconds")}
     return [*untimed, *timed.values()]
@@ -62,7 +67,7 @@ def _counts(row: Row) -> tuple[object, ...]:
 
 
 def _difference(rows: Sequence[Row]) -> str | None:
-    """Why rows from elsewhere are not of one point, though our labels agree."""
+    """Returns why rows whose labels agree still cannot be of one point, or None."""
     for name in sorted({key for row in rows for key in row} - _OURS):
         texts = {row[name] for row in rows if isinstance(row.get(name), str)}
         if len(texts) > 1 and not any(_is_number(text) for text in texts):
@@ -80,6 +85,7 @@ def _is_number(text: str) -> bool:
 
 
 def _total(rows: Sequence[Row]) -> Row:
+    """Returns one row with the summed counts, and the first row's labels."""
     total, shots = dict(rows[0]), sum(row["shots"] for row in rows)
     hits = sum(map(hits_of, rows))
     total |= {"shots": shots, statistic_of(total).hits: hits}

@@ -30,7 +30,8 @@ _SIZES_FOR_SIZE_TERMS = 4
 class NuPrior(NamedTuple):
     """A log-normal prior on 1/nu, which counts as one more point.
 
-    Few counts could else give 1/nu any value, and towards 0 all sizes look alike and any p_c fits.
+    Without it, few counts could give 1/nu any value, and towards 0 all sizes look alike and any p_c
+    fits.
     """
 
     inverse_nu: float = 0.8
@@ -51,12 +52,12 @@ class Law:
 
     prior: NuPrior
     omega: float | None  # None for no correction
-    free_sizes: tuple[float, ...] = ()  # these may lie as high as they like, so only shape counts
+    free_sizes: tuple[float, ...] = ()  # each gets a free offset, so only its shape counts
     universal: bool  # whether the rates at the threshold are those of percolation on a torus
     terms: int  # of the polynomial
     has_size_terms: bool  # which let the slope stray from a power of L, and the curvature vary
     series: int
-    largest: float  # size, which is the unit of L
+    largest: float  # the largest size, which is the unit of L
     middle: float  # the size at which nu holds, if the slope strays
     width: float  # of the range of p, which is its unit
 
@@ -121,7 +122,7 @@ class Fit:
     p_c: float
     inverse_nu: float
     coefficients: Floats
-    # To the furthest other p_c that was tried, and that chi² does not rule out.
+    # The distance to the furthest other p_c that was tried, and that chi² does not rule out.
     rival_distance: float = 0.0
 
     def logits(self, at: Counts, shift: float = 0.0, steepen: float = 0.0) -> Floats:

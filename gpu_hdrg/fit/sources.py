@@ -1,4 +1,4 @@
-"""Rows from wherever users keep them: result files, lists, DataFrames, CSV readers or h5py."""
+"""Reads rows from wherever users keep them: result files, lists, DataFrames, CSV or h5py."""
 
 import math
 import numbers
@@ -32,14 +32,14 @@ _UNKNOWN_AS_ZERO: dict[Any, tuple[str, ...]] = {  # by model, as a file's column
 
 
 def gather(sources: Iterable[Any]) -> tuple[list[Row], list[PathLike]]:
-    """The checked rows, and the files that some came from."""
+    """Returns the checked rows of all the sources, and the files that some came from."""
     files: list[PathLike] = []
     tables: list[list[Row]] = []
     for items in map(_items, sources):
         files += [item for item in items if isinstance(item, str | os.PathLike)]
         tables.append([_checked(item) for item in items if not isinstance(item, str | os.PathLike)])
     rows = _each_table_once(tables)
-    rows = [row for row in rows if row["shots"] > 0]  # or else all were discarded
+    rows = [row for row in rows if row["shots"] > 0]  # 0 if all were discarded
     rows += load(files) if files else []
     if not rows:
         raise ValueError("there are no points to work on. Give a result file that has some.")
@@ -47,9 +47,10 @@ def gather(sources: Iterable[Any]) -> tuple[list[Row], list[PathLike]]:
 
 
 def _each_table_once(tables: list[list[Row]]) -> list[Row]:
-    """A table may have been given twice, or joined to itself. Its rows need not name their seeds.
+    """Joins the tables' rows, without repeating a table that was given twice or joined to itself.
 
-    One with few distinct counts could equal another by chance, so it always counts.
+    Rows need not name their seeds, so this compares their content. A table with few distinct counts
+    could equal another by chance, so it is always kept.
     """
     rows, seen = [], set()
     for table in tables:
@@ -87,6 +88,7 @@ def _why_not_placeable(row: Row) -> str | None:
 
 
 def _items(source: Any) -> list[Any]:
+    """Returns one source as a list of file names and unchecked rows."""
     if hasattr(source, "to_dict"):
         source = source.to_dict("records") if hasattr(source, "iterrows") else source.to_dict()
     if isinstance(source, np.ndarray) and source.dtype.names:
@@ -106,6 +108,7 @@ def _items(source: Any) -> list[Any]:
 
 
 def _checked(item: Any) -> Row:
+    """Returns one of the user's rows as a dict of parsed values, or raises if it is no point."""
     if hasattr(item, "_asdict") or hasattr(item, "to_dict"):
         item = item._asdict() if hasattr(item, "_asdict") else item.to_dict()
     if not isinstance(item, Mapping):
@@ -164,7 +167,7 @@ def require_column(rows: Iterable[Row], name: str, purpose: str) -> None:
 
 
 def _plain(name: str, value: Any) -> Any:
-    """A Python value, or None for a cell that is empty in any of the usual ways."""
+    """Returns a cell as a Python value, or None if it is empty in any of the usual ways."""
     value = value.item() if isinstance(value, np.generic) else value
     value = value.decode(errors="replace") if isinstance(value, bytes) else value
     if isinstance(value, str):
@@ -175,6 +178,7 @@ def _plain(name: str, value: Any) -> Any:
 
 
 def _parsed(name: str, value: Any) -> Any:
+    """Converts a cell to the type of its column, and raises if it is no valid label or count."""
     if name in _TEXT:
         return re.sub(r"^'(?=[=+@-])", "", str(value))  # as our CSV guards text
     if name == "seeds":  # as text, a list still has its digits
@@ -204,7 +208,7 @@ def _parsed(name: str, value: Any) -> Any:
         if number is None or not 0 <= number <= 1:
             raise _bad(name, value, "a probability from 0 to 1, such as 0.12 for 12%")
         return rounded_rate(number)
-    return number if number is not None and math.isfinite(number) else None  # few uses need it
+    return number if number is not None and math.isfinite(number) else None  # optional, so no error
 
 
 def _hits(name: str, value: Any, number: float | None) -> int:
@@ -216,7 +220,10 @@ def _hits(name: str, value: Any, number: float | None) -> int:
 
 
 def _histograms(value: Any) -> dict[str, dict[int, int]] | None:
-    """JSON makes their keys text. None, if they are no tables, as after a trip through CSV."""
+    """Returns histograms with integer keys, which JSON turns into text.
+
+    Returns None if they are not dicts, as after a trip through CSV.
+    """
     try:
         return {name: {int(k): int(n) for k, n in bins.items()} for name, bins in value.items()}
     except (AttributeError, TypeError, ValueError):

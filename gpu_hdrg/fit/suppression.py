@@ -33,7 +33,10 @@ class Suppression(NamedTuple):
 
 
 def per_round(row: Row) -> PerRound | None:
-    """With its 95% interval. None where that reaches the rate of random logicals."""
+    """Returns a row's failure rate per round, with its 95% interval.
+
+    Returns None if the interval reaches the rate at which the logicals are random.
+    """
     if row.get("model") == CIRCUIT and row.get("rounds") is None:
         raise ValueError(
             f"the model of L = {row['L']} and p = {row['p']} has no label for its rounds, so its "
@@ -57,15 +60,17 @@ def per_round(row: Row) -> PerRound | None:
 
 
 def _is_firm(row: Row) -> bool:
+    """Returns whether a row's rate is known well enough to fit its logarithm."""
     if is_rare(row):
         return bool(0 < row["rate_low"] < row["rate_high"])
     return bool(row["errors"] >= _FEWEST_ERRORS)
 
 
 def fit_suppression(rows: Sequence[Row]) -> Suppression | None:
-    """A weighted line through log(rate per round) against L.
+    """Fits Λ, by a weighted line through log(rate per round) against L.
 
-    Odd and even sizes lie on two parallel lines. So it is None without two sizes of one parity.
+    Odd and even sizes lie on two parallel lines, so it returns None without two sizes of one
+    parity.
     """
     points = [(row["L"], found) for row in rows if _is_firm(row) and (found := per_round(row))]
     sizes = [L for L, _ in points]

@@ -10,12 +10,13 @@ _CONFIDENCE = 0.999
 
 
 def helps(row: Row) -> bool | None:
-    """Whether the logical error rate is below p, or None if the counts cannot tell."""
+    """Returns whether the logical error rate is below p, or None if the counts cannot tell."""
     low, high = binomial_interval(row["errors"], row["shots"], _CONFIDENCE)
     return True if high < row["p"] else False if low > row["p"] else None
 
 
 def sizes_of(family: Family) -> list[Row]:
+    """Returns a row for each p, with the bounds on L*, and `L_star` where they agree."""
     found = []
     for p, rows in family.by("p").items():
         verdicts = {row["L"]: helps(row) for row in rows}

@@ -8,7 +8,7 @@ import numpy as np
 
 
 def additions(old: Any, new: Any) -> list[str]:
-    """The objects and attributes of the old group that the new one lacks."""
+    """Returns the paths of the objects and attributes that `old` has and `new` lacks."""
     found = [f"{old.name}@{name}" for name in old.attrs if name not in new.attrs]
     for key in old if isinstance(old, h5py.Group) and isinstance(new, h5py.Group) else ():
         own = key in new and isinstance(old.get(key, getlink=True), h5py.HardLink)
@@ -17,9 +17,10 @@ def additions(old: Any, new: Any) -> list[str]:
 
 
 def grafted(old: bytes, new: Any, table: str, old_rows: list[int]) -> io.BytesIO:
-    """The old file with all of the new one put in. Its links and references stay good.
+    """Returns a copy of the old file, with everything in the new one written into it.
 
-    `table` is a group of columns. For each of its new rows, `old_rows` has the old one, or -1.
+    The old file's links and references stay valid. `table` names a group of columns. For each of
+    its new rows, `old_rows` has the index of the old row, or -1 if there was none.
     """
     image = io.BytesIO(old)
     with h5py.File(image, "r+", libver=("v110", "latest")) as file:
@@ -29,7 +30,10 @@ def grafted(old: bytes, new: Any, table: str, old_rows: list[int]) -> io.BytesIO
 
 
 def _move_users_columns(old: Any, new: Any, old_rows: list[int]) -> None:
-    """Each value stays with its row. A new row is blank."""
+    """Reorders the columns that the user added, so that each value stays with its row.
+
+    New rows are blank.
+    """
     length = len(old[next(name for name in new if name in old)])
     if old_rows == list(range(length)):
         return
@@ -50,7 +54,7 @@ def _move_users_columns(old: Any, new: Any, old_rows: list[int]) -> None:
 
 
 def blank_rows(dtype: Any, shape: tuple[int, ...]) -> Any:
-    """NaN, 0 or empty text, as in our own columns."""
+    """Returns an array of blanks: NaN, 0 or empty text, as in our own columns."""
     rows = np.zeros(shape, dtype)
     if dtype.kind in "fc":
         rows[...] = np.nan
@@ -60,6 +64,7 @@ def blank_rows(dtype: Any, shape: tuple[int, ...]) -> Any:
 
 
 def attributes_of(item: Any) -> list[tuple[str, Any, Any]]:
+    """Returns the name, value and dtype of each attribute of an HDF5 object."""
     return [(name, item.attrs[name], item.attrs.get_id(name).dtype) for name in item.attrs]
 
 
@@ -69,6 +74,7 @@ def restore_attributes(item: Any, attributes: list[tuple[str, Any, Any]]) -> Non
 
 
 def _graft(new: Any, old: Any) -> None:
+    """Copies the group `new` into `old`, and keeps whatever only `old` has."""
     old.attrs.update(new.attrs)
     for key, item in new.items():
         held = old[key] if isinstance(old.get(key, getlink=True), h5py.HardLink) else None
@@ -76,7 +82,7 @@ def _graft(new: Any, old: Any) -> None:
             _graft(item, held)
             continue
         kept = [] if held is None else attributes_of(held)
-        del held  # an open object keeps its room
+        del held  # HDF5 frees an object's space only once it is closed
         if old.get(key, getlink=True) is not None:
             del old[key]
         if isinstance(item, h5py.Group):

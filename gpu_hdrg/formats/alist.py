@@ -1,4 +1,4 @@
-"""MacKay's alist format: sizes, weights, each column's rows, and each row's columns."""
+"""Reads MacKay's alist format: sizes, weights, each column's rows, and each row's columns."""
 
 from collections.abc import Sequence
 
@@ -9,7 +9,10 @@ from gpu_hdrg.problem.graph import Sparse
 
 
 def is_alist(lines: Sequence[list[str]]) -> bool:
-    """`lines` are the words of those that have any. No table has rows of these lengths."""
+    """Returns whether the text starts like an alist. No table has rows of those lengths.
+
+    `lines` has the words of each line that is not blank.
+    """
     if len(lines) < 5 or not all(w.isascii() and w.isdigit() for line in lines[:4] for w in line):
         return False
     sizes = [int(word) for word in lines[0][:2]]
@@ -18,7 +21,11 @@ def is_alist(lines: Sequence[list[str]]) -> bool:
 
 
 def read_alist(lines: Sequence[list[str]], name: str, dim: int) -> Sparse:
-    """With a third size, the order of a field, each index is followed by its entry."""
+    """Returns the matrix of an alist, given the words of each line.
+
+    If the first line has a third number, that is the order of a field, and each index is followed
+    by its entry.
+    """
     columns, rows, *order = map(int, lines[0])
     if order not in ([], [dim]):
         raise ValueError(f"{name} is over GF({order[0]}), but dim is {dim}. Is dim right?")

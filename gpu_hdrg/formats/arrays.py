@@ -1,4 +1,4 @@
-"""The arrays in a source that is not a text table."""
+"""Opens the arrays in a source that is not a text table."""
 
 import io
 import itertools
@@ -16,6 +16,7 @@ from gpu_hdrg.text import held_lines, text_lines
 
 
 def is_table(source: Source) -> bool:
+    """Returns whether the source is text, other than Matrix Market."""
     if source.format != TEXT:
         return False
     start = itertools.islice(text_lines(io.BytesIO(source.head[:4096]), source.name), 5)
@@ -24,9 +25,10 @@ def is_table(source: Source) -> bool:
 
 @contextmanager
 def open_arrays(source: Source, usual: str) -> Iterator[Iterator[Any]]:
-    """Each is sparse, or has `shape` and `dtype` and can be sliced by rows.
+    """Yields an iterator over the source's arrays.
 
-    There are several if they were saved one after another. Of named ones, `usual` is the default.
+    Each is sparse, or has `shape` and `dtype` and can be sliced by rows. There are several if they
+    were saved one after another. Where arrays have names, `usual` is the default name.
     """
     with ExitStack() as stack:
         if source.format in UNMARKED_FORMATS:

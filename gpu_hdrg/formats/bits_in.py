@@ -20,7 +20,10 @@ APPENDED_FLAG = "--appended-observables"
 
 
 class Bits(NamedTuple):
-    """What a shot has. Observables follow its detectors if `appended`, which None leaves open."""
+    """The number of detectors and of observables in a shot.
+
+    `appended` says whether the observables follow the detectors. None means the user has not said.
+    """
 
     detectors: int
     observables: int
@@ -28,14 +31,17 @@ class Bits(NamedTuple):
 
 
 def first_lines(source: Source) -> list[str]:
-    """Up to two, of text, that are not blank or comments."""
+    """Returns the first two lines that are not blank or comments, or none if it is not text."""
     head = source.head.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe")
     found = _LINE.finditer(head if source.format == TEXT else b"")
     return [line[1].decode("ascii", "replace").strip() for line in itertools.islice(found, 2)]
 
 
 def is_dets(source: Source) -> bool:
-    """One such line could be a table's header, but then numbers follow it."""
+    """Returns whether the source is in Stim's dets format, by its name or its first lines.
+
+    One line that starts with `shot` could be a table's header, but then numbers follow it.
+    """
     lines = first_lines(source)
     shots = [line.split()[:1] == ["shot"] for line in lines]
     named = source.format == TEXT and source.name.lower().endswith(".dets")
@@ -43,7 +49,10 @@ def is_dets(source: Source) -> bool:
 
 
 class DetsReader:
-    """Its rows have the observables too, which are all 0 if the file never names one."""
+    """Reads a dets file as batches of rows.
+
+    Each row has the detectors and then the observables, which are 0 if the file never names one.
+    """
 
     def __init__(self, source: Source, bits: Bits) -> None:
         self._source, self._bits = source, bits
@@ -64,6 +73,7 @@ class DetsReader:
             yield rows, naming(f"{source.name}, line", [number for number, _ in batch])
 
     def _places(self, words: list[str]) -> list[int]:
+        """Returns the columns that one line's words set to 1."""
         if words[0] != "shot":
             raise ValueError(f"begins with {words[0][:20]!r}. Write each shot as in shot D1 D5.")
         detectors, observables, appended = self._bits
@@ -87,7 +97,10 @@ class DetsReader:
 
 
 def read_b8(source: Source, bits: Bits) -> Batches:
-    """Nothing marks where a shot ends, so the whole file must fit before any of it is read."""
+    """Yields the shots of a b8 file, in batches.
+
+    Nothing marks where a shot ends, so the whole file is first checked against a shot's width.
+    """
     assert source.format == B8
     plain, longer = bits.detectors, bits.detectors + bits.observables
     width, other = (longer, plain) if bits.appended else (plain, longer)
@@ -123,6 +136,7 @@ def _packed_rows(source: Source, width: int) -> Iterator[Any]:
 
 
 def _misfit(source: Source, width: int) -> str | None:
+    """Returns why the file cannot hold shots of `width` bits, or None if it can."""
     size, first = source.stream.seek(0, os.SEEK_END), 0
     if size % _bytes(width):
         return f"has {size} bytes, which is no whole number of shots of {_bytes(width)} bytes"
@@ -134,6 +148,7 @@ def _misfit(source: Source, width: int) -> str | None:
 
 
 def refuse_other_formats(source: Source) -> None:
+    """Raises if a file that should hold raw bits is plainly text, .npy or HDF5."""
     head = source.head[:4096]
     text = len(head) >= 8 and b"\n" in source.head and re.fullmatch(rb"[01\r\n]+|shot[\s\w]+", head)
     if text or head.startswith((NPY_MAGIC, b"\x89HDF\r\n")):

@@ -20,11 +20,14 @@ from gpu_hdrg.formats.syndromes_in import Shots
 from gpu_hdrg.noise.priors import Priors
 from gpu_hdrg.problem.graph import Integers
 
-_MOST_READS = 64
+_MOST_READS = 64  # of the reader's batches, joined into one for the decoder
 
 
 class Decoded(int):
-    """The number of shots. `failures` is None unless their true observables were given."""
+    """The number of shots that were decoded, with the number that failed as `failures`.
+
+    That is None unless the shots' true observables were given.
+    """
 
     failures: int | None = None
 
@@ -93,12 +96,14 @@ def decode_file(
         raise ValueError("standard input can be only one of the inputs. Give the others as files.")
 
     def syndromes(rows: Any, locate: Locate) -> Any:
+        """Returns the rows as syndromes: with `raw`, their changes from round to round."""
         if not raw:
             return rows
         by_round = reduced(rows, code.dim, locate).reshape(len(rows), code.rounds, -1)
         return (np.diff(by_round, axis=1, prepend=0) % code.dim).reshape(rows.shape)
 
     def could_be_data(row: Any) -> bool:
+        """Returns whether a row that looks like a header is also a valid syndrome."""
         try:
             charges = reduced(syndromes(row[None], shot_number), code.dim, shot_number)
             oriented(code, charges, shot_number)
@@ -150,7 +155,7 @@ def decode_file(
                     f"{opened.name} has {count} shots, not {expected}. Is it the right file?"
                 )
             judged |= given.has_observables
-        spare_inputs()  # only now are all known
+        spare_inputs()  # again, as parts of HDF5 files and piped bytes are known only now
 
     name = "logical_values" if predict else "corrections"
     decoded = Decoded(write_shots(out, suffix, answers(), name, width, code.shot_dtype))

@@ -1,5 +1,6 @@
-"""Keeps users' files safe: each is written whole or not at all, by one writer, and never over an
-input.
+"""Reads and writes users' files safely.
+
+Each is written whole or not at all, by one writer, and never over an input.
 """
 
 import errno
@@ -21,17 +22,17 @@ from typing import IO, BinaryIO
 
 PathLike = str | os.PathLike[str]
 Stamp = tuple[int, int, int]  # changes whenever a file does
-_PATIENCE_SECONDS = 5.0  # for a turn that lasts one rename
+_PATIENCE_SECONDS = 5.0  # the longest wait for another writer's rename
 _NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.EINVAL)
 _log = logging.getLogger("gpu_hdrg")
 
 
 class Overtaken(Exception):
-    """Another writer has replaced the file since it was read."""
+    """Raised when another writer has replaced the file since it was read."""
 
 
 def writable(name: PathLike) -> Path:
-    """The real path behind `name`, if a file can be put there."""
+    """Returns the real path behind `name`, and raises if no file can be written there."""
     path = Path(os.path.realpath(os.path.expanduser(name)))
     if not path.parent.is_dir():
         raise ValueError(
@@ -45,12 +46,16 @@ def writable(name: PathLike) -> Path:
 
 
 def _beside(path: Path, purpose: str) -> Path:
+    """Returns the path of a hidden file of ours, in the same folder as `path`."""
     return path.with_name(f".{path.name}.gpu-hdrg-{purpose}")
 
 
 @contextmanager
 def sole_writer(path: Path) -> Iterator[None]:
-    """The lock is on a file of its own, so readers are no obstacle. It ends with the process."""
+    """Holds the lock for writing `path`, and raises if another process has it.
+
+    The lock is on a separate file, so readers are no obstacle. It ends with the process.
+    """
     import filelock  # late, as it is slow to load and readers never need it
 
     name = _beside(path, "lock")
@@ -76,7 +81,10 @@ def sole_writer(path: Path) -> Iterator[None]:
 
 
 def _new_draft(path: Path) -> Path:
-    """Each writer has its own. Those that killed writers of this machine left are removed."""
+    """Returns a unique name for a draft of `path`.
+
+    It also removes the drafts that killed processes on this machine have left.
+    """
     start = _beside(path, f"draft-{zlib.crc32(socket.gethostname().encode()):08x}-")
     for draft in path.parent.glob(glob.escape(start.name) + "*"):
         try:
@@ -122,7 +130,10 @@ class Draft:
 
 @contextmanager
 def replacing(path: Path, unchanged: Callable[[], bool] = lambda: True) -> Iterator[Draft]:
-    """Writes beside `path`, syncs, and renames over it if that is `unchanged`."""
+    """Yields a draft beside `path`, then syncs it and renames it over `path`.
+
+    Raises `Overtaken` instead of renaming if `unchanged()` is false.
+    """
     draft = _new_draft(path)
     try:
         with draft.open("x+b") as stream:
@@ -148,12 +159,14 @@ def replacing(path: Path, unchanged: Callable[[], bool] = lambda: True) -> Itera
 
 @contextmanager
 def whole_file(name: PathLike) -> Iterator[BinaryIO]:
+    """Yields a stream whose content replaces the file, only if the block ends without an error."""
     path = writable(name)
     with sole_writer(path), replacing(path) as draft:
         yield draft.stream
 
 
 def readable(name: PathLike) -> BinaryIO:
+    """Opens a file to read its bytes, or raises a `ValueError` that says why it cannot."""
     try:
         return open(os.path.expanduser(name), "rb")
     except OSError as error:
@@ -161,7 +174,7 @@ def readable(name: PathLike) -> BinaryIO:
 
 
 class _Hashed(io.RawIOBase):
-    """A stream that digests all that is read from it."""
+    """A stream that hashes and counts all the bytes that are read from it."""
 
     def __init__(self, stream: IO[bytes]) -> None:
         self._stream, self.size, self.hash = stream, 0, hashlib.sha256()
@@ -178,7 +191,10 @@ class _Hashed(io.RawIOBase):
 
 
 class Inputs:
-    """A file is known by its inode, whatever its name. What a pipe gave is known by its bytes."""
+    """A record of the inputs that were read, so that no output overwrites one.
+
+    A file is recognised by its inode, whatever its name, and piped data by their hash.
+    """
 
     def __init__(self, *files: PathLike) -> None:
         self._files: list[os.stat_result] = []
@@ -191,10 +207,12 @@ class Inputs:
             self._files.append(os.stat(file if isinstance(file, int) else os.path.expanduser(file)))
 
     def through(self, pipe: IO[bytes]) -> BinaryIO:
+        """Returns a stream that reads the pipe, and records what it gives as an input."""
         self._piped.append(_Hashed(pipe))
         return io.BufferedReader(self._piped[-1])
 
     def spare(self, out: PathLike) -> None:
+        """Raises if writing `out` would overwrite an input."""
         path = os.path.expanduser(out)
         if not os.path.isfile(path):
             return

@@ -1,4 +1,4 @@
-"""An array in an HDF5 file, also behind links, or put together from other files."""
+"""Reads an array from an HDF5 file, also behind links, or put together from other files."""
 
 import os
 from collections.abc import Iterator
@@ -13,12 +13,12 @@ from gpu_hdrg.formats.hdf5_parts import check_parts, missing_part, open_hdf5
 from gpu_hdrg.formats.kinds import HEAD_BYTES, hdf5_start
 from gpu_hdrg.formats.source import Source, choose_array
 
-_DEEPEST = 16  # of groups
+_DEEPEST = 16  # levels of nested groups to search
 _CSR_PARTS, _MATLAB_PARTS = ("data", "indices", "indptr"), ("data", "ir", "jc")
 
 
 class _Reversed:
-    """MATLAB stores its axes in reverse."""
+    """A view of a dataset with its axes reversed, since MATLAB stores them that way."""
 
     def __init__(self, dataset: Any) -> None:
         self._dataset, self.shape, self.dtype = dataset, dataset.shape[::-1], dataset.dtype
@@ -28,6 +28,10 @@ class _Reversed:
 
 
 def hdf5_array(source: Source, usual: str, stack: ExitStack) -> Any:
+    """Returns the array that the user chose, or the only one, or the one named `usual`.
+
+    The file stays open until `stack` closes.
+    """
     _refuse_joined_files(source)
     file = stack.enter_context(open_hdf5(source.path))
     item = _find(source, file, usual)
@@ -39,7 +43,7 @@ def hdf5_array(source: Source, usual: str, stack: ExitStack) -> Any:
 
 
 def _refuse_joined_files(source: Source) -> None:
-    """HDF5 would read the first of two files that `cat` has joined, with no word."""
+    """Raises if `cat` has joined two HDF5 files. HDF5 would silently read only the first."""
     start = hdf5_start(source.head)
     block = b"" if start is None else source.head[start : start + 56]
     if len(block) == 56 and block[13 if block[8] < 2 else 9] == 8:  # the size of an address
@@ -66,7 +70,7 @@ def _find(source: Source, file: Any, usual: str) -> Any:
 
 
 def _arrays(group: Any, prefix: str, depth: int, linked: bool = False) -> Iterator[Any]:
-    """Each one's name, and the array or None for a broken link."""
+    """Yields the name and the array of each one under the group, with None for a broken link."""
     for key in group:
         item, hard = group.get(key), isinstance(group.get(key, getlink=True), h5py.HardLink)
         if item is None or isinstance(item, h5py.Dataset) or _is_sparse(item):
@@ -82,7 +86,7 @@ def _is_sparse(item: Any) -> bool:
 
 
 def _sparse(group: Any, name: str) -> Any:
-    """MATLAB's, or one in CSR form as a result file keeps its codes."""
+    """Returns the sparse matrix in a group: MATLAB's, or CSR as in a result file, or CSC."""
     try:
         if "MATLAB_sparse" in group.attrs:
             parts = [group[part][()] if part in group else np.zeros(0) for part in _MATLAB_PARTS]

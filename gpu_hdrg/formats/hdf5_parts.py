@@ -1,4 +1,7 @@
-"""Checks a virtual dataset. Where HDF5 cannot read a part it gives zeros, a valid syndrome."""
+"""Checks that all parts of a virtual HDF5 dataset can be read.
+
+Where HDF5 cannot read a part it gives zeros, which would pass for a valid syndrome.
+"""
 
 import math
 import os
@@ -9,12 +12,12 @@ import h5py
 
 from gpu_hdrg.formats.source import Source
 
-_DEEPEST = 16  # of virtual datasets made from others
+_DEEPEST = 16  # levels of virtual datasets made from others
 _VALUES_PER_READ = 1 << 20
 
 
 def open_hdf5(path: str) -> Any:
-    """By its path, as links are relative to that."""
+    """Opens an HDF5 file to read. It takes a path, since links are relative to that."""
     try:
         return h5py.File(path, "r")
     except OSError:  # a writer may hold its lock, or the file system may have none
@@ -22,6 +25,10 @@ def open_hdf5(path: str) -> Any:
 
 
 def check_parts(dataset: Any, source: Source, depth: int = _DEEPEST) -> None:
+    """Raises if a virtual dataset has a gap, or a part that is missing or unreadable.
+
+    It also records the files that hold the dataset's values as inputs.
+    """
     for path, *_ in dataset.external or ():
         source.inputs.add(path)
     if not dataset.is_virtual:
@@ -30,9 +37,9 @@ def check_parts(dataset: Any, source: Source, depth: int = _DEEPEST) -> None:
     for space, file, name, part_space in dataset.virtual_sources():
         size = _size(space)
         covered += dataset.size if size is None else size
-        if "%b" in file + name:  # as many numbered files as there are
+        if "%b" in file + name:  # a pattern for any number of numbered files
             continue
-        # First, so that HDF5 opens the part in its own way.
+        # Read it before we open the part, so that HDF5 opens that in its own way.
         try:
             blank = _is_blank(dataset, space, dataset.fillvalue)
         except OSError as error:
@@ -56,14 +63,20 @@ def check_parts(dataset: Any, source: Source, depth: int = _DEEPEST) -> None:
 
 
 def _find(file: str, whole: str) -> str:
-    """Where HDF5 looks."""
+    """Returns the path of a part's file, looking where HDF5 does.
+
+    `whole` is the file of the virtual dataset. Raises `StopIteration` if there is no such part.
+    """
     folder = os.path.dirname(whole)
     places = [os.path.join(folder, file), file, os.path.join(folder, os.path.basename(file))]
     return whole if file == "." else next(filter(os.path.isfile, places))
 
 
 def _size(space: Any) -> int | None:
-    """None for a selection with no limit, which ends where its part does."""
+    """Returns the number of values in a selection.
+
+    That is None for a selection with no limit, which ends where its part does.
+    """
     try:
         size = int(space.get_select_npoints())
     except (RuntimeError, ValueError, OverflowError):
@@ -72,7 +85,7 @@ def _size(space: Any) -> int | None:
 
 
 def _is_blank(dataset: Any, space: Any, fill: Any) -> bool:
-    """Whether the box round a selection holds nothing else."""
+    """Returns whether the bounding box of a selection holds only the value `fill`."""
     box = [(0, length) for length in dataset.shape]
     if space.get_select_type() == h5py.h5s.SEL_HYPERSLABS and _size(space):
         box = [(low, high + 1) for low, high in zip(*space.get_select_bounds(), strict=True)]

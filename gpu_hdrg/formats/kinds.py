@@ -9,7 +9,7 @@ _MARKS = {NPY_MAGIC: "npy", b"PK\x03\x04": "npz", b"\x89HDF": "hdf5"}
 
 TEXT, B8, DETS, DIGITS = "text", "b8", "dets", "01"
 PTB64, R8, HITS = "ptb64", "r8", "hits"
-UNMARKED_FORMATS = (B8, PTB64, R8, HITS)  # Stim's that nothing in the file tells apart
+UNMARKED_FORMATS = (B8, PTB64, R8, HITS)  # Stim's formats that content cannot identify
 STIM_FORMATS = (DIGITS, DETS, *UNMARKED_FORMATS)
 
 
@@ -30,6 +30,7 @@ def is_raw_bytes(head: bytes) -> bool:
 
 
 def check_bits(name: str, kind: str, dim: int) -> None:
+    """Raises unless dim is 2, since the format `kind` holds only bits."""
     if dim != 2:
         raise ValueError(
             f"{name} is in the format {kind}, which holds bits, but dim is {dim}. Use .npy or CSV."

@@ -1,4 +1,4 @@
-"""Check matrices, logicals and rates from files."""
+"""Reads check matrices, logicals and rates from files."""
 
 from typing import Any
 
@@ -14,10 +14,15 @@ from gpu_hdrg.formats.source import Source, open_source
 from gpu_hdrg.formats.text_table import TextTable
 from gpu_hdrg.text import held_lines
 
-_SURELY_AN_INDEX = 4  # rows. A column that counts so many has more entries than a fault can.
+# A column that counts this many rows has more entries than a fault can, so it is an index.
+_SURELY_AN_INDEX = 4
 
 
 def read_matrix(path: PathLike, dim: int, usual: str, inputs: Inputs) -> Any:
+    """Returns the matrix in a file, dense or sparse.
+
+    `usual` is `check_matrix`, `logicals` or `rates`. It is also the array's default name.
+    """
     with open_source(path, inputs) as source:
         if is_table(source):
             return _read_rates(source) if usual == "rates" else _read_text(source, dim)
@@ -36,6 +41,7 @@ def _read_rates(source: Source) -> Any:
 
 
 def _read_text(source: Source, dim: int) -> Any:
+    """Returns the matrix in an alist or a text table, without any column that is an index."""
     lines = list(held_lines(source.stream, source.name))
     words = (line.split() for line in lines if line.strip() and line.lstrip()[0] not in "#%")
     if is_alist(start := [line for _, line in zip(range(5), words, strict=False)]):

@@ -1,4 +1,4 @@
-"""Detector error models from files, with the labels that their names give."""
+"""Reads detector error models from files, with the labels that their names give."""
 
 import os
 import re
@@ -25,8 +25,10 @@ def read_model(path: PathLike, inputs: Inputs, labels: ModelLabels = NO_LABELS) 
 
 
 def read_labelled_model(path: PathLike, inputs: Inputs, name: str | None) -> ModelCode:
-    """As with sinter, a name such as `d=5,p=0.003,b=X.dem` labels it. The terms that say no size
-    and no rate name its family, so that two bases are never fitted as one.
+    """Reads a model, and labels it from a file name such as `d=5,p=0.003,b=X.dem`, as sinter does.
+
+    Unless `name` is given, the terms that are no size and no rate name its family, so that two
+    bases are never fitted as one.
     """
     try:
         found, others = _terms(_SUFFIXES.sub("", Path(path).name))
@@ -46,6 +48,7 @@ def read_labelled_model(path: PathLike, inputs: Inputs, name: str | None) -> Mod
 
 
 def _terms(stem: str) -> tuple[dict[str, Any], list[str]]:
+    """Splits a file's name into the labels that we know, by key, and its other terms."""
     found: dict[str, Any] = {}
     others = []
     for term in filter(None, map(str.strip, stem.split(","))) if "=" in stem else ():

@@ -1,4 +1,4 @@
-"""Arrays in .npy and .npz files, read a slice at a time."""
+"""Reads arrays from .npy and .npz files, a slice at a time."""
 
 import io
 import math
@@ -18,7 +18,10 @@ from gpu_hdrg.text import unknown_format
 
 
 class _NpyRows:
-    """Reads slices of rows. A memory map would keep all that it has read resident."""
+    """An array in a .npy stream, which is read one slice of rows at a time.
+
+    A memory map would keep all that it has read resident.
+    """
 
     def __init__(self, stream: IO[bytes], name: str) -> None:
         npy: Any = np.lib.format
@@ -53,7 +56,7 @@ class _NpyRows:
 
 
 def npy_arrays(stream: IO[bytes], name: str) -> Iterator[Any]:
-    """On an open file or a pipe, each numpy.save adds one."""
+    """Yields each array in a .npy stream. Repeated `numpy.save` to one stream writes several."""
     size, start = stream.seek(0, io.SEEK_END), 0
     while start < size or start == 0:
         stream.seek(start)
@@ -68,6 +71,7 @@ def npy_arrays(stream: IO[bytes], name: str) -> Iterator[Any]:
 
 
 def npz_arrays(source: Source, usual: str, stack: ExitStack) -> Iterator[Any]:
+    """Returns an iterator over the chosen array of a .npz file, or over its sparse matrix."""
     archive = stack.enter_context(zipfile.ZipFile(source.stream))
     if min((member.header_offset for member in archive.infolist()), default=0) > 0:
         raise ValueError(f"{source.name} is several .npz files on end. Give one at a time.")
@@ -81,7 +85,7 @@ def npz_arrays(source: Source, usual: str, stack: ExitStack) -> Iterator[Any]:
         except (ValueError, KeyError, NotImplementedError) as error:
             raise OSError(f"as a SciPy sparse matrix: {error}") from error
         return iter([matrix])
-    # A member cannot seek cheaply.
+    # A member of a zip file cannot seek cheaply, so it is copied out.
     stream = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
     with archive.open(choose_array(source, names, usual) + ".npy") as member:
         shutil.copyfileobj(member, stream)

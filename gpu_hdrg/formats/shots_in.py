@@ -21,18 +21,22 @@ Batches = Iterator[tuple[Any, Locate]]
 
 
 def batch_size(width: int) -> int:
+    """Returns how many rows of this width to read at a time."""
     return max(1, min(_BATCH_VALUES // width, 4096))
 
 
 def longest_row(width: int) -> int:
-    """The limit on a line of text, in characters. It leaves room for a header's long names."""
+    """Returns the most characters allowed in a line. That leaves room for a long header."""
     return (1 << 20) + 128 * width
 
 
 def read_rows(
     source: Source, usual: str, width: int, table: TextTable, code: Code | None = None
 ) -> Batches:
-    """Rows of that width, and what names each in an error. With `code`, they are its syndromes."""
+    """Yields batches of rows of that width, each with a function that names a row in an error.
+
+    `usual` is the array's default name. With `code`, an array's axes must suit its syndromes.
+    """
     size = batch_size(width)
     if is_table(source):
         yield from _text_batches(source, table, width)
@@ -54,6 +58,7 @@ def _text_batches(source: Source, table: TextTable, width: int) -> Batches:
 
 
 def _slices(array: Any, name: str, width: int, code: Code | None, size: int) -> Iterator[Any]:
+    """Checks an array's type and shape, and yields it as dense batches of up to `size` rows."""
     shape = tuple(array.shape or ())
     if array.dtype.kind not in "biuf":
         raise ValueError(f"{name} holds values of type {array.dtype}. Save integers.")
@@ -77,7 +82,7 @@ def _slices(array: Any, name: str, width: int, code: Code | None, size: int) -> 
 
 
 def joined(batches: Batches, count: int) -> Batches:
-    """Each batch is that many of the given ones."""
+    """Yields larger batches, each made of `count` of the given ones."""
     while parts := list(itertools.islice(batches, count)):
         yield parts[0] if len(parts) == 1 else _join(parts)
 
@@ -93,4 +98,5 @@ def _join(parts: list[tuple[Any, Locate]]) -> tuple[Any, Locate]:
 
 
 def naming(prefix: str, numbers: Sequence[int]) -> Locate:
+    """Returns a function that names a batch's row in an error, as in "a.csv, line 7"."""
     return lambda row: f"{prefix} {numbers[row]}"

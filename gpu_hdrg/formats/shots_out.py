@@ -25,7 +25,7 @@ _MARK = "gpu-hdrg-decoded"
 
 
 class _Spool:
-    """Rows on their way, in a temporary file."""
+    """A temporary file that holds all the rows, so that none is written before all are known."""
 
     def __init__(
         self, file: IO[bytes], batches: Iterable[Integers], width: int, dtype: Any
@@ -45,7 +45,7 @@ class _Spool:
 
 
 def output_type(target: PathLike, stated: str | None, dim: int) -> str:
-    """As a suffix. With no name to go by, it is CSV."""
+    """Returns the output's format as a suffix: the stated one, or the target's, or else .csv."""
     suffix = Path(target).suffix if stated is None else f".{str(stated).lstrip('.')}"
     types = (*_SEPARATORS, ".npy", ".npz", *_HDF5, *_STIM)
     suffix = one_of("output type", suffix.lower() or ".csv", types)
@@ -59,7 +59,10 @@ def output_type(target: PathLike, stated: str | None, dim: int) -> str:
 def write_shots(
     target: PathLike, suffix: str, batches: Iterable[Integers], name: str, width: int, dtype: Any
 ) -> int:
-    """Returns the number of rows. `-` is standard output. `name` is for the array."""
+    """Writes the batches to `target`, and returns the number of rows.
+
+    `-` is standard output. `name` is the array's name, in formats that have one.
+    """
     with ExitStack() as stack:
         if target == "-":
             stream, folder = sys.stdout.buffer, None
@@ -92,6 +95,7 @@ def write_shots(
 
 
 def _as_bits(rows: Integers, kind: str, name: str) -> bytes:
+    """Returns the rows in Stim's format b8, 01 or dets."""
     if kind == B8:
         return np.packbits(rows, axis=1, bitorder="little").tobytes()
     if kind == DIGITS:
@@ -118,7 +122,10 @@ def _write_hdf5(stream: IO[bytes], name: str, rows: _Spool) -> None:
 
 
 def _spare_foreign_hdf5(path: Path) -> None:
-    """An HDF5 file can hold much else, such as days of results."""
+    """Raises if `path` is an HDF5 file that holds anything but our own decoded shots.
+
+    Overwriting it could lose much else, such as days of results.
+    """
     if not path.exists():
         return
     with path.open("rb") as stream:

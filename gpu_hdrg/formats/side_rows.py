@@ -17,16 +17,17 @@ from gpu_hdrg.formats.stim_in import read_unmarked
 from gpu_hdrg.formats.text_table import TextTable
 from gpu_hdrg.noise.priors import checked_mask, checked_priors
 
-Take = Callable[[int], Any]  # the rows of so many more shots
+Take = Callable[[int], Any]  # given a number of shots, returns their rows
 
 
 @contextmanager
 def open_rows(
     path: PathLike | None, usual: str, code: Code, inputs: Inputs, if_raw: str | None = None
 ) -> Iterator[Take]:
-    """`usual` is `priors`, `erased` or `observables`. On leaving, it refuses rows left over.
+    """Yields a function that returns the next shots' rows, or None if there is no `path`.
 
-    `if_raw` is the syndromes' format, which a file of raw bytes is taken to share.
+    `usual` is `priors`, `erased` or `observables`. `if_raw` is the syndromes' format, which a file
+    of raw bytes is taken to share. Rows that are left over when the block ends are an error.
     """
     if path is None:
         yield lambda _: None
@@ -38,6 +39,7 @@ def open_rows(
 
 
 def checked_observables(rows: Any, dim: int, locate: Locate) -> Any:
+    """Checks that the rows hold logical values, and returns them modulo dim."""
     values = rows.astype(np.float64)
     if (bad := np.argwhere(~(np.abs(values) < dim) | (values != np.rint(values)))).size:
         row, observable = bad[0]
@@ -75,11 +77,13 @@ class _Feed:
         return rows
 
     def finish(self) -> None:
+        """Raises if the file has more rows than were taken, unless all shots share its row."""
         self._fill(1)
         if len(self._held) and not self._shared:
             raise self._misaligned(f"has a row for shot {self._taken}, which has no syndrome")
 
     def _fill(self, rows: int) -> None:
+        """Reads until that many rows are held, or the file ends."""
         while len(self._held) < rows and (batch := next(self._batches, None)) is not None:
             self._held = np.concatenate([self._held, batch]) if len(self._held) else batch
 

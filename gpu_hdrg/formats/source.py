@@ -31,14 +31,17 @@ class Source:
 
     name: str  # for errors
     format: str
-    head: bytes
-    stream: IO[bytes]  # at its start. Unless it is text, it can seek.
-    path: str  # of the stream, unless it is text
+    head: bytes  # its first bytes, unpacked
+    stream: IO[bytes]  # at its start. Unless it is text or hits, it can seek.
+    path: str  # a file with the stream's bytes, unless it is text or hits
     member: str | None  # the array that the user chose
     inputs: Inputs
 
     def blaming(self) -> AbstractContextManager[None]:
-        """For reading it while another source is open, which would take the blame for damage."""
+        """Returns a context that reports damaged data under this source's name.
+
+        Without it, another source that was opened later would be named instead.
+        """
         return _blaming(self.name)
 
 
@@ -58,10 +61,11 @@ def open_source(
     stated: str | None = None,
     if_raw: str | None = None,
 ) -> Iterator[Source]:
-    """`-` is standard input, and `FILE:NAME` chooses an array.
+    """Opens an input, unpacks it if need be, and yields it with its format.
 
-    Stim's unmarked formats are known only from the name, or from being `stated`. `if_raw` is the
-    format to take for bytes that are no other.
+    `-` is standard input, and `FILE:NAME` or `member` chooses an array. Stim's b8, ptb64, r8 and
+    hits are known only from the name, or from being `stated`. `if_raw` is the format to assume for
+    bytes that are in no other.
     """
     file, member = _file_and_member(os.fspath(given), member)
     name = "standard input" if file == "-" else file
@@ -105,7 +109,10 @@ def open_source(
 
 
 def _check_unpacked_whole(unpacked: Any, name: str) -> None:
-    """Python's xz and bzip2 readers stop at a later part that they cannot read, with no word."""
+    """Raises if an xz or bzip2 file was not unpacked to its end.
+
+    Python's readers silently stop at a later part that they cannot read.
+    """
     if isinstance(unpacked, lzma.LZMAFile | bz2.BZ2File):
         reader = unpacked._buffer.raw  # type: ignore[union-attr]  # noqa: SLF001
         if reader._eof and not reader._decompressor.eof:  # noqa: SLF001
@@ -125,7 +132,10 @@ def _unmarked_format(file: str, stated: str | None) -> str | None:
 
 
 def _file_and_member(text: str, member: str | None) -> tuple[str, str | None]:
-    """A colon can be part of either, so the longest name of a file wins."""
+    """Splits `FILE:NAME` into the file and the array's name.
+
+    A colon can be part of either, so the longest name of an existing file wins.
+    """
     for end in (len(text), *(i for i in reversed(range(len(text))) if text[i] == ":")):
         file, chosen = text[:end], text[end + 1 :] or None
         if file == "-" or os.path.exists(os.path.expanduser(file)):
@@ -136,7 +146,7 @@ def _file_and_member(text: str, member: str | None) -> tuple[str, str | None]:
 
 
 def choose_array(source: Source, names: list[str], usual: str) -> str:
-    """The one that the user chose, or the only one, or the one of the usual name."""
+    """Returns the name of the array to read: the user's choice, or the only one, or `usual`."""
     wanted = source.member.lstrip("/") if source.member else names[0] if len(names) == 1 else usual
     if wanted not in names:
         file = "-" if source.name == "standard input" else source.name

@@ -70,7 +70,7 @@ def _check_ptb64_size(source: Source, bits: Bits, width: int) -> None:
 
 
 def _pieces(source: Source, width: int) -> Iterator[bytes]:
-    """Parts of the file that end where a shot does."""
+    """Yields the file's bytes, in pieces that each end where a shot does."""
     shots = batch_size(width)
     if source.format == PTB64:
         size = 8 * width * -(-shots // 64)
@@ -89,7 +89,10 @@ def _pieces(source: Source, width: int) -> Iterator[bytes]:
 
 
 def _r8_pieces(stream: IO[bytes], width: int, shots: int) -> Iterator[bytes]:
-    """A byte is a run of zeros and then a 1. Each shot ends with a 1 that is not its own."""
+    """Yields an r8 stream in pieces that each end where a shot does.
+
+    A byte stands for a run of zeros and then a 1. Each shot ends with an extra 1.
+    """
     held = b""
     while more := stream.read(max(shots, len(held))):
         held += more

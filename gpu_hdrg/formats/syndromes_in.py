@@ -1,4 +1,4 @@
-"""Reads the shots to decode from any format, and parts them from any observables after them."""
+"""Reads the shots to decode from any format, and splits off any observables after them."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -56,10 +56,14 @@ class Shots:
 
     @property
     def has_observables(self) -> bool:
-        """Of a dets file, that may show only at its end."""
+        """Whether the shots come with observables. A dets file may show that only at its end."""
         return bool(self._appended or (self._dets and self._dets.has_observables))
 
     def batches(self, reads: int) -> Iterator[tuple[Any, Any, Locate]]:
+        """Yields syndromes, their observables or None, and a function that names a row.
+
+        Each batch joins `reads` of the reader's own.
+        """
         for rows, locate in joined(self._batches, reads):
             observables = rows[:, self._checks :] if rows.shape[1] > self._checks else None
             yield rows[:, : self._checks], observables, locate

@@ -1,4 +1,4 @@
-"""Rows of numbers from text, under whatever title, header, index or quotes a tool gave them.
+"""Reads rows of numbers from text, under whatever title, header, index or quotes a tool gave them.
 
 What can be read in two ways is refused: a skipped or shifted row would be silently wrong.
 """
@@ -39,11 +39,12 @@ class NumberedRow(NamedTuple):
 
 
 def _is_missing(cell: str) -> bool:
-    """A spreadsheet's errors, such as #DIV/0!, stand for numbers and are no headings."""
+    """Returns whether a cell stands for a missing number, such as NA or #DIV/0!, not a heading."""
     return cell.lower() in _MISSING or bool(re.fullmatch(r"#[A-Z¡¿/0]+[!?]|#N/?[ADV]|##+", cell))
 
 
 def _counts(cells: list[str]) -> bool:
+    """Returns whether the cells count up from 0 or from 1."""
     return any(cells == [str(i + first) for i in range(len(cells))] for first in (0, 1))
 
 
@@ -71,9 +72,10 @@ class TextTable:
         self._header: list[str] | None = None
         self._line = self._rows_read = 0
         self._title = (0, "")  # the last line above the data, and its number
-        self._of_shots = width is not None  # else a matrix
+        self._of_shots = width is not None  # whether rows are shots, and not a matrix's
 
     def rows(self, lines: Iterable[str]) -> Iterator[NumberedRow]:
+        """Yields each row of data, without titles, headers, comments or an index column."""
         indexed, counting_from = False, None
         for self._line, text in enumerate(lines, 1):
             cells = self._cells(text)
@@ -119,7 +121,7 @@ class TextTable:
             raise self._extra_column()
 
     def odd_first_heading(self) -> str | None:
-        """The first column's heading, if the others are a numbered series that it is not in."""
+        """Returns the first heading, if the others are a numbered series that it is not in."""
         assert self._width is not None
         header = self._header or []
         names = ["", *header] if len(header) == self._width - 1 else header  # R heads no index
@@ -128,14 +130,17 @@ class TextTable:
         return names[0] if series and stems[0] != stems[1] else None
 
     def _check_title(self, digits: int) -> None:
-        """Above rows of digits, one with a slip in it would pass for a title."""
+        """Raises if the title above rows of digits looks like such a row with a typo."""
         line, title = self._title
         if abs(len(title) - digits) <= 1 and 4 * sum(map(str.isdigit, title)) >= 3 * digits:
             self._line = line
             raise self._error(f"has {title[:40]!r}, which is not all digits. Correct it.")
 
     def _is_run_of_digits(self, cells: list[str]) -> bool:
-        """As in Stim's format 01. It must not be possible as one number."""
+        """Returns whether the line has one digit for each value, as in Stim's format 01.
+
+        A line that could be one number does not count.
+        """
         if self._fractions:
             return False
         if len(cells) != 1 or len(cells[0]) < 2 or not (cells[0].isascii() and cells[0].isdigit()):
@@ -156,6 +161,7 @@ class TextTable:
         )
 
     def _cells(self, text: str) -> list[str]:
+        """Returns a line's cells, without any comment or empty cells at its end."""
         text = text if text.isascii() else text.translate(_LOOKALIKES)
         if "#" in text or text.lstrip(' "').startswith(("%", "//")):
             text = _COMMENT.split(text, maxsplit=1)[0]
@@ -167,6 +173,7 @@ class TextTable:
         return cells
 
     def _split(self, text: str) -> list[str]:
+        """Splits a line at the separator that it seems to use, and removes quotes."""
         bare = re.sub(r'"[^"]*"', "x", text) if '"' in text else text
         marks = [mark for mark in ";|\t," if mark in bare.strip()]
         if marks[:2] == ["\t", ","] and re.search(r",\t|\t,", bare):
@@ -187,7 +194,10 @@ class TextTable:
         return cells if plain else [cell.strip().strip("'").strip() for cell in cells]
 
     def _is_preamble(self, cells: list[str]) -> bool:
-        """Titles and headers. A row of data with a slip in it must not pass for one."""
+        """Returns whether the line is a title or a header, and remembers it if so.
+
+        A row of data with a typo in it must not pass for one.
+        """
         numbered = self._width is None and len(cells) > 2 and _counts(cells[1:])
         heads_index = (numbered or len(cells) - 1 == self._width) and not _NUMBER.fullmatch(
             cells[0]
@@ -214,7 +224,10 @@ class TextTable:
         return is_header
 
     def _check_order(self, names: list[str]) -> None:
-        """Columns count by their place. Names such as c0, c1, c10, c2 say otherwise."""
+        """Raises if numbered headings are out of order, as in c0, c1, c10, c2.
+
+        Columns are read by their position, and not by their names.
+        """
         parts = [match.groups() for name in names if (match := _NUMBERED_NAME.fullmatch(name))]
         if len(parts) < len(names) or len({(before, after) for before, _, after in parts}) != 1:
             return
@@ -226,7 +239,10 @@ class TextTable:
                 )
 
     def _is_numbered_header(self, cells: list[str], certain: bool) -> bool:
-        """pandas heads its columns 0, 1, 2, ..., which looks like data."""
+        """Returns whether the cells are a header 0, 1, 2, ..., such as pandas writes.
+
+        Raises if they could as well be data. `certain` says that an index's heading came first.
+        """
         if (
             not _counts(cells)
             or (self._fractions and len(cells) == 1 and not certain)
@@ -245,7 +261,10 @@ class TextTable:
         )
 
     def _find_index(self, cells: list[str]) -> tuple[bool, float | None]:
-        """Whether the first column is an index, and its first value if only counting shows that."""
+        """Returns whether the first column is an index, and the value that it must count from.
+
+        That is None where the header marks the index. An unknown width is set from this row.
+        """
         header = self._header
         labelled = header is not None and header[0].lower() in _INDEX_NAMES
         if self._width is None:

@@ -1,1 +1,1 @@
-"""Rows and fits as pictures and as tables."""
+"""Shows rows and fits as pictures and as tables."""

@@ -16,6 +16,7 @@ Corner = Literal["best", "upper left"]  # of a legend
 
 
 def picture_format(out: PathLike) -> str:
+    """Returns png, pdf or svg from the file's name, and checks that it can be written."""
     writable(out)
     return one_of("picture type", Path(out).suffix.lower(), (".png", ".pdf", ".svg"))[1:]
 
@@ -23,7 +24,10 @@ def picture_format(out: PathLike) -> str:
 def new_panels(
     count: int, on_screen: bool, size: tuple[float, float] = (5.4, 4.0), across: int = 3
 ) -> tuple["Figure", list[Any]]:
-    """Only a figure for the screen goes through pyplot, which needs a display and keeps it."""
+    """Returns a new figure, and its `count` axes in a grid.
+
+    Only a figure for the screen goes through pyplot, which needs a display and keeps the figure.
+    """
     from matplotlib.figure import Figure
 
     if count > _MOST_PANELS:
@@ -44,12 +48,15 @@ def new_panels(
 
 
 def explain(ax: "Axes", meaning: str, **marks: Any) -> None:
-    """Has the legend say what a marker means, once, after the curves."""
+    """Adds a legend entry that says what a marker means. It shows once, after the curves."""
     ax.plot([], [], color="0.4", linestyle="none", label=_KEY + meaning, **marks)
 
 
 def finish(ax: "Axes", title: str, corner: Corner) -> None:
-    """Without a title, what all the curves' labels have in common becomes one."""
+    """Adds the title, the grid and the legend.
+
+    Without a title, what all the curves' labels have in common becomes one.
+    """
     handles, labels = ax.get_legend_handles_labels()
     terms = [label.split(", ") for label in labels]
     if not (title or ax.get_title()) and len(terms) > 1:
@@ -68,7 +75,7 @@ def finish(ax: "Axes", title: str, corner: Corner) -> None:
 
 
 def rate_ticks(ax: "Axes") -> None:
-    """Few enough that rates of four decimals do not collide."""
+    """Sets the x ticks, few enough that rates of four decimals do not collide."""
     from matplotlib.ticker import FormatStrFormatter, LogLocator, MaxNLocator, NullFormatter
 
     low, high = ax.get_xlim()

@@ -1,4 +1,4 @@
-"""Each kind of plot, drawn on given axes."""
+"""Draws each kind of plot on given axes."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -30,7 +30,7 @@ _SERIES: dict[bool, tuple[str, dict[str, Any]]] = {  # by whether the points are
     True: (", rare", {"marker": "D", "linestyle": "--"}),
 }
 _PALE: dict[str, Any] = {"alpha": 0.2, "linestyle": "none", "zorder": 1}
-_ROUGH = 6  # times fewer shots, and hits, than the best on its curve
+_ROUGH = 6  # a rough point has this many times fewer shots, and hits, than its curve's best
 HISTOGRAM_AXES = {
     "iterations": "iterations",
     "nearest_distance": "nearest-neighbour distance",
@@ -48,7 +48,10 @@ def _rates(
     rates: Callable[[Row], Any] = rates_of,
     **style: Any,
 ) -> Any:
-    """With 95% intervals. Rare points take the direct ones' colour, which it returns."""
+    """Draws the rows' rates with their 95% intervals, and returns the colour.
+
+    Rare points have a marker of their own, in the colour of the directly sampled ones.
+    """
     for rare, (words, marks) in _SERIES.items():
         own = [i for i, row in enumerate(rows) if is_rare(row) == rare]
         if own:
@@ -58,14 +61,17 @@ def _rates(
 
 
 def _rough(rows: Sequence[Row]) -> Any:
-    """A search spends its shots on a few rates of a curve. This marks the others."""
+    """Returns a mask of the rough points: those with far fewer shots and hits than the best.
+
+    A search spends most of its shots on a few rates of a curve, and leaves the others rough.
+    """
     counts = np.array([[row["shots"], rates_of(row)[0] * row["shots"]] for row in rows])
     direct = np.array([not is_rare(row) for row in rows])
     return direct & (_ROUGH * counts <= counts[direct].max(axis=0, initial=0)).all(axis=1)
 
 
 def _curve(ax: "Axes", x: Sequence[float], rows: Sequence[Row], label: str, **style: Any) -> Any:
-    """Rough points are pale, and off the line. Returns the colour."""
+    """Draws one curve, and returns its colour. Rough points are pale, and off the line."""
     rough = _rough(rows)
     for own, marks in ((~rough, {}), (rough, _PALE)):
         if own.any():
@@ -78,7 +84,10 @@ def _curve(ax: "Axes", x: Sequence[float], rows: Sequence[Row], label: str, **st
 
 
 def _bars(ax: "Axes", x: Sequence[float], rates: Any, label: str, **style: Any) -> Any:
-    """On a log axis, a point with no hit shows its upper bound. Returns the colour."""
+    """Draws points with error bars from (rate, low, high), and returns the colour.
+
+    On a log axis, a point whose rate is 0 shows its upper bound.
+    """
     rate, low, high = np.reshape(rates, (-1, 3)).T
     shown = (rate > 0) | (ax.get_yscale() != "log")
     at, bars = np.array(x), np.array([rate - low, high - rate])
@@ -90,7 +99,10 @@ def _bars(ax: "Axes", x: Sequence[float], rates: Any, label: str, **style: Any) 
 
 
 def _rate_axis(ax: "Axes", family: Family) -> None:
-    """Rough points do not make it logarithmic."""
+    """Labels the y axis, and makes it logarithmic if logical error rates span a wide range.
+
+    Rough points do not count towards that range.
+    """
     firm = [row for rows in family.by("L").values() for row in compress(rows, ~_rough(rows))]
     rates = [rates_of(row)[0] or 1 / row["shots"] for row in firm]
     decoding = not is_percolation(family.labels)
@@ -106,7 +118,10 @@ def _log_x(ax: "Axes", ticks: Sequence[float]) -> None:
 
 
 def _without_pilot_runs(family: Family) -> Family:
-    """A search begins with a few shots at rates far and wide, on its two smallest sizes."""
+    """Returns the family without the pilot runs that lie outside the rates of its other points.
+
+    A search begins with a few shots over a wide range of rates, on its two smallest sizes.
+    """
     larger, shots = list(family.by("L"))[2:], {row["shots"] for row in family.rows}
     if not larger or PILOT_SHOTS not in shots or max(shots) == PILOT_SHOTS:
         return family
@@ -120,13 +135,17 @@ def _without_pilot_runs(family: Family) -> Family:
 
 
 def _fitted(law: Fit, L: float, shown: Sequence[float]) -> tuple[Any, Any]:
-    """Its curve from the threshold to the points that were fitted, within the rates shown."""
+    """Returns the p and the rates of the fitted curve for one size.
+
+    It spans the threshold and the points that were fitted, within the rates shown.
+    """
     ends = [law.p_c, *law.counts.p[law.counts.L == L]]
     p = np.linspace(max(min(ends), shown[0]), min(max(ends), shown[-1])).tolist()
     return p, 1 / (1 + np.exp(-law.logits(Counts.at(L, p))))
 
 
 def rate_against_p(ax: "Axes", family: Family, prefix: str, fitting: Fitting) -> None:
+    """Draws a curve for each size, and marks the threshold, or else any crossing."""
     fit, fit_sets = examine(family, fitting)
     family = _without_pilot_runs(family) if fit_sets else family
     _rate_axis(ax, family)
@@ -169,6 +188,7 @@ def rate_against_size(ax: "Axes", family: Family, prefix: str, _: Fitting) -> No
 
 
 def suppression(ax: "Axes", family: Family, prefix: str, fitting: Fitting) -> None:
+    """Draws the rate per round against L for each physical rate, with its fit of Λ."""
     ax.set(xlabel="size $L$", ylabel="logical error rate per round", yscale="log")
     for p, rows in family.by(family.axis).items():
         fit = fit_suppression([row for row in rows if row["L"] >= fitting.min_L])
@@ -183,6 +203,7 @@ def suppression(ax: "Axes", family: Family, prefix: str, fitting: Fitting) -> No
 
 
 def collapse(ax: "Axes", family: Family, prefix: str, fitting: Fitting) -> None:
+    """Draws the fitted points against (p - p_c) L^(1/nu), where all sizes should coincide."""
     fit, fit_sets = examine(family, fitting)
     if fit["p_c"] is None:
         raise ValueError(f"{describe(family.labels)} has no collapse: {fit['warnings'][0]}")
@@ -211,7 +232,10 @@ def iterations_against_size(ax: "Axes", family: Family, prefix: str, _: Fitting)
 
 
 def histogram(ax: "Axes", family: Family, prefix: str, name: str) -> None:
-    """For the largest size. Sizes of subgraphs span decades, so their bins widen."""
+    """Draws one histogram of the largest size, with a curve for each rate.
+
+    Sizes of subgraphs span decades, so their bins widen.
+    """
     L, rows = list(family.by("L").items())[-1]
     for row in rows:
         bins = row["histograms"].get(name, {})
@@ -233,6 +257,7 @@ def histogram(ax: "Axes", family: Family, prefix: str, name: str) -> None:
 
 
 def _thresholds(group: Sequence[Family], fitting: Fitting) -> list[Row]:
+    """Returns the fits of the families that have a threshold, and raises if none has."""
     every = [fit_family(family, fitting) for family in group]
     fits = [fit for fit in every if fit["p_c"] is not None]
     if not fits:
@@ -241,7 +266,7 @@ def _thresholds(group: Sequence[Family], fitting: Fitting) -> list[Row]:
 
 
 def threshold_against_erasure(ax: "Axes", group: Sequence[Family], fitting: Fitting) -> None:
-    """The threshold's line in the plane of both rates. Each bar lies along its family's axis."""
+    """Draws thresholds in the plane of p_erase and p. Each bar lies along its family's axis."""
     fits = _thresholds(group, fitting)
     lines: dict[str, list[list[float]]] = {}
     for fit in fits:
@@ -278,7 +303,7 @@ def threshold_against_dim(ax: "Axes", group: Sequence[Family], fitting: Fitting)
 
 
 def useful_size_against_p(ax: "Axes", group: Sequence[Family], _: Fitting) -> None:
-    """A bar reaches down to the least size that the counts leave open."""
+    """Draws L* against p. A bar reaches down to the least size that the counts leave open."""
     for family in group:
         sizes = [size for size in sizes_of(family) if size["at_most"] is not None]
         most = [size["at_most"] for size in sizes]
@@ -301,7 +326,10 @@ def rate_against_time(ax: "Axes", group: Sequence[Family], _: Fitting) -> None:
 
 
 def decoders(ax: "Axes", group: Sequence[Family], _: Fitting) -> None:
-    """Against the rate, at the largest size. Where each has just one rate, against the size."""
+    """Draws each family's logical error rate against the physical rate, at its largest size.
+
+    If each family has just one rate and several sizes, the x axis is the size.
+    """
     by_size = all(len(family.by(family.axis)) == 1 < len(family.by("L")) for family in group)
     names = " or ".join(dict.fromkeys(_RATE_NAMES[family.axis] for family in group))
     ax.set(yscale="log", xlabel="size $L$" if by_size else names, ylabel="logical error rate")

@@ -1,4 +1,4 @@
-"""Plots of result files."""
+"""Plots result files: selects the rows, plans the panels, and draws them."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -129,6 +129,10 @@ def draw_panels(panels: Sequence[Panel], on_screen: bool) -> "Figure":
 
 
 def plan_panels(rows: list[Row], drawing: Drawing, shared_axes: bool = False) -> list[Panel]:
+    """Returns the panels that a drawing needs, without drawing them.
+
+    `shared_axes` says that all will go on one set of axes, so labels must name their family.
+    """
     kind, histogram, fitting = drawing.kind, drawing.histogram, drawing.fitting
     rows = select(rows, drawing.where)
     if kind in _DECODING_ONLY:
@@ -168,6 +172,7 @@ def _call(draw: Callable[..., None], family: Any, prefix: str, last: Any, ax: "A
 
 
 def _histograms(row: Row, wanted: str | None, shared_axes: bool) -> list[str]:
+    """Returns the names of the row's histograms that are to be drawn."""
     held = list(row.get("histograms", {}))
     if wanted is not None:
         return [wanted] if one_of("histogram", wanted, curves.HISTOGRAM_AXES) in held else []
@@ -179,7 +184,7 @@ def _histograms(row: Row, wanted: str | None, shared_axes: bool) -> list[str]:
 
 
 def select(rows: list[Row], where: Mapping[str, Any]) -> list[Row]:
-    """A value may be given as text, or as a list of those to keep."""
+    """Returns the rows that match `where`. A value may be text, or a list of those to keep."""
     for name, wanted in where.items():
         one_of("column", name, dict.fromkeys(key for row in rows for key in row))
         values = list(wanted) if isinstance(wanted, list | tuple | set) else [wanted]

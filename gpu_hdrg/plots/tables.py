@@ -1,4 +1,4 @@
-"""Rows as text: a table for people, and JSON, CSV and sinter's CSV for programs."""
+"""Formats rows as text: a table for people, and JSON, CSV and sinter's CSV for programs."""
 
 import csv
 import hashlib
@@ -20,6 +20,7 @@ _SINTER = "shots,errors,discards,seconds,decoder,strong_id,json_metadata,custom_
 
 
 def aligned(header: Sequence[str], lines: Sequence[Sequence[Any]]) -> str:
+    """Returns a text table with left-aligned columns."""
     cells = [list(header), *([str(cell) for cell in line] for line in lines)]
     widths = [max(len(line[i]) for line in cells) for i in range(len(header))]
     return "".join("  ".join(map(str.ljust, line, widths)).rstrip() + "\n" for line in cells)
@@ -50,7 +51,11 @@ def _table(rows: Sequence[Row]) -> str:
 
 
 def _points(rows: Sequence[Row], firsts: list[str], hits: str, last: str) -> str:
-    """Shows a column only where some row has an unusual value in it."""
+    """Returns a table of points. An optional label shows only if some row's value is unusual.
+
+    `firsts` are the leading columns, `hits` is the count after the shots, and `last` is the column
+    after the interval.
+    """
     rows = [{"name": ""} | row for row in rows]
     usual = {"code": "toric", "name": "", "code_id": "", "model": "qudit"}
     usual["revision"] = rows[0]["revision"]
@@ -70,7 +75,10 @@ def _points(rows: Sequence[Row], firsts: list[str], hits: str, last: str) -> str
 
 
 def _experiments(rows: Sequence[Row]) -> str:
-    """A changed experiment has the same name, and another code_id."""
+    """Returns a table of the points of users' own experiments.
+
+    It shows `code_id` only where that tells two versions of one experiment apart.
+    """
     rows = [row | {"experiment": row.get("name", row["code"])} for row in rows]
     versions = {(row["experiment"], row["code_id"]) for row in rows}
     changed = len(versions) > len(dict(versions))
@@ -90,6 +98,7 @@ def _cell(value: float | str | None) -> str:
 
 
 def _rate(row: Row) -> tuple[str, str]:
+    """Returns the cells for the rate and its interval, or an upper bound if nothing was counted."""
     if row["rate"] is None:
         return "unknown", "unknown"
     if not is_rare(row) and hits_of(row) == 0:
@@ -107,14 +116,15 @@ def _csv(rows: Sequence[Row]) -> str:
 
 
 def _as_text(cell: str) -> str:
-    """A spreadsheet would run a user's name for a code as a formula."""
+    """Puts an apostrophe before a name that a spreadsheet would otherwise run as a formula."""
     return f"'{cell}" if cell.lstrip().startswith(("=", "+", "-", "@")) else cell
 
 
 def _sinter(rows: Sequence[Row]) -> str:
-    """sinter sums rows with one `strong_id`, so that covers neither the seed nor the back end.
+    """Returns the rows as sinter's CSV, without any rare points.
 
-    The seeds are custom counts. A sum that has one of them twice has counted its shots twice.
+    sinter sums rows with one `strong_id`, so that covers neither the seed nor the back end. The
+    seeds are custom counts. A sum that has one of them twice has counted its shots twice.
     """
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")

@@ -126,6 +126,7 @@ def figure(
 
 
 def parse_drawings(table: dict[str, Any]) -> list[Drawing]:
+    """Returns a `Drawing` for each panel in a run file's `[figure]` table."""
     for key in table:
         one_of("figure key", key, ["panels"])
     panels = table.get("panels", [{}])

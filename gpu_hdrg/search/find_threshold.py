@@ -97,6 +97,7 @@ def find_threshold(
 
 
 def pursue_thresholds(collector: Collector, searches: Sequence[ThresholdSearch]) -> None:
+    """Runs the searches together, stage by stage, until each has ended."""
     told: set[tuple[str, str]] = set()
     while searches:
         rows, stages = rows_of(collector.ledger), {}

@@ -1,4 +1,4 @@
-"""Rare failure rates to a given precision: each point takes populations until it has that."""
+"""Estimates rare failure rates, adding populations to each point until it is precise enough."""
 
 import math
 import warnings
@@ -27,7 +27,7 @@ from gpu_hdrg.sweep.request import (
 from gpu_hdrg.sweep.search_settings import RareSettings
 
 _MOST_UNMIXED = 4 * ENOUGH_POPULATIONS
-_GROWTH = 3.0  # a stage's most populations, over all before it
+_GROWTH = 3.0  # a stage adds at most this many times the populations so far
 
 
 def rare_events(
@@ -103,10 +103,13 @@ def pursue_rare(collector: Collector, points: Sequence[RareSettings]) -> list[Ro
 
 
 def _next_stage(collector: Collector, settings: RareSettings, budget: TimeBudget) -> int:
-    """How many populations to add. With none, it warns of whatever is amiss."""
+    """Returns how many populations to add to a point, or 0 when it ends.
+
+    It warns if the point ends with no rate, or short of its precision.
+    """
     point = settings.goal.task.labels
     tally = collector.ledger.pooled(point)
-    if tally.shots < 2:  # two show what one costs
+    if tally.shots < 2:  # too few to estimate the cost of a population
         return (ENOUGH_POPULATIONS if settings.max_shots is None else 2) - tally.shots
     row, found = row_of(collector.ledger, point), rare_rate(collector.ledger.details[point], tally)
     reached = (found.high - found.low) / 2 / found.rate if found.rate else math.inf

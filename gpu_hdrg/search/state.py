@@ -63,7 +63,7 @@ class SearchState:
         return more
 
     def _is_own(self, row: Row) -> bool:
-        """Whether the search could add shots to this row's point."""
+        """Returns whether the search could add shots to this row's point."""
         settings = self.settings
         if row["L"] not in settings.first_tasks:
             return False

@@ -54,6 +54,7 @@ class ThresholdSearch:
         return row | {"warnings": [short, *row["warnings"]]}
 
     def _search(self) -> Iterator[Shots]:
+        """Yields the shots that each stage wants: pilot runs until there is a fit, then more."""
         pilots = pilot_stages(lambda: self.state)
         while True:
             if not self.state.fit_sets:

@@ -1,4 +1,4 @@
-"""Tells of a search that would take days, and ends one that would take months."""
+"""Warns of a search that would take days, and ends one that would take months."""
 
 import warnings
 
@@ -9,15 +9,18 @@ _WARM_SECONDS, _COLD_ERROR = 8.0, 1e4
 
 
 class GiveUp(Exception):
-    """A search ends short of its aim. The message says why, and what would help."""
+    """Raised to end a search short of its aim. The message says why, and what would help."""
 
 
 class TimeBudget:
-    """Weighs the time that one search still needs."""
+    """The limit on the time that one search may still need.
+
+    `aim` names its goal in messages. A search that is `bounded` by `max_shots` is only warned.
+    """
 
     def __init__(self, aim: str, bounded: bool) -> None:
         self._aim, self._bounded = aim, bounded
-        self._days_to_tell = 1.0  # it speaks again if its estimate doubles, as when a drift shows
+        self._days_to_tell = 1.0  # it warns again if its estimate doubles, as when a drift shows
 
     def weigh(
         self,

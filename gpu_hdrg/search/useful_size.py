@@ -74,7 +74,11 @@ def useful_size(
 
 
 def search(collector: Collector, searches: Sequence[Ladder]) -> list[Row]:
-    """Returns the rows of all points that it looked at."""
+    """Runs each ladder's sizes from the smallest up, until one is useful.
+
+    A size gets more shots until the counts decide or `max_shots` is reached. Returns the rows of
+    all points that were run.
+    """
     seen: dict[Labels, Row] = {}
     looks = [(goals, _FIRST_LOOK) for goals in searches]
     while looks:
