@@ -1,4 +1,4 @@
-"""Which shapes hold a shot. Its values count in the order of the code's checks."""
+"""Checks the shape of a user's shots, whose values must come in the order of the code's checks."""
 
 import itertools
 import math
@@ -7,7 +7,10 @@ from gpu_hdrg.codes.code import Code
 
 
 def check_axes(name: str, shape: tuple[int, ...], code: Code) -> None:
-    """`shape` is one shot's, and has a value for each check."""
+    """Checks that the axes of one shot's `shape` are in the code's order.
+
+    The shape must already have a value for each check.
+    """
     given, own = (tuple(n for n in axes if n > 1) for axes in (shape, code.layout.axes))
     if len(given) < 2 or given == own:
         return
@@ -26,7 +29,7 @@ def check_axes(name: str, shape: tuple[int, ...], code: Code) -> None:
 
 
 def shape_advice(shape: tuple[int, ...], checks: int) -> str:
-    """For an array that does not hold shots of this many checks."""
+    """Returns a likely remedy for an array that does not hold shots of this many checks."""
     if len(shape) > 1 and math.prod(shape[:-1]) == checks:
         return "If each column is a shot, transpose it."
     if len(shape) == 2 and 1 < shape[1] == -(-checks // 8):

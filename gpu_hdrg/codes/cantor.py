@@ -9,7 +9,7 @@ from gpu_hdrg.problem.graph import Integers
 
 
 def cantor_chain(code: Code, level: int, *, against: str = "abcb") -> Integers:
-    """An error of 2^(level + 1) faults along the first row.
+    """Returns a Cantor-like error of 2^(level + 1) faults along a lattice's first row.
 
     Level 0 is a string of two. Each further level is two copies of the last, with the widest gap
     that still makes `against` pair the inner ends: `abcb`, `diamonds` or `bravyi-haah`. The

@@ -1,4 +1,4 @@
-"""What every code offers."""
+"""`Code`, the base class of all codes, and its constructors for matrices and models."""
 
 from abc import abstractmethod
 from dataclasses import replace
@@ -151,16 +151,16 @@ class Code(DecodingProblem):
 
     @property
     def halves(self) -> "Halves":
-        """Whether it holds both the X and the Z half of another code."""
+        """The code's X and Z halves: both under depolarizing noise, and else just one."""
         return Halves(self)
 
     def stored_form(self) -> StoredCode | None:
-        """Returns the arrays that a result file keeps, or None if its labels say it all."""
+        """Returns the arrays that a result file keeps, or None if the labels define the code."""
         return None
 
     @abstractmethod
     def with_rounds(self, rounds: int, open_end: bool = False) -> "Code":
-        """Returns the same code with other rounds."""
+        """Returns the same code with other rounds. `open_end` makes the last one noisy too."""
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Code) and self.identity == other.identity
@@ -180,20 +180,22 @@ class Code(DecodingProblem):
 
 
 class Halves:
-    """Depolarizing noise is decoded on both halves of a code, but users give rates for one.
+    """Maps values for the faults of one half, X or Z, to those of the whole code.
+
+    Depolarizing noise is decoded on both halves, but users give rates for one.
 
     This class is for a code that is just one half. `BothHalves` is for the others.
     """
 
     count = 1
-    share = 1.0  # of a qudit's errors, those that each of its faults has a part in
+    share = 1.0  # the fraction of a qudit's errors in which a given one of its faults is not zero
 
     def __init__(self, single: Code) -> None:
         self.single = single  # the code of one half
 
     @property
     def partners(self) -> Integers | None:
-        """By fault: the other one on its qudit, or itself."""
+        """By fault: the other one on its qudit, or itself. None if the code has one half."""
         return None
 
     def in_both(self, rows: Any) -> Any:

@@ -1,4 +1,4 @@
-"""Signs that numbers follow another convention than ours. Each would give a wrong answer."""
+"""Detects arrays that follow another convention than ours, and so would give wrong answers."""
 
 from typing import Any
 
@@ -7,13 +7,16 @@ import numpy as np
 from gpu_hdrg.arrays import library_of, on_gpu, to_host
 from gpu_hdrg.codes.code import Code
 
-_SAMPLE = 1 << 14  # values that are looked at before all are
+_SAMPLE = 1 << 14  # values to test first. The rest are tested only if these look odd.
 _MANY = 24  # values of ±1 with no 0 among them. Near a threshold, about one shot in 10^9 is so.
-_CHANCE = 1e-12  # that proper syndromes look so odd
+_CHANCE = 1e-12  # values are refused if proper syndromes look like them less often than this
 
 
 def field_order(name: str, array: Any) -> int | None:
-    """The order of a `galois` array's field. That package need not be installed."""
+    """Returns the order of a `galois` array's field, or None for any other array.
+
+    That package need not be installed.
+    """
     field = type(array[0] if isinstance(array, list | tuple) and array else array)
     if not hasattr(field, "characteristic"):
         return None
@@ -33,13 +36,14 @@ def check_field(name: str, array: Any, dim: int) -> None:
 
 
 def unmasked(name: str, array: Any) -> Any:
+    """Returns the array as it is, after checking that none of its values is masked."""
     if type(array).__name__ == "MaskedArray" and array.mask.any():
         raise ValueError(f"{name} has masked values, which cannot be decoded. Fill them in.")
     return array
 
 
 def wrapped(value: float, dim: int) -> str | None:
-    """Advice for a value that is a small negative one in an unsigned type."""
+    """Returns advice if the value looks like a small negative one in an unsigned type, or None."""
     for bits in (8, 16, 32, 64):
         if value >= dim and 0 <= 2.0**bits - value < min(dim, 2 ** (bits - 1)):
             meant = int(value) - 2**bits
@@ -52,7 +56,10 @@ def wrapped(value: float, dim: int) -> str | None:
 
 
 def other_convention(rows: Any, code: Code) -> str | None:
-    """Why syndromes between -dim and dim, on the host or a GPU, look improper, or else None."""
+    """Returns why the syndromes seem to follow another convention, or None if they do not.
+
+    They lie between -dim and dim, on the host or a GPU.
+    """
     if rows.size == 0:
         return None
     if cause := _narrow_type(rows, code.dim):
@@ -62,6 +69,7 @@ def other_convention(rows: Any, code: Code) -> str | None:
 
 
 def _narrow_type(rows: Any, dim: int) -> str | None:
+    """Returns a message if the rows' type cannot hold every charge, or None."""
     dtype = rows.dtype
     if dtype.kind in "iu" and dtype.itemsize > 1:
         return None
@@ -81,10 +89,11 @@ def _narrow_type(rows: Any, dim: int) -> str | None:
 
 
 def _odd_values(rows: Any, code: Code) -> str | None:
+    """Returns a message if the values look like ±1 outcomes, flags or a lower dim's, or None."""
     dim = code.dim
     anyons = int((rows != 0).sum() if on_gpu(rows) else np.count_nonzero(rows))
     high = int(rows.max())
-    if anyons < rows.size and high in (0, dim - 1):  # as it mostly is
+    if anyons < rows.size and high in (0, dim - 1):  # the usual case
         return None
     low = int(rows.min())
     like_outcomes = high == 1 and low >= -1 and (anyons >= _MANY or (dim == 2 and low < 0))

@@ -1,4 +1,4 @@
-"""A user's matrix as canonical CSR. Numbers that follow another convention are refused."""
+"""Converts a user's matrix to canonical CSR, and refuses entries in another convention."""
 
 from typing import Any
 
@@ -11,7 +11,7 @@ from gpu_hdrg.problem.problem import MAX_CHECKS, MAX_FAULTS
 
 
 def canonical(name: str, matrix: Any, dim: int) -> Sparse:
-    """With entries in 1..dim-1. A vector is one row."""
+    """Returns the matrix as CSR, with entries in 1..dim-1. A vector becomes one row."""
     check_field(name, unmasked(name, matrix), dim)
     states_its_dim = field_order(name, matrix) is not None
     if not scipy.sparse.issparse(matrix):

@@ -13,7 +13,7 @@ from gpu_hdrg.problem.graph import Floats
 
 
 def rates_by_fault(code: Code, p: Any, p_measure: Any) -> Floats:
-    """From `p` and `p_measure`, of which one or both are arrays."""
+    """Returns each fault's probability from `p` and `p_measure`, one or both of them arrays."""
     data = _numbers("p", p)
     if data.shape == (code.num_faults,):
         if p_measure is not None:
@@ -61,7 +61,7 @@ def rates_by_fault(code: Code, p: Any, p_measure: Any) -> Floats:
 
 
 def relative_rates(rates: Any) -> Floats:
-    """A code's own, which p multiplies."""
+    """Checks a code's own rates, which p multiplies, and returns them as a flat array."""
     array = _numbers("rates", rates.toarray() if scipy.sparse.issparse(rates) else rates).squeeze()
     if array.ndim > 1:
         raise ValueError(f"rates has shape {array.shape}. Give one number for each fault.")

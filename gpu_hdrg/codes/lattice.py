@@ -91,13 +91,13 @@ class LatticeCode(Code):
         return other
 
     def positions(self, checks: Integers) -> Integers:
-        """Returns rows of (x, y, t), where t counts the layers."""
+        """Returns each check's (x, y, t), where t counts the layers."""
         t, y, x = np.unravel_index(checks, (self.rounds * self._half_count, self.L, self.width))
         return np.stack([x, y, t], axis=-1)
 
 
 class BothHalves(Halves):
-    """Each round has the X half of a lattice, and then its Z half."""
+    """The halves of a lattice under depolarizing noise. Each round has X, and then Z."""
 
     count = 2
 
@@ -205,7 +205,9 @@ class _LatticeGraph(GraphView):
 
 
 class ToricCode(LatticeCode):
-    """The D(Z_dim) model on an L × L torus, with two logicals. Check (t*L + y)*L + x.
+    """The D(Z_dim) model on an L × L torus, with two logicals.
+
+    The check at (x, y) in round t has the index (t*L + y)*L + x.
 
     Example:
         >>> code = hdrg.ToricCode(L=4, dim=3)
@@ -218,7 +220,9 @@ class ToricCode(LatticeCode):
 
 
 class PlanarCode(LatticeCode):
-    """The planar code of distance L, with one logical. Check (t*L + y)*(L-1) + x.
+    """The planar code of distance L, with one logical.
+
+    The check at (x, y) in round t has the index (t*L + y)*(L-1) + x.
 
     Example:
         >>> code = hdrg.PlanarCode(L=4, dim=3)

@@ -13,8 +13,11 @@ _WHICH_TYPE = "Give the logicals that detect these faults: with Z checks, the Z 
 def check_logicals(
     matrix: Sparse, logicals: Sparse, graph: Graph, dim: int, cycles: Sequence[Cycle], L: int | None
 ) -> None:
-    """`cycles` are the shortest errors that change the first logicals. `L` is the distance that
-    the user states, if any."""
+    """Refuses logicals that can never fail, or that suspiciously few faults can change.
+
+    `cycles` are the shortest errors that change the first logicals. `L` is the distance that the
+    user states, if any.
+    """
     idle = [row for row, cycle in enumerate(cycles) if cycle == Cycle(None, True)]
     if idle:
         raise ValueError(
@@ -52,12 +55,15 @@ def _remedy(length: int) -> str:
 
 
 def _is_of_other_type(matrix: Sparse, logical: Sparse, dim: int, distance: int) -> bool:
-    """Whether it is a string that no check sees. One on most qudits can be of both types."""
+    """Returns whether the logical is a string that no check sees.
+
+    One on most qudits does not count, as it can be of both types.
+    """
     is_string = distance < logical.nnz <= logical.shape[1] // 2
     return is_string and not ((matrix @ logical.T).data % dim).any()
 
 
 def _has_room_for_more(matrix: Sparse, distance: int) -> bool:
-    """Whether it is a surface with far more checks than that distance needs."""
+    """Returns whether the code is a surface with far more checks than that distance needs."""
     is_chain = np.diff(matrix.indptr).max() <= 2
     return not is_chain and distance > 2 and matrix.shape[0] > 3 * distance**2

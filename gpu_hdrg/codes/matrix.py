@@ -62,6 +62,7 @@ class MatrixCode(TableCode):
         rates: Any,
         L_is_label: bool,
     ) -> Code:
+        """Checks the arguments of `Code.from_check_matrix`, and returns their code."""
         if dim is None:
             dim = field_order("the check matrix", matrix)
         if dim is None:

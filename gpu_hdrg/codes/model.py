@@ -25,7 +25,7 @@ _SURE_HAZARD = 40  # beyond the longest skip that the kernel draws
 
 
 class ModelLabels(NamedTuple):
-    """What a user says of a model, for results and fits. It changes no shot."""
+    """The labels that a user gives a model, for results and fits. They change no shot."""
 
     L: int | None
     p: float | None
@@ -61,7 +61,10 @@ class OpenedModel(NamedTuple):
 
 
 class ModelCode(TableCode):
-    """It is pickled and stored as its packed model, which is opened only to sample or decode."""
+    """The code of a detector error model.
+
+    It is pickled and stored as its packed model, which is opened only to sample or decode.
+    """
 
     def __init__(
         self, digest: str, dim: int, shape: tuple[int, int, int], labels: ModelLabels, packed: bytes
@@ -131,7 +134,11 @@ class ModelCode(TableCode):
         return Shares(*self.opened).correlations()
 
     def sampling_tables(self) -> dict[str, Any]:
-        """The rarest mechanisms come first, so that the running sum loses none of them."""
+        """Returns the tables from which the kernel draws the model's mechanisms.
+
+        A mechanism's *hazard* is -log(1 - chance). The rarest come first, so that the running sum
+        of hazards loses none of them.
+        """
         model, lines, edges = self.opened
         real = np.flatnonzero(np.diff(lines.held.indptr))
         order = real[np.argsort(model.chances[real], kind="stable")]

@@ -21,7 +21,10 @@ _MOST_CHARACTERS = 1 << 30
 
 
 def code_from_text(stream: IO[bytes], source: str, labels: ModelLabels) -> ModelCode:
-    """The first line that says anything tells a .qdem file, a .dem file and a circuit apart."""
+    """Returns the code of a .qdem file, a .dem file or a Stim circuit.
+
+    The first statement tells them apart, helped by the suffix of `source`, the stream's name.
+    """
     try:
         with tempfile.TemporaryFile("w+", encoding="utf-8") as text:
             first = _copy_within_limits(text_blocks(stream, source), text)
@@ -41,7 +44,10 @@ def code_from_text(stream: IO[bytes], source: str, labels: ModelLabels) -> Model
 
 
 def _copy_within_limits(blocks: Iterable[str], copy: IO[str]) -> str:
-    """Refuses a model that is too large before any is held. Returns its first statement."""
+    """Copies a model's text to `copy`, and returns its first statement.
+
+    It refuses a model that is too large, without holding it in memory.
+    """
     first, targets, size = "", 0, 0
     for block in blocks:
         bare = _COMMENT.sub("", block) if "#" in block else block

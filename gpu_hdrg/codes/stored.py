@@ -9,7 +9,7 @@ from gpu_hdrg.labels import UNNAMED, Labels, StoredCode
 
 
 def restored_code(labels: Labels, stored: StoredCode | None) -> Code:
-    """Returns the lattice, or the user's matrix, that a stored point is of."""
+    """Returns the code of a stored point: a lattice, or a user's matrix."""
     L, dim, rounds = labels.L, labels.dim, labels.rounds
     assert dim and rounds
     if stored is None:
@@ -23,7 +23,7 @@ def restored_code(labels: Labels, stored: StoredCode | None) -> Code:
         for name in STORED_MATRICES
     )
     code = MatrixCode(checks, logicals, dim, rounds, L, labels.name or UNNAMED)
-    if code.digest == labels.code_id:  # so it has no rates, whatever a user has put in their place
+    if code.digest == labels.code_id:  # then it was made without rates, so ignore any stored ones
         return code
     rates = stored.arrays["rates"]
     return MatrixCode(checks, logicals, dim, rounds, L, code.name, rates=rates)

@@ -21,7 +21,10 @@ def shot_number(row: int) -> str:
 
 
 def as_rows(syndromes: Any, code: Code, batch: bool = True) -> Any:
-    """A numeric array of shots × checks. Without `batch`, the input is one shot."""
+    """Checks the syndromes' shape and type, and returns them as shots × checks.
+
+    Without `batch`, the input is one shot.
+    """
     name, checks = "the syndrome array", code.num_checks
     wanted = f"(shots, {checks})" if batch else f"({checks},)"
     check_field(name, unmasked(name, syndromes), code.dim)
@@ -51,7 +54,9 @@ def check_conventions(rows: Any, code: Code) -> None:
 
 
 def in_range(rows: Any, dim: int, locate: Locate) -> Any:
-    """Contiguous, in 0..dim-1, and in a type that the kernels read: the rows' own, if that will do.
+    """Checks that the charges lie between -dim and dim, and returns them in 0..dim-1.
+
+    The result is contiguous, and in a type that the kernels read: the rows' own, if that will do.
 
     Negative charges are welcome, but larger ones hint at a wrong dim.
     """
@@ -91,12 +96,12 @@ def in_range(rows: Any, dim: int, locate: Locate) -> Any:
 
 
 def reduced(rows: Any, dim: int, locate: Locate) -> Integers:
-    """As `in_range`, but always int32 on the host."""
+    """Returns what `in_range` does, but always as int32 on the host."""
     return to_host(in_range(rows, dim, locate)).astype(np.int32, copy=False)
 
 
 def oriented(code: Code, charges: Any, locate: Locate, as_given: Any = None) -> Any:
-    """Charges that are in range, as the kernels take them.
+    """Rescales charges from `in_range` for the kernels, and checks that closed parts are neutral.
 
     `as_given` is the user's own array, if it differs. Its type may explain an error.
     """

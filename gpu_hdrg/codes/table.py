@@ -1,4 +1,4 @@
-"""What a user's matrix and a user's model have in common."""
+"""The base class of codes from a user's check matrix or detector error model."""
 
 import re
 from abc import abstractmethod

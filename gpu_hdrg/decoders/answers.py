@@ -1,4 +1,4 @@
-"""The way from a user's rows to an engine and back, with each batch checked on its way."""
+"""Passes a user's shots to an engine in checked batches, and collects the answers."""
 
 from collections.abc import Callable
 from typing import Any
@@ -65,7 +65,10 @@ def for_each_checked_batch(
     width: int,
     keep: Callable[[slice, Engine, Any, Priors], None],
 ) -> None:
-    """`keep` gets checked syndromes and priors, and has a lease on the device."""
+    """Checks the shots batch by batch, and calls `keep(batch, engine, charges, priors)` on each.
+
+    `keep` runs under a lease on the device. `width` is the length of one shot's answer.
+    """
     code, engine = engines.code, engines.for_call(rows, priors)
     for name, array in zip(("syndromes", "priors", "erasures"), (rows, *priors), strict=True):
         wait_until_ready(name, array, engine.device)
@@ -93,6 +96,7 @@ def for_each_checked_batch(
 def _refuse_unexplained(
     engine: Engine, charges: Integers, priors: Priors, first: int, locate: Locate
 ) -> None:
+    """Raises `Unexplained` if the priors of a shot from `first` on forbid every correction."""
     code, own = engine.code, engine.noise.priors(engine.code)
     for row in range(first, len(charges)):
         check = stranded_check(code, priors.of_shot(row, own, code.dim), charges[row])

@@ -30,7 +30,7 @@ _DISTANCE_SECONDS = 1e-9  # for one element of a matrix, on one core
 
 
 class Percolation(NamedTuple):
-    """Three values by shot, and the histograms of each group of shots."""
+    """Percolation statistics: three values for each shot, and histograms for each group."""
 
     wraps_x: Any
     wraps_y: Any
@@ -53,7 +53,10 @@ def needs_positions(purpose: str) -> ValueError:
 
 
 class Percolator:
-    """`noise` and `seed` say how to sample, where the shots are not given."""
+    """Measures percolation and nearest-neighbour statistics of anyons, on one device.
+
+    `noise` and `seed` say how to sample, where the shots are not given.
+    """
 
     def __init__(
         self, code: Code, kind: str, device: Device, noise: Noise | None = None, seed: int = 0
@@ -68,7 +71,10 @@ class Percolator:
         self.kernel = Kernel(device, "percolate", code.graph, fields, density)
 
     def measure(self, groups: Integers, **shots: Any) -> Percolation:
-        """The shots are either `syndromes` or `numbers`. Their `groups` count up from 0."""
+        """Returns the statistics of shots, given as `syndromes` or as `numbers` to sample.
+
+        `groups` says whose histograms each shot adds to. They count up from 0.
+        """
         device = self.kernel.device
         outcomes = np.empty((len(groups), OUTCOME_WORDS), np.int32)
         histograms = [{name: Counter[int]() for name in HISTOGRAMS} for _ in range(groups[-1] + 1)]
@@ -103,7 +109,7 @@ class Percolator:
 
 
 def distance_matrices(code: Code, syndromes: Any, *, backend: str = "auto") -> list[Integers]:
-    """For each shot, the Manhattan distances between its anyons, in the order of their checks.
+    """Returns each shot's Manhattan distances between anyons, in the order of their checks.
 
     A shot with N anyons takes 4N² bytes. A request that would not fit in memory is refused.
 
@@ -125,6 +131,7 @@ def distance_matrices(code: Code, syndromes: Any, *, backend: str = "auto") -> l
 
 
 def dense_distances(code: Code, syndromes: Integers, device: Device) -> list[Integers]:
+    """Returns `distance_matrices` for syndromes that have been checked, on a given device."""
     anyons = np.count_nonzero(syndromes, axis=1).astype(np.int64)
     require_memory(
         4 * float(np.square(anyons, dtype=float).sum()),

@@ -221,7 +221,7 @@ class Decoder:
         erased: ArrayLike | None = None,
         return_confidence: bool = False,
     ) -> Any:
-        """As `decode_batch`, but gives the corrections' logical values, shots × logicals.
+        """Returns the logical values, shots × logicals, of what `decode_batch` would return.
 
         Example:
             >>> chain = hdrg.Code.from_check_matrix([[1, -1, 0], [0, 1, -1]], 3, logicals=[1, 0, 0])
@@ -233,7 +233,7 @@ class Decoder:
     def likelihoods(
         self, syndromes: ArrayLike, *, p: ArrayLike | None = None, erased: ArrayLike | None = None
     ) -> Floats:
-        """For `ml`, shots × dim: the chance of each logical value, given the syndrome.
+        """Returns shots × dim: each logical value's chance, given the syndrome. For `ml` only.
 
         The arguments are as for `decode_batch`. Unless `chi` is fixed, it grows until two sums
         agree to about 0.1 in each chance, and far closer in those near 0 or 1.
@@ -276,7 +276,7 @@ class Decoder:
         return hidden.decode(positions, _callback(fuse))
 
     def decode_anyons_batch(self, occupied: ArrayLike, fuse: Callable[[Moves], Any]) -> None:
-        """As `decode_anyons`, for shots × checks of bools that say where the anyons are.
+        """Runs `decode_anyons` on many shots: shots × checks of bools, true at the anyons.
 
         `fuse` is told many `Moves` at once, and returns a bool for each. The calls are the same on
         every back end.
@@ -301,6 +301,7 @@ class Decoder:
         batch: bool = True,
         confident: bool = False,
     ) -> Any:
+        """Checks and decodes the arguments of `decode`, `decode_batch` or `predict_batch`."""
         confident = switch("return_confidence", confident)
         if confident and not isinstance(self._engines.first, BeliefEngine):
             raise ValueError(
@@ -315,7 +316,7 @@ class Decoder:
 
 
 def engines_of(decoder: Decoder) -> Engines:
-    """Returns what lies behind a decoder, for the parts of this package that build on one."""
+    """Returns a decoder's engines, for the parts of this package that build on one."""
     return decoder._engines  # noqa: SLF001
 
 
@@ -326,5 +327,5 @@ def _callback(fuse: Any) -> Any:
 
 
 def _check_conventions(rows: Any, code: Code) -> None:
-    """On a GPU the check needs memory, which the decoder's scratch may have to give up."""
+    """Runs `check_conventions`. On a GPU, the decoder's scratch may have to make room for it."""
     with_memory_for("checking the syndromes", rows, lambda: check_conventions(rows, code))

@@ -1,4 +1,4 @@
-"""A decoder on a device.
+"""Engines: a decoder on one device.
 
 Engines take syndromes that have been checked, and rescaled so that each fault adds 1 at one check
 and -1 at the other (problem/orientation.py).
@@ -42,35 +42,38 @@ class Engine(ABC):
 
     @abstractmethod
     def decode(self, syndromes: Integers, priors: Priors = NO_PRIORS) -> tuple[Integers, Integers]:
-        """Corrections and outcomes, on the host. Priors need a noise that `varies`."""
+        """Returns corrections and outcomes, on the host. Priors need a noise that `varies`."""
 
     @abstractmethod
     def bring(self, syndromes: Any) -> Any:
-        """Moves syndromes to where `correct` and `predict` take them, and leave their answers.
+        """Moves syndromes to where `correct` and `predict` work: the device, or the host.
 
         The caller of all three has a lease on the device.
         """
 
     def bring_if_in_range(self, syndromes: Any) -> Any | None:
-        """A quicker `bring`, for syndromes that are still unchecked. With None, it declines."""
+        """Tries a quicker `bring` that also checks the range. Returns None if it declines."""
         return self.device.upload_if_in_range(syndromes, self.code.dim)
 
     @abstractmethod
-    def correct(self, syndromes: Any, priors: Priors = NO_PRIORS) -> Any: ...
+    def correct(self, syndromes: Any, priors: Priors = NO_PRIORS) -> Any:
+        """Returns the corrections of syndromes from `bring`, and leaves them where those are."""
 
     @abstractmethod
-    def predict(self, syndromes: Any, priors: Priors = NO_PRIORS) -> Any: ...
+    def predict(self, syndromes: Any, priors: Priors = NO_PRIORS) -> Any:
+        """Returns the logical values of the corrections, and leaves them as `correct` does."""
 
     def judge(self, syndromes: Any) -> Any:
-        """As `predict`, but on the device, and with each correction checked."""
+        """Predicts from and into arrays on the device, and checks each correction."""
         return self.predict(syndromes)
 
     @abstractmethod
-    def trials(self, seed: int) -> Trials: ...
+    def trials(self, seed: int) -> Trials:
+        """Returns what samples and decodes this seed's shots, for a sweep."""
 
 
 class KernelEngine(Engine):
-    """Everything happens in one kernel, so a sweep moves only a few numbers a shot."""
+    """An engine that does everything in one kernel, so a sweep moves only a few numbers a shot."""
 
     def __init__(
         self, code: Code, noise: Noise, device: Device, program: str, fields: dict[str, Any]
@@ -80,6 +83,7 @@ class KernelEngine(Engine):
         self.kernel = self._kernel({})
 
     def shapes(self, *by_fault: str) -> dict[str, tuple[int, ...]]:
+        """Returns one shot's output shapes. `by_fault` names extra ones, with a value a fault."""
         return {
             "outcomes": (OUTCOME_WORDS,),
             "logical_values": (self.code.num_logicals,),

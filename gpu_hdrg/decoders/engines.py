@@ -21,7 +21,7 @@ _COUNTED_SHOTS = 4  # whose anyons stand for those of a whole call
 
 
 class Engines:
-    """It builds an engine for each device and kind of call, when that is first needed."""
+    """The engines of one `Decoder`: one for each device and kind of call, built on first use."""
 
     def __init__(
         self, code: Code, spec: DecoderSpec, noise: Noise, backend: str, workers: int
@@ -60,7 +60,7 @@ class Engines:
         return self.on(device, by_shot=bool(priors.given))
 
     def hidden_on(self, device: Device) -> HiddenCharges:
-        """Returns what steers a user's simulator from that device."""
+        """Returns the decoder of hidden charges on that device, which steers a user's simulator."""
         code, spec, noise = self.code, self.spec, self.noise
         if code.labelled_rounds is None:
             raise ValueError(
@@ -82,7 +82,10 @@ class Engines:
         return self._hidden[device]
 
     def hidden_for(self, rows: Any) -> HiddenCharges:
-        """As `for_call`. Only so many steered shots run at once, and each turn is a call."""
+        """Returns the decoder of hidden charges on the fastest device for these shots.
+
+        Only so many steered shots run at once and each turn is a call, so only those count.
+        """
         shots = min(len(rows), shots_together(self.code.num_checks))
         return self.hidden_on(self._fastest_device(rows, shots))
 

@@ -1,4 +1,4 @@
-"""The public way to our decoders for sinter, which is imported only once that is called."""
+"""`sinter_decoders`, which imports sinter only when it is called."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ from gpu_hdrg.decoders.spec import DecoderSpec
 
 
 def sinter_decoders(*more: str) -> dict[str, Any]:
-    """`hdrg-mwm` and `hdrg-bp`, for sinter's `custom_decoders`. They run on the CPU.
+    """Returns `hdrg-mwm` and `hdrg-bp`, for sinter's `custom_decoders`. They run on the CPU.
 
     Each further argument, such as `"bp:ensemble=8"`, adds a decoder of that name after `hdrg-`.
 

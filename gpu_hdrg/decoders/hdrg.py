@@ -1,4 +1,4 @@
-"""The HDRG decoders. Each is a kernel program, whose header has most of what it declares."""
+"""The HDRG decoders. Each is a kernel program, and most of its traits come from its header."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -29,8 +29,10 @@ Weighing = Callable[[Code, Options, Noise, int], tuple[str, dict[str, Any]]]
 
 
 class _ModelEngine(KernelEngine):
-    """Parts of a graph cluster apart. So a prediction leaves out those with no logical, such as
-    the X checks of a Z memory.
+    """An HDRG engine for a detector error model.
+
+    The parts of a graph cluster independently. So a prediction leaves out those with no logical,
+    such as the X checks of a Z memory.
     """
 
     @cached_property
@@ -38,7 +40,7 @@ class _ModelEngine(KernelEngine):
         return self.code.graph.edges.observed_checks()
 
     def predict(self, syndromes: Any, priors: Priors = NO_PRIORS) -> Any:
-        if not priors.given:  # which could leave a charge there unexplained
+        if not priors.given:  # a shot's own priors could leave a charge there unexplained
             flags = library_of(syndromes).asarray(self._observed.astype(syndromes.dtype))
             syndromes = syndromes * flags
         return super().predict(syndromes, priors)
@@ -47,13 +49,14 @@ class _ModelEngine(KernelEngine):
 def hdrg_kind(
     name: str, own_options: Mapping[str, Option] | None = None, weighing: Weighing | None = None
 ) -> DecoderKind:
+    """Returns the `DecoderKind` of the HDRG kernel program with that name."""
     traits = _native.programs[name]
     options = {"shortcuts": Option(traits["shortcuts"], switch)}
     if not traits["reads_charges"]:
         options["history"] = Option(True, switch)
 
     def clustering(code: Code, chosen: Options, noise: Noise, device: Device) -> KernelEngine:
-        """For Φ-Λ this is the Φ stage."""
+        """Returns the engine that clusters. For Φ-Λ this is the Φ stage."""
         modulus = PHI_MODULUS if noise.model == PHI_LAMBDA else code.dim
         fields = {"modulus": modulus, "shortcuts": int(chosen["shortcuts"])}
         program, weights = weighing(code, chosen, noise, modulus) if weighing else (name, {})
@@ -91,6 +94,7 @@ def _check_matching(name: str, value: Any) -> str:
 def _mwm_weights(
     code: Code, options: Options, noise: Noise, modulus: int
 ) -> tuple[str, dict[str, Any]]:
+    """Returns `mwm`'s program and its arguments: the plain one if all faults weigh the same."""
     fields = {"lam": options["lam"], "greedy": int(options["matching"] == "greedy")}
     p = noise.common_prior(code)
     if p is None or noise.varies or p >= (code.dim - 1) / code.dim:

@@ -1,4 +1,4 @@
-"""Engines that end on the host. Beside a GPU, its worker processes share that part out."""
+"""Engines whose last stage runs on the host. Beside a GPU, worker processes share that stage."""
 
 import secrets
 from abc import ABC, abstractmethod
@@ -22,7 +22,7 @@ _finishers = BuildCache["Finisher"]()  # in a worker
 
 
 class Finisher(ABC):
-    """The host's part. It is built once in each process that uses it."""
+    """The stage of a decoder that runs on the host. Each process that uses it builds it once."""
 
     def __init__(self, code: Code, noise: Noise) -> None:
         self.code, self.noise = code, noise
@@ -34,14 +34,17 @@ class Finisher(ABC):
 
     @abstractmethod
     def _correct(self, shots: Arrays) -> Integers:
-        """From `syndromes`, any priors, and whatever the kernels made of them."""
+        """Returns corrections from `syndromes`, any priors, and the kernels' results."""
 
     def correct(self, shots: Arrays) -> Integers:
         charges = shots.keys() - set(Priors._fields)
         return self._correct(shots | {k: shots[k].astype(np.int32, copy=False) for k in charges})
 
     def wrong_logicals(self, shots: Arrays) -> Any:
-        """Takes `errors` and `numbers` too."""
+        """Decodes, and returns a mask of shots × logicals that is true where it failed.
+
+        `shots` must also hold their `errors` and `numbers`.
+        """
         shots = dict(shots)
         errors, numbers = shots.pop("errors"), shots.pop("numbers")
         left = errors - self.correct(shots)
@@ -50,6 +53,7 @@ class Finisher(ABC):
         return self.logical_values(left) != 0
 
     def checked_values(self, shots: Arrays) -> Integers:
+        """Returns the corrections' logical values, after checking that they fit the syndromes."""
         corrections = self.correct(shots)
         if (((self._checks @ corrections.T).T - shots["syndromes"]) % self.code.dim).any():
             raise Uncleared("a chain's shot")
@@ -61,6 +65,7 @@ class Finisher(ABC):
 
 
 def _revive(token: str, kind: type[Finisher], code: Code, noise: Noise) -> Finisher:
+    """Unpickles a finisher, from this process's cache if it has been built before."""
     return _finishers.get(token, code.cache_weight, lambda: kind(code, noise))
 
 
@@ -114,9 +119,10 @@ class HostEngine(Engine):
         return Trials(sampler.kernel, self.code.num_faults, run)
 
     def _spread(self, function: Callable[[Arrays], Integers], shots: Arrays) -> Integers:
+        """Applies `function` to the shots, in chunks over the host's workers."""
         count = len(shots["syndromes"])
         size = max(1, -(-count // self.device.host_workers))
         chunks = [{k: v[i : i + size] for k, v in shots.items()} for i in range(0, count, size)]
-        if len(chunks) == 1:  # not worth the way to a worker
+        if len(chunks) == 1:  # not worth sending to a worker
             return function(shots)
         return np.concatenate(list(self.device.spread(function, chunks)))

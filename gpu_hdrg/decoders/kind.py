@@ -31,7 +31,7 @@ class DecoderKind:
     build: Callable[[Code, Options, Noise, Device], Engine]
     # An HDRG decoder's clustering alone, which callbacks and replays follow.
     clustering: Callable[[Code, Options, Noise, Device], KernelEngine] | None = None
-    # Why it cannot decode a code, where the fields below do not say. It follows the name.
+    # Why it cannot decode a code, beyond the fields below. Messages put it after the name.
     obstacle: Callable[[Code, Options], str | None] = lambda _code, _options: None
     warning: Callable[[Code, Options], str | None] = lambda _code, _options: None
     # Whether PyMatching gets all of a shot's anyons at once, which makes large codes dearer.
@@ -49,12 +49,15 @@ class DecoderKind:
 
 
 def forbids(code: Code, noise: Noise) -> bool:
-    """Whether a prior of 0 forbids a fault. If all are 0, they only say that errors are rare."""
+    """Returns whether a prior of 0 forbids its fault.
+
+    If all priors are 0, they only say that errors are rare.
+    """
     return noise.varies or noise.common_prior(code) != 0
 
 
 def as_number(value: Any, kind: type[int] | type[float]) -> Any:
-    """Text that is no number stays as it is, for the check that follows to name."""
+    """Converts text to a number. Anything else stays as it is, for the caller's check to name."""
     try:
         return kind(value) if isinstance(value, str) else value
     except ValueError:

@@ -13,7 +13,10 @@ from gpu_hdrg.problem.graph import Floats, Integers, Sparse
 
 
 class _Weighed:
-    """A fault that has probably happened is applied first, and one that cannot is left out."""
+    """PyMatching's graph for one set of priors.
+
+    A fault with a prior above 1/2 is applied before matching, and one with 0 is left out.
+    """
 
     def __init__(self, code: Code, checks: Sparse, priors: Floats) -> None:
         priors = with_duplicates_merged(code, priors[None])[0]

@@ -12,7 +12,10 @@ LEAST_P = 1e-12  # keeps weights finite
 
 
 def parity_graph(checks: Sparse, weights: NDArray[Any], faults: Sparse = None) -> Any:
-    """Of parallel edges, PyMatching keeps the lightest."""
+    """Returns a `pymatching.Matching` for a check matrix. Of parallel edges it keeps the lightest.
+
+    `faults` says which faults each edge stands for: by default, just its own.
+    """
     import pymatching
 
     def binary(matrix: Sparse) -> Sparse:

@@ -40,10 +40,11 @@ class ErrorSampler:
         self.kernel = Kernel(device, "draw", code.graph, fields)
 
     def draw(self, numbers: Any) -> tuple[Integers, Integers]:
-        """The errors and syndromes of the shots with these numbers, perhaps in a narrow type."""
+        """Returns the errors and syndromes of the numbered shots, perhaps in a narrow type."""
         return self.draw_with_priors(numbers)[:2]
 
     def draw_with_priors(self, numbers: Any) -> tuple[Integers, Integers, Priors]:
+        """Returns what `draw` does, and the shots' erasures as `Priors`."""
         shapes = {
             "errors": (self._code.num_faults,),
             "sampled_syndromes": (self._code.num_checks,),

@@ -27,6 +27,7 @@ class DecoderSpec:
 
     @classmethod
     def parse(cls, text: str, keywords: Options | None = None) -> "DecoderSpec":
+        """Reads text such as `mwm:lam=0.5`, with any further options in `keywords`."""
         name, *settings = re.split("[:,]", text.lower()) if isinstance(text, str) else [text]
         known = DECODERS[one_of("decoder", name, DECODERS)].options
         given = [[word.strip() for word in setting.partition("=")[::2]] for setting in settings]
@@ -61,6 +62,7 @@ class DecoderSpec:
         return self.kind.build(code, self.options, noise, device)
 
     def clustering(self, code: Code, noise: Noise, device: Device) -> KernelEngine | None:
+        """Returns the engine of an HDRG decoder's clustering alone, or None for other decoders."""
         build = self.kind.clustering
         return None if build is None else build(code, self.options, noise, device)
 
@@ -91,14 +93,20 @@ class DecoderSpec:
 
 
 def default_decoder(code: Code) -> str:
-    """`mwm` does not keep the distance of a circuit, whose faults are unequal and correlated."""
+    """Returns `bp` for a detector error model, and `mwm` for any other code.
+
+    `mwm` does not keep the distance of a circuit, whose faults are unequal and correlated.
+    """
     return "bp" if isinstance(code, ModelCode) else "mwm"
 
 
 def able_decoders(
     code: Code, noise: Noise, wanted: Callable[[DecoderKind], bool] = lambda _: True
 ) -> str:
-    """Those that can decode this, in words. So advice is never to use one that would refuse."""
+    """Returns the `wanted` decoders that accept this code and noise, as "a, b or c".
+
+    Error messages use it, so that they never advise a decoder that would refuse.
+    """
     names = [
         name
         for name, kind in DECODERS.items()
@@ -108,6 +116,7 @@ def able_decoders(
 
 
 def _obstacle(kind: DecoderKind, code: Code, noise: Noise) -> str | None:
+    """Returns why the decoder cannot take this code and noise, to follow its name, or None."""
     if noise.model == CIRCUIT and not kind.uses_priors:
         return "cannot weigh the mechanisms of a detector error model"
     if kind.lattices_only and not isinstance(code, LatticeCode):

@@ -167,6 +167,7 @@ class StreamDecoder:
     def _decode(
         self, decoder: Decoder, rounds: Integers, priors: RoundPriors
     ) -> tuple[Integers, Integers]:
+        """Returns a window's corrections of data and of measurements, by shot and round."""
         shots, count, checks = rounds.shape
         own = priors.for_window(engines_of(decoder).code.halves.single)
         try:
@@ -182,7 +183,10 @@ class StreamDecoder:
         return data.reshape(shots, count, -1), measurements.reshape(shots, -1, checks)
 
     def _checked(self, rounds: Any) -> tuple[Integers, tuple[int, ...], Locate]:
-        """Shots × rounds × checks, the axes that were given before the checks, and their names."""
+        """Checks a user's rounds, and returns them as shots × rounds × checks.
+
+        It also returns the given shape without its checks, and a function that names a row.
+        """
         check_field("the rounds' array", unmasked("the rounds' array", rounds), self._code.dim)
         array, lead, checks = to_host(rounds), self._lead, self._code.num_checks
         given = array.shape
@@ -218,5 +222,8 @@ def _check_one_round(setting: str, rates: Any, count: int) -> None:
 
 
 def _usual_window(code: Code) -> int:
-    """A window shorter than the distance lets measurement faults cause failures."""
+    """Returns the default window: twice L, or else twice a bound on the distance.
+
+    A window shorter than the distance lets measurement faults cause failures.
+    """
     return 2 * (code.given_L or code.graph.distance_bound() or longest_distance(code.graph.edges))

@@ -15,7 +15,10 @@ from gpu_hdrg.problem.graph import Floats
 
 @dataclass(frozen=True)
 class RoundPriors:
-    """Each of `held` is shots × rounds × a round's data faults and then its measurements."""
+    """The priors and erasures of a stream's pending rounds.
+
+    Each array of `held` is shots × rounds × a round's data faults and then its measurements.
+    """
 
     data_faults: int  # of a round
     usual: Floats  # a round's priors, where none are given
@@ -23,7 +26,7 @@ class RoundPriors:
 
     @classmethod
     def of(cls, window: Code, rates: Floats) -> "RoundPriors":
-        """From those of a window's faults, which are the same in each round."""
+        """Returns one that holds no rounds, from a window's rates, which repeat each round."""
         data, measurements = np.split(rates, [window.layout.data_faults])
         usual = np.append(
             data[: window.layout.layer_faults], measurements[: window.layout.layer_checks]
@@ -33,8 +36,10 @@ class RoundPriors:
     def extended(
         self, given: Priors, axes: tuple[int, ...], pending: tuple[int, ...], locate: Locate
     ) -> "RoundPriors":
-        """`axes` are those of the user's rounds before their checks, and `pending` the shots and
-        rounds that there are with them.
+        """Returns a copy that also covers the rounds just pushed, whose priors are `given`.
+
+        `axes` is the shape of the user's rounds without their checks. `pending` is (shots, rounds),
+        the new rounds included.
         """
         parts: list[Any] = []
         for name, held, new, usual in zip(
@@ -54,11 +59,12 @@ class RoundPriors:
         return RoundPriors(self.data_faults, self.usual, Priors(*parts))
 
     def without(self, rounds: int) -> "RoundPriors":
+        """Returns a copy without that many of the oldest rounds."""
         rest = (None if rows is None else rows[:, rounds:] for rows in self.held)
         return RoundPriors(self.data_faults, self.usual, Priors(*rest))
 
     def for_window(self, window: Code) -> Priors:
-        """Of the oldest rounds, in the order of that code's faults."""
+        """Returns the priors of the oldest rounds, in the order of the window's faults."""
 
         def ordered(rows: Any) -> Any:
             parts = np.split(rows[:, : window.rounds], [self.data_faults], axis=2)

@@ -21,7 +21,7 @@ PHI_LAMBDA_DIM = 6
 
 
 def sampled_code(code: Code, model: str) -> Code:
-    """The code that a model's shots are of. Depolarizing noise needs both halves of a lattice."""
+    """Returns the code to sample under a noise model: for depolarizing noise, both halves."""
     if isinstance(code, ModelCode):
         if model not in (QUDIT, CIRCUIT):
             raise _carries_its_noise(code, "model", model)
@@ -53,7 +53,7 @@ class Noise:
 
     @classmethod
     def on(cls, code: Code, p: Any, p_measure: Any, model: str, p_erase: Any = 0.0) -> "Noise":
-        """Checks the arguments against the code."""
+        """Returns the noise that a user's arguments describe, checked against the code."""
         p_erase = rounded_rate(fraction("p_erase", p_erase))
         if isinstance(code, ModelCode):
             return cls._of_model(code, p, p_measure, p_erase)
@@ -81,7 +81,7 @@ class Noise:
 
     @classmethod
     def _of_model(cls, code: ModelCode, p: Any, p_measure: Any, p_erase: float) -> "Noise":
-        """Here p is a label, which users may repeat."""
+        """Returns a detector error model's noise. Of the rates, it accepts only its label p."""
         label = code.labels.p
         for name, value in (("p", p), ("p_measure", p_measure), ("p_erase", p_erase or None)):
             if value is not None and (
@@ -96,10 +96,11 @@ class Noise:
         return self.by_shot or self.p_erase > 0
 
     def is_by_fault(self, code: Code) -> bool:
+        """Returns whether each fault has a rate of its own, from the user or from the code."""
         return self.by_fault is not None or code.relative_rates is not None or self.model == CIRCUIT
 
     def rates(self, code: Code) -> Floats:
-        """As users give them: for each fault of one half, the chance that its qudit errs."""
+        """Returns the rates as users give them: by fault of one half, that its qudit errs."""
         if self.by_fault is not None:
             return self.by_fault
         if isinstance(code, ModelCode):
@@ -111,12 +112,12 @@ class Noise:
         return rates if half.relative_rates is None else rates * half.relative_rates
 
     def priors(self, code: Code) -> Floats:
-        """For each fault, the chance that it is not zero, unless it is erased."""
+        """Returns each fault's chance of not being zero, unless it is erased."""
         priors: Floats = code.halves.priors_from(self.rates(code)[None])[0]
         return priors
 
     def common_prior(self, code: Code) -> float | None:
-        """That of every fault, if all have one."""
+        """Returns the prior that all faults share, or None if they differ."""
         if self.is_by_fault(code):
             priors = self.priors(code)
             return float(priors[0]) if priors.min() == priors.max() else None
@@ -124,7 +125,10 @@ class Noise:
         return data if not code.layout.measurement_faults or self.p_measure == data else None
 
     def draws(self, code: Code) -> Floats:
-        """For each fault, the chance of an error there. A qudit's first fault draws for both."""
+        """Returns the chance with which the sampler draws an error at each fault.
+
+        A qudit's first fault draws for both, so its second has 0.
+        """
         rates: Floats = code.halves.in_both(self.rates(code))
         return (
             rates
@@ -133,12 +137,15 @@ class Noise:
         )
 
     def has_unequal_rates(self, code: Code) -> bool:
-        """Whether some faults are likelier than others, of those that can happen."""
+        """Returns whether some faults are likelier than others, of those that can happen."""
         draws = self.draws(code)
         return bool(draws[draws > 0].min() < draws.max())
 
     def anyon_density(self, code: Code) -> float:
-        """The share of checks that start as a cluster, if each has the mean number of faults."""
+        """Estimates the share of checks that start as a cluster.
+
+        It takes each check to have the mean number of faults.
+        """
         by_fault = self.is_by_fault(code)
         p = float(self.rates(code).mean()) if by_fault else max(self.p, self.p_measure)
         most, degree = (code.dim - 1) / code.dim, 2 * code.num_faults / code.num_checks
@@ -146,7 +153,10 @@ class Noise:
         return 1 - (1 - density) * math.pow(1 - self.p_erase, degree)
 
     def sampling_fields(self, code: Code, seed: int) -> dict[str, Any]:
-        """The noise's part of a kernel's job. Stored results rely on this key staying as it is."""
+        """Returns the noise's part of a kernel's job, with the key of its random stream.
+
+        Stored results rely on that key staying as it is.
+        """
         if isinstance(code, ModelCode):
             return {"key": _key(f"{seed} {code.digest}")} | code.sampling_tables()
         words = (seed, code.family, code.digest, code.dim, code.layout.layer_checks, code.rounds)
@@ -187,6 +197,7 @@ def _carries_its_noise(code: Code, name: str, value: Any) -> ValueError:
 
 
 def _gap(p: float) -> float:
+    """Returns -1 / log(1 - p), the scale of the sampler's skips between errors, or 0 for none."""
     return 0.0 if p == 0 else 1e-9 if p == 1 else -1 / math.log1p(-p)
 
 
@@ -195,7 +206,7 @@ def _is_array(value: Any) -> bool:
 
 
 def rate_limits(code: Code) -> tuple[float, float]:
-    """The p and the p_measure at which some fault would be uniform."""
+    """Returns the p and the p_measure at which some fault's value would be uniform."""
     most = (code.dim - 1) / code.dim
     if code.relative_rates is None:
         return most / code.halves.share, most

@@ -16,18 +16,21 @@ _STANDING_BY = 1e-300  # the prior of a fault that can happen, but whose duplica
 
 
 class Unexplained(ValueError):
-    """A shot's priors forbid every correction."""
+    """The error for a shot whose priors forbid every correction."""
 
 
 class Priors(NamedTuple):
-    """Each is shots × faults, or None."""
+    """The priors and the erasure mask of some shots. Each is shots × faults, or None."""
 
     p: Any = None
     erased: Any = None
 
     @classmethod
     def shaped(cls, code: Code, shots: int | None, p: Any, erased: Any) -> "Priors":
-        """Users' arrays, whose values are still to be checked. Without `shots`, they are of one."""
+        """Checks the shapes and types of a user's arrays, but not yet their values.
+
+        If `shots` is None, they are those of one shot.
+        """
         given = zip(cls._fields, (p, erased), strict=True)
         return cls(
             *(_as_rows(name, value, shots, code.halves.single.num_faults) for name, value in given)
@@ -41,14 +44,14 @@ class Priors(NamedTuple):
         return Priors(*(None if rows is None else rows[shots] for rows in self))
 
     def checked(self, locate: Locate) -> "Priors":
-        """Contiguous, and in types that the kernels read."""
+        """Checks the values, and returns them contiguous and in types that the kernels read."""
         return Priors(
             None if self.p is None else checked_priors(self.p, locate),
             None if self.erased is None else checked_mask(self.erased, locate),
         )
 
     def for_each_fault(self, code: Code) -> "Priors":
-        """From users' rows, which have the faults of one half."""
+        """Spreads a user's rows, which cover one half, over all the code's faults."""
         return Priors(
             None if self.p is None else code.halves.priors_from(self.p),
             None if self.erased is None else code.halves.in_both(self.erased),
@@ -60,7 +63,10 @@ class Priors(NamedTuple):
         return {names[name]: rows for name, rows in self.given.items()}
 
     def of_shot(self, row: int | slice, own: Floats, dim: int) -> Floats:
-        """On the host, where `own` stands in for priors that were not given."""
+        """Returns the priors of a shot or a slice on the host, with erased faults uniform.
+
+        `own` stands in for priors that were not given.
+        """
         p = own if self.p is None else to_host(self.p[row]).astype(np.float64)
         return p if self.erased is None else np.where(to_host(self.erased[row]), (dim - 1) / dim, p)
 
@@ -130,7 +136,10 @@ def checked_mask(rows: Any, locate: Locate) -> Any:
 
 
 def with_duplicates_merged(code: Code, priors: Any) -> Any:
-    """By shot. Of faults with one effect, the likeliest stands for them all."""
+    """Returns the priors, shots × faults, with those of duplicate columns combined.
+
+    Of faults with one effect, the likeliest stands for them all.
+    """
     if not code.graph.duplicate_columns:
         return priors
     merged = to_host(priors).astype(np.float64)
@@ -145,13 +154,13 @@ def with_duplicates_merged(code: Code, priors: Any) -> Any:
 
 
 def closed_parts(code: Code, priors: Floats) -> Any:
-    """Parts × checks: those that the faults which can happen keep neutral."""
+    """Returns parts × checks: the parts that no faults with a prior above 0 join to a boundary."""
     graph, possible = code.graph.edges, priors > 0
     return Graph(graph.checks, graph.tails[possible], graph.heads[possible], None).closed_parts()
 
 
 def stranded_check(code: Code, priors: Floats, syndrome: Integers) -> int | None:
-    """One whose charge no faults that can happen would explain."""
+    """Returns a check whose charge no faults with a prior above 0 can explain, or None."""
     parts = closed_parts(code, priors)
     charged = np.flatnonzero(parts @ syndrome.astype(np.int64) % code.dim)
     if not charged.size:

@@ -1,4 +1,4 @@
-"""The fewest faults that change a logical, and that no check sees.
+"""Finds a graph's distance: the fewest faults that change a logical, and that no check sees.
 
 Such an error is a sum of cycles, with the boundary as one node, so one of those will do. The
 shortest through a root is two shortest paths from it, and one fault that joins their ends.
@@ -22,7 +22,7 @@ class Cycle(NamedTuple):
 
 
 def logical_cycles(graph: Graph, dim: int, searches: int | None = None) -> Iterator[Cycle]:
-    """For each logical in turn, from at most `searches` roots each."""
+    """Yields each logical's shortest cycle, searching from at most `searches` roots each."""
     links = graph.links().astype(float)
     for row in range(graph.logicals.shape[0]):
         values = graph.logicals[[row]].toarray()[0] % dim
@@ -30,7 +30,7 @@ def logical_cycles(graph: Graph, dim: int, searches: int | None = None) -> Itera
 
 
 def longest_distance(graph: Graph) -> int:
-    """A bound on the distance, whatever the logicals are: twice a tree's depth, and one fault."""
+    """Returns a bound on the distance under any logicals: twice a tree's depth, plus one."""
     from scipy.sparse.csgraph import connected_components, dijkstra
 
     links = graph.links().astype(float)
@@ -41,7 +41,10 @@ def longest_distance(graph: Graph) -> int:
 
 
 def face_length(graph: Graph) -> int:
-    """The faults round a large face: the longest of the shortest loops through some faults."""
+    """Estimates how many faults go round a large face.
+
+    That is the longest of the shortest loops through each of a sample of faults.
+    """
     from scipy.sparse.csgraph import dijkstra
 
     links, longest = graph.links().astype(float), 0
@@ -57,6 +60,7 @@ def face_length(graph: Graph) -> int:
 
 
 def _shortest(graph: Graph, links: Sparse, values: Integers, dim: int, most: int | None) -> Cycle:
+    """Returns the shortest cycle that changes the logical `values`, from at most `most` roots."""
     from scipy.sparse.csgraph import dijkstra
 
     # The cycle has a fault of the logical, and so both its ends. The boundary comes first.
@@ -81,7 +85,7 @@ def _shortest(graph: Graph, links: Sparse, values: Integers, dim: int, most: int
 
 
 def _totals_from_root(graph: Graph, parents: Integers, values: Integers) -> Integers:
-    """The logical's value on the tree's path to each node, by pointer doubling."""
+    """Returns the logical's value on the tree's path to each node, by pointer doubling."""
     totals = np.zeros(len(parents), np.int64)
     down, up = parents[graph.heads] == graph.tails, parents[graph.tails] == graph.heads
     totals[graph.heads[down]] = values[down]

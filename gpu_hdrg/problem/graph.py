@@ -13,13 +13,16 @@ Sparse = Any  # a SciPy sparse array
 
 
 def starts_of(counts: Any) -> Integers:
-    """Where each of some runs begins, and then where the last one ends."""
+    """Returns where consecutive runs of these lengths begin, and then where the last one ends."""
     return np.concatenate([[0], np.cumsum(counts, dtype=np.int64)])
 
 
 @dataclass(frozen=True)
 class Graph:
-    """The node after the last check is the boundary."""
+    """An oriented graph whose nodes are checks, and whose edges are faults.
+
+    The node after the last check is the boundary.
+    """
 
     checks: int
     tails: Integers
@@ -27,7 +30,11 @@ class Graph:
     logicals: Sparse  # logicals × faults
 
     def repeated(self, rounds: int, open_end: bool) -> "Graph":
-        """One copy a round, then the measurement faults that join each round to the next."""
+        """Returns the graph of several rounds.
+
+        It has one copy for each round, and then the measurement faults that join each round to the
+        next. With `open_end`, further ones join the last round to the boundary.
+        """
         boundary = self.checks * rounds
         first = self.checks * np.arange(rounds)[:, None]
         measured = np.arange(boundary if open_end else boundary - self.checks)
@@ -45,7 +52,7 @@ class Graph:
         )
 
     def doubled(self) -> "Graph":
-        """Two copies side by side, each with logicals of its own. They share the boundary."""
+        """Returns two copies that share the boundary, each with logicals of its own."""
         tails, heads = (
             np.where(ends == self.checks, 2 * self.checks, [ends, ends + self.checks]).ravel()
             for ends in (self.tails, self.heads)
@@ -54,7 +61,7 @@ class Graph:
         return Graph(2 * self.checks, tails, heads, logicals)
 
     def incidence(self, dim: int) -> Sparse:
-        """The check matrix, with entries in 0..dim-1."""
+        """Returns the check matrix, with entries in 0..dim-1."""
         faults = len(self.tails)
         rows = np.concatenate([self.tails, self.heads])
         columns = np.tile(np.arange(faults), 2)
@@ -65,7 +72,7 @@ class Graph:
         )
 
     def adjacency(self) -> tuple[Integers, Integers, Integers]:
-        """Each check's first row, and by row a neighbour and the edge that leads there.
+        """Returns adjacency lists as in CSR: each check's start, the neighbours and the edges.
 
         Edge 2 * fault runs from tail to head, and 2 * fault + 1 back.
         """
@@ -80,18 +87,18 @@ class Graph:
         return start, targets[edges], edges
 
     def end_of(self, edge: int) -> int:
-        """The node that an edge leads to."""
+        """Returns the node that an edge leads to. Edges are numbered as in `adjacency`."""
         return int((self.tails if edge % 2 else self.heads)[edge // 2])
 
     def links(self) -> Sparse:
-        """How many faults join each two nodes, in the upper triangle."""
+        """Returns nodes × nodes, upper triangular: how many faults join each two."""
         low, high = np.minimum(self.tails, self.heads), np.maximum(self.tails, self.heads)
         nodes = self.checks + 1
         ends = (low.astype(np.int32), high.astype(np.int32))  # older csgraph takes no other type
         return scipy.sparse.csr_array((np.ones(len(low), np.int64), ends), (nodes, nodes))
 
     def duplicates(self) -> list[list[int]]:
-        """Groups of faults with one effect, on the checks and on the logicals."""
+        """Returns the groups of faults that have the same effect on checks and logicals."""
         pairs = self.tails.astype(np.int64) * (self.checks + 1) + self.heads
         _, group, sizes = np.unique(pairs, return_inverse=True, return_counts=True)
         parallel = np.flatnonzero((sizes[group] > 1) & (self.tails != self.heads))
@@ -104,7 +111,10 @@ class Graph:
         return [faults for faults in effects.values() if len(faults) > 1]
 
     def closed_parts(self) -> Sparse:
-        """Parts × checks: the connected parts with no boundary. Each is always neutral."""
+        """Returns the connected parts that reach no boundary, as parts × checks.
+
+        Each is neutral in every shot.
+        """
         from scipy.sparse.csgraph import connected_components
 
         _, labels = connected_components(self.links(), directed=False)
@@ -115,7 +125,10 @@ class Graph:
         )
 
     def observed_checks(self) -> NDArray[np.bool_]:
-        """Those that a path of faults joins to a logical's, without passing the boundary."""
+        """Returns a mask of the checks that can bear on a logical.
+
+        A path of faults joins each of them to a logical's fault, without passing the boundary.
+        """
         from scipy.sparse.csgraph import connected_components
 
         _, labels = connected_components(self.links()[:-1, :-1], directed=False)
@@ -123,7 +136,7 @@ class Graph:
         return np.isin(labels, labels[ends[ends < self.checks]])
 
     def tables(self) -> dict[str, Any]:
-        """The graph as the kernels take it."""
+        """Returns the graph as the fields of the kernels' `Table`."""
         start, neighbours, edges = self.adjacency()
         by_fault = self.logicals.tocsc()
         arrays = {

@@ -9,7 +9,10 @@ from gpu_hdrg.problem.graph import Integers, Sparse
 
 
 class Orientation(NamedTuple):
-    """row_scale[i] * H[i, j] * column_scale[j] is 1 at j's tail, and -1 at its head."""
+    """The scales that turn a check matrix H into an oriented graph, and its faults' ends.
+
+    row_scale[i] * H[i, j] * column_scale[j] is 1 at j's tail, and -1 at its head.
+    """
 
     tails: Integers
     heads: Integers
@@ -18,7 +21,7 @@ class Orientation(NamedTuple):
 
 
 def inverses(values: Any, dim: int) -> Integers:
-    """Modulo dim. A value that has none gets 0."""
+    """Returns each value's inverse modulo dim, or 0 where it has none."""
     distinct = np.flatnonzero(np.bincount(values, minlength=1))
     table = np.zeros(dim, np.int64)
     for value in distinct[np.gcd(distinct, dim) == 1].tolist():
@@ -28,7 +31,7 @@ def inverses(values: Any, dim: int) -> Integers:
 
 
 def orient(matrix: Sparse, dim: int) -> Orientation:
-    """`matrix` has entries in 1..dim-1."""
+    """Returns the orientation of a matrix with entries in 1..dim-1, or raises if it has none."""
     columns = matrix.tocsc()
     checks, faults = columns.shape
     weights = np.diff(columns.indptr)
@@ -74,7 +77,7 @@ def orient(matrix: Sparse, dim: int) -> Orientation:
 
 
 def scales_along(checks: int, tails: Integers, heads: Integers, ratios: Integers, dim: int) -> Any:
-    """Scales with head = tail * ratio along a spanning forest."""
+    """Returns a scale for each check, with head = tail * ratio along a spanning forest."""
     from scipy.sparse.csgraph import breadth_first_order, connected_components
 
     def graph(rows: Any, columns: Any) -> Sparse:

@@ -17,7 +17,10 @@ MAX_FAULTS = 2**28
 
 @dataclass(frozen=True)
 class Layout:
-    """Checks go round by round. So do the data faults, and then the measurement faults."""
+    """How a code's checks and faults are numbered. A *layer* is one round's share of them.
+
+    Checks go round by round. So do the data faults, and then the measurement faults.
+    """
 
     layer_axes: tuple[int, ...]  # of one round's checks
     layer_faults: int
@@ -30,7 +33,7 @@ class Layout:
 
     @property
     def axes(self) -> tuple[int, ...]:
-        """The shape that a shot's checks may keep."""
+        """The shape of a shot's checks before they are flattened, with the rounds first."""
         return self.rounds, *self.layer_axes
 
     @property
@@ -43,7 +46,7 @@ class Layout:
 
 
 class GraphView(ABC):
-    """Says how the kernels hold a problem, and turns shots into their convention and back."""
+    """A problem as the kernels' graph. It also converts shots to their convention and back."""
 
     def __init__(self, dim: int, layout: Layout, num_logicals: int) -> None:
         self._dim, self._layout, self._num_logicals = dim, layout, num_logicals
@@ -64,7 +67,7 @@ class GraphView(ABC):
 
     @abstractmethod
     def distance_bound(self) -> int | None:
-        """Returns at least the distance, at little cost. For most codes the two are equal."""
+        """Returns a cheap upper bound on the distance. For most codes the two are equal."""
 
     @property
     @abstractmethod
@@ -96,11 +99,14 @@ class GraphView(ABC):
 
     @abstractmethod
     def closed_charges(self, syndromes: Integers) -> Integers:
-        """Shots × parts with no boundary. A row's first non-zero value is that part's charge."""
+        """Returns shots × the parts that reach no boundary, all 0 if each part is neutral.
+
+        A row's first non-zero value is that part's charge. Later values may be running totals.
+        """
 
     @abstractmethod
     def closed_part_name(self, part: int) -> str:
-        """Names one of those parts in an error."""
+        """Returns the words that name a part of `closed_charges` in an error message."""
 
 
 class DecodingProblem(ABC):

@@ -19,7 +19,9 @@ _MOST_SEARCHES, _MOST_SEARCHED_FAULTS = 64, 1 << 20
 
 
 class TableGraph(GraphView):
-    """It rescales rows and columns, so that each fault adds 1 at one end and -1 at the other.
+    """The graph of a check matrix, which the kernels read from arrays.
+
+    It rescales rows and columns, so that each fault adds 1 at one end and -1 at the other.
 
     The matrices are those of one round. A fault whose prior is 0 does not count in the distance.
     """
@@ -44,7 +46,7 @@ class TableGraph(GraphView):
         return Graph(self._layout.layer_checks, tails, heads, logicals)
 
     def check_matrix(self) -> Sparse:
-        """Returns that of all rounds, in the user's convention."""
+        """Returns the check matrix of all rounds, in the user's convention."""
         rows, columns = (
             inverses(self._check_scale, self._dim),
             inverses(self.fault_scale, self._dim),
@@ -52,7 +54,7 @@ class TableGraph(GraphView):
         return _scaled(self.edges.incidence(self._dim), rows, columns, self._dim)
 
     def logicals(self) -> Sparse:
-        """Returns those of all rounds, in the user's convention."""
+        """Returns the logicals of all rounds, in the user's convention."""
         return _scaled(self.edges.logicals, None, inverses(self.fault_scale, self._dim), self._dim)
 
     def distance(self) -> int | None:
@@ -76,6 +78,7 @@ class TableGraph(GraphView):
         return self.layer().duplicates()
 
     def _possible_layer(self) -> Graph:
+        """Returns the graph of one round, without the faults whose prior is 0."""
         layer = self.layer()
         if self._priors is None:
             return layer

@@ -88,6 +88,7 @@ def replay(
 
 
 def _find(file: PathLike, where: Mapping[str, Any], shot: int | None) -> tuple[Labels, int, int]:
+    """Returns the point, the seed and the number of the shot to replay."""
     ledger = read_files([file])
     rows = select([point.as_row() | {"point": point} for point in ledger.points()], where)
     kept = {row["point"] for row in rows}
@@ -108,6 +109,7 @@ def _find(file: PathLike, where: Mapping[str, Any], shot: int | None) -> tuple[L
 
 
 def rerun(point: Labels, seed: int, shot: int) -> Replayed:
+    """Samples and decodes a stored shot again on the CPU, and records its clustering."""
     (code, noise), spec = code_and_noise(point, None), DecoderSpec.parse(point.decoder)
     if (revision := spec.revision) != point.revision:
         raise ValueError(
@@ -128,6 +130,7 @@ def rerun(point: Labels, seed: int, shot: int) -> Replayed:
 
 
 def _loop(graph: Graph, left: Integers, dim: int) -> Integers:
+    """Returns the faults of those connected parts of `left` that change a logical."""
     from scipy.sparse.csgraph import connected_components
 
     faults = np.flatnonzero(left)

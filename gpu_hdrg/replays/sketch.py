@@ -42,6 +42,7 @@ class Sketch:
         self._dots(ax)
 
     def fusions(self, ax: "Axes", fusions: Sequence[Fusion], title: str) -> None:
+        """Draws one panel's fusions, and then merges their clusters for the next panel."""
         clusters = {*self._members, *(fusion.absorbed for fusion in fusions)}
         self._frame(ax, f"{title}: {len(fusions)} of {len(clusters)} clusters move")
         faults = [edge // 2 for fusion in fusions for edge in fusion.edges]

@@ -49,7 +49,7 @@ class HiddenCharges:
         return made
 
     def decode_batch(self, rows: Any, fuse: Callable[[Moves], Any]) -> None:
-        """`rows` is shots × checks, and says where the anyons are."""
+        """Steers many shots. `rows` is shots × checks, and says where the anyons are."""
         with_memory_for("checking the anyons", rows, lambda: _check_flags(rows))
         size = shots_together(self._code.num_checks)
         for first in range(0, len(rows), size):
@@ -59,6 +59,7 @@ class HiddenCharges:
     def _converse(
         self, occupied: Flags, first_shot: int | None, fuse: Callable[[Moves], Any], split: Split
     ) -> None:
+        """Clusters the shots an iteration at a time, and asks `fuse` about each one's moves."""
         shots, checks = occupied.shape
         verdicts = np.zeros((shots, checks + 1), np.int32)
         routes, absorbed = Routes(self._code.graph.edges, shots), []
@@ -92,7 +93,11 @@ class HiddenCharges:
 
 
 def _apart(moves: Rows, nodes: int) -> list[Any]:
-    """Within an epoch, moves that share a target take their turns."""
+    """Splits a turn's moves into calls of the callback, and returns each call's rows.
+
+    Each epoch has its own calls. Moves that share a target, other than the boundary, go in
+    different ones.
+    """
     calls: list[Any] = []
     for own in epochs_of(moves):
         shots, targets = moves[own, 0], moves[own, 2]

@@ -1,4 +1,4 @@
-"""What an HDRG decoder did on one shot, iteration by iteration. Clusters go by their root check."""
+"""Reads what an HDRG decoder did in each iteration of a shot. A cluster's root check names it."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -26,7 +26,10 @@ class Fusion:
 
 @dataclass
 class Iteration:
-    """`links` and `vertices` hold a distance and a weight, and only `mwm` fills them."""
+    """One iteration of an HDRG decoder on a shot.
+
+    `links` and `vertices` hold a distance and a weight, and only `mwm` fills them.
+    """
 
     links: dict[tuple[int, int], tuple[int, float]] = field(default_factory=dict)
     vertices: dict[int, tuple[int, float]] = field(default_factory=dict)
@@ -34,6 +37,7 @@ class Iteration:
 
 
 def read_journal(engine: KernelEngine, syndrome: Integers, **inputs: Any) -> list[Iteration]:
+    """Decodes one shot with its journal on, and returns the iterations."""
     journal: list[Iteration] = []
     for_each_batch(engine.device, 1, 1, lambda _: journal.extend(_read(engine, syndrome, inputs)))
     return journal

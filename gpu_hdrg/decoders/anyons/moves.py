@@ -12,7 +12,7 @@ _BOUNDARY = -1
 
 @dataclass(frozen=True)
 class Move:
-    """Take all that sits at the check `source` along a path, and fuse it with that at `target`.
+    """An order to take all that sits at `source` along a path, and fuse it with that at `target`.
 
     Attributes:
         source: A check.
@@ -38,7 +38,7 @@ class Move:
 
 
 class Moves:
-    """Many of a `Move` at once, of which no two touch the same anyon.
+    """A batch of moves as arrays. No two of them touch the same anyon.
 
     Attributes:
         shot: For each move, its row of the batch.

@@ -45,7 +45,10 @@ class NoHistoryEngine(HostEngine):
 
 
 def _with_multiplicities(code: Code, parity: Sparse, p: float) -> Any:
-    """Adds an edge between checks two steps apart, lighter by the logarithm of the ways there."""
+    """Returns PyMatching's graph for the Λs, weighted by the multiplicity of short paths.
+
+    Checks two steps apart get an extra edge, lighter by the logarithm of the ways between them.
+    """
     start, neighbours, edges = code.graph.edges.adjacency()
     # Each two faults that meet at a check make one way.
     owner = np.repeat(np.arange(code.num_checks), np.diff(start))

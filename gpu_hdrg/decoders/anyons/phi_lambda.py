@@ -23,12 +23,15 @@ _MOST_PRIOR = 0.45
 
 
 def phis_of(syndromes: Any) -> Any:
-    """What the Φ stage sees: the syndromes without their Λs."""
+    """Returns what the Φ stage sees: the syndromes without their Λs."""
     return syndromes * (syndromes != LAMBDA)
 
 
 class PhiLambdaEngine(Engine):
-    """Its three kernels hand their arrays on within the device."""
+    """The Φ-Λ decoder that uses history: the Φ stage, the Λs' priors, and then `bp`.
+
+    The arrays stay on the device between those three kernels.
+    """
 
     def __init__(self, phi_stage: KernelEngine) -> None:
         code, p, device = phi_stage.code, phi_stage.noise.p, phi_stage.device
@@ -76,7 +79,7 @@ class PhiLambdaEngine(Engine):
         return Trials(self.phi_stage.kernel, 3 * code.num_faults, run)
 
     def _run(self, syndromes: Any, predict: bool) -> tuple[Any, Any]:
-        """Logical values or corrections, and the outcomes of the Φ stage."""
+        """Returns logical values or corrections, and the outcomes of the Φ stage."""
         code, shots, stage = self.code, len(syndromes), self._lambda_stage
         shapes = self.phi_stage.shapes("corrections", "crossed")
         phis = self.phi_stage.kernel.run_on_device(shots, {"syndromes": phis_of(syndromes)}, shapes)

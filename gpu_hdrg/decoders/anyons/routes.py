@@ -31,7 +31,7 @@ class Routes:
         self._graph, self._shots = graph, shots
         self._waiting: list[Turn] = []
         self.count = 0
-        # For those that are worked out.
+        # The paths that have been worked out so far.
         self._edges: Integers = np.zeros(0, np.int64)
         self._starts: Integers = np.zeros(1, np.int64)
         self._targets: Integers = np.zeros(0, np.int64)  # as places: a node of a shot
@@ -42,7 +42,7 @@ class Routes:
         self.count += len(turn.moves)
 
     def edges(self, moves: Integers) -> tuple[Integers, Integers]:
-        """The lengths of these moves' paths, and their edges, one path after another."""
+        """Returns the lengths of these moves' paths, and their edges, one path after another."""
         while self._waiting:
             turn = self._waiting.pop(0)
             owners, edges = turn.paths()
@@ -53,13 +53,16 @@ class Routes:
         return lengths, self._edges[_runs(self._starts[moves], lengths)]
 
     def ends(self, edges: Integers) -> Integers:
-        """The nodes that these edges lead to."""
+        """Returns the nodes that these edges lead to."""
         faults = edges >> 1
         nodes: Integers = np.where(edges & 1, self._graph.tails[faults], self._graph.heads[faults])
         return nodes
 
     def _fill(self, moves: Integers, owners: Integers, edges: Integers) -> None:
-        """For one epoch, whose gaps all lie in clusters that earlier ones made."""
+        """Stores the whole paths of one epoch's moves. `owners` has each edge's move.
+
+        All their gaps lie in clusters that earlier epochs made.
+        """
         nodes = self._graph.checks + 1
         if not self._move_from.size:
             self._move_from = np.full(self._shots * nodes, _UNMOVED)
@@ -86,7 +89,10 @@ class Routes:
     def _bridges(
         self, gaps: Integers, owners: Integers, here: Integers, there: Integers
     ) -> list[_Pieces]:
-        """Both sides of a gap follow their moves, the earlier one first, until they meet."""
+        """Returns the pieces of earlier paths that lead across each gap, from `here` to `there`.
+
+        Both sides of a gap follow their moves, the earlier one first, until they meet.
+        """
         parts: list[_Pieces] = []
         while gaps.size:
             near, far = self._move_from[here], self._move_from[there]
@@ -102,12 +108,16 @@ class Routes:
 
 
 def _runs(first: Integers, lengths: Integers) -> Integers:
+    """Returns the ranges from `first` to `first + lengths`, one after another."""
     starts = starts_of(lengths)
     return np.repeat(first - starts[:-1], lengths) + np.arange(starts[-1])
 
 
 def _joined(parts: list[_Pieces], store: Integers) -> tuple[Integers, Integers]:
-    """Each step's move and edge, but for the steps that only undo the one before."""
+    """Joins pieces into paths, and returns each step's move and edge.
+
+    A step and the next one cancel if that only undoes it.
+    """
     keys, *columns = map(np.concatenate, zip(*parts, strict=True))
     order = np.argsort(keys, kind="stable")
     moves, first, lengths, backwards = (column[order] for column in columns)

@@ -38,7 +38,7 @@ class BeliefEngine(KernelEngine):
     """`bp` on a device."""
 
     def with_confidence(self, syndromes: Any, priors: Priors, predict: bool) -> tuple[Any, Any]:
-        """As `predict` or `correct`, with a confidence for each shot."""
+        """Returns what `predict` or `correct` does, and a confidence for each shot."""
         shapes = self.shapes() if predict else self.shapes("corrections")
         shapes["confidence"] = ()
         found = self.kernel.run_on_device(len(syndromes), self._inputs(syndromes, priors), shapes)
@@ -50,6 +50,7 @@ class BeliefEngine(KernelEngine):
 
 
 def _engine(code: Code, options: Options, noise: Noise, device: Device) -> KernelEngine:
+    """Builds `bp`'s engine, with the kernel program that suits the code, noise and options."""
     p, dense = (
         with_duplicates_merged(code, noise.priors(code)[None])[0],
         code.dim <= _LARGEST_DENSE_DIM,
@@ -87,7 +88,7 @@ def _engine(code: Code, options: Options, noise: Noise, device: Device) -> Kerne
 
 
 def _early_exit_size(code: Code, noise: Noise, p: Any) -> int:
-    """Returns the most checks of a cluster that a short run may leave, or 0 for no such run."""
+    """Returns the most checks that a cluster may have at an early exit, or 0 for no early exit."""
     if code.dim > _LARGEST_DENSE_DIM:
         size = 16
     elif noise.varies or p.max() < _EARLY_EXIT_P:
@@ -98,7 +99,7 @@ def _early_exit_size(code: Code, noise: Noise, p: Any) -> int:
 
 
 def _weighs_alike(code: Code, noise: Noise, odds: Any) -> bool:
-    """Whether any one fault is always likelier than any two."""
+    """Returns whether any one fault is always likelier than any two."""
     apart = code.halves.partners is None and not isinstance(code, ModelCode)
     return apart and not noise.varies and bool(odds.min() > odds.max() ** 2)
 
@@ -116,7 +117,10 @@ def _subproblem_weight(code: Code) -> int:
 
 
 def _correlation_fields(found: Correlations) -> dict[str, Any]:
-    """Each group of faults has as many rows as the one of them with most correlated faults."""
+    """Returns the kernel's tables of correlated faults, in groups of `LANES` faults.
+
+    Each group has as many rows as its member with the most correlated faults.
+    """
     total, together = np.maximum(found.total, _LEAST_ODDS), found.together
     counts = np.diff(together.indptr)
     start = starts_of(np.maximum.reduceat(counts, np.arange(0, len(counts), LANES)))
@@ -137,6 +141,7 @@ def _correlation_fields(found: Correlations) -> dict[str, Any]:
 
 
 def _odds(p: Any, dim: int) -> Any:
+    """Returns the odds of one particular non-zero value against zero."""
     return p / (dim - 1) / np.maximum(1 - p, 1e-300)
 
 

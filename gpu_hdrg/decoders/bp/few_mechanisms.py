@@ -23,7 +23,7 @@ _HIGHEST_PRIOR = 0.25  # with likelier faults, few mechanisms are no likelier th
 
 
 def mechanism_fields(code: ModelCode) -> dict[str, Any]:
-    """Empty where the search does not apply."""
+    """Returns the search's part of the kernel's job, which is empty where it does not apply."""
     distance, priors = code.graph.distance_bound(), code.priors
     if distance is None or distance < 3 or priors.max() > _HIGHEST_PRIOR:
         return {}
@@ -56,7 +56,7 @@ def mechanism_fields(code: ModelCode) -> dict[str, Any]:
 
 
 def _distinct_mechanisms(code: ModelCode) -> tuple[Sparse, Floats]:
-    """Mechanisms × faults, and their chances. Those with the same faults count as one.
+    """Returns mechanisms × faults, and their chances. Those with the same faults count as one.
 
     The first has no faults, and stands for no mechanism.
     """
@@ -71,7 +71,10 @@ def _distinct_mechanisms(code: ModelCode) -> tuple[Sparse, Floats]:
 
 
 def _weights(chances: Any) -> Integers:
-    """Minus log2, in 256ths and to within 0.09. It is a float's bits, so every machine agrees."""
+    """Returns -log2 of each chance, in 256ths and to within 0.09.
+
+    It is read from a float's bits, so every machine agrees.
+    """
     bits = np.asarray(chances, np.float32).view(np.int32).astype(np.int64)
     weights: Integers = (int(np.float32(1).view(np.int32)) - bits) >> 15
     return weights

@@ -16,7 +16,10 @@ _DX, _DY, _CORNERS = np.array([0, 0, 1, 1]), np.array([0, 1, 1, 0]), np.array([0
 
 @lru_cache(maxsize=8)
 def plaquette_fields(code: LatticeCode) -> dict[str, Any]:
-    """On the plane, the squares at its open sides have two corners on the boundary."""
+    """Returns the kernel's tables of a lattice's squares.
+
+    On the plane, the squares at its open sides have two corners on the boundary.
+    """
     L, width, periodic = code.L, code.width, code.periodic
     half, y, x = (
         grid.reshape(-1, 1)
@@ -60,7 +63,10 @@ def plaquette_fields(code: LatticeCode) -> dict[str, Any]:
 
 
 def _colours(x: Integers, y: Integers, L: int, periodic: bool) -> Integers:
-    """Squares of one colour share no check. An odd torus needs more colours, at its seams."""
+    """Returns a colour for each square, so that squares of one colour share no check.
+
+    An odd torus needs more colours, at its seams.
+    """
     across, down = (np.where(periodic & (k == L - 1) & (L % 2 == 1), 2, k % 2) for k in (x, y))
     colours: Integers = np.array([[0, 2, 4], [3, 1, 5], [6, 7, 8]])[down, across]
     return colours
@@ -69,6 +75,7 @@ def _colours(x: Integers, y: Integers, L: int, periodic: bool) -> Integers:
 def _faults_at(
     code: LatticeCode, half: Integers, x: Integers, y: Integers, ports: Integers
 ) -> Integers:
+    """Returns the fault at each port of the checks at (x, y), or `num_faults` where none is."""
     L, width = code.L, code.width
     x, y = x - (ports == 2), y - (ports == 3)
     x, y = (x % L, y % L) if code.periodic else (x, y)

@@ -13,7 +13,10 @@ LANES = constant("kLanes")
 
 
 def arrange_in_groups(colours: Integers, *keys: Integers) -> tuple[Integers, Integers]:
-    """Each item's position, LANES * group + lane, and each colour's first group."""
+    """Packs items into groups of `LANES` that have one colour, sorted by `keys` within it.
+
+    Returns each item's position, LANES * group + lane, and each colour's first group.
+    """
     order, counts = np.lexsort((*keys, colours)), np.bincount(colours)
     colour_start = starts_of(-(-counts // LANES))
     positions = np.empty(len(colours), np.int64)
@@ -23,17 +26,21 @@ def arrange_in_groups(colours: Integers, *keys: Integers) -> tuple[Integers, Int
 
 
 def by_lanes(table: Integers) -> Integers:
-    """From items × columns to groups × columns × lanes."""
+    """Rearranges a table of items × columns as groups × columns × lanes."""
     return table.reshape(-1, LANES, table.shape[1]).transpose(0, 2, 1)
 
 
 def as_fields(tables: dict[str, Integers], places: int) -> dict[str, Any]:
+    """Returns the tables as fields of a kernel's job, with their counts of colours and ports."""
     counts = {"colours": len(tables["colour_start"]) - 1, "ports": places // LANES}
     return counts | {name: np.ascontiguousarray(table, np.int32) for name, table in tables.items()}
 
 
 def colour_checks(graph: Graph) -> Integers:
-    """A proper colouring: a checkerboard, with further colours only where that clashes."""
+    """Returns a colour for each check, so that neighbours differ.
+
+    It is a checkerboard, with further colours only where that clashes.
+    """
     from scipy.sparse.csgraph import connected_components, dijkstra
 
     links = graph.links()[:-1, :-1]
@@ -52,7 +59,10 @@ def colour_checks(graph: Graph) -> Integers:
 
 @lru_cache(maxsize=8)
 def check_fields(code: Code) -> dict[str, Any]:
-    """As kernels/belief/checks.h takes them. A port's place is LANES * index + lane."""
+    """Returns the checks' schedule, as kernels/belief/checks.h takes it.
+
+    A *port* is one end of a fault. Its place is LANES * index + lane.
+    """
     graph = code.graph.edges
     start, _, edges = graph.adjacency()
     degrees = np.diff(start)

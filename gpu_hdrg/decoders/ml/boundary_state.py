@@ -17,7 +17,7 @@ import numpy as np
 
 from gpu_hdrg.arrays import library_of
 
-# Along the column, for each fit. At chi = 8, one leaves twice the error of three.
+# Passes along the column for each fit. At chi = 8, one leaves twice the error of three.
 _PASSES = 3
 # The least share of the state that a logical value has. The rest of its weight is kept aside as a
 # logarithm, so that an unlikely value neither underflows nor is truncated away.
@@ -28,18 +28,22 @@ State = list[Any]
 
 
 class Column(NamedTuple):
-    """Its tables are sites × shots × dim × dim."""
+    """The weights of one column of spins. Its tables are sites × shots × dim × dim."""
 
     links: Any  # [spin above, spin]
     onward: Any  # symmetric, to the next column, for all but the last site. None at the end.
 
 
 def bonds_of(sites: int, dim: int, chi: int) -> list[int]:
+    """Returns the dimension of each bond, both ends included: chi, or less where that is exact."""
     return [min(chi, dim ** min(i, sites - i, chi.bit_length())) for i in range(sites + 1)]
 
 
 def log_sums(columns: Iterable[Column], chi: int) -> Any:
-    """Shots × dim. Truncation or rounding can make a sum negative, and then this has its size."""
+    """Returns the logarithm of the sum for each logical value, as shots × dim.
+
+    Truncation or rounding can make a sum negative. Its absolute value is then taken.
+    """
     state: State = []
     for column in columns:
         sites, shots, dim, _ = column.links.shape
@@ -64,7 +68,7 @@ def log_sums(columns: Iterable[Column], chi: int) -> Any:
 
 
 def _start(xp: Any, sites: int, dim: int, chi: int) -> tuple[State, State]:
-    """The state that is 1 everywhere, and a first guess with full bonds that holds it."""
+    """Returns the state that is 1 everywhere, and a first guess with full bonds that holds it."""
     bonds, generator = bonds_of(sites, dim, chi), np.random.RandomState(0)  # whose stream is fixed
     state, guess = [], []
     for left, right in itertools.pairwise(bonds):
@@ -77,8 +81,10 @@ def _start(xp: Any, sites: int, dim: int, chi: int) -> tuple[State, State]:
 
 
 class _Chain(NamedTuple):
-    """A state times a column's weights, from one end. A site's *side* is all that comes before it,
-    summed against another state: shots × dim × that one's bond × this one's.
+    """A state times a column's weights, read from one end.
+
+    A site's *side* is all that comes before it, summed against another state: shots × dim × that
+    one's bond × this one's.
     """
 
     state: State
@@ -99,7 +105,7 @@ class _Chain(NamedTuple):
         return _Chain(_turned(self.state), first, links, self.onward[::-1])
 
     def sides(self, other: State) -> tuple[State, Any]:
-        """With the logarithm of the last one's scale."""
+        """Returns each site's side against `other`, and the logarithm of the last one's scale."""
         sides, log = [self.first], 0.0
         for i in range(len(self.links)):
             side, scale = self._next_side(i, sides[-1] @ self.state[i], other[i])
@@ -108,7 +114,7 @@ class _Chain(NamedTuple):
         return sides, log
 
     def fit(self, far_sides: State) -> tuple[State, State, Any]:
-        """The best state, given the sides from the other end. Also its own sides, and its scale."""
+        """Returns the best state given the far end's sides, its own sides, and its log scale."""
         fitted, sides, log = [], [self.first], 0.0
         for i, far in enumerate(far_sides):
             near = sides[-1] @ self.state[i]
@@ -130,10 +136,12 @@ class _Chain(NamedTuple):
 
 
 def _turned(state: State) -> State:
+    """Returns the state as it reads from its other end."""
     return [site.swapaxes(2, 3) for site in state[::-1]]
 
 
 def _mixed(table: Any, site: Any) -> Any:
+    """Returns the site with a dim × dim table applied to its spin. None leaves it as it is."""
     if table is None:
         return site
     shots, dim, left, right = site.shape
@@ -150,6 +158,10 @@ def _normalised(site: Any) -> tuple[Any, Any]:
 
 
 def _levelled(last: Any, logs: Any) -> tuple[Any, Any]:
+    """Rescales the last site so that no logical value is below `_LEAST_SHARE` of the largest.
+
+    Returns it with the logarithms that make up for that.
+    """
     xp = library_of(last)
     held = xp.log(_norms(last.reshape(*logs.shape, -1)))
     whole = logs + held
@@ -158,7 +170,10 @@ def _levelled(last: Any, logs: Any) -> tuple[Any, Any]:
 
 
 def _orthonormal(site: Any) -> Any:
-    """It spans what the site does over its spin and its first bond, and more if that is little."""
+    """Returns an orthonormal basis for a site, over its spin and its first bond.
+
+    It spans what the site does, and more if the site's rank is low.
+    """
     shots, dim, left, right = site.shape
     tall = site.reshape(shots, dim * left, right)
     basis = np.linalg.qr(tall)[0] if library_of(site) is np else basis_by_reflections(tall)
@@ -166,7 +181,10 @@ def _orthonormal(site: Any) -> Any:
 
 
 def basis_by_reflections(tall: Any) -> Any:
-    """The Q of a QR, for all shots at once. CuPy's own calls cuSOLVER for one matrix at a time."""
+    """Returns the Q of a QR for all shots at once, by Householder reflections.
+
+    CuPy's own QR calls cuSOLVER for one matrix at a time.
+    """
     xp, (_, rows, columns) = library_of(tall), tall.shape
     units, below = xp.asarray(np.eye(rows)), xp.asarray(np.triu(np.ones((columns, rows))))
     mirrors = []

@@ -32,8 +32,9 @@ _MOST_CHI = 1024
 _FIRST_CHI, _LAST_CHI = 8, 256
 _TOLERANCE = 0.1  # on each chance, were it to change as much again
 _MOST_BYTES = 1 << 30  # of one shot
-_CPU_BYTES, _CPU_SHOTS = 1 << 27, 128  # together. With fewer shots, NumPy's calls take the time.
-_SMALLEST_PRIOR = 1e-30  # but for 0
+# The limits of one batch on the CPU. With fewer shots, the overhead of NumPy's calls dominates.
+_CPU_BYTES, _CPU_SHOTS = 1 << 27, 128
+_SMALLEST_PRIOR = 1e-30  # smaller priors are raised to this, unless they are 0
 # Where some odds are this far from even, rounding can swamp a shot that has many errors. Then the
 # sums from the left and from the right differ, and the shot is summed with flatter priors.
 _SAFE_ODDS, _FLATTEST_ODDS, _AGREEMENT = 1e-3, 1e-5, 0.1
@@ -52,7 +53,7 @@ class _Made(Finisher):
 
 
 class LikelihoodEngine(HostEngine):
-    """Its correction is that of `bp`, moved to the likeliest logical value."""
+    """`ml` on a device. Its correction is that of `bp`, moved to the likeliest logical value."""
 
     least_shots = _CPU_SHOTS // 2
 
@@ -63,7 +64,7 @@ class LikelihoodEngine(HostEngine):
         self._priors = priors if forbids(code, noise) else np.maximum(priors, LEAST_P)
 
     def likelihoods(self, syndromes: Integers, priors: Priors = NO_PRIORS) -> Floats:
-        """Shots × dim."""
+        """Returns the chance of each logical value, as shots × dim."""
         self._bp.decode(syndromes, priors)  # which refuses a shot that its priors forbid
         return self._chances(syndromes, priors, only_the_likeliest=False)
 
@@ -95,7 +96,11 @@ class LikelihoodEngine(HostEngine):
         return chances
 
     def _converged_logs(self, across: Integers, p: Floats, only_the_likeliest: bool) -> Floats:
-        """Flatter priors keep the likeliest value of a swamped shot, but not its chance."""
+        """Returns `_logs` at a chi that grows until each shot converges, or raises.
+
+        With `only_the_likeliest`, a shot that rounding swamps gets flatter priors. Those keep its
+        likeliest value, but not that value's chance.
+        """
         dim, ladder = self.code.dim, _ladder(self.code)
         logs, unsure = self._climb(across, p, ladder[:2])
         log_odds = _log_odds(p, dim)
@@ -119,7 +124,9 @@ class LikelihoodEngine(HostEngine):
     def _climb(
         self, across: Integers, p: Floats, ladder: list[int], first: Floats | None = None
     ) -> tuple[Floats, Any]:
-        """Takes each shot up the ladder until two sums agree. Also returns where none did.
+        """Raises each shot's chi along `ladder` until two sums agree.
+
+        Returns the logarithms of the last sums, and a mask of the shots where none agreed.
 
         `first` has the sums at the first chi, if they are known. Each sum starts from the other
         side than the last, so that their errors are independent.
@@ -136,6 +143,7 @@ class LikelihoodEngine(HostEngine):
         return logs, unsure
 
     def _logs_at_fixed_chi(self, across: Integers, p: Floats) -> Floats:
+        """Returns `_logs` at the user's chi, with flatter priors for shots that rounding swamps."""
         dim, chi = self.code.dim, self._chi
         logs, log_odds = self._logs(across, p, chi, backwards=False), _log_odds(p, dim)
         steep = _are_steep(log_odds)
@@ -150,6 +158,10 @@ class LikelihoodEngine(HostEngine):
         return logs
 
     def _logs(self, across: Integers, p: Floats, chi: int, backwards: bool) -> Floats:
+        """Returns shots × dim: the logarithm of the sum for each value of the last spin.
+
+        `across` is an error on the horizontal faults that explains the syndrome.
+        """
         device, logs = self.device, np.empty((len(p), self.code.dim))
         if device.chosen_by_auto and len(p) * device.in_flight < _COST.least_gpu_shots:
             device = CPU
@@ -171,7 +183,7 @@ class LikelihoodEngine(HostEngine):
 
 
 def _ladder(code: Code) -> list[int]:
-    """The values of chi to try in turn. The one that is exact comes twice, to show rounding."""
+    """Returns the values of chi to try in turn. The exact one comes twice, to show rounding."""
     exact = code.dim ** min(code.required_L // 2, _LAST_CHI)
     ladder = [min(max(_FIRST_CHI, 2 * code.dim), _LAST_CHI // 2)]
     if exact <= 2 * ladder[0] or code.required_L < 4:
@@ -185,7 +197,7 @@ def _ladder(code: Code) -> list[int]:
 
 
 def _have_converged(logs: Floats, coarser: Floats) -> Any:
-    """By shot: whether each chance would hardly move, if its log odds changed as much again."""
+    """Returns by shot whether no chance would move far, if its log odds changed as much again."""
     with np.errstate(invalid="ignore", divide="ignore", over="ignore"):
         now, before = _log_odds_of_values(logs), _log_odds_of_values(coarser)
         change = np.abs(now - before)
@@ -194,14 +206,17 @@ def _have_converged(logs: Floats, coarser: Floats) -> Any:
 
 
 def _normalised(logs: Floats) -> Floats:
-    """Each shot's chances, from the logarithms of their weights."""
+    """Returns each shot's chances, from the logarithms of their weights."""
     weights = np.exp(logs - logs.max(axis=1, keepdims=True))
     chances: Floats = weights / weights.sum(axis=1, keepdims=True)
     return chances
 
 
 def _log_odds_of_values(logs: Floats) -> Floats:
-    """Chances beyond rounding count as equal, or their noise would look like a change."""
+    """Returns the log odds of each logical value, from the logarithms of the weights.
+
+    Chances are clipped near 0 and 1, or their rounding noise would look like a change.
+    """
     chances = np.clip(_normalised(logs), 1e-9, 1 - 1e-9)
     log_odds: Floats = np.log(chances) - np.log1p(-chances)
     return log_odds
@@ -214,10 +229,12 @@ def _log_odds(p: Floats, dim: int) -> Floats:
 
 
 def _are_steep(log_odds: Floats) -> Any:
+    """Returns by shot whether some fault's odds are so uneven that rounding may swamp the sum."""
     return (np.isfinite(log_odds) & (np.abs(log_odds) > -np.log(_SAFE_ODDS))).any(axis=1)
 
 
 def _columns(dim: int, across: Any, p: Any, backwards: bool) -> Iterator[Column]:
+    """Yields the weights of each column of faces, from the left or, if `backwards`, the right."""
     xp, (shots, L, _) = library_of(p), across.shape
     p_across, p_down = (
         p[:, : L * L].reshape(shots, L, L),
@@ -237,14 +254,14 @@ def _columns(dim: int, across: Any, p: Any, backwards: bool) -> Iterator[Column]
 
 
 def _agree(logs: Floats, other: Floats) -> Any:
-    """On the likeliest value's weight."""
+    """Returns by shot whether two sums agree on the likeliest value's weight."""
     best = np.maximum(logs, other).argmax(axis=1)[:, None]
     with np.errstate(invalid="ignore"):
         return np.abs(np.take_along_axis(logs - other, best, axis=1))[:, 0] < _AGREEMENT
 
 
 def _flattened(log_odds: Floats, dim: int) -> Floats:
-    """The priors at a temperature where the median fault's are safe."""
+    """Returns the priors at a temperature where the median fault's odds are safe from rounding."""
     sizes = np.where(np.isfinite(log_odds), np.abs(log_odds), 0)
     power = np.minimum(-np.log(_SAFE_ODDS) / np.median(sizes, axis=1).clip(1e-9), 1)
     odds = np.exp(power[:, None] * log_odds).clip(_FLATTEST_ODDS, 1 / _FLATTEST_ODDS)
@@ -253,7 +270,10 @@ def _flattened(log_odds: Floats, dim: int) -> Floats:
 
 
 def _shot_bytes(code: Code, chi: int) -> int:
-    """Two states and two lists of sides, and a column's tables while they are made."""
+    """Returns the memory that one shot takes at this chi.
+
+    That is two states, two lists of sides, and a column's tables while they are made.
+    """
     bond = max(bonds_of(code.required_L, code.dim, chi))
     return 8 * code.required_L * code.dim * (5 * bond**2 + 5 * code.dim)
 

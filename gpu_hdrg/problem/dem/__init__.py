@@ -1,1 +1,1 @@
-"""Stim's and sdim's detector error models: their parsers, and the way from mechanisms to edges."""
+"""Reads Stim's and sdim's detector error models, and splits their mechanisms into edges."""

@@ -1,4 +1,4 @@
-"""What a model's mechanisms make of its edges: each one's prior, and which of them err together."""
+"""Computes each edge's prior from a model's mechanisms, and which edges err together."""
 
 from typing import Any, NamedTuple
 
@@ -14,7 +14,7 @@ _SMALL = 1e-7  # below that, a sum of chances is nearer the truth than a rounded
 
 
 class Correlations(NamedTuple):
-    """To first order in the mechanisms' chances."""
+    """The chances that edges err alone and in pairs, to first order in those of the mechanisms."""
 
     total: Floats  # by edge: the chance that it errs
     alone: Floats  # and that it does with no other
@@ -22,7 +22,7 @@ class Correlations(NamedTuple):
 
 
 class Shares:
-    """Says how likely each edge is to err, once a mechanism has happened.
+    """The chance that each edge errs, given that a mechanism has happened.
 
     A uniform multiple is not zero with chance (dim - 1) / dim. Of a triangle's dim² sums, dim - 1
     lie on its diagonal, and count for that edge in place of the other two.
@@ -46,6 +46,7 @@ class Shares:
         self._lone = model.chances * (dim - 1) * _powers(1 / dim, np.diff(lines.held.indptr))
 
     def priors(self) -> Floats:
+        """Returns the chance that each edge is not zero."""
         by_edge = self._hits @ self._edges
         by_edge.data = np.minimum(by_edge.data, self._most if self._model.uniform else 1)
         by_edge = scipy.sparse.csr_array((_diagonal(self._model.chances) @ by_edge).T)
@@ -74,7 +75,10 @@ class Shares:
         return Correlations(edges.T @ totals, edges.T @ alone, together.sorted_indices())
 
     def _within_triangles(self) -> Sparse:
-        """How far the product of two shares overcounts. A diagonal never errs with its sides."""
+        """Returns lines × lines: how far the product of two shares overcounts in a triangle.
+
+        A diagonal never errs together with its sides.
+        """
         lines, dim = self._lines, self._model.dim
         side, diagonal = self._most * self._most, self._most / dim
         chances = lines.spanned.T @ self._model.chances
@@ -93,7 +97,7 @@ def _diagonal(values: Any) -> Sparse:
 
 
 def _powers(base: float, exponents: Any) -> Floats:
-    """By products, which round alike on every machine."""
+    """Returns `base ** exponents` by repeated products, which round alike on every machine."""
     table = np.cumprod(np.append(1.0, np.full(exponents.max(initial=0), base)))
     found: Floats = table[exponents]
     return found

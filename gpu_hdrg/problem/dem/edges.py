@@ -24,7 +24,7 @@ class Edges(NamedTuple):
 
 
 def edges_of(model: Mechanisms, lines: Lines, place: Place) -> Edges:
-    """For sdim's kind of mechanism."""
+    """Returns the edges of a model of sdim's kind, and each line as a sum of them."""
     chances = lines.held.T @ model.chances
     np.add.at(chances, lines.triangles[:, 2], lines.spanned.T @ model.chances / model.dim)
     is_edge = _are_edges(lines.vectors, chances, model)
@@ -45,7 +45,10 @@ def edges_of(model: Mechanisms, lines: Lines, place: Place) -> Edges:
 
 
 def in_order(vectors: Sparse, terms: Integers, lines: Lines, dim: int) -> Edges:
-    """Numbers the edges by their first appearance. `terms` has rows of line, edge and multiple."""
+    """Returns the edges, numbered by their first appearance in the model.
+
+    `terms` has rows of line, edge and multiple.
+    """
     line, edge, multiple = terms[np.argsort(lines.ranks[terms[:, 0]], kind="stable")].T
     distinct, first = np.unique(edge, return_index=True)
     order = distinct[np.argsort(first)]
@@ -60,6 +63,7 @@ def in_order(vectors: Sparse, terms: Integers, lines: Lines, dim: int) -> Edges:
 
 
 def _are_edges(vectors: Sparse, chances: Floats, model: Mechanisms) -> Integers:
+    """Returns a mask of the lines that can be edges of one oriented graph."""
     counts, first = detector_counts(vectors, model.detectors), vectors.indptr[:-1]
     is_edge = (counts == 0) | ((counts <= 2) & (vectors.data[first] == 1))
     paired = np.flatnonzero(is_edge & (counts == 2))
@@ -75,7 +79,9 @@ def _are_edges(vectors: Sparse, chances: Floats, model: Mechanisms) -> Integers:
 def _conserving(
     tails: Integers, heads: Integers, ratios: Integers, chances: Floats, model: Mechanisms
 ) -> Integers:
-    """Under the scales that the likeliest lines agree on.
+    """Returns a mask of the lines that conserve charge, once the detectors are rescaled.
+
+    The scales are those that the likeliest lines agree on.
 
     Two faults at a boundary span every ratio between their detectors. So a ratio counts only by
     its lead over the next.
@@ -110,10 +116,12 @@ def as_tuples(rows: Sparse) -> list[Vector]:
 
 
 def first_owner(lines: Lines, line: int) -> int:
+    """Returns the first mechanism that holds the line."""
     return int(lines.held[:, [line]].nonzero()[0].min())
 
 
 def refusal(model: Mechanisms, place: str, vector: Vector) -> str:
+    """Returns the error message for a line that cannot be split into edges."""
     names = []
     for target, value in vector[:_MOST_NAMED_TARGETS]:
         name = f"D{target}" if target < model.detectors else f"L{target - model.detectors}"

@@ -1,4 +1,8 @@
-"""The lines of a model: its distinct parts, up to a factor, and the diagonals that they span."""
+"""Finds a model's *lines*: the distinct effects of its mechanisms' parts, up to a factor.
+
+Two parts of one mechanism that meet at a detector also span a *diagonal*: their combination that
+cancels there. If it trips at most two detectors, it is a line too, and the three are a *triangle*.
+"""
 
 from typing import Any, NamedTuple
 
@@ -14,7 +18,7 @@ class Lines(NamedTuple):
     """The distinct effects that mechanisms have on the detectors and the observables."""
 
     vectors: Sparse  # lines × targets. Each begins with a 1, if a factor can make it so.
-    held: Sparse  # mechanisms × lines, with ones. One that cannot happen holds none.
+    held: Sparse  # mechanisms × lines, with ones. A mechanism of chance 0 holds none.
     # Rows of two lines that meet at a detector, and the line that they span without it.
     triangles: Integers
     spanned: Sparse  # mechanisms × triangles, with ones
@@ -22,7 +26,7 @@ class Lines(NamedTuple):
 
 
 def lines_of(model: Mechanisms) -> Lines:
-    """For sdim's kind of mechanism. The lines' order fixes a seed's shots."""
+    """Returns the lines of a model of sdim's kind. Their order fixes a seed's shots."""
     owners = model.owners()
     parts = np.flatnonzero(np.diff(model.parts.indptr) > 0)
     parts = parts[np.argsort(model.chances[owners[parts]] == 0, kind="stable")]
@@ -47,16 +51,18 @@ def lines_of(model: Mechanisms) -> Lines:
 
 
 def ones_at(rows: Any, columns: Any, shape: tuple[int, int]) -> Sparse:
-    """Those at one place add up."""
+    """Returns a sparse matrix with a 1 at each (row, column). Repeated places add up."""
     return scipy.sparse.csr_array((np.ones(len(rows), np.int64), (rows, columns)), shape)
 
 
 def detector_counts(vectors: Sparse, detectors: int) -> Integers:
+    """Returns how many detectors each row trips."""
     counts: Integers = np.diff(vectors[:, :detectors].indptr)
     return counts
 
 
 def _diagonals(vectors: Sparse, held: Sparse, model: Mechanisms) -> tuple[Integers, Sparse]:
+    """Returns the pairs of lines that span a diagonal, and those diagonals."""
     together = scipy.sparse.triu(held.T @ held, 1).tocoo()
     pairs = np.column_stack([together.row, together.col])
     pairs = pairs[np.lexsort(pairs.T)]
@@ -81,11 +87,12 @@ def _times(rows: Sparse, factors: Integers) -> Sparse:
 
 
 def _normalised(rows: Sparse, dim: int) -> Sparse:
+    """Returns the rows, each scaled to begin with 1 if its first entry has an inverse."""
     return modulo(_times(rows, np.maximum(inverses(rows.data[rows.indptr[:-1]], dim), 1)), dim)
 
 
 def distinct_rows(rows: Sparse) -> tuple[Sparse, Integers]:
-    """The distinct rows, by their first target, and each row's place among them."""
+    """Returns the distinct rows, sorted by first target, and each given row's index among them."""
     entries, lengths = rows.indices.astype(np.int64) << 16 | rows.data, np.diff(rows.indptr)
     first_equal = np.empty(len(lengths), np.int64)  # by row: the first that is equal to it
     for length in np.unique(lengths).tolist():

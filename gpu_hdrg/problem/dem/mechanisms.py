@@ -26,7 +26,9 @@ def check_size(count: int, limit: int, noun: str) -> None:
 
 @dataclass(frozen=True, eq=False)
 class Mechanisms:
-    """Each happens with its chance. It then adds all its parts, as Stim's do, or if `uniform`, a
+    """The independent errors of a detector error model.
+
+    Each happens with its chance. It then adds all its parts, as Stim's do, or if `uniform`, a
     uniform multiple of each, zero included, as sdim's do.
     """
 
@@ -48,7 +50,7 @@ class Mechanisms:
         targets: Any,
         values: Any,
     ) -> "Mechanisms":
-        """From flat lists. `shape` has dim, and the counts of detectors and observables."""
+        """Builds a model from flat lists. `shape` is (dim, detectors, observables)."""
         dim, detectors, observables = shape
         if detectors == 0:
             raise ValueError("the model has no detectors, so there is nothing to decode. Add some.")
@@ -64,7 +66,7 @@ class Mechanisms:
         return int(self.parts.shape[1] - self.detectors)
 
     def owners(self) -> Integers:
-        """By part: its mechanism."""
+        """Returns the mechanism that each part belongs to."""
         return np.repeat(np.arange(len(self.chances)), np.diff(self.starts))
 
     def digest(self) -> str:
@@ -74,7 +76,7 @@ class Mechanisms:
         return "id" + digest.hexdigest()[:16]
 
     def packed(self) -> bytes:
-        """As a .npz file. Result files hold these bytes."""
+        """Returns the model as the bytes of a .npz file, which result files hold."""
         stream = io.BytesIO()
         np.savez_compressed(stream, **self._arrays())
         return stream.getvalue()
@@ -101,7 +103,7 @@ class Mechanisms:
 
 
 def modulo(matrix: Sparse, dim: int) -> Sparse:
-    """By rows, in order, and with entries in 1..dim-1."""
+    """Returns the matrix modulo dim as sorted CSR, with entries in 1..dim-1."""
     matrix = scipy.sparse.csr_array(matrix)
     matrix.sum_duplicates()
     matrix.data %= dim

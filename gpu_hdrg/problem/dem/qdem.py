@@ -1,4 +1,4 @@
-"""sdim's models: the text of a .qdem file, or the object. sdim itself is never imported."""
+"""Reads sdim's models, from the text of a .qdem file or the object. It never imports sdim."""
 
 import numbers
 import re
@@ -74,7 +74,7 @@ def parse_qdem(lines: Iterable[str]) -> tuple[Mechanisms, Place]:
 
 
 def _read_line(text: str, header: dict[str, int], lists: _Lists) -> bool:
-    """Returns whether it was a mechanism."""
+    """Adds a line's content to `header` or `lists`. Returns whether it was a mechanism."""
     word, *rest = text.split(maxsplit=2)
     if not header and word != "DIMENSION":
         raise ValueError(f"{text[:40]!r} comes before DIMENSION. Begin with a line DIMENSION 3.")

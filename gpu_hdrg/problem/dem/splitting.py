@@ -8,7 +8,8 @@ from gpu_hdrg.problem.graph import Floats
 
 Vector = tuple[tuple[int, int], ...]  # (target, value), in order
 Terms = tuple[tuple[int, int], ...]  # (edge, multiple)
-Ways = dict[Vector, tuple[float, Terms]]  # by what it adds to the observables: the likeliest
+# For each effect on the observables: the chance and the terms of the likeliest sum that has it.
+Ways = dict[Vector, tuple[float, Terms]]
 
 _LARGEST_GROUP = 6  # of detectors that edges connect. The search is exponential in that.
 _MOST_WAYS = 16
@@ -34,6 +35,7 @@ class Splitter:
                 self._steps.setdefault((near, far), []).append(step)
 
     def split(self, vector: Vector) -> Terms | None:
+        """Returns the likeliest sum of edges that equals `vector`, or None if it finds none."""
         charges, flips = self._halves(vector)
         ways = _NOTHING
         for group in self._groups(charges):
@@ -44,12 +46,14 @@ class Splitter:
         return ways[flips][1] if flips in ways else None
 
     def _halves(self, vector: Vector) -> tuple[Vector, Vector]:
+        """Returns a vector's terms on detectors, and its terms on observables."""
         count = len(vector)
         while count and vector[count - 1][0] >= self._detectors:
             count -= 1
         return vector[:count], vector[count:]
 
     def _groups(self, charges: Vector) -> Iterator[Vector]:
+        """Yields the charges in groups that edges connect, or singly if they are very many."""
         left = list(charges)
         while left:
             group = [left.pop()]
@@ -60,7 +64,10 @@ class Splitter:
             yield tuple(sorted(group))
 
     def _ways(self, charges: Vector) -> Ways:
-        """Some detector is a leaf, and hands all its charge to another or to the boundary."""
+        """Returns the likeliest sums of edges that give these charges, by their observables.
+
+        In each, some detector is a leaf, and hands all its charge to another or to the boundary.
+        """
         if (ways := self._known.get(charges)) is None:
             ways = self._known[charges] = {}
             for i, (near, charge) in enumerate(charges):
@@ -74,6 +81,7 @@ class Splitter:
         return ways
 
     def _joined(self, first: Ways, second: Ways, best: Ways) -> Ways:
+        """Adds to `best` the likeliest sums of a way from `first` and one from `second`."""
         for flips, (chance, terms) in first.items():
             for more_flips, (more_chance, more_terms) in second.items():
                 both = self._sum(flips, more_flips, 1)

@@ -19,7 +19,7 @@ Flags = NDArray[np.bool_]
 
 
 def lines_and_edges(model: Mechanisms, place: Place) -> tuple[Lines, Edges]:
-    """Each line is a distinct sum. It is an edge, or is split into edges."""
+    """Returns the model's lines and edges. Each line is an edge, or is split into edges."""
     lines, line_of_mechanism = _sums(model)
     chances = lines.held.T @ model.chances
     counts = detector_counts(lines.vectors, model.detectors)
@@ -50,7 +50,7 @@ def lines_and_edges(model: Mechanisms, place: Place) -> tuple[Lines, Edges]:
 
 
 def _sums(model: Mechanisms) -> tuple[Lines, Integers]:
-    """Also returns each mechanism's line, or -1 for one that does nothing."""
+    """Returns the lines, and each mechanism's line, or -1 for a mechanism that does nothing."""
     count, parts = len(model.chances), model.parts.shape[0]
     sums = modulo(ones_at(model.owners(), np.arange(parts), (count, parts)) @ model.parts, 2)
     active = np.flatnonzero(np.diff(sums.indptr))
@@ -65,7 +65,7 @@ def _sums(model: Mechanisms) -> tuple[Lines, Integers]:
 
 
 def _join_two_graphs(vectors: Sparse, chances: Floats, detectors: int) -> Flags:
-    """By line: whether it is two boundary edges, in graphs that guard different observables.
+    """Returns a mask of the lines that are two boundary edges, in graphs of different observables.
 
     A Y error beside the boundary is one, and so is an erasure there with its herald. Taken for an
     edge, it would give the halves of other mechanisms a shortcut to the boundary.
@@ -101,7 +101,7 @@ def _join_two_graphs(vectors: Sparse, chances: Floats, detectors: int) -> Flags:
 
 
 def _all_are_heralded(vectors: Sparse, detectors: int) -> bool:
-    """Whether each line has just one detector that also fires alone, as under erasure alone."""
+    """Returns whether each line has just one detector that also fires alone, as in pure erasure."""
     alone = vectors[np.flatnonzero(np.diff(vectors.indptr) == 1)].indices
     return bool((vectors[:, alone[alone < detectors]].sum(axis=1) == 1).all())
 
@@ -109,7 +109,7 @@ def _all_are_heralded(vectors: Sparse, detectors: int) -> bool:
 def _suggested_pairs(
     model: Mechanisms, line_of_mechanism: Integers, is_edge: Flags, edges: Sparse
 ) -> Integers:
-    """Rows of a line and an edge, where a `^` joins just two edges. These need no search."""
+    """Returns rows of (line, edge), where a `^` joins just two edges. These need no search."""
     two = np.flatnonzero((np.diff(model.starts) == 2) & (line_of_mechanism >= 0))
     two = two[~is_edge[line_of_mechanism[two]]]
     parts = model.parts[(model.starts[two, None] + np.arange(2)).ravel()]
@@ -140,12 +140,13 @@ class _Search:
         )
 
     def take_in_new_edges(self) -> None:
-        """Lets later sums use them, as the least likely edges."""
+        """Lets later sums use the edges that were added, as the least likely ones."""
         if new := len(self._numbers) - len(self._chances):
             self._chances = np.pad(self._chances, (0, new))
             self._splitter = Splitter(list(self._numbers), self._chances, self._model.detectors, 2)
 
     def split(self, line: int, vector: Vector) -> list[int] | None:
+        """Returns the edges that sum to a line, or None if even new edges cannot."""
         if (terms := self._splitter.split(vector)) is not None:
             return [edge for edge, _ in terms]
         edges = []
@@ -159,7 +160,7 @@ class _Search:
         return edges
 
     def vectors(self) -> Sparse:
-        """Edges × targets, with the new ones last."""
+        """Returns edges × targets, with the new edges last."""
         targets = [target for vector in self._numbers for target, _ in vector]
         starts = starts_of(list(map(len, self._numbers)))
         shape = (len(self._numbers), self._model.parts.shape[1])
@@ -169,7 +170,10 @@ class _Search:
         return sum(target < self._model.detectors for target, _ in vector)
 
     def _suggested_parts(self, line: int) -> list[Vector]:
-        """A part with no detector joins the one before it. Alone, it would be a logical error."""
+        """Returns the parts that a `^` suggests for a line, if any does.
+
+        A part with no detector joins the one before it. Alone, it would be a logical error.
+        """
         if (mechanism := self._first_suggestion.get(line)) is None:
             return []
         start, stop = self._model.starts[mechanism : mechanism + 2]
@@ -181,7 +185,10 @@ class _Search:
         return parts
 
     def _without_a_herald(self, vector: Vector) -> list[Vector]:
-        """A herald is a detector that also fires alone. Returns it and the rest, if it has one."""
+        """Splits a vector into the rest and a herald, a detector that also fires alone.
+
+        A vector with no herald stays whole.
+        """
         for term in vector[: self._detectors_of(vector)]:
             if (term,) in self._numbers:
                 return [tuple(other for other in vector if other != term), (term,)]

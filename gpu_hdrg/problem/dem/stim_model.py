@@ -1,4 +1,4 @@
-"""Stim's models. Stim parses the text, and a block is measured before it is repeated."""
+"""Reads Stim's models and circuits. A repeat block's size is checked before it is unrolled."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -50,7 +50,7 @@ def parse_circuit(text: str) -> tuple[Mechanisms, Place]:
 
 
 def from_circuit(circuit: Any) -> tuple[Mechanisms, Place]:
-    """Its model is the one that sinter would give a decoder."""
+    """Reads a Stim circuit, through the model that sinter would give a decoder."""
     check_size(circuit.num_detectors, MAX_DETECTORS, "detectors")
     check_size(circuit.num_observables, MAX_OBSERVABLES, "observables")
     try:
@@ -67,6 +67,7 @@ def from_circuit(circuit: Any) -> tuple[Mechanisms, Place]:
 
 
 def _check_blocks(lines: Sequence[str]) -> None:
+    """Checks that the braces of repeat blocks match, and do not nest too deep."""
     opened: list[int] = []
     for number, line in enumerate(lines, 1):
         for brace in _BRACES.findall(line) if "{" in line or "}" in line else ():
@@ -80,7 +81,10 @@ def _check_blocks(lines: Sequence[str]) -> None:
 
 
 def _syntax_error(stim: Any, lines: Sequence[str], whole: Exception) -> str:
-    """Stim does not count lines, so it is given one at a time."""
+    """Returns a message that names the line which Stim cannot read.
+
+    Stim does not count lines, so it is given one at a time.
+    """
     for number, line in enumerate(lines, 1):
         try:
             stim.DetectorErrorModel(_REPEAT.sub(r"\1\n}\n", line.lstrip("} \t")) + "\n")
@@ -91,7 +95,7 @@ def _syntax_error(stim: Any, lines: Sequence[str], whole: Exception) -> str:
 
 
 class _Errors(NamedTuple):
-    """A run of them, as `Mechanisms.gather` takes them. Observable k is the target -1 - k."""
+    """A run of errors, as `Mechanisms.gather` takes them. Observable k is the target -1 - k."""
 
     chances: Any
     part_counts: Any
@@ -100,7 +104,10 @@ class _Errors(NamedTuple):
 
 
 class _Block:
-    """Its counts are Python's integers, which no repeat can overflow."""
+    """A Stim model or the body of a repeat block, with its sizes, but not yet unrolled.
+
+    The sizes are Python's integers, which no repeat can overflow.
+    """
 
     def __init__(self, model: Any, depth: int = 0) -> None:
         check_size(depth, _DEEPEST, "repeat blocks inside one another")
@@ -117,6 +124,7 @@ class _Block:
                 self._targets(item.targets_copy())
 
     def _targets(self, written: Sequence[Any]) -> list[int]:
+        """Returns the numbers of Stim's targets, and raises the block's counts to cover them."""
         targets = []
         for target in written:
             if target.is_relative_detector_id():
