@@ -1,4 +1,4 @@
-"""`python -m gpu_hdrg` is the command line too."""
+"""Runs the command line, for `python -m gpu_hdrg`."""
 
 import sys
 

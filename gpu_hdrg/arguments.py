@@ -22,7 +22,7 @@ Given = Mapping[str, Any]  # settings as the user wrote them, without those that
 
 
 def whole_number(name: str, value: object, low: int, high: int | None = None) -> int:
-    """Returns `value` as an int, if it is one from `low` to `high`."""
+    """Returns `value` as an int. Raises unless it is a whole number from `low` to `high`."""
     allowed = f"at least {low}" if high is None else f"from {low} to {high}"
     if isinstance(value, bool) or not isinstance(value, Integral):
         raise ValueError(f"{name} {value!r} is not a whole number. Give one that is {allowed}.")
@@ -32,7 +32,7 @@ def whole_number(name: str, value: object, low: int, high: int | None = None) ->
 
 
 def fraction(name: str, value: object, noun: str = _PROBABILITY) -> float:
-    """Returns `value` as a float, if it is one from 0 to 1."""
+    """Returns `value` as a float. Raises unless it is a number from 0 to 1."""
     if isinstance(value, bool) or not isinstance(value, Real):
         raise ValueError(f"{name} {value!r} is not {noun}. Give a number such as 0.1.")
     number = math.inf if isinstance(value, int) and value.bit_length() > 999 else float(value)
@@ -46,12 +46,12 @@ def fraction(name: str, value: object, noun: str = _PROBABILITY) -> float:
 
 
 def rounded_rate(p: float) -> float:
-    """So that 0.1 + 0.02 is the point 0.12."""
+    """Rounds a rate to 14 significant digits, so that 0.1 + 0.02 is the same point as 0.12."""
     return float(f"{p:.14g}")
 
 
 def one_of(name: str, value: object, choices: Iterable[str]) -> str:
-    """Returns `value`, if it is among `choices`."""
+    """Returns `value`. Raises, with a suggestion, unless it is among `choices`."""
     known = list(choices)
     if isinstance(value, str) and value in known:
         return value
@@ -61,7 +61,7 @@ def one_of(name: str, value: object, choices: Iterable[str]) -> str:
 
 
 def switch(name: str, value: object) -> bool:
-    """Returns `value` as a bool. Text may spell it."""
+    """Returns a bool from a bool, or from the text `true` or `false` in any case."""
     if str(value).lower() not in ("true", "false"):
         raise ValueError(f"{name}={value} is not a switch. Write {name}=true or {name}=false.")
     return str(value).lower() == "true"
@@ -76,6 +76,7 @@ def fresh_seed() -> int:
 
 
 def required(given: Mapping[str, Any], name: str, example: str) -> Any:
+    """Returns the setting `name`. If it is missing, the error shows `example` as a value."""
     if given.get(name) is None:
         raise ValueError(f"{name} is missing. Give it, as in --{name.replace('_', '-')} {example}.")
     return given[name]
@@ -89,12 +90,16 @@ def refuse_settings(given: Given, names: Iterable[str], purpose: str) -> None:
 
 
 def choice(name: str, value: Any, choices: Iterable[str]) -> str:
-    """Capitals do not matter."""
+    """Returns `value` in lower case. Raises unless that is among `choices`."""
     known = list(choices)
     return value.lower() if str(value).lower() in known else one_of(name, value, known)
 
 
 def listed(name: str, value: Any) -> list[Any]:
+    """Returns one value or several as a list, which must not be empty.
+
+    It stops at `MAX_POINTS + 1` items, so that an endless iterator cannot hang it.
+    """
     if isinstance(value, np.ndarray):
         value = value.tolist()
     several = isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping)
@@ -105,7 +110,11 @@ def listed(name: str, value: Any) -> list[Any]:
 
 
 def numbers(name: str, value: Any, kind: type[int] | type[float]) -> list[Any]:
-    """Text is a number, or a range `first:last:step` that includes its end."""
+    """Returns a setting's values as a flat list, with any text parsed.
+
+    Text is a number, or a range `first:last:step` that includes its end. Other values pass
+    unchecked.
+    """
     found: list[Any] = []
     for item in listed(name, value):
         if isinstance(item, str):
@@ -125,6 +134,7 @@ def parse_rates(given: Given, name: str) -> tuple[float, ...]:
 
 
 def _expand(name: str, text: str) -> list[Decimal]:
+    """Returns the numbers that a text stands for: one, or those of a range."""
     try:
         parts = [Decimal(part) for part in text.removesuffix("%").split(":")]
     except InvalidOperation:
@@ -150,7 +160,10 @@ def _expand(name: str, text: str) -> list[Decimal]:
 
 
 def single(name: str, value: Any) -> Any:
-    """One whole number, which may be written as 1e6, or in quotes."""
+    """Returns an int for a whole number that is written as a float, such as 1e6, or in quotes.
+
+    The caller must still check the result, as other values pass through.
+    """
     if isinstance(value, str) and ":" not in value:
         return numbers(name, value, int)[0]
     exact = isinstance(value, float) and value.is_integer() and abs(value) <= 2**53

@@ -1,4 +1,4 @@
-"""Lets one piece of code serve NumPy's arrays and CuPy's."""
+"""Functions that work alike on NumPy's arrays and on CuPy's."""
 
 import sys
 from typing import Any
@@ -11,16 +11,20 @@ CHARGE_TYPES = tuple(map(np.dtype, ("u1", "i1", "?", "<u2", "<i2", "<u4", "<i4")
 
 
 def on_gpu(array: object) -> bool:
-    """Whoever has a CuPy array has imported CuPy, so this need not."""
+    """Returns whether this is a CuPy array.
+
+    It does not import CuPy: whoever has such an array has done so already.
+    """
     return "cupy" in sys.modules and isinstance(array, getattr(sys.modules["cupy"], "ndarray", ()))
 
 
 def gpu_of(array: object) -> int:
-    """The index of the GPU that holds a CuPy array."""
+    """Returns the index of the GPU that holds a CuPy array."""
     return int(getattr(getattr(array, "device", None), "id", 0))
 
 
 def library_of(array: object) -> Any:
+    """Returns the module `cupy` for a CuPy array, and otherwise `numpy`."""
     return sys.modules["cupy"] if on_gpu(array) else np
 
 
@@ -29,7 +33,7 @@ def to_host(array: Any) -> NDArray[Any]:
 
 
 def unless_bools(answer: Any, count: int) -> str | None:
-    """What a user's function returned, in words, unless it is that many bools."""
+    """Returns None if `answer` is `count` bools, or else describes it for an error message."""
     try:
         flags = to_host(answer)
     except (ValueError, TypeError):  # it is ragged, or a tensor on a device
@@ -40,7 +44,7 @@ def unless_bools(answer: Any, count: int) -> str | None:
 
 
 def first_non_flag(rows: Any) -> tuple[int, int, Any] | None:
-    """The row, the column and the value of the first entry that is neither 0 nor 1."""
+    """Returns the row, column and value of the first entry that is neither 0 nor 1, or None."""
     if rows.dtype.kind == "b" or not rows.size or not (rows != (rows != 0)).any():
         return None
     values = to_host(rows)
@@ -49,5 +53,5 @@ def first_non_flag(rows: Any) -> tuple[int, int, Any] | None:
 
 
 def charge_type(dim: int) -> type[np.unsignedinteger[Any]]:
-    """The narrowest that holds 0..dim-1."""
+    """Returns the narrowest unsigned type that holds 0..dim-1."""
     return np.uint8 if dim <= 256 else np.uint16

@@ -1,4 +1,4 @@
-"""Keeps what was built for the codes that were used last, in bounded memory."""
+"""An LRU cache of bounded memory, for objects that are built for a code."""
 
 from collections.abc import Callable, Hashable
 from typing import Generic, TypeVar
@@ -12,13 +12,16 @@ _LEAST_CHECKS = 1 << 9  # what the smallest item counts as
 
 
 class BuildCache(Generic[T]):
-    """A cache for one thread, which weighs each item by the checks of its code."""
+    """An LRU cache for one thread. An item's size is the number of checks in its code."""
 
     def __init__(self) -> None:
         self._items: LRUCache[Hashable, tuple[T, int]] = LRUCache(_MOST_CHECKS, lambda v: v[1])
 
     def get(self, key: Hashable, checks: int, build: Callable[[], T]) -> T:
-        """Returns the item, which it builds if it must. The last one stays, however large."""
+        """Returns the item for `key`, and builds it if it is missing.
+
+        The newest item is always kept, however large.
+        """
         if key not in self._items:
             weight = min(max(checks, _LEAST_CHECKS), _MOST_CHECKS)
             while self._items.currsize + weight > _MOST_CHECKS:  # first, to free their memory

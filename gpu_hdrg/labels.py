@@ -1,4 +1,4 @@
-"""The labels that name a point, and the words that they are made of.
+"""The labels that name a point, and the constants that are their values.
 
 A *point* is one setting of an experiment, such as a code, a noise and a decoder. Its labels are all
 that its counts depend on, but for the seed. Shots are pooled only if all their labels are equal.
@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 DECODING, RARE, SUBGRAPH, SYNDROME = "decoding", "rare", "subgraph", "syndrome"  # kinds of point
 QUDIT, DEPOLARIZING, PHI_LAMBDA = MODELS = ("qudit", "depolarizing", "phi-lambda")
 CIRCUIT = "circuit"  # the model of a code that carries its noise. Users never choose it.
-EXPERIMENT = "experiment"  # nor this one, where a user's function makes the noise
-UNNAMED = "custom"  # the label `code` of all that is no built-in lattice
+EXPERIMENT = "experiment"  # the model of a user's function. Users never choose it either.
+UNNAMED = "custom"  # the label `code` of anything but a built-in lattice
 P, P_ERASE = AXES = ("p", "p_erase")  # the rates along which a threshold can lie
 
 
@@ -39,7 +39,7 @@ class Labels:
 
     @property
     def is_unnamed_code(self) -> bool:
-        """Whether it is of a user's matrix or model that has no name."""
+        """Whether the point's code is a user's matrix or model that has no name."""
         return self.code == UNNAMED and not self.name and self.model != EXPERIMENT
 
     def as_row(self) -> dict[str, Any]:
@@ -50,7 +50,7 @@ class Labels:
         return row
 
     def of_the_noise(self) -> "Labels":
-        """Returns the labels that the errors depend on, whatever is then done with them."""
+        """Returns the labels that the errors depend on: all but the kind, decoder and revision."""
         return replace(self, kind="", decoder="", revision=0)
 
     def order(self) -> tuple[Any, ...]:
@@ -67,11 +67,14 @@ class Details(NamedTuple):
     checks: int
     logical_count: int = 0
     log_floor: float = -math.inf  # the logarithm of a failure rate that no decoder can beat
-    has_unequal_rates: bool = False  # of its faults
+    has_unequal_rates: bool = False  # whether its faults differ in their error rates
 
 
 class StoredCode(NamedTuple):
-    """A user's code or model as a result file keeps it. Both tables go by paths in its group."""
+    """A user's code or model, as a result file keeps it.
+
+    The keys of both dicts are paths within the code's HDF5 group.
+    """
 
     arrays: dict[str, Any]
     shapes: dict[str, tuple[int, ...]]

@@ -1,4 +1,4 @@
-"""Text files as people save them: any usual encoding, and any line end."""
+"""Reads text files in any usual encoding, and with any line end."""
 
 import io
 from collections.abc import Iterator
@@ -11,7 +11,7 @@ _BLOCK, _LONGEST_HELD = 1 << 20, 1 << 29
 _SAMPLE_BYTES = 1 << 16
 _ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "utf_32_le", "utf_32_be"]
 _ANY_CODE_PAGE = "latin_1"
-_MOST_CHAOS = 10.0  # by its default, a table of signs and commas is too untidy to be text
+_MOST_CHAOS = 10.0  # at charset_normalizer's default, a table of signs and commas is not text
 FORMATS_READ = (
     "Arrays can be a text table, .npy, .npz, HDF5, MATLAB, Matrix Market or alist. Shots can also "
     "be in Stim's 01 or dets, or in its b8, r8, ptb64 or hits if the file's name or --in-format "
@@ -39,10 +39,12 @@ class _Rejoined(io.RawIOBase):
 
 
 def rejoined(start: bytes, rest: IO[bytes]) -> BinaryIO:
+    """Returns a stream that gives the bytes `start`, and then those of `rest`."""
     return io.BufferedReader(_Rejoined(start, rest))
 
 
 def _decoded(stream: IO[bytes], name: str) -> TextIO:
+    """Returns the stream as text, in the encoding that its first bytes suggest."""
     start = stream.read(_SAMPLE_BYTES)
     match = charset_normalizer.from_bytes(
         start, cp_isolation=[*_ENCODINGS, _ANY_CODE_PAGE], threshold=_MOST_CHAOS
@@ -55,7 +57,7 @@ def _decoded(stream: IO[bytes], name: str) -> TextIO:
 
 
 def text_lines(stream: IO[bytes], name: str, longest: int = LONGEST_LINE) -> Iterator[str]:
-    """Without their ends."""
+    """Yields the stream's lines, without their line ends."""
     text, number = _decoded(stream, name), 0
     while line := text.readline(longest + 1):
         number += 1
@@ -66,7 +68,10 @@ def text_lines(stream: IO[bytes], name: str, longest: int = LONGEST_LINE) -> Ite
 
 
 def text_blocks(stream: IO[bytes], name: str) -> Iterator[str]:
-    """Many whole lines at a time, with their ends. It is far faster than `text_lines`."""
+    """Yields the stream's text in blocks of whole lines, with their line ends.
+
+    It is far faster than `text_lines`.
+    """
     text = _decoded(stream, name)
     while block := text.read(_BLOCK):
         rest = text.readline(LONGEST_LINE)
@@ -77,7 +82,10 @@ def text_blocks(stream: IO[bytes], name: str) -> Iterator[str]:
 
 
 def held_lines(stream: IO[bytes], name: str) -> Iterator[str]:
-    """For text that is held whole. Its size is checked before any of it is parsed."""
+    """Reads the whole stream into memory, and returns its lines without their line ends.
+
+    So a text that is too large is refused before any of it is parsed.
+    """
     blocks, size = [], 0
     for block in text_blocks(stream, name):
         blocks.append(block)

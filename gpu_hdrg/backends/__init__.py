@@ -1,1 +1,1 @@
-"""Where kernels run: the compiled extension, or a GPU through CuPy."""
+"""The back ends that run the kernels: the compiled extension, or a GPU through CuPy."""

@@ -14,7 +14,10 @@ GPU_START_SECONDS = 1.0  # to import CuPy and open a context, once in a process
 
 
 class Cost(NamedTuple):
-    """Roughly what some work takes on one core. If it is too low, `auto` only keeps to the CPU."""
+    """A rough estimate of the time that some work takes on one core.
+
+    If it is too low, the only harm is that `auto` stays on the CPU.
+    """
 
     anyon_seconds: float
     check_seconds: float = 1e-9
@@ -52,7 +55,7 @@ class DeviceChoice:
         return self.preferred if self.is_fixed else self._cpu
 
     def for_call(self, cost: Cost, shots: int, checks: int, anyons: float) -> Device:
-        """Returns the faster device for so many shots, each with about so many anyons."""
+        """Returns the faster device for a call of `shots` shots, each of about `anyons` anyons."""
         cpu_seconds = shots * cost.seconds(checks, anyons) / self._cores
         if shots < cost.least_gpu_shots * self._cores or cpu_seconds < GPU_CALL_SECONDS:
             return self.for_small_calls

@@ -27,7 +27,8 @@ def for_each_batch(
 ) -> None:
     """Calls `work` with each batch's slice of the shots.
 
-    It must be safe to call again. If several batches fail, the first one's error is raised.
+    `work` must be safe to call again on the same shots, as it is after a lack of memory. If several
+    batches fail, the first one's error is raised.
     """
     threads = 1 if device.is_leased else min(device.in_flight, shots)
     most = max(1, min(device.batch_shots(values_per_shot), batch_size or shots))
@@ -60,6 +61,7 @@ class _Batches:
         self.failures: dict[int, BaseException] = {}  # by their batch's first shot
 
     def serve(self) -> None:
+        """Runs one batch after another, until none is left or one has failed."""
         while not self.failures:
             with self._lock:
                 start, stop = self._next, min(self._next + self._size, self._shots)
@@ -89,6 +91,7 @@ class _Batches:
                 start = batch.stop
 
     def _last_try(self, batch: slice) -> None:
+        """Runs one shot with the device to itself, and raises MemoryError if even that fails."""
         try:
             with self._device.alone():
                 self._work(batch)
@@ -103,6 +106,7 @@ class _Batches:
 
 
 def heeding(stop: threading.Event, work: Callable[..., T], *arguments: object) -> T:
+    """Returns `work(*arguments)`. Within that call, `check_for_stop` raises once `stop` is set."""
     token = _heeded.set(stop)
     try:
         return work(*arguments)
@@ -111,6 +115,7 @@ def heeding(stop: threading.Event, work: Callable[..., T], *arguments: object) -
 
 
 def check_for_stop() -> None:
+    """Raises CancelledError if the enclosing call of `heeding` has been told to stop."""
     stop = _heeded.get()
     if stop is not None and stop.is_set():
         raise CancelledError

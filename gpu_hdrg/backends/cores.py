@@ -1,4 +1,4 @@
-"""Several of the CPU's cores, for one call of a decoder."""
+"""A device of several CPU cores, which share one call of a decoder."""
 
 import weakref
 from collections.abc import Callable, Iterable, Sequence
@@ -11,7 +11,10 @@ T = TypeVar("T")
 
 
 class Cores(Cpu):
-    """Threads run the kernels. PyMatching holds Python's lock, so its part goes to processes."""
+    """Several CPU cores, as a device.
+
+    Threads run the kernels. PyMatching holds the GIL, so its part goes to processes.
+    """
 
     def __init__(self, count: int) -> None:
         super().__init__()
@@ -24,5 +27,8 @@ class Cores(Cpu):
         return 2
 
     def spread(self, function: Callable[[Any], T], items: Sequence[Any]) -> Iterable[T]:
-        """A lone item is small, and not worth starting a process for."""
+        """Maps `function` over the items, in the worker processes.
+
+        A lone item is small, and not worth starting a process for.
+        """
         return map(function, items) if len(items) == 1 else self._matchers.apply(function, items)

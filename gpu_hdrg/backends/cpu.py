@@ -52,7 +52,7 @@ class Cpu(Device):
         return nullcontext()
 
     def free_unused_memory(self) -> None:
-        """NumPy keeps nothing."""
+        """Does nothing, as NumPy has no pool of freed memory."""
 
     def batch_shots(self, values_per_shot: int) -> int:
         return min(_BATCH_BYTES // (4 * values_per_shot), _MOST_SHOTS)
@@ -72,7 +72,7 @@ class Cpu(Device):
         return Launcher(job, launch, slot_bytes, _MOST_TEAMS)
 
     def empty(self, count: int, dtype: Any) -> Any:
-        """Starts on a page, which suits any record's alignment."""
+        """Returns an array that starts on a page, which suits any record's alignment."""
         try:
             pages = mmap.mmap(
                 -1, count * np.dtype(dtype).itemsize, flags=mmap.MAP_PRIVATE | _NO_RESERVE

@@ -1,4 +1,4 @@
-"""A GPU, through CuPy. A team is a thread block, and hard subgraphs go to worker processes."""
+"""The GPU back end, on CuPy. A team is a thread block, and hard subgraphs go to processes."""
 
 import copy
 import os
@@ -66,7 +66,7 @@ class Cuda(Device):
     least_capacity_factor = 1
 
     def __init__(self, cupy: Any, index: int) -> None:
-        """Raises, unless the GPU can run our kernels."""
+        """Opens the GPU with this index. Raises unless it can run our kernels."""
         super().__init__()
         self.cupy, self.index = cupy, index
         self._process = os.getpid()
@@ -85,7 +85,10 @@ class Cuda(Device):
             probe(cupy)
 
     def served_by(self, matchers: WorkerPool | None, chosen_by_auto: bool = False) -> "Cuda":
-        """The same GPU, leases and all. Without matchers, the calling thread does their work."""
+        """Returns a copy that shares this GPU's leases, and sends hard subgraphs to `matchers`.
+
+        Without matchers, the calling thread does their work.
+        """
         served = copy.copy(self)
         served.matchers, served.chosen_by_auto = matchers, chosen_by_auto
         return served
@@ -122,9 +125,10 @@ class Cuda(Device):
         self._free_from_another_thread()
 
     def _free_from_another_thread(self) -> None:
-        """The garbage collector can call this anywhere, even inside the lock of CuPy's pool.
+        """Calls `free_unused_memory` in a new thread, and waits a short while for it.
 
-        Then the wait runs out, and the other thread goes on as soon as that lock is free.
+        The garbage collector can call this anywhere, even inside the lock of CuPy's pool. Then the
+        wait runs out, and the other thread goes on as soon as that lock is free.
         """
         if self._process == os.getpid() and not sys.is_finalizing():
             thread = threading.Thread(target=self.free_unused_memory, daemon=True)
@@ -138,9 +142,10 @@ class Cuda(Device):
         self.free_unused_memory()
 
     def free_unused_memory(self) -> None:
-        """Call it straight after dropping a large array.
+        """Gives the free blocks of CuPy's pool back to the GPU.
 
-        Otherwise the pool splits that block for the next small one, and then cannot free it.
+        Call it straight after dropping a large array. Otherwise the pool splits that block for the
+        next small one, and then cannot free it.
         """
         with using_gpu(self.cupy, self.index):
             self.cupy.get_default_memory_pool().free_all_blocks()
@@ -191,7 +196,10 @@ class Cuda(Device):
         return sum(lease.workspace.held_bytes for lease in self._leases)
 
     def _free_bytes(self) -> int:
-        """What the pool could still take from the card. It asks each time, as jobs share it."""
+        """Returns the bytes that CuPy's pool could still take from the GPU.
+
+        It asks each time, as other jobs may share the GPU.
+        """
         pool = self.cupy.get_default_memory_pool()
         free = int(self.cupy.cuda.runtime.memGetInfo()[0])
         limit = pool.get_limit() if hasattr(pool, "get_limit") else 0  # CUPY_GPU_MEMORY_LIMIT
@@ -201,11 +209,11 @@ class Cuda(Device):
         return self.kernels.launcher(program, job)
 
     def with_spare_teams(self, launcher: Launcher) -> Launcher:
-        """Launches more teams than the card runs at once.
+        """Returns a launcher with more teams than the card runs at once, and a smaller budget.
 
         A team whose shot waits for the host ends, and leaves the shot in its slot. The card then
-        starts a spare team in its place. Short turns keep the end of a launch from hanging on the
-        few teams whose shots happened never to wait.
+        starts a spare team in its place. The small budget keeps the end of a launch from hanging on
+        the few teams whose shots happened never to wait.
         """
         if self.kernels.forced_shape is not None:
             return launcher

@@ -35,7 +35,7 @@ class Build(NamedTuple):
 
     program: Program
     compact: bool
-    dim: int = 0  # if it is fixed
+    dim: int = 0  # the dim that is compiled in, or 0 if it is read at run time
 
     @property
     def entry(self) -> str:
@@ -60,7 +60,7 @@ class Build(NamedTuple):
 
 
 def all_builds() -> list[Build]:
-    """Every compilation that a GPU can be asked for."""
+    """Returns every compilation that a GPU can be asked for."""
     builds = []
     for name, traits in _native.programs.items():
         forms = (False, True) if traits["tuned"] else (False,)
@@ -71,12 +71,12 @@ def all_builds() -> list[Build]:
 
 
 def team_size(checks: int) -> int:
-    """What a shot would take, on a card with no limits."""
+    """Returns the threads in a team for a shot of so many checks, before any GPU's own limits."""
     return min(max(1 << ((checks - 1) // _CHECKS_PER_THREAD).bit_length(), 32), _THREADS_PER_SM)
 
 
 def probe(cupy: Any) -> None:
-    """Raises, unless the current GPU runs a kernel like ours."""
+    """Runs a small test kernel on the current GPU, and raises if that fails."""
     module = cupy.RawModule(code=read_source("cuda/probe.cu"), options=_OPTIONS)
     cell = cupy.zeros(1, np.uint16)
     module.get_function("probe")((1,), (1,), (np.int64(7), cell))
@@ -94,7 +94,9 @@ class ForcedShape(NamedTuple):
 
 
 class CudaKernels:
-    """Its calls are made on the card's own stream.
+    """Compiles and keeps one GPU's kernels, and makes their launchers.
+
+    Its calls are made on the card's own stream.
 
     The doctor sets `forced_shape` to test launches that a small shot would never get, and
     `around_launch` to see and time each one, with its number of teams.
@@ -124,6 +126,7 @@ class CudaKernels:
         return wide
 
     def _fit(self, build: Build, job: Job) -> Launcher | None:
+        """Returns a launcher whose teams suit the shot and the GPU, or None if no team fits."""
         kernel, planner = self.compile(build)
         warp = self._card["warpSize"]
         largest = kernel.max_threads_per_block // warp * warp
@@ -167,7 +170,10 @@ class CudaKernels:
         return Launcher(job, launch, slot_bytes, most_teams)
 
     def _plan(self, planner: Any, job: Job) -> tuple[Job, int, int]:
-        """The plan as a kernel's argument, and the bytes of a slot and of shared memory."""
+        """Runs the planner kernel, which lays out a team's scratch.
+
+        Returns the plan as a kernel's argument, and the bytes of a slot and of shared memory.
+        """
         buffer = self._cupy.zeros(constant("kPlanWords"), np.int64)
         planner((1,), (1,), (job, buffer))
         words = self._cupy.asnumpy(buffer)

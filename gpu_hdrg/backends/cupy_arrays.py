@@ -21,7 +21,7 @@ def using_gpu_of(array: Any) -> AbstractContextManager[None]:
 
 
 def with_memory_for(purpose: str, array: Any, work: Callable[[], T]) -> T:
-    """Runs `work`, which takes memory beside `array` and cannot be cut into smaller batches.
+    """Returns `work()`, which allocates where `array` is and cannot be cut into batches.
 
     If the GPU is too full, it frees our idle scratch there, and tries once more.
     """
@@ -59,7 +59,10 @@ def store(results: Any, batch: slice, values: Any, device: Device, dim: int | No
 
 
 def wait_until_ready(name: str, array: Any, device: Device) -> None:
-    """Waits for the caller's stream, which our own streams would not."""
+    """Waits for the caller's CUDA stream, as our own streams do not wait for it.
+
+    Raises if the array is on another GPU than `device`.
+    """
     if not on_gpu(array):
         return
     index = gpu_of(array)

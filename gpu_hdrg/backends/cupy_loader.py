@@ -8,7 +8,10 @@ from typing import Any
 
 
 def load_cupy() -> Any:
-    """CuPy makes its cache when it is imported, under a home that a cluster may mount read-only."""
+    """Imports and returns CuPy, and first moves its kernel cache if that cannot be written.
+
+    CuPy makes its cache when it is imported, under a home that a cluster may mount read-only.
+    """
     if "cupy" not in sys.modules and "CUPY_CACHE_DIR" not in os.environ and not _home_will_do():
         os.environ["CUPY_CACHE_DIR"] = os.fspath(private_folder() / "kernels")
     import cupy
@@ -17,6 +20,7 @@ def load_cupy() -> Any:
 
 
 def _home_will_do() -> bool:
+    """Returns whether CuPy's default cache, under the home folder, can be written."""
     folder = Path(os.path.expanduser("~/.cupy/kernel_cache"))
     if not folder.is_absolute():
         return False
@@ -28,7 +32,7 @@ def _home_will_do() -> bool:
 
 
 def private_folder() -> Path:
-    """A folder on this node that all of a user's processes share, and nobody else can write."""
+    """Returns a folder on this node that a user's processes share, and nobody else can write."""
     folder = Path(tempfile.gettempdir()) / f"gpu-hdrg-{os.getuid()}"
     try:
         folder.mkdir(mode=0o700, exist_ok=True)

@@ -7,7 +7,7 @@ from typing import Any
 
 @contextmanager
 def using_gpu(cupy: Any, index: int) -> Iterator[None]:
-    """Afterwards the thread goes back to the GPU that it was using, if it was using one.
+    """Makes this GPU current, and afterwards goes back to the thread's last one, if it had one.
 
     CuPy's own `with Device(index)` always goes back, and a new thread counts as being on GPU 0.
     That opens a context there, which fails if another job has that card to itself.

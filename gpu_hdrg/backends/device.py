@@ -1,4 +1,4 @@
-"""What a kernel needs from the place where it runs."""
+"""The interface that a kernel needs of a device, with its launchers and its scratch."""
 
 import threading
 from abc import ABC, abstractmethod
@@ -16,7 +16,7 @@ Job = NDArray[np.void]
 
 
 class OutOfMemory(MemoryError):
-    """The device's, which a smaller batch may avoid."""
+    """The device has run out of memory. A smaller batch may still fit."""
 
 
 class Program(NamedTuple):
@@ -47,7 +47,7 @@ class Workspace:
     slots: Any = None
     headers: Any = None
     outbox: Any = None
-    laid_out_for: Launcher | None = None  # whose layout the slots have, while they are sound
+    laid_out_for: Launcher | None = None  # whose layout the slots have, or None if they are dirty
     teams: int = 0
     is_short: bool = False  # whether it would have more teams, with more memory
 
@@ -57,7 +57,7 @@ class Workspace:
         return 0 if self.slots is None else int(self.slots.size)
 
     def capacity_for(self, launcher: Launcher) -> int:
-        """The teams that it would run at once, given enough shots."""
+        """Returns how many teams it would run at once, given enough shots."""
         if self.is_short and self.slots is not None:
             return max(1, min(launcher.most_teams, self.held_bytes // launcher.slot_bytes))
         return launcher.most_teams
@@ -76,11 +76,11 @@ class Device(ABC):
 
     def __init__(self) -> None:
         self._thread = threading.local()
-        # What kernels have learnt, by their settings.
+        # What earlier batches have shown, keyed by each kernel's settings.
         self.capacity_factors: dict[str, int] = {}
-        self.compared: Counter[tuple[str, bool]] = Counter()  # shots, with the CPU's answers
+        self.compared: Counter[tuple[str, bool]] = Counter()  # shots that agreed with the CPU's
         self.shots_run: Counter[str] = Counter()
-        self.waits: Counter[str] = Counter()  # of those shots, for the host's matcher
+        self.waits: Counter[str] = Counter()  # how often those shots paused for PyMatching
 
     @property
     def is_leased(self) -> bool:
@@ -88,15 +88,16 @@ class Device(ABC):
 
     @property
     def workspace(self) -> Workspace:
-        """That of the calling thread's lease."""
+        """The workspace of the calling thread's lease."""
         workspace: Workspace = self._thread.workspace
         return workspace
 
     @contextmanager
     def lease(self, owner: object) -> Iterator[Workspace]:
-        """A place for one batch in flight, in which all calls on arrays and kernels are made.
+        """Reserves the device for one batch in flight, and yields that batch's workspace.
 
-        A thread that has a lease keeps it. Scratch that is made here lives no longer than `owner`.
+        All calls on arrays and kernels are made within a lease. A thread that has one already keeps
+        it. Scratch that is made here lives no longer than `owner`.
         """
         if self.is_leased:
             with self._translating():
@@ -115,11 +116,11 @@ class Device(ABC):
 
     @abstractmethod
     def _translating(self) -> AbstractContextManager[None]:
-        """Raises `OutOfMemory` for whatever the device's library raises in that case."""
+        """Returns a context that turns the library's out-of-memory errors into `OutOfMemory`."""
 
     @abstractmethod
     def alone(self) -> AbstractContextManager[None]:
-        """Within this, one batch has all the device's memory, and takes the least scratch."""
+        """Returns a context in which one batch has all the memory, and takes the least scratch."""
 
     def drop(self, workspace: Workspace) -> None:
         """Gives a workspace's memory back to the system."""
@@ -127,7 +128,7 @@ class Device(ABC):
         self.free_unused_memory()
 
     def drop_abandoned(self, workspace: Workspace) -> None:
-        """As `drop`, but safe for the garbage collector to call."""
+        """Frees a workspace as `drop` does, but is safe for the garbage collector to call."""
         workspace.clear()
 
     @abstractmethod
@@ -136,11 +137,11 @@ class Device(ABC):
 
     @abstractmethod
     def batch_shots(self, values_per_shot: int) -> int:
-        """The most shots in one batch, with so many values of input and output."""
+        """Returns the most shots in one batch, given a shot's values of input and output."""
 
     @abstractmethod
     def workspace_bytes(self) -> int:
-        """How much the slots of the calling thread's lease may take, in place of its old ones."""
+        """Returns the bytes that the calling thread's slots may take, in place of its old ones."""
 
     @abstractmethod
     def launcher(self, program: Program, job: Job) -> Launcher: ...
@@ -157,7 +158,10 @@ class Device(ABC):
 
     @abstractmethod
     def upload(self, array: Any, dim: int | None = None) -> Any:
-        """With `dim` the values are charges, which may be narrowed for the way."""
+        """Returns the array on the device.
+
+        With `dim` the values are charges, which may be sent in a narrower type.
+        """
 
     def upload_if_in_range(self, charges: Any, dim: int) -> Any | None:
         """Checks and uploads a user's charges in one pass, if the device has a way to.

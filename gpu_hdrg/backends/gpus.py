@@ -15,9 +15,12 @@ class Gpus:
     """This process's GPUs, with the reason why any cannot be used."""
 
     def __init__(self, forked: bool = False) -> None:
-        """`forked` says that a parent had started CUDA, which its children then cannot use."""
-        self.matchers = WorkerPool(usable_cores())  # for whoever brings none
-        self.large_call_seconds = 0.0  # of the CPU, in the calls that a GPU would do faster
+        """Starts with no GPU opened.
+
+        `forked` says that a parent had started CUDA, which its children then cannot use.
+        """
+        self.matchers = WorkerPool(usable_cores())  # for callers that have no pool of their own
+        self.large_call_seconds = 0.0  # the CPU's time for the calls that a GPU would do faster
         self._forked = forked
         self._lock = threading.RLock()
         self._cupy: Any = None
@@ -39,7 +42,7 @@ class Gpus:
         return filter(None, map(self._open, range(self._visible())))
 
     def reason(self) -> str:
-        """What CuPy found, and what was wrong with the GPUs that have been tried."""
+        """Describes what CuPy found, and what was wrong with the GPUs that were tried."""
         found = [f"CuPy finds {self._count} GPU(s)"] if self._count or not self._faults else []
         text = ", but ".join([*found, *filter(None, ["; ".join(self._faults)])])
         if self._forked and self._faults:
@@ -54,12 +57,15 @@ class Gpus:
         )
 
     def free_idle_scratch(self, index: int) -> None:
-        """On that GPU, if we have opened it."""
+        """Frees the idle scratch on that GPU, if we have opened it."""
         if gpu := self._tried.get(index):
             gpu.free_idle_scratch()
 
     def own(self) -> Cuda | None:
-        """The calling thread's, for good: the one that the fewest on this node have claimed."""
+        """Returns the calling thread's GPU, or None if none is usable.
+
+        The first call claims the GPU with the fewest claims on this node, and the thread keeps it.
+        """
         if not hasattr(self._thread, "gpu"):
             self._thread.gpu = self._claim()
         gpu: Cuda | None = self._thread.gpu
@@ -84,7 +90,7 @@ class Gpus:
         return None
 
     def _identity(self, index: int) -> str:
-        """The same in every process, whichever cards each of them sees."""
+        """Returns a name for the GPU that is the same in every process, whichever GPUs it sees."""
         try:
             card = self._cupy.cuda.runtime.getDeviceProperties(index)
         except RuntimeError:  # then it will not open either
@@ -100,6 +106,7 @@ class Gpus:
             return self._count
 
     def _look(self) -> int:
+        """Loads CuPy, and returns the number of GPUs. If that fails, it notes why and returns 0."""
         try:
             self._cupy = load_cupy()
         except Exception as error:
@@ -143,7 +150,7 @@ def _brief(error: Exception) -> str:
     return " ".join(str(error).split())[:200] or type(error).__name__
 
 
-_by_process = [Gpus()]  # a parent's stay here, so that a child frees none of their memory
+_by_process = [Gpus()]  # keeps a parent's Gpus alive, so that a forked child frees none of them
 
 
 def gpus() -> Gpus:

@@ -19,7 +19,7 @@ _MEMBER = re.compile(r"((?:[A-Z_]+(?:\(\w+\))? +)*)(?:const )?(\w+)(\*?) (\w+);"
 class Field(NamedTuple):
     """One member of a kernel's job. kernels/core/job.h explains the marks."""
 
-    dtypes: tuple[np.dtype[Any], ...]  # those that it takes
+    dtypes: tuple[np.dtype[Any], ...]  # the types that it accepts
     is_array: bool
     path: str  # from the job, in C++
     is_optional: bool
@@ -75,6 +75,7 @@ def _layout(program: str) -> np.dtype[np.void]:
 
 @cache
 def _words(program: str) -> dict[str, tuple[struct.Struct, int]]:
+    """Returns each field's format and its offset in the job. Every field takes 8 bytes."""
     layout, codes = _layout(program), {"u": "<Q", "i": "<q", "f": "<d"}
     return {k: (struct.Struct(codes[layout[k].kind]), 8 * i) for i, k in enumerate(fields(program))}
 
@@ -86,7 +87,7 @@ def new_job(program: str) -> NDArray[np.void]:
 def pack(
     program: str, job: NDArray[np.void], values: Mapping[str, Any], address: Callable[[Any], int]
 ) -> NDArray[np.void]:
-    """A copy of `job` with these values. The arrays must outlive the kernel."""
+    """Returns a copy of `job` with these values. The arrays must outlive the kernel."""
     packed, known = bytearray(job.tobytes()), fields(program)
     for name, value in values.items():
         dtypes = known[name].dtypes

@@ -81,9 +81,10 @@ class Kernel:
         self._outgrew: Counter[int] = Counter()
 
     def run(self, shots: int, inputs: Mapping[str, Any], outputs: Shapes) -> Arrays:
-        """Returns the named arrays and `status`. Charges may come in a narrower type.
+        """Runs a batch of shots, and returns the arrays that `outputs` names, and `status`.
 
         `outputs` has the shape of each. For an array by shot, that is the shape of one row.
+        Charges may come in a narrower type.
         """
         with self.device.lease(self):
             self._cross_check(shots, inputs, outputs)
@@ -91,7 +92,7 @@ class Kernel:
             return {k: self.device.download(v, self._dim_of(k)) for k, v in results.items()}
 
     def run_on_device(self, shots: int, inputs: Mapping[str, Any], outputs: Shapes) -> Arrays:
-        """As `run`, but the arrays stay there. The caller has a lease."""
+        """Does what `run` does, but leaves the arrays on the device. The caller holds a lease."""
         self._cross_check(shots, inputs, outputs)
         return self._run(shots, inputs, outputs)
 
@@ -112,7 +113,7 @@ class Kernel:
 
     @property
     def launcher(self) -> Launcher:
-        """The one that shots start with."""
+        """The launcher that shots start with."""
         with self.device.lease(self):
             return self.launcher_with(self.capacity_factor)
 
@@ -121,6 +122,7 @@ class Kernel:
         return self.device.capacity_factors.get(self._setting, self._first_capacity_factor)
 
     def launcher_with(self, factor: int) -> Launcher:
+        """Returns the launcher for a capacity factor, and makes it on first use."""
         with self._preparing:
             if self._constants is None:
                 self._constants = self._uploaded(self._given)
@@ -180,7 +182,7 @@ class Kernel:
         return 2 * factor
 
     def _learn(self, factor: int, shots: int, outgrown: int) -> None:
-        """Once one shot in eight has needed longer lists, all start with those."""
+        """Doubles the capacity factor that shots start with, once one in eight has outgrown it."""
         self._started[factor] += shots
         if outgrown and factor == self.capacity_factor < _MAX_CAPACITY_FACTOR:
             self._outgrew[factor] += outgrown
@@ -259,7 +261,10 @@ def disagreement(what: str, kernel: Kernel) -> RuntimeError:
 
 
 class Uncleared(RuntimeError):
-    """A correction left a charge: a bug, unless the shot's priors forbid every correction."""
+    """The error for a correction that did not clear its syndrome.
+
+    That is a bug, unless the shot's priors forbid every correction.
+    """
 
     def __init__(self, where: str, row: int = 0) -> None:
         super().__init__(where, row)

@@ -31,11 +31,12 @@ Rows = NDArray[np.int32]
 
 
 def shots_together(checks: int) -> int:
+    """Returns how many shots go through the kernel together, for a code of so many checks."""
     return min(max(_CHECKS_TOGETHER // checks, 1), _MOST_SHOTS)
 
 
 class Stuck(Exception):
-    """A cluster is not neutral, and has nothing to fuse with. The argument is its shot."""
+    """Raised when a cluster is not neutral, and has nothing to fuse with. It holds the shot."""
 
 
 class Turn(NamedTuple):
@@ -46,7 +47,10 @@ class Turn(NamedTuple):
     steps: Rows  # (the kernel's row of a move, edge)
 
     def paths(self) -> tuple[NDArray[Any], Rows]:
-        """For each step, its move and its edge, move by move. They have gaps at the shortcuts."""
+        """Returns the move and the edge of each step, as two arrays that are sorted by move.
+
+        The paths have gaps at the shortcuts.
+        """
         places = np.empty_like(self.order)
         places[self.order] = np.arange(len(places))
         owners = places[self.steps[:, 0]]
@@ -55,13 +59,16 @@ class Turn(NamedTuple):
 
 
 def epochs_of(moves: Rows) -> Iterator[slice]:
-    """The rows of each, among a turn's moves."""
+    """Yields the slice of a turn's moves for each epoch: a set of fusions that happen at once."""
     bounds = np.searchsorted(moves[:, 3], np.arange(moves[-1, 3] + 2))
     return map(slice, bounds, bounds[1:])
 
 
 class Lockstep:
-    """It has a workspace of its own, so between its turns the caller may use the device."""
+    """Runs shots with hidden charges through a kernel, one iteration (a turn) at a time.
+
+    It has a workspace of its own, so between its turns the caller may use the device.
+    """
 
     def __init__(self, kernel: Kernel) -> None:
         self._kernel, self._workspace = kernel, Workspace()
@@ -72,9 +79,10 @@ class Lockstep:
         weakref.finalize(self, kernel.device.drop_abandoned, self._workspace).atexit = False
 
     def turns(self, occupied: NDArray[np.bool_], verdicts: Rows) -> Iterator[Turn]:
-        """After turn n, from 1, write n in `verdicts` at each root that it left neutral.
+        """Yields each iteration's fusions, and compares a GPU's first ones with the CPU's.
 
-        That is shots × nodes, and starts as zeros.
+        `verdicts` is shots × nodes, and starts as zeros. After turn n, counted from 1, the caller
+        writes n in it at the root of each cluster that the turn left neutral.
         """
         turns = self.unchecked_turns(occupied, verdicts)
         few = self._kernel.shots_to_cross_check(len(occupied), hidden=True)
@@ -100,7 +108,7 @@ class Lockstep:
             yield turn
 
     def _take_turn(self, occupied: NDArray[np.bool_], verdicts: Rows, answered: int) -> Turn | None:
-        """Returns None when every shot is done."""
+        """Returns the next iteration's fusions, or None when every shot is done."""
         device = self._kernel.device
         all_moves: list[Rows] = []
         all_steps: list[Rows] = []
@@ -171,6 +179,7 @@ class Lockstep:
         }
 
     def _fit(self, values: Arrays) -> Launcher:
+        """Returns the launcher, and makes sure that the workspace has a slot for each shot."""
         if self._launcher is None:
             self._launcher = replace(
                 self._kernel.launcher_with(self._capacity_factor), most_teams=_MOST_SHOTS
@@ -182,6 +191,7 @@ class Lockstep:
         return self._launcher
 
     def _enlarge(self, status: NDArray[np.int64], step_rows: int) -> bool:
+        """Enlarges a list that overflowed. Returns whether one did, so the shots must restart."""
         if status[_OUTGROWN]:
             self._capacity_factor = self._kernel.doubled(self._capacity_factor)
             self._launcher = None

@@ -24,14 +24,17 @@ def count_shots(rows: Rows) -> int:
 
 
 def chunks_of(rows: Rows, most: int) -> list[Rows]:
-    """Cuts an outbox between shots, whose rows each lie together."""
+    """Cuts an outbox into at most `most` chunks, and keeps each shot's rows together."""
     if most == 1:
         return [rows]
     return _cut(rows, _starts(rows[:, 0] >> 32), max(_CHUNK_EDGES, -(-len(rows) // most)))
 
 
 def match_rows(rows: Rows) -> NDArray[np.uint8]:
-    """Marks the rows of each subgraph's best matching, in whatever order they come."""
+    """Returns a flag for each row: 1 if its edge is in its subgraph's best matching.
+
+    The rows may come in any order.
+    """
     order = np.argsort(rows[:, 0], kind="stable")
     rows = rows.take(order, axis=0)
     taken = np.empty(len(rows), np.uint8)
@@ -41,12 +44,12 @@ def match_rows(rows: Rows) -> NDArray[np.uint8]:
 
 
 def _match_chunk(rows: Rows) -> NDArray[np.bool_]:
-    """The rows are sorted by subgraph."""
+    """Returns which rows are matched, from one call of PyMatching. They are sorted by subgraph."""
     import pymatching
 
     edges, starts = len(rows), _starts(rows[:, 0])
     subgraph = np.repeat(np.arange(len(starts)), np.diff(starts, append=edges))
-    # Each subgraph has its own shift, so that its answer does not depend on its company.
+    # Each subgraph has its own shift, so that its answer does not depend on the others.
     bits = np.frexp(np.maximum.reduceat(rows[:, 2], starts))[1]
     gains = np.maximum(rows[:, 2] >> np.maximum(bits - _GAIN_BITS, 0)[subgraph], 1)
 
@@ -73,8 +76,10 @@ def _match_chunk(rows: Rows) -> NDArray[np.bool_]:
 
 
 def _starts(keys: NDArray[np.int64]) -> NDArray[np.intp]:
+    """Returns the index at which each run of equal keys starts."""
     return np.flatnonzero(np.diff(keys, prepend=-1))
 
 
 def _cut(rows: Rows, starts: NDArray[np.intp], size: int) -> list[Rows]:
+    """Splits the rows into chunks of about `size`, and cuts only at `starts`."""
     return np.split(rows, starts[1:][np.diff(starts // size) > 0])

@@ -4,6 +4,7 @@ import os
 
 
 def require_memory(size: float, what: str, remedy: str, share: float = 0.75) -> None:
+    """Raises if `size` bytes are more than `share` of this machine's physical memory."""
     allowed = share * os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
     if size > allowed:
         raise ValueError(

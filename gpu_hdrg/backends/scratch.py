@@ -28,7 +28,10 @@ def move_in(device: Device, workspace: Workspace, launcher: Launcher, shots: int
 
 
 def _should_grow(device: Device, workspace: Workspace, slot_bytes: int, wanted: int) -> bool:
-    """Asks at every batch, so that scratch recovers when memory has become free again."""
+    """Returns whether to replace the slots with more.
+
+    It is asked at every batch, so that scratch recovers when memory has become free again.
+    """
     held = workspace.held_bytes // slot_bytes
     if held == 0:
         return True
@@ -51,14 +54,17 @@ def _allocate(device: Device, workspace: Workspace, slot_bytes: int, wanted: int
 
 
 def grow_outbox(device: Device, workspace: Workspace, rows: int = 0) -> None:
-    """The outbox starts small, and grows to what the shots have asked for."""
+    """Makes sure that the outbox holds `rows` rows. It starts small, and grows as shots ask."""
     rows = max(rows, FIRST_ROWS)
     if workspace.outbox is None or workspace.outbox.size < _ROW_WORDS * rows:
         workspace.outbox = device.empty(_ROW_WORDS * (rows + rows // 4), np.int64)
 
 
 def scratch_fields(workspace: Workspace, with_outbox: bool) -> dict[str, Any]:
-    """The workspace's part of a job. Keep no copy, or dropping the workspace will not free it."""
+    """Returns the workspace's part of a job.
+
+    Keep no copy, or dropping the workspace will not free its memory.
+    """
     fields = {"slots": workspace.slots, "headers": workspace.headers}
     if with_outbox:
         fields |= {"outbox": workspace.outbox, "outbox_rows": workspace.outbox.size // _ROW_WORDS}

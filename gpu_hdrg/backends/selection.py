@@ -19,7 +19,7 @@ _worker = threading.local()
 
 
 def open_gpus(backend: str, most: int | None = None) -> list[Cuda]:
-    """Those that `backend` uses."""
+    """Returns the usable GPUs that `backend` allows, up to `most` of them."""
     if one_of("backend", backend, BACKENDS) == "cpu":
         return []
     found = list(itertools.islice(gpus().usable(), most))
@@ -28,7 +28,10 @@ def open_gpus(backend: str, most: int | None = None) -> list[Cuda]:
 
 
 def open_device(backend: str) -> Device:
-    """This process's first usable GPU, or the CPU."""
+    """Returns the device for `backend`: this process's first usable GPU, or the CPU.
+
+    Within a user's experiment it is the worker's own device, if `backend` allows that.
+    """
     device = workers_own_device()
     if device is not None and backend in ("auto", device.backend):
         return device
@@ -37,7 +40,10 @@ def open_device(backend: str) -> Device:
 
 
 def open_for_worker(backend: str) -> Device:
-    """For one of many workers on a node. They share out its GPUs, and match their own subgraphs."""
+    """Returns the device for one of many workers on a node.
+
+    They share out its GPUs, and each matches its own hard subgraphs.
+    """
     if one_of("backend", backend, BACKENDS) == "cpu":
         return CPU
     gpu = gpus().own()
@@ -51,14 +57,17 @@ def _without_matchers(gpu: Cuda, chosen_by_auto: bool) -> Cuda:
 
 
 def workers_own_device() -> Device | None:
-    """The device that `auto` stands for in this thread, while it runs a user's experiment."""
+    """Returns the device that `auto` means while this thread runs a user's experiment, or None."""
     device: Device | None = getattr(_worker, "device", None)
     return device
 
 
 @contextmanager
 def standing_for_auto(device: Device) -> Iterator[None]:
-    """So that the decoders in a user's experiment keep to their worker's own device."""
+    """Makes `auto` mean this device, in the calling thread.
+
+    So the decoders in a user's experiment keep to their worker's own device.
+    """
     before, _worker.device = workers_own_device(), device
     try:
         yield
@@ -67,13 +76,14 @@ def standing_for_auto(device: Device) -> Iterator[None]:
 
 
 def _log_choice(backend: str, found: bool) -> None:
+    """Logs which back end is used, and why. Raises if `cuda` was asked for, but has no GPU."""
     reason = gpus().reason()
     if not found and backend == "cuda":
         raise ValueError(
             f"backend cuda needs a GPU, but {reason}. On a GPU node, install the extra cuda12 "
             "or cuda13 (a V100 needs cuda12). Elsewhere, use backend cpu."
         )
-    # A GPU that lies idle is worth more than a note.
+    # A GPU that is present but unusable deserves a warning.
     level = logging.WARNING if gpus().passed_over else logging.INFO
     if backend == "auto" or gpus().passed_over:
         _log.log(level, "using the %s back end: %s", "cuda" if found else "cpu", reason)

@@ -18,7 +18,7 @@ def read_source(name: str) -> str:
 
 @cache
 def cuda_source() -> str:
-    """The GPU's entry point with every header pasted in.
+    """Returns the source of the GPU's entry point, with every header pasted in.
 
     CuPy's cache does not notice a header that changed, but it does notice this text changing.
     """
@@ -36,7 +36,7 @@ def cuda_source() -> str:
 
 @cache
 def declarations() -> str:
-    """That text without its comments."""
+    """Returns `cuda_source()` without its comments."""
     return re.sub(r"//.*", "", cuda_source())
 
 
@@ -50,5 +50,5 @@ def _constants() -> dict[str, int]:
 
 
 def constant(name: str) -> int:
-    """A plain integer of the kernels, or a member of an enum that counts from zero."""
+    """Returns a plain integer constant of the kernels, or a member of an enum that starts at 0."""
     return _constants()[name]

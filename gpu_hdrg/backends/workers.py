@@ -1,4 +1,4 @@
-"""Worker processes that survive the death of one of their own, but not of their parent."""
+"""A pool of worker processes, which recovers when one dies. They exit if their parent dies."""
 
 import multiprocessing
 import os
@@ -23,15 +23,17 @@ _starting = threading.Lock()
 
 
 def _matcher_environment() -> dict[str, str]:
-    """PyMatching makes and frees some 25,000 small blocks for each graph. If glibc keeps them at
-    hand, it takes a fifth less time. The user's own settings come last, and so prevail.
+    """Returns the environment variables that tune malloc for PyMatching.
+
+    PyMatching makes and frees some 25,000 small blocks for each graph. If glibc keeps them at hand,
+    it takes a fifth less time. The user's own settings come last, and so prevail.
     """
     tunables = ["glibc.malloc.tcache_count=32768", *filter(None, [os.getenv("GLIBC_TUNABLES")])]
     return {"GLIBC_TUNABLES": ":".join(tunables)}
 
 
 def usable_cores() -> int:
-    """Heeds the scheduler's CPU mask."""
+    """Returns the number of cores that this process may use, under the scheduler's CPU mask."""
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
@@ -46,11 +48,15 @@ def workers_keep_dying(where: str = "") -> RuntimeError:
 
 
 class WorkerPool(Executor):
-    """Built on loky, whose workers do not run the user's script again. Starts on first use."""
+    """A pool of worker processes, which start on first use.
+
+    It is built on loky, whose workers do not run the user's script again.
+    """
 
     def __init__(self, workers: int, for_matching: bool = True) -> None:
-        """`for_matching` tunes malloc for PyMatching, which can make other work take far more
-        memory.
+        """Sets the pool up, and starts no process yet.
+
+        `for_matching` tunes malloc for PyMatching, which can make other work take far more memory.
         """
         self.workers = workers
         self._environment = _ONE_THREAD | _NO_LEAK_CHECK | {_SAFE_PATH: "1"}
@@ -72,7 +78,7 @@ class WorkerPool(Executor):
                 return self._submit(fn, args, kwargs)
 
     def apply(self, function: Callable[[Any], T], items: Iterable[Any]) -> list[T]:
-        """Like `map`, but does the work again if a worker dies."""
+        """Returns `function` of each item, as a list. If a worker dies, it does them all again."""
         items = list(items)
         for _ in range(ATTEMPTS):
             try:
@@ -82,13 +88,13 @@ class WorkerPool(Executor):
         raise workers_keep_dying()
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
-        """Abandons what is still running."""
+        """Kills the workers, and abandons what is still running."""
         with self._lock:
             self._closed = True
             self._stop()
 
     def shutdown_if_own(self) -> None:
-        """A forked child leaves its parent's workers alone."""
+        """Shuts down, except in a forked child, which must leave its parent's workers alone."""
         if self._process == os.getpid():
             self.shutdown()
 
@@ -123,8 +129,9 @@ class WorkerPool(Executor):
 
 @contextmanager
 def _fit_to_start() -> Iterator[None]:
-    """For workers, and for the helpers that loky starts in our own environment."""
-    # A Pool's process may have no children, lest they outlive it. Ours follow it.
+    """Prepares this process to start workers, and the helpers that inherit its environment."""
+    # A daemon process, as in a multiprocessing.Pool, may have no children, as they could outlive
+    # it. Ours exit when it does.
     if multiprocessing.current_process().daemon:
         multiprocessing.current_process().daemon = False
     with _starting, ExitStack() as stack:
@@ -147,6 +154,8 @@ def _has_working_folder() -> bool:
 
 
 def _follow(parent: int) -> None:
+    """Sets up a worker: it ignores Ctrl-C, and exits when its parent has gone."""
+
     def watch() -> None:
         while os.getppid() == parent:
             time.sleep(0.5)

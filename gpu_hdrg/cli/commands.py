@@ -1,4 +1,4 @@
-"""One function for each command. Its docstring is its help."""
+"""The commands, with one function for each. A function's docstring is its command's help."""
 
 import logging
 import sys
@@ -135,6 +135,7 @@ def doctor(full: bool, out: str | None) -> int:
 
 
 def _conditions(items: list[str] | None) -> dict[str, list[str]]:
+    """Parses the NAME=VALUE items of --where into a list of values for each name."""
     where: dict[str, list[str]] = {}
     for item in items or ():
         name, equals, value = item.partition("=")
@@ -152,6 +153,7 @@ def _one_rate(name: str, text: str | None) -> float | None:
 
 
 def _model(options: dict[str, Any], inputs: Inputs) -> hdrg.Code:
+    """Returns the code of `decode --dem`, and refuses the flags that conflict with it."""
     given = options | {"rounds": None if options["rounds"] == "1" else options["rounds"]}
     for name in ("code", "L", "rounds", "check_matrix", "logicals", "rates"):
         if given[name]:
@@ -164,6 +166,7 @@ def _model(options: dict[str, Any], inputs: Inputs) -> hdrg.Code:
 
 
 def _code(model: str, options: dict[str, Any], inputs: Inputs) -> hdrg.Code:
+    """Returns the lattice or the matrix code that the flags of `decode` ask for."""
     implied = model == PHI_LAMBDA and options["dim"] is None
     dim = PHI_LAMBDA_DIM if implied else required(options, "dim", "3")
     rounds = (

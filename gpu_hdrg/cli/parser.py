@@ -88,6 +88,7 @@ def build_parser() -> Parser:
 
 
 def _list(parser: Parser, flag: str, text: str, **options: Any) -> None:
+    """Adds a flag that takes one or more values, and may be repeated."""
     parser.add_argument(flag, nargs="+", action="extend", help=text, **options)
 
 

@@ -1,1 +1,1 @@
-"""What a sweep samples. protocol.py says what each kind of experiment provides."""
+"""The experiments that a sweep can sample. protocol.py says what each must provide."""

@@ -1,4 +1,4 @@
-"""The codes of a sweep: lattices by name, Code objects, and files of matrices or of models.
+"""Makes a sweep's codes from its settings: lattices, Code objects, or files of matrices or models.
 
 A detector error model carries its noise, so each is a point by itself.
 """
@@ -29,6 +29,7 @@ _NOT_WITH_FILES = ("code", "check_matrix", "logicals", "rates")
 
 
 def has_own_codes(given: Mapping[str, Any]) -> bool:
+    """Returns whether the settings give matrix files or Code objects, and not just names."""
     families = listed("code", given.get("code", "toric"))
     return bool(given.keys() & set(MATRIX_SETTINGS)) or not all(
         isinstance(f, str) for f in families
@@ -36,7 +37,7 @@ def has_own_codes(given: Mapping[str, Any]) -> bool:
 
 
 def parse_rounds(given: Mapping[str, Any]) -> list[Any]:
-    """Each is a whole number, or L."""
+    """Returns the values of the setting `rounds`. Each is a whole number, or `"L"`."""
     return [
         count if count == "L" else whole_number("rounds", count, 1)
         for item in listed("rounds", given.get("rounds", 1))
@@ -47,6 +48,10 @@ def parse_rounds(given: Mapping[str, Any]) -> list[Any]:
 def parse_codes(
     given: Mapping[str, Any], model: str, points_each: int, inputs: Inputs
 ) -> list[Code]:
+    """Returns the codes that the settings ask for.
+
+    `points_each` is the number of points for each code, by which too large a sweep is refused.
+    """
     rounds = parse_rounds(given)
     families = listed("code", given.get("code", "toric"))
     if "dem" in given:
@@ -105,7 +110,10 @@ def _from_objects(objects: list[Any], given: Mapping[str, Any]) -> list[Code]:
 
 
 def _from_files(given: Mapping[str, Any], inputs: Inputs) -> list[Code]:
-    """`L` and `name` label the matrices in order. One name serves for all."""
+    """Reads the codes of `check_matrix`, at each dim.
+
+    `L` and `name` label the matrices in order. One name serves for all.
+    """
     if given.keys() & set(MATRIX_SETTINGS) == {"rates"}:
         raise ValueError(
             "rates belong to the codes of check_matrix, which is not given. A Code gets its rates "
@@ -157,6 +165,7 @@ def _is_pipe(path: PathLike) -> bool:
 
 
 def has_models(given: Mapping[str, Any]) -> bool:
+    """Returns whether the settings give a detector error model, as a file or as a Code."""
     codes = listed("code", given.get("code", "toric"))
     return "dem" in given or any(isinstance(code, ModelCode) for code in codes)
 
@@ -196,7 +205,7 @@ def models_from_files(given: Mapping[str, Any], inputs: Inputs) -> list[Code]:
 
 
 def _expanded(item: Any) -> list[str]:
-    """A run file has no shell to expand its patterns."""
+    """Returns the paths that a name with * matches, as a run file has no shell to expand it."""
     if not isinstance(item, str | os.PathLike):
         raise ValueError(
             "dem takes file names. For a model itself, pass "

@@ -1,4 +1,4 @@
-"""Runs the shots of an experiment that lives in the kernels, batch by batch."""
+"""Runs an experiment's shots through a kernel, batch by batch."""
 
 import itertools
 import math
@@ -25,11 +25,14 @@ _thread = threading.local()
 
 
 class _ScratchOwner:
-    """A thread's samplers share one scratch, which ends with the thread."""
+    """The owner of the scratch that a thread's samplers share. It is freed with the thread."""
 
 
 class KernelSampler(Sampler):
-    """Cuts the ranges of shots into batches. A batch may span several ranges, to fill a GPU."""
+    """A sampler that runs its shots through a kernel, in batches.
+
+    A batch may span several ranges of shots, to fill a GPU.
+    """
 
     # The shots that one shot index puts in a batch. For rare events it is a population of chains.
     shots_per_index = 1

@@ -24,7 +24,7 @@ _COUNTED_OUTCOMES = {"errors": VERDICT, "vertices": VERTICES, "delegated": DELEG
 
 
 class MemoryExperiment(CodeExperiment):
-    """How often a decoder fails on a family of codes."""
+    """Measures how often a decoder fails on a family of codes."""
 
     kinds = (DECODING,)
 

@@ -29,7 +29,7 @@ _LONGEST_USUAL_SWEEP = 16  # values of p
 
 @dataclass(frozen=True)
 class CodeTask(Task):
-    """A code under a noise."""
+    """A task on a code under a noise."""
 
     kind: str
     code: Code
@@ -100,7 +100,7 @@ class CodeTask(Task):
 
 @dataclass(frozen=True, kw_only=True)
 class CodeExperiment(Experiment):
-    """Codes of one name and one dim, under a noise of which one rate varies."""
+    """An experiment on codes of one name and one dim, under a noise of which one rate varies."""
 
     settings = (
         *("code", "model", "dim", "L", "rounds", "p", "p_measure", "p_erase", "decoder"),
@@ -170,7 +170,10 @@ class CodeExperiment(Experiment):
         return self._on(self.codes[self.sizes.index(L)], rate)
 
     def tasks(self, rates: Sequence[float]) -> Iterator[Task]:
-        """Here codes need no L of their own, and those that carry their noise need no rate."""
+        """Yields a task for each code at each rate.
+
+        The codes need no L, and those that carry their noise need no rate.
+        """
         for code in self.codes:
             if not rates:
                 yield self._on(code, None)
@@ -188,7 +191,10 @@ def _has_range(setting: Any) -> bool:
 
 
 def _check_not_a_rate_for_each_fault(p: tuple[float, ...], codes: Sequence[Code]) -> None:
-    """A short list in order is a sweep, even where the code has as many faults."""
+    """Refuses a list of p that looks like a rate for each fault, and not like a sweep.
+
+    A short list in order is a sweep, even where the code has as many faults.
+    """
     in_order = list(p) in (sorted(set(p)), sorted(set(p), reverse=True))
     if in_order and len(p) <= _LONGEST_USUAL_SWEEP:
         return

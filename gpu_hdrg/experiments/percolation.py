@@ -20,7 +20,10 @@ from gpu_hdrg.results.tally import Tally
 
 
 class PercolationExperiment(CodeExperiment):
-    """`subgraph` links the anyons that `mwm` could match, and `syndrome` the adjacent ones."""
+    """Measures how often a shot's linked anyons wrap round the lattice.
+
+    `subgraph` links the anyons that `mwm` could match, and `syndrome` the adjacent ones.
+    """
 
     kinds = (SUBGRAPH, SYNDROME)
 
@@ -35,7 +38,7 @@ class PercolationExperiment(CodeExperiment):
 
 @dataclass(frozen=True)
 class PercolationTask(CodeTask):
-    """A lattice under a noise, whose anyons are only counted."""
+    """A lattice under a noise, whose anyons are tested for percolation and not decoded."""
 
     def check(self) -> None:
         check_lattice(self.code, "percolation")

@@ -1,4 +1,4 @@
-"""What a sweep needs to know of an experiment. It knows nothing else of one.
+"""The interfaces through which a sweep uses an experiment.
 
 An `Experiment` is a family, such as the torus at dim 3 under `mwm`. At one size and one rate it
 gives a `Task`, which travels to the workers. There it is compiled into a `Sampler`, which runs the
@@ -24,7 +24,7 @@ _FIRST_CHUNK_CHECKS = 1 << 14
 
 
 class Counted(NamedTuple):
-    """What a run of shots came to."""
+    """The result of a range of shots: its tally, and the shots that failed."""
 
     first_shot: int
     tally: Tally
@@ -32,7 +32,7 @@ class Counted(NamedTuple):
 
 
 class TaskError(Exception):
-    """A user's code raised at a shot. The shots before it still count."""
+    """An error that a user's code raised at a shot. The shots before it still count."""
 
     def __init__(self, shot: int, pickled: bytes) -> None:
         super().__init__(shot, pickled)
@@ -67,7 +67,7 @@ class Task(ABC):
 
     @abstractmethod
     def compile(self, device: Device, seed: int) -> Sampler:
-        """Prepares all that its shots share."""
+        """Returns the sampler that runs its shots, with all that they share prepared."""
 
     def check(self) -> None:  # noqa: B027
         """Refuses settings that cannot go together, before any work is done."""
@@ -125,7 +125,7 @@ class Task(ABC):
 
 
 class Grid(NamedTuple):
-    """What one table of settings asks for: each of some experiments, at each of some rates."""
+    """The experiments and the rates that one table of settings asks for. Each runs at each."""
 
     experiments: Sequence["Experiment"]
     rates: tuple[float, ...]
@@ -139,13 +139,13 @@ class Experiment(ABC):
     """A family of tasks that differ only in their size and in one error rate."""
 
     kinds: ClassVar[tuple[str, ...]] = ()  # the values of the setting `kind` that choose it
-    chosen_by: ClassVar[str | None] = None  # or else the setting whose presence does
-    settings: ClassVar[tuple[str, ...]] = ("L", "p")  # those that it reads
+    chosen_by: ClassVar[str | None] = None  # or a setting that chooses it by being given
+    settings: ClassVar[tuple[str, ...]] = ("L", "p")  # the settings that it reads
 
     @classmethod
     @abstractmethod
     def parse(cls, given: Given, inputs: Inputs, axis: str) -> Grid:
-        """Checks a table of settings. The grid's rates are those of the setting `axis`."""
+        """Checks a table of settings, and returns its grid. Its rates are those of `axis`."""
 
     @property
     @abstractmethod
@@ -154,9 +154,9 @@ class Experiment(ABC):
 
     @abstractmethod
     def at(self, L: int, rate: float) -> Task:
-        """Returns one of its points."""
+        """Returns the task at this size and rate."""
 
     def tasks(self, rates: Sequence[float]) -> Iterator[Task]:
-        """Yields its points at every size and at these rates."""
+        """Yields the tasks at every size and at these rates."""
         for L, rate in itertools.product(self.sizes, rates):
             yield self.at(L, rate)

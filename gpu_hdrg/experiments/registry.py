@@ -1,4 +1,4 @@
-"""Every kind of experiment that a sweep can choose. A new one needs only its line here.
+"""The list of experiments that a sweep can choose. A new one needs only its line here.
 
 Rare events are not among them, as only their own search runs them.
 """
@@ -24,7 +24,7 @@ def experiment_settings() -> list[str]:
 
 
 def parse_grids(given: Given, inputs: Inputs, axis: str = P) -> list[Grid]:
-    """Hands the settings to each kind of experiment that they ask for."""
+    """Returns a grid from each kind of experiment that the settings ask for."""
     for experiment in EXPERIMENTS:
         if experiment.chosen_by in given:
             return [experiment.parse(given, inputs, axis)]

@@ -32,6 +32,7 @@ _OTHER_SUFFIXES = (".csv", ".tsv", ".txt", ".json", ".xlsx", ".npy", ".npz", ".p
 
 
 def read_file(name: PathLike, dense: bool = True) -> Ledger:
+    """Returns a result file's ledger. With `dense`, that includes its distance matrices."""
     with _seekable(name) as stream:
         return _read(stream, name, dense).ledger
 
@@ -61,6 +62,7 @@ def _read(stream: BinaryIO, name: PathLike, dense: bool) -> Stored:
 
 
 def _refusal(file: Any) -> str | None:
+    """Returns why this release cannot read the HDF5 file, or None if it can."""
     if str(file.attrs.get("format")) != FORMAT:
         return "is an HDF5 file, but not one of gpu-hdrg's results. Give another name"
     if not 1 <= (version := int(file.attrs["format_version"])) <= FORMAT_VERSION:
@@ -72,7 +74,7 @@ def _refusal(file: Any) -> str | None:
 
 
 def _with_users_columns_apart(stream: BinaryIO) -> BinaryIO:
-    """Returns the result file, or a copy if a column of the user's has a name of ours."""
+    """Returns the stream, or a copy in which users' columns that clash with ours are renamed."""
     with h5py.File(stream, "r") as file:
         if not clashing_columns(file):
             return stream
@@ -110,7 +112,10 @@ class ResultFile:
                 return
 
     def _image(self) -> io.BytesIO:
-        """Returns the new file's bytes. On disk, HDF5 would report a full one late and badly."""
+        """Returns the new file's bytes, with whatever a user has added to the old one.
+
+        It is built in memory, as HDF5 would report a full disk late and badly.
+        """
         image = io.BytesIO()
         with h5py.File(image, "w", libver=("v110", "v110")) as file:  # checksums its own records
             write_ledger(file, self.ledger)
@@ -129,7 +134,10 @@ class ResultFile:
         return stamp_of(self._path.stat())
 
     def _catch_up(self) -> None:
-        """Takes in the file's shots if it has changed, as it can where locks do not work."""
+        """Adds the file's shots to the ledger, if the file has changed since it was last seen.
+
+        Another process can change it where locks do not work.
+        """
         if self._path is not None and (stamp := self._stamp()) not in (None, self._seen):
             with readable(self._path) as opened:
                 theirs = _read(opened, self._path, dense=True)  # first, as it may be anything
@@ -142,6 +150,7 @@ class ResultFile:
 
 @contextmanager
 def open_results(out: PathLike | None) -> Iterator[ResultFile]:
+    """Locks the result file `out`, and yields it. With None, the results stay in memory."""
     if out is None:
         yield ResultFile(None)
         return
@@ -157,7 +166,7 @@ def open_results(out: PathLike | None) -> Iterator[ResultFile]:
 
 
 def _names(files: Iterable[Any]) -> list[PathLike]:
-    """Each item is a path, or a list of paths."""
+    """Returns a flat list of paths, from items that are each a path or a list of paths."""
     names = [n for item in files for n in ([item] if isinstance(item, str | os.PathLike) else item)]
     if not names:
         raise ValueError("no file was given. Name one or more result files.")
@@ -165,7 +174,7 @@ def _names(files: Iterable[Any]) -> list[PathLike]:
 
 
 def read_files(files: Iterable[Any]) -> Ledger:
-    """Without their distance matrices."""
+    """Returns one ledger with the shots of all the files, without their distance matrices."""
     ledger = Ledger()
     for name in _names(files):
         ledger.absorb(read_file(name, dense=False))
@@ -173,7 +182,7 @@ def read_files(files: Iterable[Any]) -> Ledger:
 
 
 def load(*files: PathLike | Iterable[PathLike]) -> list[Row]:
-    """A dict for each point, pooled over the files. `pandas.DataFrame` takes the list.
+    """Returns a dict for each point, pooled over the files. `pandas.DataFrame` takes the list.
 
     Example:
         >>> rows = hdrg.run(dim=3, L=[4, 6], p=0.1, max_shots=100, seed=1, out="a.h5")

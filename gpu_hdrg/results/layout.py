@@ -1,4 +1,4 @@
-"""A ledger as HDF5 groups, and back. docs/files.md describes the layout."""
+"""Writes a ledger as HDF5 groups, and reads it back. docs/files.md describes the layout."""
 
 import itertools
 import math
@@ -93,14 +93,17 @@ def write_ledger(file: Any, ledger: Ledger) -> None:
 
 
 class Stored(NamedTuple):
-    """A file as it was read."""
+    """The contents of a result file, as they were read."""
 
     ledger: Ledger
     rows: dict[Labels, int]  # each point's place in the file's `points`
 
 
 def read_ledger(file: Any, dense: bool) -> Stored:
-    """Reads the segments. `points` and `histograms` only sum them up, but for the labels."""
+    """Reads a result file's ledger. With `dense`, that includes its distance matrices.
+
+    The counts come from the segments. Those in `points` and `histograms` are only their sums.
+    """
     version = int(file.attrs["format_version"])
     ledger = Ledger(int(file.attrs["seed"]) if "seed" in file.attrs else None)
     columns = {name: kind for name, kind in _LABEL_COLUMNS.items() if name in file["points"]}
@@ -153,7 +156,7 @@ def read_ledger(file: Any, dense: bool) -> Stored:
 
 
 def _labels_of(row: dict[str, Any]) -> Labels:
-    """In a column, a number that is unknown stands as 0 or NaN."""
+    """Returns a stored row's labels. An unknown number, stored as 0 or NaN, becomes None."""
     sizes = {name: row[name] or None for name in ("dim", "L", "rounds")}
     rates = {name: None if math.isnan(row[name]) else row[name] for name in ("p", "p_measure")}
     known: dict[str, Any] = row | sizes | rates
@@ -167,7 +170,7 @@ def _read_details(file: Any) -> list[Details]:
 
 
 def _read_code(group: Any) -> StoredCode:
-    """Leaves out all that a user has added."""
+    """Reads a stored code from its group, without anything that a user has added there."""
     arrays = {path: group.get(path) for path in _CODE_ARRAYS}
     shapes = ["."] if "check_matrix" not in group else ["check_matrix", "logicals"]
     return StoredCode(
@@ -202,6 +205,7 @@ def _read_table(group: Any, columns: Mapping[str, type]) -> list[dict[str, Any]]
 
 
 def _write_histograms(group: Any, owners: Iterable[Mapping[str, Mapping[int, int]]]) -> None:
+    """Writes an array of (owner, value, count) rows for each name of a histogram."""
     rows: dict[str, list[tuple[int, int, int]]] = {}
     for i, histograms in enumerate(owners):
         for name, histogram in histograms.items():
@@ -211,6 +215,9 @@ def _write_histograms(group: Any, owners: Iterable[Mapping[str, Mapping[int, int
 
 
 def _write_by_logical(file: Any, name: str, owners: Iterable[Sequence[int] | None]) -> None:
-    """Zeros are written too, as an owner with no row has counts that are unknown."""
+    """Writes the failures on each logical, as (owner, logical, count) rows.
+
+    An owner is a point or a segment. Zeros are written too, as no row means an unknown count.
+    """
     rows = [(i, *item) for i, counts in enumerate(owners) for item in enumerate(counts or ())]
     _write_array(file, name, np.array(rows, np.int64).reshape(-1, 3))

@@ -1,4 +1,4 @@
-"""Which shots have been counted, so that none counts twice.
+"""The ledger, which records the shots that have been counted, so that none counts twice.
 
 Shots are kept in segments of 2^k shots that start at a multiple of 2^k. Two such segments are
 either disjoint or one lies within the other, so any two ledgers have an exact union.
@@ -33,7 +33,7 @@ class DenseShot(NamedTuple):
 
 
 def segment_length(start: int, most: int) -> int:
-    """The longest segment from `start` that has at most `most` shots."""
+    """Returns the length of the longest segment from `start` that has at most `most` shots."""
     longest = 1 << (most.bit_length() - 1)
     return min(longest, start & -start) if start else longest
 
@@ -47,7 +47,8 @@ class Ledger:
     details: dict[Labels, Details] = field(default_factory=dict)
     codes: dict[str, StoredCode] = field(default_factory=dict)  # by code_id
     dense: dict[tuple[Labels, int, int], DenseShot] = field(default_factory=dict)  # seed, shot
-    # Unnamed codes that were swept in one call are a family. By code_id: the least in its family.
+    # Unnamed codes that were swept in one call are a family. This maps each code_id to the least
+    # one in its family.
     swept_with: dict[str, str] = field(default_factory=dict)
 
     def join(self, code_ids: Iterable[str]) -> bool:
@@ -60,9 +61,11 @@ class Ledger:
         return self.swept_with != before
 
     def of(self, point: Labels, seed: int) -> list[Segment]:
+        """Returns a point's segments under one seed, in shot order."""
         return self.segments.get(point, {}).get(seed, [])
 
     def add(self, point: Labels, seed: int, new: Segment) -> None:
+        """Adds a segment in place of any that it contains, unless a stored one contains it."""
         held = self.segments.setdefault(point, {}).setdefault(seed, [])
         last = bisect_right(held, new.stop - 1, key=lambda segment: segment.start)
         first = bisect_right(held, new.start, key=lambda segment: segment.stop)
@@ -82,6 +85,7 @@ class Ledger:
         held[first:last] = [new]
 
     def absorb(self, other: "Ledger") -> None:
+        """Adds all that another ledger holds. No shot counts twice."""
         for point, seed, segment in other.entries():
             self.add(point, seed, segment)
         for family in set(other.swept_with.values()):
@@ -100,6 +104,6 @@ class Ledger:
                 yield from ((point, seed, segment) for segment in held)
 
     def pooled(self, point: Labels) -> Tally:
-        """Over all seeds."""
+        """Returns a point's total tally, over all seeds."""
         by_seed = self.segments.get(point, {})
         return total(segment.tally for seed in sorted(by_seed) for segment in by_seed[seed])

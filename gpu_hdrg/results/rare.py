@@ -1,4 +1,4 @@
-"""A rare failure rate and its interval, from independent populations' estimates."""
+"""Computes a rare failure rate and its interval, from independent populations' estimates."""
 
 import math
 from typing import NamedTuple
@@ -10,8 +10,9 @@ from gpu_hdrg.results.tally import Tally
 
 # A rare point's tally counts populations as its shots, and has these histograms of them.
 ESTIMATES, LIGHTEST, DECODED = "log_estimate", "lightest_failure", "population_shots"
-# Where faults have unequal rates, these two take the place of the first: the estimates, and the
-# populations by their shots. Up to format 5 the ladder kept such faults rare, and could miss them.
+# Where faults have unequal rates, the rate comes from these two instead: the estimates, and the
+# populations by their shots. ESTIMATES is then ignored, as in files up to format 5 it comes from a
+# ladder that kept unlikely faults rare, and could miss them.
 TEMPERED_ESTIMATES, TEMPERED = "tempered_log_estimate", "tempered_population_shots"
 LOG_UNIT = 1e-6
 ENOUGH_POPULATIONS = 32
@@ -20,7 +21,10 @@ _FLOOR_MARGIN = 1.25  # the best decoders lie at the floor, and chance must not 
 
 
 class RareRate(NamedTuple):
-    """If the chains have not mixed, its numbers only steer the search, and users never see them."""
+    """A rare failure rate, with its 95% interval.
+
+    If the chains have not mixed, its numbers only steer the search, and users never see them.
+    """
 
     populations: int
     rate: float

@@ -1,4 +1,4 @@
-"""Rates from counts."""
+"""Computes failure rates, and their intervals, from counts."""
 
 import math
 
@@ -6,7 +6,7 @@ Z_95 = 1.959964  # sigmas to each side, in a normal 95% interval
 
 
 def binomial_interval(hits: int, shots: int, confidence: float = 0.95) -> tuple[float, float]:
-    """Clopper and Pearson's interval, which never covers less than it says."""
+    """Returns the Clopper-Pearson interval, whose coverage is at least `confidence`."""
     tail = (1 - confidence) / 2
     low = _beta_quantile(hits, shots - hits + 1, tail) if hits > 0 else 0.0
     high = _beta_quantile(hits + 1, shots - hits, 1 - tail) if hits < shots else 1.0
@@ -14,7 +14,10 @@ def binomial_interval(hits: int, shots: int, confidence: float = 0.95) -> tuple[
 
 
 def _beta_quantile(a: int, b: int, share: float) -> float:
-    """SciPy's inverse is far off where a or b is 1000 and the other is large, so it is checked."""
+    """Returns the quantile `share` of the distribution Beta(a, b).
+
+    SciPy's inverse is far off where a or b is 1000 and the other is large, so it is checked.
+    """
     from scipy.special import betainc, betaincinv
 
     guess = float(betaincinv(a, b, share))
@@ -26,9 +29,10 @@ def _beta_quantile(a: int, b: int, share: float) -> float:
 
 
 def rate_per_round(rate: float, rounds: int, dim: int, logicals: int) -> float | None:
-    """The rate that gives `rate`, if rounds and logicals fail independently and errors can cancel.
+    """Returns the failure rate of one round that gives `rate` over all the rounds.
 
-    None where the logicals are as good as random, which any high rate would explain.
+    It assumes that rounds and logicals fail independently, and that errors can cancel. Returns None
+    where the logicals are as good as random, which any high rate would explain.
     """
     if rounds == 1:
         return rate
@@ -40,5 +44,5 @@ def rate_per_round(rate: float, rounds: int, dim: int, logicals: int) -> float |
 
 
 def _root(rate: float, repeats: float) -> float:
-    """1 - (1 - rate)^(1/repeats), with no loss at small rates."""
+    """Returns 1 - (1 - rate)^(1/repeats), with no loss of precision at small rates."""
     return 0.0 - math.expm1(math.log1p(-rate) / repeats)

@@ -17,7 +17,10 @@ Row = dict[str, Any]
 
 
 class Statistic:
-    """The share of shots that fail. A kind of point that counts anything else has a subclass."""
+    """Computes a point's columns and rate. This base class gives the share of shots that fail.
+
+    A kind of point that counts anything else has a subclass.
+    """
 
     hits = "errors"  # the column of the shots that make up the rate
 
@@ -73,7 +76,7 @@ _BY_KIND = {DECODING: _FAILURES, RARE: _RARE_RATE, SUBGRAPH: _WRAPPINGS, SYNDROM
 
 
 def statistic_of(row: Mapping[str, Any]) -> Statistic:
-    """Goes by the row's kind, or by its columns if that is none of ours."""
+    """Returns the statistic for the row's kind, or for its columns if the kind is unknown."""
     only_wraps = "wraps" in row and "errors" not in row
     return _BY_KIND.get(row.get("kind", ""), _WRAPPINGS if only_wraps else _FAILURES)
 

@@ -1,4 +1,4 @@
-"""What some shots at one point came to. Tallies can be added."""
+"""Tallies: the counts of some shots at one point, and their sums."""
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
@@ -30,6 +30,7 @@ class Tally:
 
 
 def total(tallies: Iterable[Tally]) -> Tally:
+    """Returns the sum of the tallies. It keeps only the first `KEPT_FAILURES` failed shots."""
     parts = list(tallies)
     counts: Counter[str] = Counter()
     histograms: dict[str, Counter[int]] = {}

@@ -1,4 +1,4 @@
-"""The one step from what formats 1 to 6 stored to what the present one does.
+"""Upgrades what result files of formats 1 to 6 stored to the present format, in one step.
 
 Those lacked a point's details, which are found again here from its code. A decoder's revision was a
 sum of special cases, and unknown labels were stored as guesses. Nothing in this file may follow a
@@ -36,7 +36,7 @@ def clashing_columns(file: Any) -> list[str]:
 
 
 def rename_clashing_columns(file: Any) -> None:
-    """Moves each of those from `NAME` to `NAME_yours`, out of the way of ours."""
+    """Renames each of the `clashing_columns` from `NAME` to `NAME_yours`, with a warning."""
     table = file["points"]
     for name in clashing_columns(file):
         new_name = f"{name}_yours"
@@ -53,6 +53,7 @@ def rename_clashing_columns(file: Any) -> None:
 def upgrade_point(
     labels: Labels, stored: StoredCode | None, version: int
 ) -> tuple[Labels, Details]:
+    """Returns an old point's labels in the present format, and its details."""
     if labels.model == EXPERIMENT:
         return replace(labels, dim=None, rounds=None), Details(checks=0)
     if labels.model == CIRCUIT:
@@ -71,7 +72,10 @@ def upgrade_point(
 
 
 def upgrade_segment(labels: Labels, made_by: frozenset[str], version: int) -> Labels:
-    """Format 5 pooled an experiment's versions, and noted each segment's as `source/DIGEST`."""
+    """Returns the labels of a segment's point, with a `code_id` for an old user's experiment.
+
+    Format 5 pooled an experiment's versions, and noted each segment's as `source/DIGEST`.
+    """
     if version > 5 or labels.model != EXPERIMENT:
         return labels
     digests = sorted(word.removeprefix("source/") for word in made_by if word.startswith("source/"))
@@ -79,7 +83,10 @@ def upgrade_segment(labels: Labels, made_by: frozenset[str], version: int) -> La
 
 
 def upgrade_row(row: dict[str, Any]) -> dict[str, Any]:
-    """For the rows of those files, and for tables that were exported from them."""
+    """Returns a row with the `p_measure` and `revision` that put it in the right family.
+
+    It mends the rows of old files, and of tables that were exported from them.
+    """
     p_measure, rounds = row.get("p_measure", row["p"]), row.get("rounds")
     if rounds == 1 and p_measure != row["p"]:
         # It had no effect, but to give the point a stream of shots of its own.
@@ -92,7 +99,11 @@ def upgrade_row(row: dict[str, Any]) -> dict[str, Any]:
 
 
 def _with_whole_revision(labels: Labels, code: Code | None) -> Labels:
-    """The answers that were the latest get the decoder's one revision, and older ones less."""
+    """Returns the labels with an old file's revision converted to the present numbering.
+
+    The answers that were the latest in format 6 get the decoder's revision in format 7, and older
+    ones get less.
+    """
     if not labels.decoder:
         return labels
     behind = _latest_sum(labels, code) - labels.revision

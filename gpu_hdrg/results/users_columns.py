@@ -13,7 +13,7 @@ from gpu_hdrg.results.layout import POINT_COLUMNS
 
 
 class Column(NamedTuple):
-    """One file's column, without its blank values."""
+    """A user's column from one file, without its blank values."""
 
     name: str
     values: dict[Labels, Any]
@@ -23,7 +23,10 @@ class Column(NamedTuple):
 
 
 def users_columns(table: Any, rows: Mapping[Labels, int]) -> list[Column]:
-    """`table` is a file's `points`, and `rows` has each point's place in it."""
+    """Returns the columns that a user has added to a result file.
+
+    `table` is a file's `points`, and `rows` has each point's place in it.
+    """
     columns = []
     for name in table.keys() - POINT_COLUMNS.keys():
         data = table.get(name)
@@ -35,7 +38,10 @@ def users_columns(table: Any, rows: Mapping[Labels, int]) -> list[Column]:
 
 
 def add_columns(table: Any, points: Sequence[Labels], columns: Sequence[Column]) -> None:
-    """Joins the columns with those that the table has. It has a row for each of `points`."""
+    """Writes users' columns into `table`, merged with those of the same name that it has.
+
+    The table has a row for each of `points`. A column that cannot be merged gets a warning.
+    """
     rows = {point: i for i, point in enumerate(points)}
     present = users_columns(table, rows)
     for name in sorted({column.name for column in columns}):
@@ -73,7 +79,7 @@ def _common_type(dtypes: Sequence[Any]) -> Any:
 
 
 def _agree(parts: Sequence[Column]) -> bool:
-    """Whether they have one shape, and give no point two values."""
+    """Returns whether the columns have one cell shape, and give no point two values."""
     seen: dict[Labels, Any] = {}
     for part in parts:
         if part.cell_shape != parts[0].cell_shape:

@@ -1,1 +1,1 @@
-"""The main job: `run` and `percolation`, from their settings to the result file."""
+"""Sweeps: `run` and `percolation`, from their settings to the result file."""

@@ -1,4 +1,4 @@
-"""Sweeps into a result file: its seed, its lock, its workers and its checkpoints."""
+"""Runs sweeps into a result file, and looks after the seed, the lock, workers and checkpoints."""
 
 import dataclasses
 import logging
@@ -47,6 +47,7 @@ class Collector:
         return self._executor.size()
 
     def what_was_saved(self) -> str:
+        """Returns a message that tells the user of a stopped sweep what was saved."""
         if self._settings.out is None:
             return "Nothing was saved, as no result file was given as out."
         shots = sum(row["shots"] for row in rows_of(self.ledger))
@@ -57,14 +58,20 @@ class Collector:
 
     @contextmanager
     def interlude(self) -> Iterator[None]:
-        """For a search's thinking between its stages. A signal waits, and the counts are saved."""
+        """Defers Ctrl-C and SIGTERM to the end of the block, and saves the counts if one came.
+
+        A search uses it while it computes between two stages.
+        """
         with deferred_signals() as stopping:
             yield
             if stopping():
                 self.checkpoints.flush()
 
     def add(self, shots: Mapping[Task, int], caption: str = "") -> None:
-        """Runs that many more at each point. The caption stands beside the progress bar."""
+        """Runs the given number of further shots at each point.
+
+        The caption stands beside the progress bar.
+        """
         goals = []
         for task, more in shots.items():
             if self._settings.seed is None:
@@ -94,7 +101,7 @@ class Collector:
         return rows_of(self.ledger, {goal.task.labels for goal in goals})
 
     def _describe(self, task: Task) -> None:
-        """Tells the ledger what a point's row and its file need, beside the labels."""
+        """Gives the ledger a point's details and its stored code, unless it has them."""
         if task.labels not in self.ledger.details:
             self.ledger.details[task.labels] = task.details
             if (code := task.stored_code) is not None:
@@ -120,6 +127,7 @@ class Collector:
         )
 
     def _less_other_seeds(self, point: Labels, limits: Limits) -> Limits:
+        """Returns the limits, less the shots and failures that the point has under other seeds."""
         by_seed = self.ledger.segments.get(point, {})
         others = [s.tally for seed, held in by_seed.items() if seed != self.seed for s in held]
         shots = limits.max_shots - sum(tally.shots for tally in others)
@@ -160,6 +168,7 @@ def open_collector(settings: CollectorSettings, tasks: Sequence[Task] = ()) -> I
 
 
 def _report_changed_experiments(ledger: Ledger, points: Sequence[Labels]) -> None:
+    """Warns of each user's function that is stored under its name, but with another digest."""
     stored: dict[tuple[str, str], set[str]] = {}
     for point in ledger.segments:
         stored.setdefault((point.model, point.name), set()).add(point.code_id)

@@ -1,4 +1,4 @@
-"""Who runs the chunks: this machine's cores or GPUs, a Dask cluster, or the caller's executor."""
+"""The executors that run chunks: this machine's cores or GPUs, Dask, or the caller's own."""
 
 import asyncio
 import logging
@@ -24,7 +24,7 @@ T = TypeVar("T")
 
 _EXPERIMENTS_PER_GPU = 4  # by default. Each worker's context takes some of its memory.
 _LARGE_CARD_THREADS = 1 << 17
-_LARGE_CARD_CHECKS = 1 << 29  # of the shots that its memory holds
+_LARGE_CARD_CHECKS = 1 << 29  # in all the shots that a large GPU's memory holds at once
 
 
 class ExecutorGone(Exception):
@@ -37,11 +37,14 @@ class ChunkRunner:
 
     submit: Callable[[Chunk], Future[ChunkResult]]
     size: Callable[[], int]  # chunks that can run at once
-    has_gpus: bool = False  # to run our kernels on
+    has_gpus: bool = False  # whether the chunks run our kernels on GPUs
     matchers_per_gpu: float | None = None  # the workers that serve each GPU, where that is known
 
     def least_shots(self, task: Task) -> int:
-        """Returns the shots that fill a large card, until a worker says what its own takes."""
+        """Returns the fewest shots for a chunk, until a worker reports what its device needs.
+
+        With GPUs, that is enough to fill a large one.
+        """
         if not self.has_gpus:
             return task.block
         teams = _LARGE_CARD_THREADS // team_size(task.checks)
@@ -79,7 +82,10 @@ def open_executor(settings: ExecutorSettings, for_users_code: bool) -> Iterator[
 
 
 def _on_gpus(gpus: list[Cuda], matchers: WorkerPool, backend: str, stack: ExitStack) -> ChunkRunner:
-    """Starts a thread for each batch in flight. They share the matchers."""
+    """Returns a runner with a thread for each batch that the GPUs can have in flight.
+
+    The threads share `matchers`, the processes that run PyMatching.
+    """
     served = [gpu.served_by(matchers, chosen_by_auto=backend == "auto") for gpu in gpus]
     unclaimed = served * Cuda.in_flight
     size, stop, thread = len(unclaimed), threading.Event(), threading.local()
@@ -124,7 +130,10 @@ def _connect(address: str, stack: ExitStack) -> futures.Executor:
 
 
 def _is_no_cancellation(record: logging.LogRecord) -> bool:
-    """A client that is closed while it tries to reconnect logs a traceback, which is no news."""
+    """Returns False for the log record of a cancellation, so that it is filtered out.
+
+    A Dask client that is closed while it tries to reconnect logs a needless traceback.
+    """
     return not (record.exc_info and isinstance(record.exc_info[1], asyncio.CancelledError))
 
 
@@ -142,13 +151,16 @@ async def _result_of(task: Any) -> Any:
 
 
 class _Cluster(futures.Executor):
-    """A Dask client as an executor, which says so plainly once its cluster has closed."""
+    """A Dask client as an executor. It raises `ExecutorGone` once its cluster has closed."""
 
     def __init__(self, client: Any, workers: int | None) -> None:
         self._client, self._workers = client, workers
 
     def size(self) -> int:
-        """A cluster grows and shrinks as its jobs start and end."""
+        """Returns `workers` if it was given, or else the cluster's present number of threads.
+
+        A cluster grows and shrinks as its jobs start and end.
+        """
         with self._while_open():
             return self._workers or max(1, sum(self._client.nthreads().values()))
 

@@ -29,10 +29,12 @@ class Checkpoints:
         self.unsaved = False
 
     def tick(self) -> None:
+        """Saves, if a checkpoint is due."""
         if time.monotonic() >= self._due:
             self.flush()
 
     def flush(self) -> None:
+        """Saves now if anything is unsaved, and sets the time of the next checkpoint."""
         if not self.unsaved:
             return
         self.unsaved = False
@@ -42,7 +44,7 @@ class Checkpoints:
 
 
 class _Turns:
-    """Gives the ready point of least effort, without a scan of them all."""
+    """A priority queue of the points that are ready for another chunk, least `effort` first."""
 
     def __init__(self, points: Sequence[PointScheduler]) -> None:
         self._points = points
@@ -53,6 +55,7 @@ class _Turns:
             self.changed(point)
 
     def changed(self, point: PointScheduler) -> None:
+        """Queues a point again after its state has changed, or notes that it has finished."""
         if point.finished:
             self.unfinished.discard(point)
         elif point.ready():
@@ -117,7 +120,7 @@ def _wind_up(
     running: dict[Future[ChunkResult], tuple[PointScheduler, Chunk]],
     points: Sequence[PointScheduler],
 ) -> None:
-    """Keeps every shot that is finished, or is about to be."""
+    """Ends a sweep after an error, and counts the chunks that are done or that finish soon."""
     started = [future for future in running if not future.cancel()]
     for future in wait(started, _LAST_CALL_SECONDS).done:
         if not future.cancelled() and future.exception() is None:
@@ -128,7 +131,10 @@ def _wind_up(
 
 
 def _lost(future: Future[ChunkResult]) -> bool:
-    """Whether its worker died. Dask has an exception of its own for that."""
+    """Returns whether the chunk was cancelled or its worker died.
+
+    Dask has an exception of its own for a dead worker.
+    """
     error = CancelledError() if future.cancelled() else future.exception()
     return (
         isinstance(error, BrokenExecutor | CancelledError) or type(error).__name__ == "KilledWorker"

@@ -1,4 +1,4 @@
-"""What a sweep tells its user as it runs: its progress, and what holds its GPU back."""
+"""A sweep's progress bar, and its warning about a GPU that waits for the CPU."""
 
 import logging
 import time
@@ -58,7 +58,7 @@ class PaceAdvice:
         self._given = False
 
     def consider(self, chunk: Chunk, result: ChunkResult) -> None:
-        """Looks at the share of a finished chunk's vertices that went to the workers."""
+        """Warns if too large a share of a finished chunk's vertices went to PyMatching."""
         if self._given or not result.on_gpu:
             return
         tally = total([segment.tally for segment in result.segments])

@@ -1,4 +1,4 @@
-"""The one way from a run file and a call's arguments to checked settings.
+"""Turns a run file and a call's arguments into checked settings.
 
 An argument of None was not given, so a run file's value or the default holds.
 """
@@ -41,7 +41,7 @@ Ladder = Sequence[Goal]  # a search for L*: one point at each size, from the sma
 
 
 class CodeArguments(NamedTuple):
-    """Those that choose the codes."""
+    """The arguments that choose the codes."""
 
     code: Codes | None
     dim: WholeNumbers | None
@@ -55,7 +55,7 @@ class CodeArguments(NamedTuple):
 
 
 class NoiseArguments(NamedTuple):
-    """Those that choose the noise."""
+    """The arguments that choose the noise."""
 
     p: Rates | None
     p_measure: Rates | None
@@ -64,7 +64,7 @@ class NoiseArguments(NamedTuple):
 
 
 class CollectorArguments(NamedTuple):
-    """Those that say where the shots run, and where their counts go."""
+    """The arguments that say where the shots run, and where their counts go."""
 
     out: PathLike | None
     seed: int | None
@@ -98,7 +98,7 @@ class Request:
 
     @property
     def tasks(self) -> list[Task]:
-        """Those that are known before any search has begun."""
+        """The tasks that are known before any search has begun, apart from the ladders'."""
         return [
             *(goal.task for goal in self.goals),
             *(task for search in self.thresholds for task in search.first_tasks.values()),
@@ -109,7 +109,7 @@ class Request:
 def read_request(
     file: PathLike | None, quick: bool, given: Given, command: str | None = None
 ) -> Request:
-    """Checks a call's settings. The `given` arguments override those of the run file.
+    """Returns a call's checked settings. The `given` arguments override those of the run file.
 
     With no `command`, each of the file's tables asks for what its keys imply.
     """
@@ -144,6 +144,7 @@ def read_request(
 
 
 def _purpose(table: Given, command: str | None) -> str:
+    """Returns the command that runs a table of settings: `command`, or the one its keys imply."""
     if str(table.get("kind")).lower() == RARE:
         implied, key = RARE_EVENTS, "kind rare"
     elif "precision" in table:
@@ -156,6 +157,7 @@ def _purpose(table: Given, command: str | None) -> str:
 
 
 def _ladders(given: Given, inputs: Inputs) -> list[Ladder]:
+    """Returns the searches for L* that a table asks for, each with a goal at every size."""
     rest = dict(given)
     refuse_models(rest, "the search for L*")
     refuse_experiments(rest, "the search for L*")

@@ -1,4 +1,4 @@
-"""The public sweeps."""
+"""The public functions `run` and `percolation`."""
 
 from concurrent.futures import Executor
 

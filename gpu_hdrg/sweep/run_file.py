@@ -1,4 +1,4 @@
-"""TOML run files. Their keys are the flags of `run`."""
+"""Reads TOML run files. Their keys are the flags of `run`."""
 
 import os
 import tomllib
@@ -24,7 +24,10 @@ class RunFile(NamedTuple):
 
 
 def read_run_file(name: PathLike, quick: bool) -> RunFile:
-    """Top-level keys hold for each `[[sweep]]`. With `quick`, the `quick` tables override them."""
+    """Reads a run file, and checks its keys.
+
+    Top-level keys hold for each `[[sweep]]`. With `quick`, the `quick` tables override them.
+    """
     if not isinstance(name, str | os.PathLike):
         raise ValueError(f"{name!r} is not a run file's name. Give a code as code=.")
     with readable(name) as stream:
@@ -61,7 +64,7 @@ def _interpret(top: dict[str, Any], folder: Path, quick: bool) -> RunFile:
 def _settings(
     table: Any, keys: tuple[str, ...], folder: Path
 ) -> tuple[dict[str, Any], dict[str, Any]]:
-    """A table's settings, and its quick ones."""
+    """Returns a table's settings, and those of its `quick` table. Checks the keys of both."""
 
     def checked(part: Any) -> dict[str, Any]:
         if not isinstance(part, Mapping):
@@ -73,7 +76,7 @@ def _settings(
                 raise ValueError(f"{written} holds for the whole file. Put it at the top.")
             if one_of("key", key, (*keys, "quick")) in found:
                 raise ValueError(f"{written} is given twice. Keep one.")
-            if key in (*MATRIX_SETTINGS, "dem"):  # these travel with the file
+            if key in (*MATRIX_SETTINGS, "dem"):  # paths are relative to the run file
                 value = [folder / str(v) for v in (value if isinstance(value, list) else [value])]
             if key in ("out", "scheduler") and not isinstance(value, str):
                 raise ValueError(f"{written} = {value!r} is not text. Put it in quotes.")

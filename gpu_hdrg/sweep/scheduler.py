@@ -1,4 +1,4 @@
-"""One point's way to its goal: which shots come next, and when to stop."""
+"""Schedules one point's shots: which come next, and when to stop."""
 
 import math
 from collections import deque
@@ -39,7 +39,7 @@ class PointScheduler:
         self._gaps = deque(_gaps(shard.stripes(goal.limits.max_shots, width), held))
         self.error: TaskError | None = None  # the first in shot order
         self._issued: dict[Chunk, ChunkResult | None] = {}  # in shot order
-        self._end = math.inf  # once the limit on errors is reached
+        self._end = math.inf  # the shot to stop at, once the limit on errors is reached
         self._shots = sum(segment.tally.shots for segment in held)
         self._errors = sum(segment.tally.count("errors") for segment in held)
         self.seconds = sum(segment.tally.seconds for segment in held)
@@ -66,6 +66,7 @@ class PointScheduler:
         return self._pace * self.shots_left()
 
     def ready(self) -> bool:
+        """Returns whether another chunk should be issued now."""
         return bool(self._gaps) and self._in_flight() < self._shots_to_limit()
 
     def issue(self) -> Chunk:
@@ -88,10 +89,14 @@ class PointScheduler:
         return chunk
 
     def wants(self, chunk: Chunk) -> bool:
+        """Returns whether an issued chunk's result is still needed."""
         return chunk in self._issued
 
     def receive(self, chunk: Chunk, result: ChunkResult) -> int:
-        """Returns how many shots entered the ledger."""
+        """Takes a chunk's result, and returns how many shots entered the ledger.
+
+        A result waits until those of all earlier chunks have come.
+        """
         if not self.wants(chunk):
             return 0
         self._issued[chunk] = result
@@ -105,7 +110,7 @@ class PointScheduler:
         return self._shots - before
 
     def abandon(self) -> None:
-        """Counts what has come back, though earlier shots have not."""
+        """Counts the results that still wait for earlier chunks, and forgets the other chunks."""
         for result in filter(None, list(self._issued.values())):
             self._count(result)
         self._issued = {}
@@ -123,6 +128,7 @@ class PointScheduler:
         self._chunk_shots = max(self._chunk_shots, self._least_shots)
 
     def _count(self, result: ChunkResult) -> None:
+        """Adds a result's segments to the ledger, up to the block that reaches `max_errors`."""
         for segment in result.segments:
             if segment.start >= self._end:
                 return
@@ -154,6 +160,7 @@ class PointScheduler:
         return sum(chunk.shots for chunk in self._issued)
 
     def _shots_to_limit(self) -> int:
+        """Estimates the further shots needed to reach `max_errors`. It is huge if there is none."""
         if self._max_errors is None:
             return 1 << 62
         return BLOCK + max(0, self._max_errors - self._errors) * (self._shots + 1) // (

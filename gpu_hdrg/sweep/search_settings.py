@@ -37,12 +37,12 @@ _FIRST_P, _FIRST_NOISY_P, _FIRST_P_ERASE = 0.1, 0.03, 0.4
 
 @dataclass(frozen=True, kw_only=True)
 class ThresholdSettings:
-    """The search for one family's threshold."""
+    """The settings of the search for one family's threshold."""
 
     experiment: Experiment
     axis: str
     guess: float  # of the threshold
-    first_tasks: Mapping[int, Task]  # by each size that it may use, in order: the one at the guess
+    first_tasks: Mapping[int, Task]  # the task at the guess, for each usable L in rising order
     precision: float
     max_shots: int | None
     size_limit: str  # what keeps it from larger sizes, and the remedy
@@ -66,7 +66,7 @@ class ThresholdSettings:
 
     @property
     def highest_failure_rate(self) -> float:
-        """That of a decoder which only guesses, or 1 if that is unknown."""
+        """The failure rate of a decoder that only guesses, or 1 if that is unknown."""
         labels = self.first_task.labels
         if not labels.decoder or not labels.dim:
             return 1.0
@@ -74,6 +74,7 @@ class ThresholdSettings:
 
     @classmethod
     def parse(cls, given: Given, inputs: Inputs) -> Iterator["ThresholdSettings"]:
+        """Yields a search for each family that a table of settings asks for."""
         rest = dict(given)
         _refuse(rest, "the search for a threshold")
         precision = _precision(required(rest, "precision", "0.001"), "the half width in p")
@@ -107,10 +108,10 @@ class ThresholdSettings:
 
 @dataclass(frozen=True, kw_only=True)
 class RareSettings:
-    """The search for one point's rare failure rate."""
+    """The settings of the search for one point's rare failure rate."""
 
     goal: Goal
-    precision: float  # of a rate, over that rate
+    precision: float  # the interval's half width, relative to the rate
     max_shots: int | None
 
     @classmethod
@@ -150,6 +151,7 @@ def _precision(value: Any, meaning: str) -> float:
 
 
 def _sizes(rounds: int | str, max_L: int | None) -> list[int]:
+    """Returns the values of L that a search may use, where the user gave none."""
     most = _MOST_CHECKS if max_L is None else MAX_CHECKS
 
     def allowed(L: int) -> bool:
@@ -173,7 +175,10 @@ def _first_guess(rates: Sequence[float], axis: str) -> float:
 
 
 def _first_tasks(experiment: Experiment, guess: float, max_L: int | None) -> dict[int, Task]:
-    """Leaves out the sizes that a fit would, as long as enough remain for one."""
+    """Returns the task at the guess for each size that the search may use.
+
+    It leaves out the sizes that are too small for a fit, if three or more remain.
+    """
     sizes = sorted(L for L in experiment.sizes if max_L is None or max_L >= L)
     labels = experiment.at(experiment.sizes[0], guess).labels
     if len(sizes) < 2 or len(set(sizes)) < len(sizes):
@@ -190,6 +195,7 @@ def _first_tasks(experiment: Experiment, guess: float, max_L: int | None) -> dic
 
 
 def _size_limit(largest: int, max_L: int | None, listed: bool) -> str:
+    """Returns a message that says what keeps the search from larger sizes, and the remedy."""
     if max_L is not None:
         return f"max_L is {max_L}. Raise it"
     if listed:

@@ -30,9 +30,10 @@ _MOST_DENSE_BYTES = 2 << 30  # each checkpoint writes them again
 
 
 class Shard(NamedTuple):
-    """Stripes of shots go round the shards in turn, and widen as the shot numbers grow.
+    """One job's share of every point's shots: part `number` of `of`, counted from 0.
 
-    So a higher limit only adds to each share, and a share stays a short list of segments.
+    Ranges of shots, called stripes, are dealt to the shards in turn, and widen as the shot numbers
+    grow. So a higher limit only adds to each share, and a share stays a short list of segments.
     """
 
     number: int = 0
@@ -54,7 +55,10 @@ class Shard(NamedTuple):
         return cls(number, of)
 
     def stripes(self, limit: int, width: int = NARROWEST) -> Iterator[tuple[int, int]]:
-        """This shard's ranges below `limit`. `width` is that of the first, and a power of two."""
+        """Yields this shard's ranges of shots below `limit`, as (start, stop).
+
+        `width` is that of the first stripes, and a power of two.
+        """
         if self.of == 1:
             yield 0, limit
             return
@@ -71,7 +75,7 @@ class Shard(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True)
 class Limits:
-    """How many shots a point gets."""
+    """The limits on one point's shots."""
 
     max_shots: int
     max_errors: int | None = None
@@ -79,7 +83,7 @@ class Limits:
 
     @classmethod
     def parse(cls, given: Given, has_noiseless_point: bool) -> "Limits":
-        """Checks the limits among the settings. `has_noiseless_point` then needs `max_shots`."""
+        """Returns the checked limits. A sweep with a noiseless point must have `max_shots`."""
         limits = {
             name: whole_number(name, single(name, given[name]), 1, MAX_SHOTS)
             for name in ("max_shots", "max_errors")
@@ -116,7 +120,7 @@ def check_setting_names(given: Given) -> None:
 
 
 def goals_of(grids: Iterable[Grid], given: Given) -> list[Goal]:
-    """Checks each point of the grids, and gives it the limits that the settings have."""
+    """Checks each point of the grids, and returns its goal under the limits in `given`."""
     tasks = list(dict.fromkeys(task for grid in grids for task in grid.tasks()))
     for task in tasks:
         task.check()
@@ -147,7 +151,7 @@ def check_total_size(goals: Sequence[Goal]) -> None:
 
 @dataclass(frozen=True, kw_only=True)
 class ExecutorSettings:
-    """Where the shots run."""
+    """The settings that say where the shots run."""
 
     workers: int | None = None
     backend: str = "auto"

@@ -9,7 +9,10 @@ from contextlib import contextmanager
 
 @contextmanager
 def deferred_signals() -> Iterator[Callable[[], bool]]:
-    """Yields whether one has come. On leaving, raises what it would have raised."""
+    """Defers Ctrl-C and SIGTERM, and yields a function that says whether one has come.
+
+    On leaving, it raises KeyboardInterrupt or SystemExit for the first that came.
+    """
     caught: list[int] = []
     previous = {}
     if threading.current_thread() is threading.main_thread():
@@ -26,7 +29,7 @@ def deferred_signals() -> Iterator[Callable[[], bool]]:
 
 @contextmanager
 def exiting_on_sigterm() -> Iterator[None]:
-    """SIGTERM raises SystemExit, so that a sweep can save before it ends."""
+    """Makes SIGTERM raise SystemExit, so that a sweep can save before it ends."""
     in_main_thread = threading.current_thread() is threading.main_thread()
     if not in_main_thread or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
         yield

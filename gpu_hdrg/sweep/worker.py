@@ -17,7 +17,7 @@ from gpu_hdrg.results.ledger import Segment
 from gpu_hdrg.results.tally import KEPT_FAILURES
 from gpu_hdrg.version import VERSION
 
-_thread = threading.local()  # it keeps the worker's samplers, so that they end with it
+_thread = threading.local()  # holds a worker's samplers, which are freed with its thread
 
 
 @dataclass(frozen=True)
@@ -35,10 +35,10 @@ class Chunk:
 
 
 class ChunkResult(NamedTuple):
-    """What a chunk came to, and what the scheduler needs to size the next one."""
+    """A chunk's tallies and failed shots, and what the scheduler needs to size the next one."""
 
     segments: list[Segment]
-    failures: NDArray[np.int64]  # all of them, so that a limit on errors can find its shot
+    failures: NDArray[np.int64]  # every failed shot, to find the one that reaches max_errors
     setup_seconds: float = 0.0  # the part of its time that more shots would not add to
     least_shots: int = 1  # that would keep its device busy
     error: TaskError | None = None  # at which the chunk ended early

@@ -1,4 +1,4 @@
-"""Finds the data files that an experiment may read, from the texts in its code and its values."""
+"""Finds the data files that an experiment may read, from the strings in its code and values."""
 
 import glob
 import hashlib
@@ -12,11 +12,14 @@ _DATA_FILE = re.compile(
     r"|parquet|xlsx|stim|q?dem|gz|bz2|xz|zst)",
     re.IGNORECASE,
 )
-_BLANK = re.compile(r"\{[^{}]*\}|%\w")  # that str.format or % would fill in
+_BLANK = re.compile(r"\{[^{}]*\}|%\w")  # a field that str.format or % would fill in
 
 
 def name_patterns(code: CodeType) -> Iterator[str]:
-    """Its texts, with a * where it may fill a part in, as in f"table{L}.npy"."""
+    """Yields the code's string constants as patterns for file names.
+
+    A * stands where the code may fill a part in, as in f"table{L}.npy".
+    """
     texts = [constant for constant in code.co_consts if isinstance(constant, str)]
     for before, text in zip(["", *texts], texts, strict=False):
         yield _BLANK.sub("*", text)
@@ -25,7 +28,10 @@ def name_patterns(code: CodeType) -> Iterator[str]:
 
 
 def digests_of_data_files(texts: set[str]) -> list[bytes]:
-    """A path can be put together, so each file's name is tried in each folder that a text names."""
+    """Returns a digest of each data file that these strings may name.
+
+    A path can be joined from parts, so each file name is tried in each folder that a string names.
+    """
     paths = [os.path.expanduser(text) for text in texts if text and "\0" not in text]
     folders = {"", *filter(os.path.isdir, paths)}
     inner = (os.path.join(folder, path.strip("/")) for folder in folders for path in paths)
@@ -44,7 +50,7 @@ def digests_of_data_files(texts: set[str]) -> list[bytes]:
 
 
 def _matches(pattern: str) -> list[str]:
-    """Only * is special."""
+    """Returns the paths that match a pattern in which only * is special."""
     return glob.glob("*".join(map(glob.escape, pattern.split("*"))))
 
 

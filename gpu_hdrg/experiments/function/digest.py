@@ -31,6 +31,7 @@ def is_scalar(value: object) -> bool:
 
 
 def source_digest(function: Any) -> str:
+    """Returns a function's identity, which becomes its points' label `code_id`."""
     digests = _Digests()
     own = digests.of(function)
     return "id" + _hash(own + b"".join(digests_of_data_files(digests.texts))).hex()[:16]
@@ -40,7 +41,7 @@ class _Digests:
     """Digests values, and all that they refer to."""
 
     def __init__(self) -> None:
-        self._known: dict[int, tuple[Any, bytes]] = {}  # it keeps the items, so no id comes again
+        self._known: dict[int, tuple[Any, bytes]] = {}  # holds each item, so its id is not reused
         self.texts: set[str] = set()  # which may name data files, or their folders
 
     def of(self, item: Any) -> bytes:
@@ -67,6 +68,7 @@ def _hash(data: bytes) -> bytes:
 
 
 def _parts(item: Any) -> list[Any]:
+    """Returns the values from which an item's digest is made."""
     if type(item) is np.ndarray and not item.dtype.hasobject:
         return [str(item.dtype), item.shape, _hash(item.tobytes())]
     if type(item) in (list, tuple) or isinstance(item, set | frozenset):
@@ -100,7 +102,7 @@ def _parts(item: Any) -> list[Any]:
 
 
 def _state(item: Any) -> list[Any]:
-    """Any other object counts by what pickle would keep of it."""
+    """Returns what pickle would keep of an object, for a type that `_parts` does not know."""
     try:
         reducer = copyreg.dispatch_table.get(type(item))
         reduced = reducer(item) if reducer else item.__reduce_ex__(4)
@@ -148,7 +150,7 @@ def _module_of(function: FunctionType) -> str:
 
 
 def _values_named(names: list[str], space: dict[str, Any], seen: set[str]) -> Iterator[Any]:
-    """The globals with these names, and the attributes with them in the user's own modules."""
+    """Yields the globals with these names, and such attributes of the user's own modules."""
     for value in (space[name] for name in names if name in space and name != "__file__"):
         yield value
         is_own_module = isinstance(value, ModuleType) and not is_library(value.__name__)
@@ -157,7 +159,7 @@ def _values_named(names: list[str], space: dict[str, Any], seen: set[str]) -> It
 
 
 def _imports(code: CodeType, function: FunctionType) -> Iterator[str]:
-    """The modules that it imports as it runs."""
+    """Yields the names of the modules that the code may import as it runs."""
     if {"import_module", "__import__"} & set(code.co_names):
         texts = (constant for constant in code.co_consts if isinstance(constant, str))
         yield from (text for text in texts if text.replace(".", "").isidentifier())

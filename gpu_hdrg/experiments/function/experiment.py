@@ -38,13 +38,13 @@ from gpu_hdrg.labels import DECODING, UNNAMED, Labels, P
 from gpu_hdrg.problem.problem import MAX_CHECKS
 from gpu_hdrg.results.tally import Tally
 
-_thread = threading.local()  # it keeps the functions, so that their caches last from task to task
+_thread = threading.local()  # holds the functions, so that their caches last from task to task
 _FUNCTION_WEIGHT = 1 << 16  # in checks, so that a cache holds a few
 
 
 @dataclass(frozen=True)
 class FunctionExperiment(Experiment):
-    """A function `failures(L, p, shots, rng)`, which returns a bool for each shot."""
+    """An experiment on a user's `failures(L, p, shots, rng)`, which returns a bool per shot."""
 
     chosen_by = "experiment"
     settings = ("experiment", "name", "L", "p")
@@ -178,7 +178,10 @@ def _checked(answer: Any) -> NDArray[np.bool_]:
 
 
 def _pickled(error: BaseException, task: FunctionTask) -> bytes:
-    """The error itself where it can travel, with the point's name and the worker's traceback."""
+    """Returns the error pickled, with the point and the worker's traceback added.
+
+    An error that does not survive pickling, or is no `Exception`, becomes a RuntimeError.
+    """
     where = f"in experiment {task.name} at L = {task.L}, p = {task.p:.14g}"
     note = f"It arose {where}, on a worker:\n{''.join(traceback.format_exception(error)).rstrip()}"
     try:

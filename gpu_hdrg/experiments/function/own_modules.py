@@ -16,7 +16,10 @@ _MAIN_GUARD = "__name__ == '__main__'"
 
 
 def is_library(module: str) -> bool:
-    """Whether it comes with Python, or from a package index. A script or a notebook does not."""
+    """Returns whether a module is gpu_hdrg's, comes with Python, or is from a package index.
+
+    A script or a notebook is not a library.
+    """
     top = module.partition(".")[0]
     if top == "gpu_hdrg":
         return True
@@ -31,7 +34,7 @@ def is_library(module: str) -> bool:
 
 
 def sources_of(module: str) -> dict[str, str]:
-    """The digests of an own module's file, and of the own modules that it imports, by name."""
+    """Returns the digests of a user's module and of the user's modules that it imports, by name."""
     digests: dict[str, str] = {}
     seen, waiting = set(), [module]
     while waiting:
@@ -51,7 +54,7 @@ def sources_of(module: str) -> dict[str, str]:
 def imported_names(
     module: str | None, members: Iterable[str], level: int, package: str | None
 ) -> Iterator[str]:
-    """The modules that an import statement may load. Each member could be one."""
+    """Yields the modules that an import statement may load. Each member could be one."""
     if level and not package:
         return
     name = importlib.util.resolve_name("." * level + (module or ""), package)
@@ -60,7 +63,10 @@ def imported_names(
 
 
 def _find(name: str) -> ModuleSpec | None:
-    """It imports nothing. The running script counts as no module: workers get it by value."""
+    """Returns a module's spec, or None, without importing it.
+
+    The running script counts as no module: workers get it by value.
+    """
     if name == "__main__":
         return None
     if name in sys.modules:
@@ -77,7 +83,10 @@ def _find(name: str) -> ModuleSpec | None:
 
 @functools.lru_cache(256)
 def _read(content: bytes, suffix: str, package: str | None) -> tuple[str, list[str]]:
-    """A file's digest, and its imports. Comments, and what only a script runs, do not count."""
+    """Returns a file's digest, and the modules that it imports.
+
+    Comments, and the code under `if __name__ == "__main__"`, do not count.
+    """
     if suffix != ".py":
         return hashlib.sha256(content).hexdigest(), []
     try:
@@ -101,7 +110,7 @@ def _read(content: bytes, suffix: str, package: str | None) -> tuple[str, list[s
 
 @functools.cache
 def _installed_from_source() -> set[str]:
-    """The packages that pip took from a folder or a repository, which it records (PEP 610)."""
+    """Returns the packages that pip took from a folder or a repository (PEP 610 records it)."""
     packages: set[str] = set()
     for distribution in importlib.metadata.distributions():
         origin = distribution.read_text("direct_url.json") or ""

@@ -41,8 +41,9 @@ def name_of(function: Callable[..., Any]) -> str:
 
 
 class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
-    """cloudpickle sends what `functools.cache` wraps by its name, which is of no use for a
-    function of a notebook or a script.
+    """A pickler that sends a `functools.cache` function by value, if workers cannot import it.
+
+    cloudpickle would send only its name, which is of no use for a notebook's or a script's.
     """
 
     def reducer_override(self, item: Any) -> Any:

@@ -1,1 +1,1 @@
-"""Failure rates that are too low to sample."""
+"""The experiment that estimates failure rates which are too low to sample."""

@@ -15,7 +15,7 @@ MAX_FAULTS = 2**16 - 1  # the most that the kernel can choose among
 
 
 class Walk:
-    """The noise at each temperature. The decoder keeps its own weights.
+    """The noise that the chains sample, at each temperature. The decoder keeps its own weights.
 
     `odds` always means those of the likeliest fault. As they rise, the other faults catch up, and
     all become uniform together. So a short loop of rare faults is found where failures are common.
@@ -37,39 +37,44 @@ class Walk:
         self.kernel = Kernel(engine.device, "walk", code.graph, fields)
 
     def beta(self, odds: float) -> float:
-        """The inverse temperature: 1 for the noise itself, and 0 where every fault is uniform."""
+        """Returns the inverse temperature: 1 for the noise itself, 0 where faults are uniform."""
         uniform = self.engine.code.dim - 1
         if self.own_odds >= uniform:
             return 1.0
         return math.log(odds / uniform) / math.log(self.own_odds / uniform)
 
     def relative_odds(self, odds: float) -> Floats:
-        """By fault: its odds over the likeliest's."""
+        """Returns each fault's odds over those of the likeliest."""
         relative: Floats = np.exp(self.beta(odds) * self.log_relative_odds) * self._possible
         return relative
 
     def log_odds_slopes(self) -> Floats:
-        """By fault: how much faster its log odds rise than the likeliest's."""
+        """Returns how many times faster each fault's log odds rise than the likeliest's."""
         cooling = math.log(self.own_odds / (self.engine.code.dim - 1))
         speeds: Floats = 1 + self.log_relative_odds / cooling
         return speeds
 
     def chances(self, odds: float) -> Floats:
+        """Returns each fault's chance of an error."""
         scaled = odds * self.relative_odds(odds)
         chances: Floats = scaled / (1 + scaled)
         return chances
 
     def capacity(self, odds: float) -> int:
-        """More errors than a failing shot all but ever has."""
+        """Returns the length of a chain's list of errors, which a failure almost never exceeds."""
         mean = math.fsum(self.chances(odds))
         return min(int(mean + 6 * math.sqrt(mean)) + 2 * self.span + 8, self.engine.code.num_faults)
 
 
 class Chains:
-    """The caller has a lease. A flock's number fixes its random stream."""
+    """A batch of Metropolis chains on the device, each of which holds a failing error or none.
+
+    They come in flocks of `FLOCK` chains, and a flock's number fixes its random stream. The caller
+    must hold a lease on the device.
+    """
 
     def __init__(self, walk: Walk, flocks: Integers, odds: float) -> None:
-        """Each draws one shot, and holds it if it fails."""
+        """Draws one shot for each chain, which the chain keeps if the decoder fails on it."""
         self._walk, self._flocks, self._capacity = walk, flocks, walk.capacity(odds)
         self._steps = 0
         self._set_odds(odds)
@@ -77,11 +82,11 @@ class Chains:
         self._advance(1)
 
     def weights(self) -> Integers:
-        """How many errors each holds. It is 0 for one that holds no failure."""
+        """Returns how many errors each chain holds. It is 0 for one that holds no failure."""
         return self._walk.engine.device.download(self._state["weights"]).ravel()
 
     def log_relative_odds(self) -> Floats:
-        """For each, the sum of the walk's `log_relative_odds` over the errors that it holds."""
+        """Returns, for each chain, the sum of the walk's `log_relative_odds` over its errors."""
         lists = self._walk.engine.device.download(self._state["lists"])
         held = lists[:, :, 0].reshape(-1, lists.shape[-1])  # a weight, then faults and values
         used = np.arange(self._capacity) < held[:, :1]
@@ -89,7 +94,7 @@ class Chains:
         return sums
 
     def move(self, parents: Integers, odds: float, steps: int) -> None:
-        """Each takes its parent's error, and walks on at these odds."""
+        """Gives each chain its parent's error, and then takes `steps` steps at these odds."""
         last = {"last_lists": self._state["lists"], "parents": parents.astype(np.int32)}
         self._set_odds(odds)
         self._state = self._step(last)

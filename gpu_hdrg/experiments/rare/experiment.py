@@ -1,4 +1,4 @@
-"""Rare failures, by splitting. Here a numbered "shot" is a whole population of chains."""
+"""The experiment for rare failures. Here a numbered "shot" is a whole population of chains."""
 
 from collections import Counter
 from dataclasses import dataclass
@@ -32,7 +32,10 @@ _FIRST_CHUNK_CHECKS, _MOST_FIRST_POPULATIONS = 1 << 9, 8
 
 
 class RareExperiment(CodeExperiment):
-    """How often a decoder fails, where that is too seldom to sample. Only its search runs it."""
+    """Estimates how often a decoder fails, where that is too seldom to sample.
+
+    Only the search for rare events runs it.
+    """
 
     def _task(self, code: Code, noise: Noise) -> Task:
         return RareTask(self.kind, code, noise, self.decoder)
@@ -75,12 +78,12 @@ class RareTask(MemoryTask):
 
     @property
     def first_chunk(self) -> int:
-        """Small populations share their calls of the kernels."""
+        """The populations to run at first. On a small code, several share each kernel call."""
         return max(1, min(_FIRST_CHUNK_CHECKS // self.checks, _MOST_FIRST_POPULATIONS))
 
 
 class _RareSampler(KernelSampler):
-    """Takes populations down the ladder, and notes their estimates."""
+    """Runs populations down the ladder of rates, and tallies their estimates."""
 
     shots_per_index = CHAINS
 

@@ -1,4 +1,4 @@
-"""Rare failure rates, by splitting.
+"""Estimates rare failure rates by splitting.
 
 A *population* of chains starts from the failures of direct shots, at noise so strong that they are
 common. It then goes down a ladder of rates. On each rung its chains are weighed by how their
@@ -28,14 +28,14 @@ _MOST_SPEED = 3.0  # of a fault's log odds, that the rungs allow for. Rarer faul
 
 
 class Estimates(NamedTuple):
-    """By population."""
+    """The results of splitting, with one entry for each population."""
 
     logs: NDArray[np.float64]  # of the rate, or -inf if no first shot failed
     lightest: Integers  # the fewest errors that a chain ended with
 
 
 class Splitting:
-    """The ladder of rates for one point, and the way down it."""
+    """Builds the ladder of rates for one point, and takes populations down it."""
 
     def __init__(self, engine: Engine, seed: int) -> None:
         self.walk = Walk(engine, seed)
@@ -47,7 +47,10 @@ class Splitting:
         self.values_per_population = CHAINS * (engine.code.num_checks + 4 * capacity)
 
     def _climb(self) -> list[float]:
-        """The odds of each rung, from the noise's own up. Its shots serve nothing else."""
+        """Returns the odds of each rung, from the noise's own up to where failures are common.
+
+        Its trial shots count towards no estimate.
+        """
         walk, ladder = self.walk, [self.walk.own_odds]
         most = walk.engine.code.dim - 1  # which randomises a qudit
         speeds = walk.log_odds_slopes()
@@ -72,7 +75,10 @@ class Splitting:
         return float(failed.mean())
 
     def descend(self, numbers: Integers) -> Estimates:
-        """Takes these populations down the ladder. The caller has a lease on the device."""
+        """Takes the populations with these numbers down the ladder, and returns their estimates.
+
+        The caller must hold a lease on the device.
+        """
         ladder, each = self._ladder, CHAINS // FLOCK
         chains = Chains(self.walk, (numbers[:, None] * each + np.arange(each)).ravel(), ladder[0])
         streams = [np.random.Philox(key=self.walk.key | int(n) << 64) for n in numbers]
@@ -96,14 +102,17 @@ class Splitting:
         return Estimates(logs, lightest)
 
     def _log_normaliser(self) -> float:
-        """The chance of no error at all: at the foot of the ladder, over that at its top."""
+        """Returns log(chance of no error on the lowest rung / that on the top rung)."""
         ends = self._ladder[0], self._ladder[-1]
         top, foot = (np.log1p(odds * self.walk.relative_odds(odds)) for odds in ends)
         return math.fsum(top - foot)
 
 
 def _resample(sums: NDArray[np.float64], stream: np.random.Philox) -> Integers:
-    """Systematically: each chain has as many children as its weight, to within one."""
+    """Returns each chain's parent, by systematic resampling of the cumulative weights `sums`.
+
+    Each chain has as many children as its weight over the mean, to within one.
+    """
     offset = (int(stream.random_raw()) >> 32) / 2**32
     marks = (np.arange(CHAINS) + offset) / CHAINS * sums[-1]
     parents: Integers = np.minimum(np.searchsorted(sums, marks, side="right"), CHAINS - 1)
