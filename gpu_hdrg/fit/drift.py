@@ -243,7 +243,7 @@ def _of_largest(plain: Fit) -> Fit | None:
 def _narrowed(fit: Fit, start: float) -> Fit:
     """Drops the points furthest from the crossing, until the counts accept the curves' shape.
 
-    If they never do, it returns the widest fit whose chi² over dof is near the least.
+    If they never do, it returns the fit with the least chi² over dof.
     """
     tried: list[tuple[float, Fit]] = []
     is_trimmed = False
@@ -263,6 +263,5 @@ def _narrowed(fit: Fit, start: float) -> Fit:
         kept = counts.where(logits_away <= window)
         is_enough = len(kept.sizes) == len(counts.sizes) and len(np.unique(kept.p)) >= 3
         if len(kept) == len(counts) or not is_enough or not can_fit(kept, start):
-            least = min(misfit for misfit, _ in tried)
-            return next(fit for misfit, fit in tried if misfit <= 1.5 * least)
+            return min(tried, key=lambda pair: pair[0])[1]
         fit = _plain(kept, start, fit.law.prior, fit.law.universal)

@@ -194,7 +194,6 @@ def _by_crossing(counts: Counts, axis: str, narrow: bool) -> list[FitSet]:
             f"as far as these shots can tell. Widen the range of {axis}, or take more shots."
         )
     counts = counts.informative()
-    start = rough_crossing(counts) or start  # a line from a rate near 0 to one near 1 says little
     if not can_fit(counts, start):
         raise _NoThreshold(
             f"the curves cross near {axis} = {start:g}, but too few points there have rates clear "

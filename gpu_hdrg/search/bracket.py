@@ -46,21 +46,21 @@ def pilot_stages(current: Callable[[], SearchState]) -> Iterator[Shots]:
             fitted = state.finding.fit_sets[0].plain.p_c
             if rough_slopes(state.counts, fitted, state.counts.L).any():
                 centre = fitted
-        further_sizes = min((attempt + 1) // 2, 3)
-        yield _curves_through(state, centre, [small, large, *larger[:further_sizes]], shots)
+        sizes = [small, large] if attempt == 0 else [small, large, *larger[:1]]
+        yield _curves_through(state, centre, sizes, shots)
     raise GiveUp(_why_there_is_no_fit(current()))
 
 
 def _curves_through(state: SearchState, centre: float, sizes: list[int], shots: int) -> Shots:
-    """Returns five points of each size. After the third, each size gets a quarter of the shots."""
+    """Returns five points of each size, round the centre."""
     wanted: Shots = {}
-    for rank, L in enumerate(sizes):
+    for L in sizes:
         (slope,) = rough_slopes(state.counts, centre, np.array([L]))
         step = round_step(_CURVE_STEP_LOGITS / slope)
         for steps_away in range(-2, 3):
             p = on_grid(centre + steps_away * step, step)
             if 0 < p < state.settings.rate_limit:
-                wanted[L, p] = max(shots // 4 ** max(rank - 2, 0), PILOT_SHOTS)
+                wanted[L, p] = shots
     return wanted
 
 

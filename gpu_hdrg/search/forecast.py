@@ -14,9 +14,9 @@ from gpu_hdrg.fit.drift import FitSet
 from gpu_hdrg.fit.scaling import P_C, Fit
 from gpu_hdrg.search.pairs import Pair
 
-_SHARE_FOR_EACH_SIZE = 0.02  # of each step's work, so that a misfit would show
 _STEP_GROWTH = 0.1  # each step of a design adds this share to the work so far
 _MAX_STEPS = 300
+_RIDGE = 1e-12  # added to the diagonal of the information, as a share of it
 _CHANCE_CHI2 = 4.0  # a correction that lowers chi² by less is taken for noise
 
 
@@ -40,13 +40,13 @@ class _NormalEquations(NamedTuple):
 class Forecast:
     """The interval that a set of fits would have, with more shots at some pairs of points.
 
-    It expects new counts to drift as far as the present ones clearly do, unless `ignore_drift`.
+    It expects new counts to drift as far as the present ones clearly do.
     """
 
-    def __init__(self, fit_set: FitSet, pairs: list[Pair], ignore_drift: bool) -> None:
+    def __init__(self, fit_set: FitSet, pairs: list[Pair]) -> None:
         self.fit_set, self.pairs = fit_set, pairs
         gain = fit_set.plain.chi2 - fit_set.best.chi2
-        self._drift_weight = 0.0 if ignore_drift else 1 - _CHANCE_CHI2 / max(gain, _CHANCE_CHI2)
+        self._drift_weight = 1 - _CHANCE_CHI2 / max(gain, _CHANCE_CHI2)
         self._equations = [self._equations_of(fit) for fit in fit_set.spanned_fits]
         self._costs = np.array([pair.work for pair in pairs])
 
@@ -55,7 +55,9 @@ class Forecast:
         lows, highs = [], []
         for fit, equations in zip(self.fit_set.spanned_fits, self._equations, strict=True):
             added = np.tensordot(trials, equations.information_per_shot, 1)
-            row = np.linalg.inv(equations.information + added)[:, P_C]  # of the covariance
+            # However much one pair adds, rounding must not make the matrix singular.
+            information = (equations.information + added) * (1 + _RIDGE * np.eye(added.shape[-1]))
+            row = np.linalg.inv(information)[:, P_C]  # of the covariance
             scores = trials @ equations.score_per_shot
             centre = equations.p_c + equations.unit * (row * scores).sum(axis=1)
             reach = self.fit_set.sigmas_spanned(fit) * equations.unit * np.sqrt(np.abs(row[:, P_C]))
@@ -71,9 +73,7 @@ class Forecast:
 
         `spent` is the work so far, and `most_shots` what each pair can still take.
         """
-        sizes = self.fit_set.counts.sizes
-        is_in_fit = np.array([pair.near and pair.L in sizes for pair in self.pairs])
-        choices = (_SHARE_FOR_EACH_SIZE * is_in_fit + np.eye(len(self.pairs))) / self._costs
+        choices = np.eye(len(self.pairs)) / self._costs  # each row is a unit of work at one pair
         shots, reached = np.zeros(len(self.pairs)), math.inf
         for _ in range(_MAX_STEPS):
             step = _STEP_GROWTH * max(shots @ self._costs, spent / 2)

@@ -21,7 +21,6 @@ class Pair(NamedTuple):
     L: int
     rates: tuple[float, ...]
     work: float  # of one shot at each
-    near: bool
 
 
 def fewest_shots(fit: Fit) -> float:
@@ -47,7 +46,7 @@ def pairs_for(fit: Fit, centre: float, costs: Mapping[int, float], limit: float)
         for L, cost in costs.items():
             distance = min(logits / fit.slope(L), centre / 2, (limit - centre) / 2)
             rates = tuple(_rate_near(fit.counts, L, centre, side * distance) for side in (-1, 1))
-            pairs.append(Pair(L, rates, 2 * cost, logits == _NEAR_LOGITS))
+            pairs.append(Pair(L, rates, 2 * cost))
     return pairs
 
 

@@ -6,7 +6,6 @@
 import itertools
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -27,7 +26,8 @@ _MIN_SIZES = 4  # three fit the drift, and the fourth checks that fit
 # shot noise, so a quarter of the precision is left for its drift.
 _DRIFT_SHARE = 0.25
 _MAX_STAGE_GROWTH = 2.0  # a stage's work, over all the work before it
-_MAX_SIZE_RATIO = 32  # of the sizes that a forecast counts on
+# Of the sizes in a forecast. Far past a fit's own sizes, its points can miss the crossing.
+_MAX_SIZE_RATIO = 32
 # A half width, over the threshold. From above it, a forecast of the work can be ten times off.
 _ROUGH_RELATIVE_WIDTH = 0.03
 _MAX_WASTE = 4.0  # it stops if sizes that it may not use would be so many times cheaper
@@ -109,16 +109,13 @@ class Refinement:
         most_shots = np.maximum(self._settings.shot_limit - taken, 0.0)
         if self._would_grow_to_evade_max_shots(forecast, most_shots):
             most_shots[[self._unused_sizes[0] == pair.L for pair in pairs]] = 0
-        too_dear_to_begin = np.maximum(fewest - taken, 0) * costs > budget / 2
-        most_shots[too_dear_to_begin] = 0
 
         shots = forecast.design(self._target, spent, most_shots).shots
         # A forecast is rough, so a long way is not gone in one stage, even where it could be.
         planned = max(float(shots @ costs), 1.0)
         shots *= min(1.0, min(budget, max(planned, spent) / 2) / planned)
 
-        is_in_question = math.isinf(work) or fit_set.scale_factor > 1 or not fit_set.is_drift_tested
-        if self._needs_larger_size or (self._unused_sizes and is_in_question):
+        if self._needs_larger_size or (self._unused_sizes and math.isinf(work)):
             largest = len(pairs) // 2 - 1  # the near pair of the largest size
             shots[largest] = max(
                 shots[largest], min(spent / 4 / costs[largest], most_shots[largest])
@@ -151,11 +148,9 @@ class Refinement:
             raise GiveUp(f"the crossings still drift, and {settings.size_limit}.")
 
         shortfall = self._best.half_width / settings.precision
-        # A forecast from few shots can see a drift that is not there. So the work is at most twice
-        # that with no drift, and four times what the square law of shot noise gives.
-        all_sizes = replace(self._state.fit_sets[0], sigma_factor=1.0)
-        without_drift = self._work_left(all_sizes, self._costs, ignore_drift=True)
-        work = min(work, 2 * without_drift, 4 * self._spent_work * shortfall**2)
+        # A forecast from few shots can see a drift that is not there. So the work is at most four
+        # times what the square law of shot noise gives.
+        work = min(work, 4 * self._spent_work * shortfall**2)
         time_budget.weigh(
             self._spent_seconds,
             work * self._spent_seconds / self._spent_work,
@@ -188,17 +183,13 @@ class Refinement:
         (below, low), (top, high) = list(self._costs.items())[-2:]
         return self._costs.get(L, high * math.pow(L / top, math.log(high / low, top / below)))
 
-    def _forecast(
-        self, fit_set: FitSet, costs: Mapping[int, float], ignore_drift: bool = False
-    ) -> Forecast:
+    def _forecast(self, fit_set: FitSet, costs: Mapping[int, float]) -> Forecast:
         smallest, largest = fit_set.counts.sizes[[0, -1]]
         limit = max(_MAX_SIZE_RATIO * smallest, 2 * largest)
         within = {L: cost for L, cost in costs.items() if smallest <= L <= limit}
         pairs = pairs_for(fit_set.plain, self._centre, within, self._settings.rate_limit)
-        return Forecast(fit_set, pairs, ignore_drift)
+        return Forecast(fit_set, pairs)
 
-    def _work_left(
-        self, fit_set: FitSet, costs: Mapping[int, float], ignore_drift: bool = False
-    ) -> float:
-        forecast = self._forecast(fit_set, costs, ignore_drift)
+    def _work_left(self, fit_set: FitSet, costs: Mapping[int, float]) -> float:
+        forecast = self._forecast(fit_set, costs)
         return forecast.design(self._target, self._spent_work).work

@@ -69,6 +69,11 @@ def test_a_rough_search_is_not_taken_in_by_a_false_minimum():
     assert covered >= 180
 
 
+def test_a_forecast_survives_a_fit_that_leaves_a_term_almost_free():
+    fit, _ = search(3093, partial(lifted_rate, lift=12, omega=1.5), precision=0.01)
+    assert half_width(fit) <= 0.01 and fit["warnings"] == []
+
+
 def test_a_crossing_that_later_points_blur_is_not_given_up():
     fits = [search(seed, partial(rate, shift=0.01), precision=0.01)[0] for seed in (44, 117)]
     assert all(fit["p_c"] and fit["warnings"] == [] for fit in fits)
@@ -97,6 +102,11 @@ def test_it_finds_the_threshold_of_any_scaling_law(exponent, steepness, inverse_
 
     fit, _ = search(1, model, precision=0.02 * p_c)
     assert fit["p_c"] == pytest.approx(p_c, rel=0.05) and half_width(fit) <= 0.02 * p_c
+
+
+def test_a_crossing_is_found_between_two_steps_of_the_scan_on_steep_curves():
+    fits = [search(seed, rate, precision=0.001, L=[256, 512, 1024, 2048])[0] for seed in range(4)]
+    assert [fit["p_c"] for fit in fits] == pytest.approx([P_C] * 4, abs=0.002)
 
 
 def test_a_finer_precision_builds_on_the_shots_that_are_there():
