@@ -159,7 +159,7 @@ def _expand(name: str, text: str) -> list[Decimal]:
     return [first + i * step for i in range(count)]
 
 
-def single(name: str, value: Any) -> Any:
+def int_if_whole(name: str, value: Any) -> Any:
     """Returns an int for a whole number that is written as a float, such as 1e6, or in quotes.
 
     The caller must still check the result, as other values pass through.

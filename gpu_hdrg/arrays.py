@@ -32,7 +32,7 @@ def to_host(array: Any) -> NDArray[Any]:
     return np.asarray(sys.modules["cupy"].asnumpy(array) if on_gpu(array) else array)
 
 
-def unless_bools(answer: Any, count: int) -> str | None:
+def describe_if_not_bools(answer: Any, count: int) -> str | None:
     """Returns None if `answer` is `count` bools, or else describes it for an error message."""
     try:
         flags = to_host(answer)

@@ -42,7 +42,7 @@ def for_each_batch(
     stop = threading.Event()
     with ThreadPoolExecutor(threads) as pool:
         try:
-            wait([pool.submit(heeding, stop, batches.serve) for _ in range(threads)])
+            wait([pool.submit(run_stoppable, stop, batches.serve) for _ in range(threads)])
         finally:
             stop.set()
     if batches.failures:
@@ -105,7 +105,7 @@ class _Batches:
             ) from None
 
 
-def heeding(stop: threading.Event, work: Callable[..., T], *arguments: object) -> T:
+def run_stoppable(stop: threading.Event, work: Callable[..., T], *arguments: object) -> T:
     """Returns `work(*arguments)`. Within that call, `check_for_stop` raises once `stop` is set."""
     token = _heeded.set(stop)
     try:
@@ -115,7 +115,7 @@ def heeding(stop: threading.Event, work: Callable[..., T], *arguments: object) -
 
 
 def check_for_stop() -> None:
-    """Raises CancelledError if the enclosing call of `heeding` has been told to stop."""
+    """Raises CancelledError if the enclosing call of `run_stoppable` has been told to stop."""
     stop = _heeded.get()
     if stop is not None and stop.is_set():
         raise CancelledError

@@ -24,7 +24,7 @@ class Cores(Cpu):
 
     @property
     def host_workers(self) -> int:
-        return 2
+        return 2  # for each of its threads, so that one part waits behind each that runs
 
     def spread(self, function: Callable[[Any], T], items: Sequence[Any]) -> Iterable[T]:
         """Maps `function` over the items, in the worker processes.

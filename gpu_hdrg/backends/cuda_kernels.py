@@ -23,6 +23,7 @@ _OPTIONS = (
 # its cache holds.
 _CHECKS_PER_THREAD = 32
 _THREADS_PER_SM = 1024  # its registers hold no more of ours
+_WORTHWHILE_GAIN = 1.5  # in an SM's threads, for which a team doubles
 _LARGEST_SLOT = 1 << 34  # see kernels/core/array.h
 # How long a launch is: the faults that each thread deals with, summed over the iterations of mwm.
 # It is counted and not timed, so that a run launches alike on every card. Barriers and the last
@@ -134,6 +135,7 @@ class CudaKernels:
         if forced := self.forced_shape:
             threads = largest = min(forced.threads, largest)
         # Where shared memory or the count of blocks leaves an SM half empty, teams grow to fill it.
+        resident_threads = 0  # on one SM, with the best size so far
         while threads <= largest:
             job["team_size"] = threads
             plan, slot_bytes, shared = self._plan(planner, job)
@@ -146,10 +148,10 @@ class CudaKernels:
                 break
             occupancy = self._cupy.cuda.driver.occupancyMaxActiveBlocksPerMultiprocessor
             blocks = occupancy(kernel.kernel.ptr, threads, shared)
-            if blocks == 0 or (best is not None and blocks * threads < 1.5 * best[0] * best[1]):
+            if blocks == 0 or blocks * threads < _WORTHWHILE_GAIN * resident_threads:
                 break
-            best = blocks, threads, plan, slot_bytes, shared
-            if 2 * blocks * threads > _THREADS_PER_SM:
+            best, resident_threads = (blocks, threads, plan, slot_bytes, shared), blocks * threads
+            if 2 * resident_threads > _THREADS_PER_SM:
                 break
             threads *= 2
         if best is None:

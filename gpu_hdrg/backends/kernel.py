@@ -21,7 +21,7 @@ from gpu_hdrg.backends.cpu import CPU
 from gpu_hdrg.backends.device import Device, Job, Launcher, Program, Workspace
 from gpu_hdrg.backends.job import check_nothing_is_missing, fields, new_job, pack
 from gpu_hdrg.backends.matcher import chunks_of, count_shots, match_rows
-from gpu_hdrg.backends.scratch import grow_outbox, move_in, outbox_rows, scratch_fields
+from gpu_hdrg.backends.scratch import grow_outbox, outbox_rows, prepare_workspace, scratch_fields
 from gpu_hdrg.backends.sources import constant
 from gpu_hdrg.problem.problem import GraphView
 
@@ -199,7 +199,7 @@ class Kernel:
         launch also ends after a fixed amount of work, its budget.
         """
         device, shots = self.device, values["shots"]
-        move_in(device, workspace, launcher, shots)
+        prepare_workspace(device, workspace, launcher, shots)
         workspace.laid_out_for = None  # only a batch that ran to its end leaves its slots clean
         teams = min(workspace.teams, shots)
         values, waits = dict(values), 0

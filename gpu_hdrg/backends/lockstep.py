@@ -7,6 +7,7 @@ answers so far.
 """
 
 import itertools
+import math
 import weakref
 from collections.abc import Iterator
 from dataclasses import replace
@@ -196,8 +197,10 @@ class Lockstep:
             self._capacity_factor = self._kernel.doubled(self._capacity_factor)
             self._launcher = None
             return True
-        self._steps_per_anyon *= -(-int(status[_STEP_FILL]) // step_rows) or 1
-        return bool(status[_STEP_FILL] > step_rows)
+        if status[_STEP_FILL] > step_rows:
+            self._steps_per_anyon *= math.ceil(int(status[_STEP_FILL]) / step_rows)
+            return True
+        return False
 
 
 def _sorted(moves: Rows, steps: Rows, shape: tuple[int, ...]) -> Turn:

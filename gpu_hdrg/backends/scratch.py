@@ -13,7 +13,7 @@ FIRST_ROWS = 256
 _LEAST_GROWTH = 1.25  # for fewer new teams than that, new scratch is not worth its set-up
 
 
-def move_in(device: Device, workspace: Workspace, launcher: Launcher, shots: int) -> None:
+def prepare_workspace(device: Device, workspace: Workspace, launcher: Launcher, shots: int) -> None:
     """Gives the workspace a slot for each team that these shots can use, as memory allows."""
     wanted = min(shots, launcher.most_teams)
     if _should_grow(device, workspace, launcher.slot_bytes, wanted):

@@ -23,7 +23,7 @@ def open_gpus(backend: str, most: int | None = None) -> list[Cuda]:
     if one_of("backend", backend, BACKENDS) == "cpu":
         return []
     found = list(itertools.islice(gpus().usable(), most))
-    _log_choice(backend, bool(found))
+    _refuse_or_log(backend, bool(found))
     return found
 
 
@@ -47,7 +47,7 @@ def open_for_worker(backend: str) -> Device:
     if one_of("backend", backend, BACKENDS) == "cpu":
         return CPU
     gpu = gpus().own()
-    _log_choice(backend, gpu is not None)
+    _refuse_or_log(backend, gpu is not None)
     return CPU if gpu is None else _without_matchers(gpu, chosen_by_auto=backend == "auto")
 
 
@@ -75,7 +75,7 @@ def standing_for_auto(device: Device) -> Iterator[None]:
         _worker.device = before
 
 
-def _log_choice(backend: str, found: bool) -> None:
+def _refuse_or_log(backend: str, found: bool) -> None:
     """Logs which back end is used, and why. Raises if `cuda` was asked for, but has no GPU."""
     reason = gpus().reason()
     if not found and backend == "cuda":

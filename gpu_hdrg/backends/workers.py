@@ -111,9 +111,12 @@ class WorkerPool(Executor):
 
         if self._pool is not None:
             return self._masked_submit(function, args, kwargs)
-        with _fit_to_start():
+        with _ready_to_spawn():
             self._pool = loky.ProcessPoolExecutor(
-                self.workers, initializer=_follow, initargs=(os.getpid(),), env=self._environment
+                self.workers,
+                initializer=_exit_with_parent,
+                initargs=(os.getpid(),),
+                env=self._environment,
             )
             return self._masked_submit(function, args, kwargs)
 
@@ -128,7 +131,7 @@ class WorkerPool(Executor):
 
 
 @contextmanager
-def _fit_to_start() -> Iterator[None]:
+def _ready_to_spawn() -> Iterator[None]:
     """Prepares this process to start workers, and the helpers that inherit its environment."""
     # A daemon process, as in a multiprocessing.Pool, may have no children, as they could outlive
     # it. Ours exit when it does.
@@ -153,7 +156,7 @@ def _has_working_folder() -> bool:
         return False
 
 
-def _follow(parent: int) -> None:
+def _exit_with_parent(parent: int) -> None:
     """Sets up a worker: it ignores Ctrl-C, and exits when its parent has gone."""
 
     def watch() -> None:

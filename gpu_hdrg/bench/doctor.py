@@ -29,7 +29,7 @@ PATIENCE_SECONDS = 240  # for one check. After that its kernel is taken to hang.
 _STOPPING_SECONDS = 2
 
 
-def examine(full: bool, say: Callable[[str], None], out: PathLike | None = None) -> bool:
+def run_doctor(full: bool, say: Callable[[str], None], out: PathLike | None = None) -> bool:
     """Runs the checks, says each result as it comes, and returns whether all passed.
 
     With `full`, the first usable GPU gets every check, and any others only those of sweeps.

@@ -32,6 +32,8 @@ def thresholds() -> Iterator[Ratio]:
             shots, reached = 500, 1.0
             while reached > precision:  # in steps so fine that the grid wastes little
                 shots = int(shots * min(max(0.7 * (reached / precision) ** 2, 1.1), 2))
+                if shots > _DIRECT_SHOTS:
+                    raise RuntimeError(f"the grid for {kind} never reached ±{precision}")
                 (fit,) = threshold(sweep(max_shots=shots, out=peer, **grid, **_COMMON))
                 reached = 1.0 if fit["p_c"] is None else (fit["high"] - fit["low"]) / 2
             what = f"find-threshold : a grid, {kind} to ±{precision}"

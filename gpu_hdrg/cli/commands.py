@@ -5,7 +5,7 @@ import sys
 from typing import Any
 
 import gpu_hdrg as hdrg
-from gpu_hdrg.arguments import choice, numbers, required, single
+from gpu_hdrg.arguments import choice, int_if_whole, numbers, required
 from gpu_hdrg.codes.lattice import LATTICES
 from gpu_hdrg.formats.files import Inputs
 from gpu_hdrg.formats.matrices import read_code
@@ -83,7 +83,7 @@ def decode(
         raise ValueError("standard input can be only one of the inputs. Give --dem as a file.")
     code = _code(model, options, inputs) if options["dem"] is None else _model(options, inputs)
     if out != "-":
-        inputs.spare(out)
+        inputs.refuse_overwrite(out)
     workers = options["workers"]
     built = hdrg.Decoder(
         code, decoder, p=p, p_measure=p_measure, model=model, backend=backend, workers=workers
@@ -129,9 +129,9 @@ def bench(only: list[str] | None, style: str) -> None:
 
 def doctor(full: bool, out: str | None) -> int:
     """Check the installation, and compare each GPU with the CPU."""
-    from gpu_hdrg.bench.doctor import examine
+    from gpu_hdrg.bench.doctor import run_doctor
 
-    return 0 if examine(full, lambda line: print(line, flush=True), out) else 1
+    return 0 if run_doctor(full, lambda line: print(line, flush=True), out) else 1
 
 
 def _conditions(items: list[str] | None) -> dict[str, list[str]]:
@@ -156,7 +156,7 @@ def _model(options: dict[str, Any], inputs: Inputs) -> hdrg.Code:
     """Returns the code of `decode --dem`, and refuses the flags that conflict with it."""
     given = options | {"rounds": None if options["rounds"] == "1" else options["rounds"]}
     for name in ("code", "L", "rounds", "check_matrix", "logicals", "rates"):
-        if given[name]:
+        if given[name] is not None:
             flag = name.replace("_", "-")
             raise ValueError(f"--{flag} {given[name]} comes with --dem. Give one.")
     code = read_model(options["dem"], inputs)
@@ -172,7 +172,7 @@ def _code(model: str, options: dict[str, Any], inputs: Inputs) -> hdrg.Code:
     rounds = (
         required(options, "L", "10")
         if options["rounds"] == "L"
-        else single("rounds", options["rounds"])
+        else int_if_whole("rounds", options["rounds"])
     )
     if options["check_matrix"] is not None:
         if options["code"] is not None:

@@ -42,7 +42,7 @@ def unmasked(name: str, array: Any) -> Any:
     return array
 
 
-def wrapped(value: float, dim: int) -> str | None:
+def wraparound_advice(value: float, dim: int) -> str | None:
     """Returns advice if the value looks like a small negative one in an unsigned type, or None."""
     for bits in (8, 16, 32, 64):
         if value >= dim and 0 <= 2.0**bits - value < min(dim, 2 ** (bits - 1)):

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from gpu_hdrg.codes.conventions import check_field, field_order, unmasked, wrapped
+from gpu_hdrg.codes.conventions import check_field, field_order, unmasked, wraparound_advice
 from gpu_hdrg.problem.graph import Sparse
 from gpu_hdrg.problem.problem import MAX_CHECKS, MAX_FAULTS
 
@@ -38,7 +38,10 @@ def canonical(name: str, matrix: Any, dim: int) -> Sparse:
     whole = (approximate == np.round(approximate)) & (np.abs(approximate) < 2.0**53)
     if not whole.all():
         i = int(np.argmin(whole))
-        remedy = wrapped(approximate[i], dim) or f"Entries must be whole numbers, modulo {dim}."
+        remedy = (
+            wraparound_advice(approximate[i], dim)
+            or f"Entries must be whole numbers, modulo {dim}."
+        )
         raise ValueError(f"{_entry(name, entries, i)}. {remedy}")
     if entries.nnz and not states_its_dim:
         _refuse_other_conventions(name, entries, approximate, dim)
@@ -57,7 +60,7 @@ def _entry(name: str, entries: Sparse, i: int) -> str:
 
 def _refuse_other_conventions(name: str, entries: Sparse, values: Any, dim: int) -> None:
     i = int(np.argmax(np.abs(values)))
-    if advice := wrapped(values[i], dim):
+    if advice := wraparound_advice(values[i], dim):
         raise ValueError(f"{_entry(name, entries, i)}. {advice}")
     dtype, pairs = entries.dtype, np.bincount(entries.col, values != 0) == 2
     most = 1 if dtype.kind == "b" else np.iinfo(dtype).max if dtype.kind == "u" else dim

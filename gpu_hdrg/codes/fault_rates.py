@@ -24,10 +24,12 @@ def rates_by_fault(code: Code, p: Any, p_measure: Any) -> Floats:
         return _probabilities("p", data)
     by_round = data.shape in ((code.layout.layer_faults,), (code.layout.data_faults,))
     if data.ndim > 0 and not (by_round and p_measure is not None):
-        other = f", or for each of a round's {code.layout.layer_faults} together with p_measure"
+        other = ""
+        if code.layout.measurement_faults:
+            other = f", or for each of a round's {code.layout.layer_faults} together with p_measure"
         raise ValueError(
             f"p has shape {data.shape}. Give one number, or one for each of the code's "
-            f"{code.num_faults} faults{other * bool(code.layout.measurement_faults)}."
+            f"{code.num_faults} faults{other}."
         )
     measured = _numbers("p_measure", p_measure)
     if not code.layout.measurement_faults:

@@ -25,5 +25,8 @@ def restored_code(labels: Labels, stored: StoredCode | None) -> Code:
     code = MatrixCode(checks, logicals, dim, rounds, L, labels.name or UNNAMED)
     if code.digest == labels.code_id:  # then it was made without rates, so ignore any stored ones
         return code
-    rates = stored.arrays["rates"]
+    if (rates := stored.arrays.get("rates")) is None:
+        raise ValueError(
+            f"the stored code {labels.code_id} is damaged. Restore a copy of its file."
+        )
     return MatrixCode(checks, logicals, dim, rounds, L, code.name, rates=rates)

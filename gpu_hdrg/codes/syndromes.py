@@ -10,7 +10,7 @@ import scipy.sparse
 from gpu_hdrg.arrays import CHARGE_TYPES, library_of, on_gpu, to_host
 from gpu_hdrg.codes.axes import check_axes, shape_advice
 from gpu_hdrg.codes.code import Code
-from gpu_hdrg.codes.conventions import check_field, other_convention, unmasked, wrapped
+from gpu_hdrg.codes.conventions import check_field, other_convention, unmasked, wraparound_advice
 from gpu_hdrg.problem.graph import Integers
 
 Locate = Callable[[int], str]  # names a row in an error
@@ -35,7 +35,8 @@ def as_rows(syndromes: Any, code: Code, batch: bool = True) -> Any:
         raise ValueError(f"the syndromes are ragged. Give an array of shape {wanted}.") from error
     if batch and rows.shape == (0,):
         return library_of(rows).zeros((0, checks), np.int32)
-    if rows.ndim <= batch or math.prod(rows.shape[batch:]) != checks:
+    leading_axes = 1 if batch else 0
+    if rows.ndim <= leading_axes or math.prod(rows.shape[leading_axes:]) != checks:
         raise ValueError(
             f"{name} has shape {rows.shape}, but the code needs {wanted}: a value for each "
             "check. decode takes one shot, and decode_batch a row for each shot. "
@@ -43,7 +44,7 @@ def as_rows(syndromes: Any, code: Code, batch: bool = True) -> Any:
         )
     if rows.dtype.kind not in "biuf":
         raise ValueError(f"{name} has type {rows.dtype}. Give integers.")
-    check_axes(name, rows.shape[batch:], code)
+    check_axes(name, rows.shape[leading_axes:], code)
     return rows if batch and rows.ndim == 2 else rows.reshape(-1, checks)
 
 
@@ -88,7 +89,10 @@ def in_range(rows: Any, dim: int, locate: Locate) -> Any:
         raise refuse(
             lambda values: np.abs(values.astype(float)) >= dim,
             f"but charges at dim {dim} lie between -{dim - 1} and {dim - 1}. "
-            + (wrapped(high, dim) or f"Is dim right? If so, take the syndrome modulo {dim}."),
+            + (
+                wraparound_advice(high, dim)
+                or f"Is dim right? If so, take the syndrome modulo {dim}."
+            ),
         )
     charges = rows if readable and low >= 0 else rows.astype(np.int32)
     charges = charges if charges.flags.c_contiguous else xp.ascontiguousarray(charges)

@@ -17,19 +17,26 @@ from gpu_hdrg.noise.priors import NO_PRIORS, Priors, Unexplained, stranded_check
 from gpu_hdrg.problem.graph import Integers
 
 
+def check_has_logicals(code: Code) -> None:
+    if code.num_logicals > 0:
+        return
+    if isinstance(code, ModelCode):
+        raise ValueError(
+            "the model has no observables to predict. Add one to its circuit, or ask for the "
+            "corrections."
+        )
+    raise ValueError(
+        "the code has no logicals to predict. Give them with its check matrix, as logicals= or "
+        "--logicals."
+    )
+
+
 def answer_width(code: Code, predict: bool) -> int:
     """Returns the length of a prediction, or else of a correction."""
-    if predict and code.num_logicals == 0:
-        if isinstance(code, ModelCode):
-            raise ValueError(
-                "the model has no observables to predict. Add one to its circuit, or ask for "
-                "the corrections."
-            )
-        raise ValueError(
-            "the code has no logicals to predict. Give them with its check matrix, as "
-            "logicals= or --logicals."
-        )
-    return int(code.num_logicals if predict else code.num_faults)
+    if predict:
+        check_has_logicals(code)
+        return code.num_logicals
+    return code.num_faults
 
 
 def answer(

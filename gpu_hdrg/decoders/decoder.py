@@ -148,7 +148,9 @@ class Decoder:
             >>> hdrg.Decoder(chain, p=0.1).decode([2, 0]).tolist()
             [2, 0, 0]
         """
-        correction: Integers = self._take(syndrome, p, erased, predict=False, batch=False)[0]
+        correction: Integers = self._check_and_decode(
+            syndrome, p, erased, predict=False, batch=False
+        )[0]
         return correction
 
     @overload
@@ -193,7 +195,9 @@ class Decoder:
             >>> hdrg.Decoder(chain, p=0.1).decode_batch([[2, 0], [1, 2]]).tolist()
             [[2, 0, 0], [0, 2, 0]]
         """
-        return self._take(syndromes, p, erased, predict=False, confident=return_confidence)
+        return self._check_and_decode(
+            syndromes, p, erased, predict=False, confident=return_confidence
+        )
 
     @overload
     def predict_batch(
@@ -228,7 +232,9 @@ class Decoder:
             >>> hdrg.Decoder(chain, p=0.1).predict_batch([[2, 0], [1, 2]]).tolist()
             [[2], [0]]
         """
-        return self._take(syndromes, p, erased, predict=True, confident=return_confidence)
+        return self._check_and_decode(
+            syndromes, p, erased, predict=True, confident=return_confidence
+        )
 
     def likelihoods(
         self, syndromes: ArrayLike, *, p: ArrayLike | None = None, erased: ArrayLike | None = None
@@ -292,7 +298,7 @@ class Decoder:
         rows = as_rows(occupied, self._code, batch=True)
         self._engines.hidden_for(rows).decode_batch(rows, _callback(fuse))
 
-    def _take(
+    def _check_and_decode(
         self,
         syndromes: Any,
         p: Any,

@@ -48,7 +48,7 @@ class DecoderKind:
         return {name: option.default for name, option in self.options.items()}
 
 
-def forbids(code: Code, noise: Noise) -> bool:
+def zero_priors_forbid(code: Code, noise: Noise) -> bool:
     """Returns whether a prior of 0 forbids its fault.
 
     If all priors are 0, they only say that errors are rare.

@@ -5,14 +5,14 @@ import numpy as np
 from gpu_hdrg.backends.kernel import Arrays, Uncleared
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.decoders.host import Finisher, HostEngine
-from gpu_hdrg.decoders.kind import DecoderKind, forbids
+from gpu_hdrg.decoders.kind import DecoderKind, zero_priors_forbid
 from gpu_hdrg.decoders.parity import LEAST_P, parity_graph
 from gpu_hdrg.noise.noise import Noise
 from gpu_hdrg.noise.priors import Priors, closed_parts, with_duplicates_merged
 from gpu_hdrg.problem.graph import Floats, Integers, Sparse
 
 
-class _Weighed:
+class _WeightedGraph:
     """PyMatching's graph for one set of priors.
 
     A fault with a prior above 1/2 is applied before matching, and one with 0 is left out.
@@ -46,8 +46,12 @@ class _Pairing(Finisher):
         super().__init__(code, noise)
         self._columns, self._priors = self._checks.tocsc(), noise.priors(code)
         if not noise.varies:
-            priors = self._priors if forbids(code, noise) else np.maximum(self._priors, LEAST_P)
-            self._shared = _Weighed(code, self._columns, priors)
+            priors = (
+                self._priors
+                if zero_priors_forbid(code, noise)
+                else np.maximum(self._priors, LEAST_P)
+            )
+            self._shared = _WeightedGraph(code, self._columns, priors)
 
     def _correct(self, shots: Arrays) -> Integers:
         syndromes = shots["syndromes"]
@@ -56,7 +60,7 @@ class _Pairing(Finisher):
         priors = Priors(shots.get("p"), shots.get("erased"))
         corrections = np.empty((len(syndromes), self.code.num_faults), np.int32)
         for row, syndrome in enumerate(syndromes):
-            own = _Weighed(self.code, self._columns, priors.of_shot(row, self._priors, 2))
+            own = _WeightedGraph(self.code, self._columns, priors.of_shot(row, self._priors, 2))
             corrections[row] = own.decode(syndrome[None])[0]
         return corrections
 

@@ -168,30 +168,34 @@ def _measurement_rules(row: Row) -> Iterator[_Rule]:
 def _cover(members: dict[_Key, set[int]], points: list[Row]) -> dict[_Key, set[int]]:
     """Chooses which candidate families to keep, taking the largest first.
 
-    Most of the others are only rows of larger ones that happen to line up.
+    `members` has each candidate's places in `points`. Most of the others are only rows of larger
+    families that happen to line up.
     """
     kept: dict[_Key, set[int]] = {}
-    homes: dict[int, list[set[int]]] = {}
+    homes: dict[int, list[set[int]]] = {}  # by point: the kept families that have it, largest first
 
-    def unusual(key: _Key) -> int:
-        return 3 - key.rounds.plain - key.p_measure.plain - key.axis.plain
-
-    for key in sorted(members, key=lambda key: (-len(members[key]), unusual(key))):
+    for key in sorted(members, key=lambda key: (-len(members[key]), len(_unusual_axes(key)))):
         own = members[key]
-        if unusual(key):
-            shown = all(
-                rule.plain or len({points[i][axis] for i in own}) > 1
-                for rule, axis in ((key.rounds, "L"), (key.p_measure, P), (key.axis, P_ERASE))
-            )
-            wanted = shown and not own <= homes.keys()
+        if axes := _unusual_axes(key):
+            # A rule such as rounds = 2L shows only where L varies.
+            is_shown = all(len({points[i][axis] for i in own}) > 1 for axis in axes)
+            has_new_point = not own <= homes.keys()
+            is_wanted = is_shown and has_new_point
         else:
-            in_larger = all(i in homes and len(homes[i][0]) > len(own) for i in own)
-            wanted = not in_larger and not any(own <= home for home in homes.get(min(own), ()))
-        if wanted:
+            all_are_in_larger = all(i in homes and len(homes[i][0]) > len(own) for i in own)
+            is_within_another = any(own <= home for home in homes.get(min(own), ()))
+            is_wanted = not all_are_in_larger and not is_within_another
+        if is_wanted:
             kept[key] = own
             for i in own:
                 homes.setdefault(i, []).append(own)
     return kept
+
+
+def _unusual_axes(key: _Key) -> list[str]:
+    """Returns the label that each of a family's unusual rules depends on."""
+    rules = {"L": key.rounds, P: key.p_measure, P_ERASE: key.axis}
+    return [axis for axis, rule in rules.items() if not rule.plain]
 
 
 def describe(labels: Mapping[str, Any], among: Iterable[Mapping[str, Any]] = ()) -> str:

@@ -94,6 +94,8 @@ def _total(rows: Sequence[Row]) -> Row:
     for name in ("wraps_x", "wraps_y", "wraps_both"):
         if total.pop(name, None) is not None and all(name in row for row in rows):
             total[name] = sum(row[name] for row in rows)
+    if all(row.get("seeds") for row in rows):
+        total["seeds"] = [seed for row in rows for seed in row["seeds"]]
     total["rate"] = hits / shots
     total["rate_low"], total["rate_high"] = binomial_interval(hits, shots)
     if all(row.get("seconds") is not None for row in rows):

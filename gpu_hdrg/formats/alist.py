@@ -36,15 +36,17 @@ def read_alist(lines: Sequence[list[str]], name: str, dim: int) -> Sparse:
         count = int(weights[0].sum())
         if len(entries) not in (count, 2 * count) or weights[1].sum() != count:
             raise ValueError(f"it lists {len(entries)} entries, where its weights ask {2 * count}")
+        # The file lists the entries by column, and may then list them again by row.
+        parts, shapes = (entries[:count], entries[count:]), ((columns, rows), (rows, columns))
         lists = [
             scipy.sparse.csr_array(
                 (
                     part[:, 1] if order else np.ones(count, np.int64),
                     (np.repeat(np.arange(len(own)), own), part[:, 0] - 1),
                 ),
-                shape=(len(own), rows + columns - len(own)),
+                shape=shape,
             )
-            for part, own in zip((entries[:count], entries[count:]), weights, strict=True)
+            for part, own, shape in zip(parts, weights, shapes, strict=True)
             if len(part) == count
         ]
         if len(lists) == 2 and (lists[1] != lists[0].T).nnz:

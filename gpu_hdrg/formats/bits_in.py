@@ -85,12 +85,14 @@ class DetsReader:
                     "L0. For measurements, use stim m2d first."
                 )
             observable, index = token[1] == "L", int(token[2])
-            count = detectors if not observable else 0 if appended is False else observables
+            count = observables if observable else detectors
+            if observable and appended is False:
+                count = 0
             if index >= count:
                 noun = "observable(s)" if observable else "detector(s)"
                 raise ValueError(f"has {word}, but a shot has {count} {noun}. Is the model right?")
             self.has_observables |= observable
-            places.append(index + detectors * observable)
+            places.append(detectors + index if observable else index)
         if len(set(places)) < len(places):
             raise ValueError("names one target twice. Keep each once.")
         return places

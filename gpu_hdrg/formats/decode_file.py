@@ -9,12 +9,13 @@ import numpy as np
 from gpu_hdrg.arguments import one_of, whole_number
 from gpu_hdrg.codes.model import ModelCode
 from gpu_hdrg.codes.syndromes import Locate, check_conventions, oriented, reduced, shot_number
-from gpu_hdrg.decoders.answers import answer, answer_width
+from gpu_hdrg.decoders.answers import answer, answer_width, check_has_logicals
 from gpu_hdrg.decoders.decoder import Decoder, engines_of
+from gpu_hdrg.decoders.engines import Engines
 from gpu_hdrg.formats.files import Inputs, PathLike
 from gpu_hdrg.formats.kinds import DIGITS, STIM_FORMATS
 from gpu_hdrg.formats.shots_out import output_type, write_shots
-from gpu_hdrg.formats.side_rows import checked_observables, open_rows
+from gpu_hdrg.formats.side_rows import Take, checked_observables, open_rows
 from gpu_hdrg.formats.source import open_source
 from gpu_hdrg.formats.syndromes_in import Shots
 from gpu_hdrg.noise.priors import Priors
@@ -83,7 +84,7 @@ def decode_file(
         header = False
     expected = None if shots is None else whole_number("shots", shots, 0)
     if observables is not None or appended_observables:
-        answer_width(code, predict=True)
+        check_has_logicals(code)
     if raw and isinstance(code, ModelCode):
         raise ValueError("a detector error model takes detectors, not outcomes. Leave out raw.")
     for name, path in (("priors", priors), ("erased", erased), ("observables", observables)):
@@ -95,69 +96,93 @@ def decode_file(
     ):
         raise ValueError("standard input can be only one of the inputs. Give the others as files.")
 
-    def syndromes(rows: Any, locate: Locate) -> Any:
-        """Returns the rows as syndromes: with `raw`, their changes from round to round."""
-        if not raw:
-            return rows
-        by_round = reduced(rows, code.dim, locate).reshape(len(rows), code.rounds, -1)
-        return (np.diff(by_round, axis=1, prepend=0) % code.dim).reshape(rows.shape)
-
-    def could_be_data(row: Any) -> bool:
-        """Returns whether a row that looks like a header is also a valid syndrome."""
-        try:
-            charges = reduced(syndromes(row[None], shot_number), code.dim, shot_number)
-            oriented(code, charges, shot_number)
-        except ValueError:
-            return False
-        return True
-
-    def spare_inputs() -> None:
-        if out != "-":
-            inputs.spare(out)
-
-    failures, judged = 0, observables is not None
-    reads = min(2 * engines.workers - 1, _MOST_READS)  # all workers wait at the end of a batch
+    decoding = _FileDecoding(engines, predict, raw)
 
     def answers() -> Iterator[Integers]:
-        nonlocal failures, judged
         with (
             open_rows(priors, "priors", code, inputs) as take_priors,
             open_rows(erased, "erased", code, inputs, in_format) as take_erased,
             open_rows(observables, "observables", code, inputs, in_format) as take_observables,
             open_source(source, inputs, dataset, in_format) as opened,
         ):
-            spare_inputs()
-            given, count = Shots(opened, code, appended_observables, could_be_data, header), 0
-            any_flipped = False
-            for rows, appended, locate in given.batches(reads):
-                own = Priors(take_priors(len(rows)), take_erased(len(rows)))
-                found = answer(engines, syndromes(rows, locate), predict, locate, own)
-                truth = take_observables(len(rows))
-                if truth is None and appended is not None:
-                    truth = checked_observables(appended, code.dim, locate)
-                if truth is not None:
-                    values = found if predict else (code.logicals @ found.T).T % code.dim
-                    failures += int((values != truth).any(axis=1).sum())
-                    any_flipped |= bool(truth.any())
-                count += len(rows)
-                check_conventions(rows, code)
-                yield found
-            if judged and given.has_observables:
+            if out != "-":
+                inputs.refuse_overwrite(out)
+            given = Shots(opened, code, appended_observables, decoding.could_be_data, header)
+            yield from decoding.answers(given, take_priors, take_erased, take_observables)
+            if observables is not None and given.has_observables:
                 raise ValueError(f"{opened.name} has its observables. Leave out {observables}.")
-            if appended_observables and given.lists_only_ones and failures and not any_flipped:
+            if appended_observables and given.lists_only_ones:
+                decoding.check_some_observable_flipped(opened.name)
+            if expected not in (None, decoding.shots):
                 raise ValueError(
-                    f"{opened.name} names no observable, though {failures} correction(s) flip one. "
-                    "It seems to have been written without them. Write it with its observables, "
-                    "or give them in a file of their own."
+                    f"{opened.name} has {decoding.shots} shots, not {expected}. Is it the right "
+                    "file?"
                 )
-            if expected not in (None, count):
-                raise ValueError(
-                    f"{opened.name} has {count} shots, not {expected}. Is it the right file?"
-                )
-            judged |= given.has_observables
-        spare_inputs()  # again, as parts of HDF5 files and piped bytes are known only now
+            decoding.is_judged = observables is not None or given.has_observables
+        if out != "-":
+            inputs.refuse_overwrite(out)  # only now is all that a pipe gave known
 
     name = "logical_values" if predict else "corrections"
     decoded = Decoded(write_shots(out, suffix, answers(), name, width, code.shot_dtype))
-    decoded.failures = failures if judged else None
+    decoded.failures = decoding.failures if decoding.is_judged else None
     return decoded
+
+
+class _FileDecoding:
+    """Decodes a file's shots batch by batch, and counts them and their failures."""
+
+    def __init__(self, engines: Engines, predict: bool, raw: bool) -> None:
+        self._engines, self._code, self._predict, self._raw = engines, engines.code, predict, raw
+        self.shots = self.failures = 0
+        self.is_judged = False  # whether the true observables were given
+        self._any_flipped = False
+
+    def answers(
+        self, given: Shots, take_priors: Take, take_erased: Take, take_observables: Take
+    ) -> Iterator[Integers]:
+        """Yields each batch's corrections, or their logical values."""
+        # All workers wait at the end of a batch, so more workers get larger ones.
+        reads = min(2 * self._engines.workers - 1, _MOST_READS)
+        for rows, appended, locate in given.batches(reads):
+            priors = Priors(take_priors(len(rows)), take_erased(len(rows)))
+            syndromes = self._syndromes(rows, locate)
+            found = answer(self._engines, syndromes, self._predict, locate, priors)
+            truth = take_observables(len(rows))
+            if truth is None and appended is not None:
+                truth = checked_observables(appended, self._code.dim, locate)
+            if truth is not None:
+                self._count_failures(found, truth)
+            self.shots += len(rows)
+            check_conventions(rows, self._code)
+            yield found
+
+    def could_be_data(self, row: Any) -> bool:
+        """Returns whether a row that may be a header is also a possible shot."""
+        try:
+            charges = reduced(self._syndromes(row[None], shot_number), self._code.dim, shot_number)
+            oriented(self._code, charges, shot_number)
+        except ValueError:
+            return False
+        return True
+
+    def check_some_observable_flipped(self, name: str) -> None:
+        """Refuses a file that lists only its ones, if it seems to lack its observables."""
+        if self.failures and not self._any_flipped:
+            raise ValueError(
+                f"{name} names no observable, though {self.failures} correction(s) flip one. It "
+                "seems to have been written without them. Write it with its observables, or give "
+                "them in a file of their own."
+            )
+
+    def _syndromes(self, rows: Any, locate: Locate) -> Any:
+        """Returns the rows, or for raw outcomes their changes from round to round."""
+        if not self._raw:
+            return rows
+        code = self._code
+        by_round = reduced(rows, code.dim, locate).reshape(len(rows), code.rounds, -1)
+        return (np.diff(by_round, axis=1, prepend=0) % code.dim).reshape(rows.shape)
+
+    def _count_failures(self, found: Integers, truth: Any) -> None:
+        values = found if self._predict else (self._code.logicals @ found.T).T % self._code.dim
+        self.failures += int((values != truth).any(axis=1).sum())
+        self._any_flipped |= bool(truth.any())

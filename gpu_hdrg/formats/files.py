@@ -211,7 +211,7 @@ class Inputs:
         self._piped.append(_Hashed(pipe))
         return io.BufferedReader(self._piped[-1])
 
-    def spare(self, out: PathLike) -> None:
+    def refuse_overwrite(self, out: PathLike) -> None:
         """Raises if writing `out` would overwrite an input."""
         path = os.path.expanduser(out)
         if not os.path.isfile(path):

@@ -46,13 +46,15 @@ def _refuse_joined_files(source: Source) -> None:
     """Raises if `cat` has joined two HDF5 files. HDF5 would silently read only the first."""
     start = hdf5_start(source.head)
     block = b"" if start is None else source.head[start : start + 56]
-    if len(block) == 56 and block[13 if block[8] < 2 else 9] == 8:  # the size of an address
-        at = {0: 40, 1: 44}.get(block[8], 28)
-        end = int.from_bytes(block[at : at + 8], "little")
-        if end < os.path.getsize(source.path):
-            source.stream.seek(end)
-            if hdf5_start(source.stream.read(HEAD_BYTES)) is not None:
-                raise ValueError(f"{source.name} is several HDF5 files on end. Give one at a time.")
+    if len(block) < 56:
+        return
+    # By version of the superblock: where it has the size of an address, and the file's end.
+    size_at, end_at = {0: (13, 40), 1: (13, 44)}.get(block[8], (9, 28))
+    end = int.from_bytes(block[end_at : end_at + 8], "little")
+    if block[size_at] == 8 and end < os.path.getsize(source.path):
+        source.stream.seek(end)
+        if hdf5_start(source.stream.read(HEAD_BYTES)) is not None:
+            raise ValueError(f"{source.name} is several HDF5 files on end. Give one at a time.")
 
 
 def _find(source: Source, file: Any, usual: str) -> Any:

@@ -18,15 +18,15 @@ from gpu_hdrg.text import held_lines
 _SURELY_AN_INDEX = 4
 
 
-def read_matrix(path: PathLike, dim: int, usual: str, inputs: Inputs) -> Any:
+def read_matrix(path: PathLike, dim: int, role: str, inputs: Inputs) -> Any:
     """Returns the matrix in a file, dense or sparse.
 
-    `usual` is `check_matrix`, `logicals` or `rates`. It is also the array's default name.
+    `role` is `check_matrix`, `logicals` or `rates`. It is also the array's default name.
     """
     with open_source(path, inputs) as source:
         if is_table(source):
-            return _read_rates(source) if usual == "rates" else _read_text(source, dim)
-        with open_arrays(source, usual) as arrays:
+            return _read_rates(source) if role == "rates" else _read_text(source, dim)
+        with open_arrays(source, role) as arrays:
             array = next(arrays)
             if next(arrays, None) is not None:
                 raise ValueError(f"{source.name} holds several arrays. Save one in each file.")

@@ -22,18 +22,18 @@ Take = Callable[[int], Any]  # given a number of shots, returns their rows
 
 @contextmanager
 def open_rows(
-    path: PathLike | None, usual: str, code: Code, inputs: Inputs, if_raw: str | None = None
+    path: PathLike | None, role: str, code: Code, inputs: Inputs, if_raw: str | None = None
 ) -> Iterator[Take]:
     """Yields a function that returns the next shots' rows, or None if there is no `path`.
 
-    `usual` is `priors`, `erased` or `observables`. `if_raw` is the syndromes' format, which a file
+    `role` is `priors`, `erased` or `observables`. `if_raw` is the syndromes' format, which a file
     of raw bytes is taken to share. Rows that are left over when the block ends are an error.
     """
     if path is None:
         yield lambda _: None
         return
     with open_source(path, inputs, if_raw=if_raw) as source:
-        feed = _Feed(source, usual, code)
+        feed = _Feed(source, role, code)
         yield feed.take
         feed.finish()
 
@@ -58,13 +58,13 @@ def checked_observables(rows: Any, dim: int, locate: Locate) -> Any:
 class _Feed:
     """The checked rows of one file, handed out as their syndromes come."""
 
-    def __init__(self, source: Source, usual: str, code: Code) -> None:
-        self._name, self._usual, self._dim = source.name, usual, code.dim
-        self._width = code.num_logicals if usual == "observables" else code.halves.single.num_faults
+    def __init__(self, source: Source, role: str, code: Code) -> None:
+        self._name, self._role, self._dim = source.name, role, code.dim
+        self._width = code.num_logicals if role == "observables" else code.halves.single.num_faults
         self._batches = self._checked(source)
         self._held, self._taken = np.zeros((0, self._width), np.uint8), 0
         self._fill(2)
-        self._shared = usual == "priors" and len(self._held) == 1
+        self._shared = role == "priors" and len(self._held) == 1
 
     def take(self, shots: int) -> Any:
         if self._shared:
@@ -91,20 +91,20 @@ class _Feed:
         return ValueError(f"{self._name} {cause}. Give it a row for each row of the syndromes.")
 
     def _read(self, source: Source) -> Batches:
-        width, observables = self._width, self._usual == "observables"
-        if source.format in UNMARKED_FORMATS and self._usual != "priors":
+        width, observables = self._width, self._role == "observables"
+        if source.format in UNMARKED_FORMATS and self._role != "priors":
             check_bits(source.name, source.format, self._dim if observables else 2)
             return read_unmarked(source, Bits(0, width, True))
         if observables and is_dets(source):
             check_bits(source.name, DETS, self._dim)
             return iter(DetsReader(source, Bits(0, width, True)))
-        dim, fractions = self._dim if observables else 2, self._usual == "priors"
+        dim, fractions = self._dim if observables else 2, self._role == "priors"
         # Observables often begin 0, or 0, 1. If that was a header, the file has a row too many.
         header = False if observables and width <= dim else None
         table = TextTable(
             source.name, dim, width, lambda row: bool(row.max() < dim), header, fractions
         )
-        return read_rows(source, self._usual, width, table)
+        return read_rows(source, self._role, width, table)
 
     def _checked(self, source: Source) -> Iterator[Any]:
         first = 0
@@ -115,10 +115,8 @@ class _Feed:
                     place, shot = locate(row), f"shot {first + row}"
                     return str(place) if place.endswith(shot) else f"{place} ({shot})"
 
-                if self._usual == "observables":
+                if self._role == "observables":
                     yield checked_observables(rows, self._dim, within)
                 else:
-                    yield (checked_priors if self._usual == "priors" else checked_mask)(
-                        rows, within
-                    )
+                    yield (checked_priors if self._role == "priors" else checked_mask)(rows, within)
                 first += len(rows)

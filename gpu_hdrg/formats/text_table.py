@@ -24,6 +24,7 @@ _NUMBERED_NAME = re.compile(r"(\D*)([0-9]{1,9})(\D*)")
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "<na>", "null", "none", "inf", "-inf", "-", "?"}
 _TRUTH = {"true": 1.0, "false": 0.0}
 _ZERO = np.array([ord("0")], np.float64)
+_LONG_TITLE_CELLS = 16  # a line so long is a title only if a third of it is words
 _INDEX_NAMES = {"", "unnamed: 0", "index", "shot", "id", "row"}
 _LOOKALIKES = str.maketrans({"\u2212": "-", "\u00a0": " "})
 
@@ -43,7 +44,7 @@ def _is_missing(cell: str) -> bool:
     return cell.lower() in _MISSING or bool(re.fullmatch(r"#[A-Z¡¿/0]+[!?]|#N/?[ADV]|##+", cell))
 
 
-def _counts(cells: list[str]) -> bool:
+def _counts_up(cells: list[str]) -> bool:
     """Returns whether the cells count up from 0 or from 1."""
     return any(cells == [str(i + first) for i in range(len(cells))] for first in (0, 1))
 
@@ -77,7 +78,8 @@ class TextTable:
     def rows(self, lines: Iterable[str]) -> Iterator[NumberedRow]:
         """Yields each row of data, without titles, headers, comments or an index column."""
         indexed, counting_from = False, None
-        for self._line, text in enumerate(lines, 1):
+        for number, text in enumerate(lines, 1):
+            self._line = number  # which errors name
             cells = self._cells(text)
             if self._is_run_of_digits(cells):
                 if self._rows_read and not indexed and len(cells[0]) == self._width:
@@ -95,7 +97,7 @@ class TextTable:
                         f"has {len(cells)} digits, but a row needs {self._width}. Check the row, "
                         "and the code's size and rounds."
                     )
-            elif not cells or (self._rows_read == 0 and self._is_preamble(cells)):
+            elif not cells or (self._rows_read == 0 and self._take_as_preamble(cells)):
                 continue
             if self._rows_read == 0:
                 indexed, counting_from = self._find_index(cells)
@@ -193,12 +195,12 @@ class TextTable:
         plain = not any(mark in text for mark in " '\t")
         return cells if plain else [cell.strip().strip("'").strip() for cell in cells]
 
-    def _is_preamble(self, cells: list[str]) -> bool:
+    def _take_as_preamble(self, cells: list[str]) -> bool:
         """Returns whether the line is a title or a header, and remembers it if so.
 
         A row of data with a typo in it must not pass for one.
         """
-        numbered = self._width is None and len(cells) > 2 and _counts(cells[1:])
+        numbered = self._width is None and len(cells) > 2 and _counts_up(cells[1:])
         heads_index = (numbered or len(cells) - 1 == self._width) and not _NUMBER.fullmatch(
             cells[0]
         )
@@ -212,11 +214,10 @@ class TextTable:
         if words == 0 and all(numeric):
             is_header = self._is_numbered_header(named, certain=len(named) < len(cells))
         elif row_sized:
-            is_header = 2 * words > len(named) and not numeric[0]
-        else:
-            is_header = 3 * words >= len(named) or (
-                words > 0 and not numeric[0] and len(cells) < 16
-            )
+            is_header = words > len(named) / 2 and not numeric[0]
+        else:  # it can only be a title
+            is_short_title = words > 0 and not numeric[0] and len(cells) < _LONG_TITLE_CELLS
+            is_header = is_short_title or words >= len(named) / 3
         if is_header:
             self._title = (self._line, "".join(cells))
             self._header = cells if row_sized else None
@@ -244,7 +245,7 @@ class TextTable:
         Raises if they could as well be data. `certain` says that an index's heading came first.
         """
         if (
-            not _counts(cells)
+            not _counts_up(cells)
             or (self._fractions and len(cells) == 1 and not certain)
             or self._width not in (None, len(cells))
             or self._header_flag is False

@@ -18,6 +18,7 @@ def log_failure_floor(code: Code, noise: Noise) -> float:
     p = float(noise.rates(code)[: code.halves.single.layout.data_faults].min())
     if (length := code.graph.distance_bound()) is None or p == 0:
         return -math.inf
+    # The rarest value has one in so many errors. Under Φ-Λ, each of four Φs has an eighth.
     values = {PHI_LAMBDA: 8, DEPOLARIZING: code.dim**2 - 1}.get(noise.model, code.dim - 1)
     splits = math.comb(length, length // 2) // (2 - length % 2)
     odds = p / (1 - p) / values  # of the rarest value

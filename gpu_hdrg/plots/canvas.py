@@ -47,7 +47,7 @@ def new_panels(
     return figure, [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
 
 
-def explain(ax: "Axes", meaning: str, **marks: Any) -> None:
+def add_legend_key(ax: "Axes", meaning: str, **marks: Any) -> None:
     """Adds a legend entry that says what a marker means. It shows once, after the curves."""
     ax.plot([], [], color="0.4", linestyle="none", label=_KEY + meaning, **marks)
 

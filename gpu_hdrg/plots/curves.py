@@ -17,7 +17,7 @@ from gpu_hdrg.fit.suppression import fit_suppression, per_round
 from gpu_hdrg.fit.threshold import Fitting, examine, fit_family
 from gpu_hdrg.fit.useful_size import sizes_of
 from gpu_hdrg.labels import DECODING, P_ERASE, P
-from gpu_hdrg.plots.canvas import explain, rate_ticks
+from gpu_hdrg.plots.canvas import add_legend_key, rate_ticks
 from gpu_hdrg.results.rows import Row, is_percolation, is_rare, rates_of
 
 if TYPE_CHECKING:
@@ -79,7 +79,9 @@ def _curve(ax: "Axes", x: Sequence[float], rows: Sequence[Row], label: str, **st
             name = "_rough" if marks else label
             style["color"] = _rates(ax, np.array(x)[own].tolist(), shown, name, **style | marks)
     if rough.any():
-        explain(ax, "few shots", marker="o", markersize=_STYLE["markersize"], alpha=_PALE["alpha"])
+        add_legend_key(
+            ax, "few shots", marker="o", markersize=_STYLE["markersize"], alpha=_PALE["alpha"]
+        )
     return style["color"]
 
 
@@ -94,7 +96,7 @@ def _bars(ax: "Axes", x: Sequence[float], rates: Any, label: str, **style: Any) 
     line = ax.errorbar(at[shown], rate[shown], bars[:, shown], label=label, **_STYLE | style)[0]
     if not shown.all():
         ax.plot(at[~shown], high[~shown], "v", color=line.get_color(), fillstyle="none")
-        explain(ax, "upper bound", marker="v", fillstyle="none")
+        add_legend_key(ax, "upper bound", marker="v", fillstyle="none")
     return line.get_color()
 
 
@@ -177,7 +179,7 @@ def rate_against_p(ax: "Axes", family: Family, prefix: str, fitting: Fitting) ->
     rate_ticks(ax)
 
 
-def rate_against_size(ax: "Axes", family: Family, prefix: str, _: Fitting) -> None:
+def rate_against_size(ax: "Axes", family: Family, prefix: str, fitting: Fitting) -> None:
     _rate_axis(ax, family)
     for p, rows in family.by(family.axis).items():
         _rates(ax, [row["L"] for row in rows], rows, f"{prefix}{family.axis} = {p:g}")
@@ -223,7 +225,7 @@ def collapse(ax: "Axes", family: Family, prefix: str, fitting: Fitting) -> None:
     rate_ticks(ax)
 
 
-def iterations_against_size(ax: "Axes", family: Family, prefix: str, _: Fitting) -> None:
+def iterations_against_size(ax: "Axes", family: Family, prefix: str, fitting: Fitting) -> None:
     for p, rows in family.by(family.axis).items():
         means = [row["mean_iterations"] for row in rows]
         ax.plot([row["L"] for row in rows], means, label=f"{prefix}{family.axis} = {p:g}", **_STYLE)

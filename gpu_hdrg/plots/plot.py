@@ -106,7 +106,7 @@ def plot(
     drawing = Drawing(kind=kind, where=where or {}, histogram=histogram, fitting=fitting)
     rows, files = gather(sources)
     if out is not None:
-        Inputs(*files).spare(out)
+        Inputs(*files).refuse_overwrite(out)
     panels = plan_panels(rows, drawing, shared_axes=ax is not None)
     if ax is None:
         figure = draw_panels(panels, on_screen=out is None)
@@ -153,22 +153,15 @@ def plan_panels(rows: list[Row], drawing: Drawing, shared_axes: bool = False) ->
         title = caption(family.labels, [other.labels for other in group])
         prefix = f"{title}, " if shared_axes and len(group) > 1 else ""
         if kind == "histograms":
-            draws = [
-                (curves.histogram, name)
-                for name in _histograms(family.rows[0], histogram, shared_axes)
-            ]
+            for name in _histograms(family.rows[0], histogram, shared_axes):
+                draw = partial(curves.histogram, family=family, prefix=prefix, name=name)
+                panels.append(Panel(title, draw, corner))
         else:
-            draws = [(_BY_FAMILY[kind], fitting)]  # type: ignore[list-item]
-        panels += [
-            Panel(title, partial(_call, draw, family, prefix, last), corner) for draw, last in draws
-        ]
+            draw = partial(_BY_FAMILY[kind], family=family, prefix=prefix, fitting=fitting)
+            panels.append(Panel(title, draw, corner))
     if not panels:
         raise ValueError(f"no point has the histogram {histogram or ''}. Plot a file that does.")
     return panels
-
-
-def _call(draw: Callable[..., None], family: Any, prefix: str, last: Any, ax: "Axes") -> None:
-    draw(ax, family, prefix, last)
 
 
 def _histograms(row: Row, wanted: str | None, shared_axes: bool) -> list[str]:

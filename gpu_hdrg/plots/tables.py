@@ -81,7 +81,7 @@ def _experiments(rows: Sequence[Row]) -> str:
     """
     rows = [row | {"experiment": row.get("name", row["code"])} for row in rows]
     versions = {(row["experiment"], row["code_id"]) for row in rows}
-    changed = len(versions) > len(dict(versions))
+    changed = len(versions) > len({name for name, _ in versions})
     columns = ["experiment", *(["code_id"] if changed else []), "L", "p", "shots", "errors"]
     return aligned(
         [*columns, "rate", "95% interval"],
@@ -172,12 +172,12 @@ def _with_interval(value: float, low: float, high: float) -> str:
 
 def _threshold(fit: Row) -> str:
     if fit["p_c"] is None:
-        lines, warnings = [f"no threshold: {fit['warnings'][0]}"], fit["warnings"][1:]
+        lines, remarks = [f"no threshold: {fit['warnings'][0]}"], fit["warnings"][1:]
         if fit["crossing"] is not None:
             place = _with_interval(fit["crossing"], fit["crossing_low"], fit["crossing_high"])
             lines.append(f"crossing of L = {', '.join(map(str, fit['sizes']))}: {place}")
     else:
-        lines, warnings = _fit_lines(fit), fit["warnings"]
+        lines, remarks = _fit_lines(fit), fit["warnings"]
     neighbours = [list(pair) for pair in itertools.pairwise(fit["sizes"])]
     for crossing in (crossing for crossing in fit["crossings"] if crossing["sizes"] in neighbours):
         p, sigma, (small, large) = crossing["p"], crossing["sigma"], crossing["sizes"]
@@ -186,7 +186,7 @@ def _threshold(fit: Row) -> str:
         )
         if fit["crossing"] is None or len(neighbours) > 1:
             lines.append(f"L = {small} and {large} {where}")
-    return "".join(f"  {line}\n" for line in [*lines, *(f"warning: {w}" for w in warnings)])
+    return "".join(f"  {line}\n" for line in [*lines, *(f"warning: {w}" for w in remarks)])
 
 
 def _fit_lines(fit: Row) -> list[str]:

@@ -58,7 +58,7 @@ def replay(
     """
     if out is not None:
         picture_format(out)
-        Inputs(file).spare(out)
+        Inputs(file).refuse_overwrite(out)
     point, seed, shot = _find(file, where or {}, shot)
     if point.code not in LATTICES:
         raise needs_positions("a replay")

@@ -57,7 +57,10 @@ def _read(stream: BinaryIO, name: PathLike, dense: bool) -> Stored:
             cause = error if head else "it is empty"
             refusal = f"is truncated or damaged ({cause}). Restore a copy, or use another name"
         else:
-            refusal = "is not an HDF5 file. Give an unpacked result file of gpu-hdrg, or a new name"
+            refusal = (
+                "is not an HDF5 file. Give an unpacked result file of gpu-hdrg, or a new name. "
+                "Python's threshold and plot also take the rows of a table"
+            )
     raise ValueError(f"{name} {refusal}. It was left as it is.")
 
 

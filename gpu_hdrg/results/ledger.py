@@ -74,11 +74,13 @@ class Ledger:
         # Two halves of a larger segment become one, which keeps the list short.
         while True:
             size = new.tally.shots
-            index = first - 1 if new.start & size else last
+            is_upper_half = new.start & size != 0
+            sibling_start = new.start - size if is_upper_half else new.start + size
+            index = first - 1 if is_upper_half else last
             if not 0 <= index < len(held):
                 break
             other = held[index]
-            if (other.start, other.tally.shots) != (new.start ^ size, size):
+            if (other.start, other.tally.shots) != (sibling_start, size):
                 break
             new = Segment(min(new.start, other.start), total([new.tally, other.tally]))
             first, last = min(first, index), max(last, index + 1)

@@ -9,11 +9,11 @@ from gpu_hdrg.labels import Details
 from gpu_hdrg.results.tally import Tally
 
 # A rare point's tally counts populations as its shots, and has these histograms of them.
-ESTIMATES, LIGHTEST, DECODED = "log_estimate", "lightest_failure", "population_shots"
+ESTIMATES, LIGHTEST, POPULATION_SHOTS = "log_estimate", "lightest_failure", "population_shots"
 # Where faults have unequal rates, the rate comes from these two instead: the estimates, and the
 # populations by their shots. ESTIMATES is then ignored, as in files up to format 5 it comes from a
 # ladder that kept unlikely faults rare, and could miss them.
-TEMPERED_ESTIMATES, TEMPERED = "tempered_log_estimate", "tempered_population_shots"
+TEMPERED_ESTIMATES, TEMPERED_POPULATION_SHOTS = "tempered_log_estimate", "tempered_population_shots"
 LOG_UNIT = 1e-6
 ENOUGH_POPULATIONS = 32
 _MOST_SPREAD = 1.0  # of the estimates' logarithms. Past it, the few largest decide the mean.
@@ -37,7 +37,7 @@ def rare_rate(details: Details, tally: Tally) -> RareRate:
     bins, count = tally.histograms.get(ESTIMATES, {}), tally.shots
     if details.has_unequal_rates:
         bins = tally.histograms.get(TEMPERED_ESTIMATES, {})
-        count = sum(tally.histograms.get(TEMPERED, {}).values())
+        count = sum(tally.histograms.get(TEMPERED_POPULATION_SHOTS, {}).values())
     if sum(bins.values()) < 2:
         return RareRate(count, 0.0, 0.0, 1.0, "fewer than two populations have found a failure")
     logs = LOG_UNIT * np.repeat(np.array(list(bins), float), list(bins.values()))

@@ -9,7 +9,7 @@ from typing import Any
 
 from gpu_hdrg.labels import DECODING, RARE, SUBGRAPH, SYNDROME, Details, Labels
 from gpu_hdrg.results.ledger import Ledger
-from gpu_hdrg.results.rare import DECODED, LIGHTEST, rare_rate
+from gpu_hdrg.results.rare import LIGHTEST, POPULATION_SHOTS, rare_rate
 from gpu_hdrg.results.rates import binomial_interval, rate_per_round
 from gpu_hdrg.results.tally import Tally
 
@@ -58,7 +58,7 @@ class _RareRate(Statistic):
     def columns(self, labels: Labels, details: Details, tally: Tally) -> Row:
         found = rare_rate(details, tally)
         return {
-            "shots": sum(shots * n for shots, n in tally.histograms[DECODED].items()),
+            "shots": sum(shots * n for shots, n in tally.histograms[POPULATION_SHOTS].items()),
             "populations": tally.shots,
             "mixed": found.why_unmixed is None,
             "lightest_failure": min(tally.histograms.get(LIGHTEST, ()), default=None),

@@ -18,7 +18,7 @@ from gpu_hdrg.results.rows import Row
 from gpu_hdrg.search.find_threshold import pursue_thresholds
 from gpu_hdrg.search.rare_events import pursue_rare
 from gpu_hdrg.search.threshold_search import ThresholdSearch
-from gpu_hdrg.search.useful_size import search
+from gpu_hdrg.search.useful_size import search_useful_sizes
 from gpu_hdrg.sweep.collector import open_collector
 from gpu_hdrg.sweep.request import (
     CodeArguments,
@@ -105,11 +105,11 @@ def figure(
     threshold_searches = list(map(ThresholdSearch, request.thresholds))
     drawings = parse_drawings(request.figure)
     for suffix in ("csv", "png"):
-        request.inputs.spare(f"{stem}.{suffix}")
+        request.inputs.refuse_overwrite(f"{stem}.{suffix}")
     Path(out).mkdir(parents=True, exist_ok=True)
     with open_collector(request.collector, request.tasks) as collector:
         rows = collector.collect(request.goals)
-        rows += search(collector, request.ladders)
+        rows += search_useful_sizes(collector, request.ladders)
         rows += pursue_rare(collector, request.rare)
         pursue_thresholds(collector, threshold_searches)
     for own in threshold_searches:

@@ -69,11 +69,11 @@ def useful_size(
     )
     request = read_request(None, False, given, USEFUL_SIZE)
     with open_collector(request.collector) as collector:
-        rows = search(collector, request.ladders)
+        rows = search_useful_sizes(collector, request.ladders)
     return [size for family in families(rows, P) for size in sizes_of(family)]
 
 
-def search(collector: Collector, searches: Sequence[Ladder]) -> list[Row]:
+def search_useful_sizes(collector: Collector, searches: Sequence[Ladder]) -> list[Row]:
     """Runs each ladder's sizes from the smallest up, until one is useful.
 
     A size gets more shots until the counts decide or `max_shots` is reached. Returns the rows of

@@ -131,9 +131,11 @@ class Collector:
         by_seed = self.ledger.segments.get(point, {})
         others = [s.tally for seed, held in by_seed.items() if seed != self.seed for s in held]
         shots = limits.max_shots - sum(tally.shots for tally in others)
-        errors = limits.max_errors and limits.max_errors - sum(t.count("errors") for t in others)
-        if errors is not None and errors <= 0:
-            shots, errors = 0, None
+        if limits.max_errors is None:
+            return dataclasses.replace(limits, max_shots=shots)
+        errors = limits.max_errors - sum(tally.count("errors") for tally in others)
+        if errors <= 0:
+            return dataclasses.replace(limits, max_shots=0, max_errors=None)
         return dataclasses.replace(limits, max_shots=shots, max_errors=errors)
 
 

@@ -8,9 +8,10 @@ from concurrent import futures
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
 
-from gpu_hdrg.backends.batches import heeding
+from gpu_hdrg.backends.batches import run_stoppable
 from gpu_hdrg.backends.cuda import Cuda
 from gpu_hdrg.backends.cuda_kernels import team_size
 from gpu_hdrg.backends.selection import open_gpus
@@ -57,28 +58,42 @@ def open_executor(settings: ExecutorSettings, for_users_code: bool) -> Iterator[
 
     A user's own function needs a process for each core, so it gets the GPUs only on request.
     """
-    backend, workers = settings.backend, settings.workers or usable_cores()
+    backend = settings.backend
     if for_users_code and backend != "cuda":
         backend = "cpu"
-    has_gpus = backend == "cuda" and not for_users_code
     with ExitStack() as stack:
-        pool = settings.executor
-        if settings.scheduler is not None:
-            pool = _connect(settings.scheduler, stack)
-        if pool is None:
-            gpus = open_gpus(backend)
-            if gpus and for_users_code:
-                workers = settings.workers or min(workers, _EXPERIMENTS_PER_GPU * len(gpus))
-            pool = stack.enter_context(WorkerPool(workers))
-            if gpus and not for_users_code:
-                yield _on_gpus(gpus, pool, backend, stack)
-                return
-            backend = "cuda" if gpus else "cpu"
-        size: Callable[[], int] = lambda: workers  # noqa: E731
-        if hasattr(pool, "get_executor"):
-            pool = _Cluster(pool, settings.workers)
-            size = pool.size
-        yield ChunkRunner(lambda chunk: pool.submit(run_chunk, backend, chunk), size, has_gpus)
+        if settings.remote:
+            yield _elsewhere(settings, backend, for_users_code, stack)
+        else:
+            yield _on_this_machine(settings, backend, for_users_code, stack)
+
+
+def _elsewhere(
+    settings: ExecutorSettings, backend: str, for_users_code: bool, stack: ExitStack
+) -> ChunkRunner:
+    """Sends the chunks to a Dask cluster, or to the caller's executor."""
+    pool = settings.executor if settings.scheduler is None else _connect(settings.scheduler, stack)
+    assert pool is not None
+    has_gpus = backend == "cuda" and not for_users_code
+    if hasattr(pool, "get_executor"):  # it is a Dask client
+        cluster = _Cluster(pool, settings.workers)
+        return ChunkRunner(partial(cluster.submit, run_chunk, backend), cluster.size, has_gpus)
+    workers = settings.workers or usable_cores()
+    submit = pool.submit
+    return ChunkRunner(lambda chunk: submit(run_chunk, backend, chunk), lambda: workers, has_gpus)
+
+
+def _on_this_machine(
+    settings: ExecutorSettings, backend: str, for_users_code: bool, stack: ExitStack
+) -> ChunkRunner:
+    """Starts worker processes. They run the chunks, or else match for the GPUs that do."""
+    gpus, workers = open_gpus(backend), settings.workers or usable_cores()
+    if gpus and for_users_code and settings.workers is None:
+        workers = min(workers, _EXPERIMENTS_PER_GPU * len(gpus))
+    pool = stack.enter_context(WorkerPool(workers))
+    if gpus and not for_users_code:
+        return _on_gpus(gpus, pool, backend, stack)
+    return ChunkRunner(partial(pool.submit, run_chunk, "cuda" if gpus else "cpu"), lambda: workers)
 
 
 def _on_gpus(gpus: list[Cuda], matchers: WorkerPool, backend: str, stack: ExitStack) -> ChunkRunner:
@@ -93,7 +108,7 @@ def _on_gpus(gpus: list[Cuda], matchers: WorkerPool, backend: str, stack: ExitSt
     def work(chunk: Chunk) -> ChunkResult:
         if not hasattr(thread, "gpu"):
             thread.gpu = unclaimed.pop(0)
-        return heeding(stop, run_chunk, thread.gpu, chunk)
+        return run_stoppable(stop, run_chunk, thread.gpu, chunk)
 
     threads = ThreadPoolExecutor(size)
     stack.callback(threads.shutdown, wait=False, cancel_futures=True)

@@ -8,7 +8,7 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from gpu_hdrg.arguments import Given, check_point_count, refuse_settings, single, whole_number
+from gpu_hdrg.arguments import Given, check_point_count, int_if_whole, refuse_settings, whole_number
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.experiments.code_settings import MATRIX_SETTINGS, refuse_models
 from gpu_hdrg.experiments.function.experiment import refuse_experiments
@@ -164,7 +164,7 @@ def _ladders(given: Given, inputs: Inputs) -> list[Ladder]:
     unsuited = ("L", "max_errors", "kind", "p_erase", "distance_matrices", *MATRIX_SETTINGS)
     refuse_settings(rest, unsuited, "the search for L*")
     largest = whole_number(
-        "max_L", single("max_L", rest.pop("max_L")), SMALLEST_USEFUL_L, _LARGEST_SEARCH
+        "max_L", int_if_whole("max_L", rest.pop("max_L")), SMALLEST_USEFUL_L, _LARGEST_SEARCH
     )
     by_size = [parse_sweep(rest | {"L": L}, inputs) for L in range(SMALLEST_USEFUL_L, largest + 1)]
     if any(goal.task.labels.p == 0 for goal in by_size[0]):

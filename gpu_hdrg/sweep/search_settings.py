@@ -10,10 +10,10 @@ from gpu_hdrg.arguments import (
     Given,
     choice,
     fraction,
+    int_if_whole,
     numbers,
     refuse_settings,
     required,
-    single,
     whole_number,
 )
 from gpu_hdrg.decoders.sampling import MAX_SHOTS
@@ -80,7 +80,7 @@ class ThresholdSettings:
         precision = _precision(required(rest, "precision", "0.001"), "the half width in p")
         del rest["precision"]
         max_L = rest.pop("max_L", None)
-        max_L = None if max_L is None else whole_number("max_L", single("max_L", max_L), 4)
+        max_L = None if max_L is None else whole_number("max_L", int_if_whole("max_L", max_L), 4)
         axis = _axis(rest.pop("along", None), rest)
         listed = "L" in rest or has_own_codes(rest)
         for rounds in parse_rounds(rest) if "rounds" in rest else [None]:
@@ -160,7 +160,9 @@ def _sizes(rounds: int | str, max_L: int | None) -> list[int]:
     doubling, fine = list(filter(allowed, _DOUBLING)), list(filter(allowed, _FINE))
     if rounds != "L" and len(doubling) >= 4:
         return doubling
-    return fine if len(fine) >= 3 else [4, *fine] if len(fine) == 2 else [3, 4, *fine]
+    if len(fine) >= 3:
+        return fine
+    return [4, *fine] if len(fine) == 2 else [3, 4, *fine]
 
 
 def _first_guess(rates: Sequence[float], axis: str) -> float:

@@ -11,8 +11,8 @@ from gpu_hdrg.arguments import (
     check_point_count,
     check_seed,
     choice,
+    int_if_whole,
     one_of,
-    single,
     whole_number,
 )
 from gpu_hdrg.backends.memory import require_memory
@@ -62,15 +62,16 @@ class Shard(NamedTuple):
         if self.of == 1:
             yield 0, limit
             return
-        an_octave = 8 << (self.of - 1).bit_length()
+        stripes_per_doubling = 8 << (self.of - 1).bit_length()
         # Each stretch but the first is as long as all before it.
-        begin, end, dealt = 0, 2 * width * an_octave, 0
+        begin, end, stripes_dealt = 0, 2 * width * stripes_per_doubling, 0
         while begin < limit:
-            first = begin + (self.number - dealt) % self.of * width
+            first = begin + (self.number - stripes_dealt) % self.of * width
             for start in range(first, min(end, limit), width * self.of):
                 yield start, min(start + width, limit)
-            dealt += (end - begin) // width
-            begin, end, width = end, 2 * end, end // an_octave
+            stripes_dealt += (end - begin) // width
+            width = end // stripes_per_doubling
+            begin, end = end, 2 * end
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,7 +86,7 @@ class Limits:
     def parse(cls, given: Given, has_noiseless_point: bool) -> "Limits":
         """Returns the checked limits. A sweep with a noiseless point must have `max_shots`."""
         limits = {
-            name: whole_number(name, single(name, given[name]), 1, MAX_SHOTS)
+            name: whole_number(name, int_if_whole(name, given[name]), 1, MAX_SHOTS)
             for name in ("max_shots", "max_errors")
             if name in given
         }
@@ -94,7 +95,7 @@ class Limits:
         if has_noiseless_point and "max_shots" not in limits:
             raise ValueError("p 0 may never reach max_errors. Give max_shots too.")
         shots, name = limits.get("max_shots", MAX_SHOTS), "distance_matrices"
-        dense = whole_number(name, single(name, given.get(name, 0)), 0, _MOST_DENSE_SHOTS)
+        dense = whole_number(name, int_if_whole(name, given.get(name, 0)), 0, _MOST_DENSE_SHOTS)
         return cls(
             max_shots=shots, max_errors=limits.get("max_errors"), dense_shots=min(dense, shots)
         )
@@ -185,7 +186,9 @@ class CollectorSettings:
 
     @classmethod
     def parse(cls, given: Given) -> "CollectorSettings":
-        seed, size, workers = (single(k, given.get(k)) for k in ("seed", "batch_size", "workers"))
+        seed, size, workers = (
+            int_if_whole(k, given.get(k)) for k in ("seed", "batch_size", "workers")
+        )
         shard = Shard.parse(given["shard"]) if "shard" in given else Shard()
         if "shard" in given and seed is None:
             raise ValueError(

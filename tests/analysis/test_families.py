@@ -9,6 +9,7 @@ import pytest
 
 import gpu_hdrg as hdrg
 from gpu_hdrg.fit.families import families
+from gpu_hdrg.fit.pooling import pooled
 from gpu_hdrg.fit.sources import gather
 from tests.reference.shots import as_matrix
 
@@ -226,3 +227,10 @@ def test_each_plot_takes_bare_rows_or_names_what_it_lacks(tmp_path):
     text = [{name: str(value) for name, value in row.items()} for row in curves()]
     for kind in ("rate", "size", "collapse", "decoders", "useful-size"):
         assert hdrg.plot(text, kind=kind, out=tmp_path / "a.png").axes[0].containers
+
+
+def test_pooled_rows_name_all_their_seeds_so_that_none_counts_twice():
+    rows = [{"L": 4, "p": 0.1, "shots": 100, "errors": 9, "seeds": [seed]} for seed in (1, 2)]
+    (both,), _ = pooled(rows)
+    (again,), _ = pooled([both, rows[1]])
+    assert (both["seeds"], both["shots"], again["shots"]) == ([1, 2], 200, 200)

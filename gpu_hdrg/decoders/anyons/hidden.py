@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from gpu_hdrg.arrays import first_non_flag, to_host, unless_bools
+from gpu_hdrg.arrays import describe_if_not_bools, first_non_flag, to_host
 from gpu_hdrg.backends.cupy_arrays import with_memory_for
 from gpu_hdrg.backends.lockstep import Lockstep, Rows, Stuck, epochs_of, shots_together
 from gpu_hdrg.codes.code import Code
@@ -54,7 +54,7 @@ class HiddenCharges:
         size = shots_together(self._code.num_checks)
         for first in range(0, len(rows), size):
             some = np.ascontiguousarray(to_host(rows[first : first + size]) != 0)
-            self._converse(some, first, fuse, _apart)
+            self._converse(some, first, fuse, _split_into_calls)
 
     def _converse(
         self, occupied: Flags, first_shot: int | None, fuse: Callable[[Moves], Any], split: Split
@@ -92,7 +92,7 @@ class HiddenCharges:
             self._idle.append(lockstep)
 
 
-def _apart(moves: Rows, nodes: int) -> list[Any]:
+def _split_into_calls(moves: Rows, nodes: int) -> list[Any]:
     """Splits a turn's moves into calls of the callback, and returns each call's rows.
 
     Each epoch has its own calls. Moves that share a target, other than the boundary, go in
@@ -115,7 +115,7 @@ def _apart(moves: Rows, nodes: int) -> list[Any]:
 
 
 def _checked_answers(answers: Any, moves: int) -> Flags:
-    if got := unless_bools(answers, moves):
+    if got := describe_if_not_bools(answers, moves):
         raise ValueError(
             f"the callback answered {got}. Return a bool for each of its {moves} moves: True if "
             "the result is neutral, and False if it is not."

@@ -11,7 +11,7 @@ from gpu_hdrg.backends.sources import constant
 from gpu_hdrg.decoders.engine import KernelEngine
 from gpu_hdrg.problem.graph import Integers
 
-_LINK, _VERTEX, _FUSION, _PATH = map(constant, ("kLinkRow", "kVertexRow", "kFusionRow", "kPathRow"))
+_LINK, _VERTEX, _FUSION = map(constant, ("kLinkRow", "kVertexRow", "kFusionRow"))
 _UNIT = constant("kUnit")
 
 

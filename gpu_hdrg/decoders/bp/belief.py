@@ -14,9 +14,9 @@ from gpu_hdrg.codes.lattice import LatticeCode
 from gpu_hdrg.codes.model import ModelCode
 from gpu_hdrg.decoders.bp.few_mechanisms import mechanism_fields
 from gpu_hdrg.decoders.bp.plaquettes import plaquette_fields
-from gpu_hdrg.decoders.bp.schedule import LANES, check_fields
+from gpu_hdrg.decoders.bp.schedule import LANES, schedule_fields
 from gpu_hdrg.decoders.engine import KernelEngine
-from gpu_hdrg.decoders.kind import DecoderKind, Option, Options, as_number, forbids
+from gpu_hdrg.decoders.kind import DecoderKind, Option, Options, as_number, zero_priors_forbid
 from gpu_hdrg.noise.noise import Noise
 from gpu_hdrg.noise.priors import Priors, with_duplicates_merged
 from gpu_hdrg.problem.dem.chances import Correlations
@@ -51,13 +51,13 @@ class BeliefEngine(KernelEngine):
 
 def _engine(code: Code, options: Options, noise: Noise, device: Device) -> KernelEngine:
     """Builds `bp`'s engine, with the kernel program that suits the code, noise and options."""
-    p, dense = (
-        with_duplicates_merged(code, noise.priors(code)[None])[0],
-        code.dim <= _LARGEST_DENSE_DIM,
-    )
+    p = with_duplicates_merged(code, noise.priors(code)[None])[0]
+    dense = code.dim <= _LARGEST_DENSE_DIM
     # Spikes and partners cannot say that zero is the least likely value.
     most_odds = _MOST_ODDS if dense and code.halves.partners is None else 1.0
-    odds = _odds(p, code.dim).clip(_LEAST_ODDS, most_odds) * ((p > 0) | (not forbids(code, noise)))
+    odds = _odds(p, code.dim).clip(_LEAST_ODDS, most_odds)
+    if zero_priors_forbid(code, noise):
+        odds[p == 0] = 0
     # The zeros after the last fault fill its group of lanes, and stand for a port with no fault.
     padded = np.append(odds, np.zeros(LANES)).astype(np.float32)
     fields: dict[str, Any] = {
@@ -75,7 +75,7 @@ def _engine(code: Code, options: Options, noise: Noise, device: Device) -> Kerne
     if options["plaquettes"] and isinstance(code, LatticeCode):
         fields |= plaquette_fields(code) | {"early_exit_size": 0}
         return BeliefEngine(code, noise, device, "plaquette-bp", fields)
-    fields |= check_fields(code) | {"floats": code.dim if dense else options["spikes"] + 1}
+    fields |= schedule_fields(code) | {"floats": code.dim if dense else options["spikes"] + 1}
     fields["port_odds"] = padded[fields["port_faults"]]
     if options["spikes"] > constant("kShortList"):
         return BeliefEngine(code, noise, device, "long-list-bp", fields)

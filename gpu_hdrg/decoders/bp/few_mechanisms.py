@@ -18,7 +18,7 @@ _MOST_FAULTS, _MOST_MECHANISMS = constant("kMostMechanismFaults"), 1 << constant
 # An explanation may be this much less likely than the likeliest faults that could rival it. Those
 # seldom lie together, so the bound on their chance is loose: on surface codes of distance 3 and 5,
 # up to p = 0.01, any value from 1 down to 1e-20 gives the same number of failures.
-_LEAST_ODDS = 1e-3
+_RIVAL_MARGIN = 1e-3
 _HIGHEST_PRIOR = 0.25  # with likelier faults, few mechanisms are no likelier than many
 
 
@@ -36,7 +36,7 @@ def mechanism_fields(code: ModelCode) -> dict[str, Any]:
         code.check_matrix.T @ code.graph.edges.observed_checks() > 0
     )  # where a rival must lie
     lightest = np.sort(_weights(priors[observed]))
-    heaviest = [lightest[: distance - size].sum() + _weights(_LEAST_ODDS) for size in (1, 2)]
+    heaviest = [lightest[: distance - size].sum() + _weights(_RIVAL_MARGIN) for size in (1, 2)]
     tables = {
         "mechanism_weights": _weights(chances),
         "mechanism_fault_start": faults.indptr,

@@ -21,11 +21,11 @@ def plaquette_fields(code: LatticeCode) -> dict[str, Any]:
     On the plane, the squares at its open sides have two corners on the boundary.
     """
     L, width, periodic = code.L, code.width, code.periodic
+    margin = 0 if periodic else 1
     half, y, x = (
-        grid.reshape(-1, 1)
-        for grid in np.mgrid[: code.halves.count, : L - (not periodic), -(not periodic) : width]
+        grid.reshape(-1, 1) for grid in np.mgrid[: code.halves.count, : L - margin, -margin:width]
     )
-    positions, colour_start = arrange_in_groups(_colours(x + (not periodic), y, L, periodic)[:, 0])
+    positions, colour_start = arrange_in_groups(_colours(x + margin, y, L, periodic)[:, 0])
     flat = 4 * LANES * int(colour_start[-1])
     if 4 * flat >= 2**31:
         raise ValueError(f"L = {L} is too large for plaquettes. Leave that option out.")

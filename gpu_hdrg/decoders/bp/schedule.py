@@ -58,7 +58,7 @@ def colour_checks(graph: Graph) -> Integers:
 
 
 @lru_cache(maxsize=8)
-def check_fields(code: Code) -> dict[str, Any]:
+def schedule_fields(code: Code) -> dict[str, Any]:
     """Returns the checks' schedule, as kernels/belief/checks.h takes it.
 
     A *port* is one end of a fault. Its place is LANES * index + lane.

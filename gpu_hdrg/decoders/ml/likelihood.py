@@ -20,7 +20,7 @@ from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.lattice import PlanarCode
 from gpu_hdrg.decoders.bp.belief import BP
 from gpu_hdrg.decoders.host import Finisher, HostEngine
-from gpu_hdrg.decoders.kind import DecoderKind, Option, Options, as_number, forbids
+from gpu_hdrg.decoders.kind import DecoderKind, Option, Options, as_number, zero_priors_forbid
 from gpu_hdrg.decoders.ml.boundary_state import Column, bonds_of, log_sums
 from gpu_hdrg.decoders.parity import LEAST_P
 from gpu_hdrg.noise.noise import Noise
@@ -44,7 +44,7 @@ _TIE = 1e-9
 _COST = Cost(anyon_seconds=0.0, check_seconds=1e-5, least_gpu_shots=1024)
 
 
-class _Made(Finisher):
+class _PassThrough(Finisher):
     """Passes on the corrections, which `ml` has made already."""
 
     def _correct(self, shots: Arrays) -> Integers:
@@ -58,10 +58,10 @@ class LikelihoodEngine(HostEngine):
     least_shots = _CPU_SHOTS // 2
 
     def __init__(self, code: Code, options: Options, noise: Noise, device: Device) -> None:
-        super().__init__(_Made(code, noise), device)
+        super().__init__(_PassThrough(code, noise), device)
         self._chi, self._bp = options["chi"], BP.build(code, BP.defaults, noise, device)
         priors = noise.priors(code)
-        self._priors = priors if forbids(code, noise) else np.maximum(priors, LEAST_P)
+        self._priors = priors if zero_priors_forbid(code, noise) else np.maximum(priors, LEAST_P)
 
     def likelihoods(self, syndromes: Integers, priors: Priors = NO_PRIORS) -> Floats:
         """Returns the chance of each logical value, as shots × dim."""
@@ -249,7 +249,7 @@ def _columns(dim: int, across: Any, p: Any, backwards: bool) -> Iterator[Column]
 
     for x in range(L)[:: -1 if backwards else 1]:
         links = tables(p_across[:, :, x], across[:, :, x].swapaxes(0, 1)[:, :, None, None])
-        between = x - backwards
+        between = x - 1 if backwards else x
         yield Column(links, tables(p_down[:, :, between], 0) if 0 <= between < L - 1 else None)
 
 

@@ -25,7 +25,7 @@ from gpu_hdrg.arguments import (
     rounded_rate,
     whole_number,
 )
-from gpu_hdrg.arrays import to_host, unless_bools
+from gpu_hdrg.arrays import describe_if_not_bools, to_host
 from gpu_hdrg.backends.device import Device
 from gpu_hdrg.backends.selection import standing_for_auto
 from gpu_hdrg.cache import BuildCache
@@ -169,7 +169,7 @@ def _unpickled(pickled: bytes) -> Any:
 
 
 def _checked(answer: Any) -> NDArray[np.bool_]:
-    if got := unless_bools(answer, BLOCK):
+    if got := describe_if_not_bools(answer, BLOCK):
         raise ValueError(
             f"the function returned {got}. Return a bool for each of its {BLOCK} shots, which is "
             "True where the shot failed"

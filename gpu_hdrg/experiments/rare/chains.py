@@ -51,6 +51,8 @@ class Walk:
     def log_odds_slopes(self) -> Floats:
         """Returns how many times faster each fault's log odds rise than the likeliest's."""
         cooling = math.log(self.own_odds / (self.engine.code.dim - 1))
+        if cooling == 0:  # the likeliest fault is already uniform, so the ladder has one step
+            return np.ones(len(self.log_relative_odds))
         speeds: Floats = 1 + self.log_relative_odds / cooling
         return speeds
 

@@ -18,12 +18,12 @@ from gpu_hdrg.noise.failure_floor import log_failure_floor
 from gpu_hdrg.noise.noise import Noise
 from gpu_hdrg.problem.graph import Integers
 from gpu_hdrg.results.rare import (
-    DECODED,
     ESTIMATES,
     LIGHTEST,
     LOG_UNIT,
-    TEMPERED,
+    POPULATION_SHOTS,
     TEMPERED_ESTIMATES,
+    TEMPERED_POPULATION_SHOTS,
 )
 from gpu_hdrg.results.tally import Histogram, Tally
 
@@ -98,10 +98,10 @@ class _RareSampler(KernelSampler):
             histograms: dict[str, Histogram] = {
                 ESTIMATES: Counter(round(x / LOG_UNIT) for x in found.logs[rows][alive].tolist()),
                 LIGHTEST: Counter(found.lightest[rows][alive].tolist()),
-                DECODED: {self._splitting.shots: len(alive)},
+                POPULATION_SHOTS: {self._splitting.shots: len(alive)},
             }
             if self._splitting.walk.has_unequal_rates:
                 histograms[TEMPERED_ESTIMATES] = histograms.pop(ESTIMATES)
-                histograms[TEMPERED] = histograms[DECODED]
+                histograms[TEMPERED_POPULATION_SHOTS] = histograms[POPULATION_SHOTS]
             tallies.append(Tally(shots=len(alive), histograms=histograms))
         return tallies, np.zeros(0, np.int64)

@@ -83,7 +83,8 @@ class Splitting:
         chains = Chains(self.walk, (numbers[:, None] * each + np.arange(each)).ravel(), ladder[0])
         streams = [np.random.Philox(key=self.walk.key | int(n) << 64) for n in numbers]
         logs = np.full(len(numbers), self._log_normaliser())
-        for higher, lower in itertools.pairwise(ladder if len(ladder) > 1 else 2 * ladder):
+        steps = list(itertools.pairwise(ladder)) or [(ladder[0], ladder[0])]
+        for higher, lower in steps:
             errors = chains.weights().reshape(-1, CHAINS)
             lightest = np.where(errors > 0, errors, errors.max(axis=1, keepdims=True)).min(axis=1)
             # Powers by multiplication, so that with equal rates every machine resamples alike.

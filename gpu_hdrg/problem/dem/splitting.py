@@ -28,7 +28,7 @@ class Splitter:
         self._steps: dict[tuple[int, int], list[tuple[int, int, int, Vector]]] = {}
         self._known: dict[Vector, Ways] = {(): _NOTHING}
         for edge, vector in enumerate(edges):
-            ends, flips = self._halves(vector)
+            ends, flips = self._detectors_and_observables(vector)
             for i, (near, value) in enumerate(ends):
                 far, other = ends[1 - i] if len(ends) == 2 else (_BOUNDARY, 0)
                 step = (edge, pow(value, -1, dim), other, flips)
@@ -36,7 +36,7 @@ class Splitter:
 
     def split(self, vector: Vector) -> Terms | None:
         """Returns the likeliest sum of edges that equals `vector`, or None if it finds none."""
-        charges, flips = self._halves(vector)
+        charges, flips = self._detectors_and_observables(vector)
         ways = _NOTHING
         for group in self._groups(charges):
             if len(group) > _LARGEST_GROUP:
@@ -45,7 +45,7 @@ class Splitter:
             ways = own if ways is _NOTHING else self._joined(ways, own, {})
         return ways[flips][1] if flips in ways else None
 
-    def _halves(self, vector: Vector) -> tuple[Vector, Vector]:
+    def _detectors_and_observables(self, vector: Vector) -> tuple[Vector, Vector]:
         """Returns a vector's terms on detectors, and its terms on observables."""
         count = len(vector)
         while count and vector[count - 1][0] >= self._detectors:
@@ -57,9 +57,12 @@ class Splitter:
         left = list(charges)
         while left:
             group = [left.pop()]
-            for near, _ in group if len(charges) <= 4 * _LARGEST_GROUP else ():
+            unvisited = list(group) if len(charges) <= 4 * _LARGEST_GROUP else []
+            while unvisited:
+                near, _ = unvisited.pop(0)
                 if joined := [term for term in left if (near, term[0]) in self._steps]:
                     group += joined
+                    unvisited += joined
                     left = [term for term in left if term not in joined]
             yield tuple(sorted(group))
 

@@ -70,10 +70,15 @@ def _check_blocks(lines: Sequence[str]) -> None:
     """Checks that the braces of repeat blocks match, and do not nest too deep."""
     opened: list[int] = []
     for number, line in enumerate(lines, 1):
-        for brace in _BRACES.findall(line) if "{" in line or "}" in line else ():
+        if "{" not in line and "}" not in line:
+            continue
+        for brace in _BRACES.findall(line):
             if brace == "}" and not opened:
                 raise ValueError(f"line {number}: this }} closes no repeat block. Remove it.")
-            opened = [*opened, number] if brace == "{" else opened[:-1] if brace else opened
+            if brace == "{":
+                opened.append(number)
+            elif brace == "}":
+                opened.pop()
             if len(opened) > _DEEPEST:
                 raise ValueError(f"line {number}: blocks nest over {_DEEPEST} deep. Flatten some.")
     if opened:
