@@ -12,7 +12,7 @@ import pytest
 import gpu_hdrg as hdrg
 from gpu_hdrg.backends import cuda_kernels
 from gpu_hdrg.backends.cuda import Cuda
-from gpu_hdrg.bench.doctor import examine
+from gpu_hdrg.bench.doctor import run_doctor
 from gpu_hdrg.decoders.engine import OUTCOME_WORDS, VERTICES
 from tests.emulator.checks import HARD, assert_decodes_as_the_cpu
 from tests.emulator.fake_cupy import Card
@@ -329,7 +329,7 @@ def test_a_gpu_that_differs_from_the_cpu_is_refused(gpu):
     with pytest.raises(RuntimeError, match="disagree"):
         hdrg.run(dim=3, L=5, p=0.1, max_shots=4, backend="cuda")
     report = []
-    assert not examine(False, report.append)
+    assert not run_doctor(False, report.append)
     assert "FAILED" in report[-1]
 
 
