@@ -111,7 +111,7 @@ def test_launches_that_overlap_are_timed_once(gpu):
 def test_the_report_is_printed_and_saved_as_it_comes(gpu, tmp_path):
     gpu()
     out, saved = tmp_path / "report.json", []
-    assert doctor.examine(False, lambda _: saved.append(json.loads(out.read_text())), out)
+    assert doctor.run_doctor(False, lambda _: saved.append(json.loads(out.read_text())), out)
     assert [len(report["results"]) for report in saved[-2:]] == [0, 1]
     assert not any(report["finished"] for report in saved)
     last = json.loads(out.read_text())
@@ -123,7 +123,7 @@ def test_the_whole_proof_fails_for_a_gpu_that_does_not_open(monkeypatch):
     monkeypatch.setattr(checks, "sweep_points", lambda _full: [])
     monkeypatch.setattr(doctor, "_find_gpus", lambda: os._exit(1))
     lines = []
-    assert not doctor.examine(True, lines.append)
+    assert not doctor.run_doctor(True, lines.append)
     assert "FAILED open" in lines[-2] and "hung or died" in lines[-2]
 
 
@@ -168,7 +168,7 @@ def test_a_check_that_fails_crashes_or_hangs_hides_no_other(monkeypatch, tmp_pat
         lines.append(line)
         monkeypatch.setattr(doctor, "PATIENCE_SECONDS", 1 if "died" in line else 600)
 
-    assert not doctor.examine(True, say, tmp_path / "report.json")
+    assert not doctor.run_doctor(True, say, tmp_path / "report.json")
     results = json.loads((tmp_path / "report.json").read_text())["results"]
     assert [row["detail"] for row in results] == [
         "RuntimeError: an illegal address",
