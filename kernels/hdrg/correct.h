@@ -40,9 +40,12 @@ STEP void push_charges(const Shot& shot, Value* correction, i32* logical_values)
     }
 }
 
-// The sites hold the syndrome minus that of the correction, so any charge left is for the host to
-// explain, unless it is `harmless`. Where the charges are `hidden`, so is any cluster that is still
-// active. It hears of the first such shot.
+// Records the shot's iterations, and its verdict: it failed if any logical value is not 0. The
+// sampler has already subtracted the error's logical values from the correction's.
+//
+// The sites hold the syndrome minus that of the correction. The shot is uncleared if any charge
+// but the value `harmless` is left or, with `hidden` charges, if a cluster is still active. The
+// status tells the host of the first such shot.
 template <class Shot> STEP void conclude(const Shot& shot, i32 harmless, bool hidden) {
     const auto& job = shot.job;
     const bool charged = clear_sites(shot, harmless);

@@ -71,6 +71,9 @@ struct Mwm : Hdrg<Mwm> {
         tabulate_discounts(shot);
     }
 
+    // One iteration. If hard subgraphs remain, it sends them to the outbox, sets `midway` and
+    // returns. The next launch calls it again. It then takes the host's answers and fuses, or sends
+    // again if the outbox was full.
     template <class Shot> static DEVICE void cluster(Shot& shot) {
         Wait wait = shot.midway ? team::read(shot.space.wait[0]) : match_here(shot);
         if (shot.overflow) return;
@@ -99,7 +102,8 @@ struct Mwm : Hdrg<Mwm> {
     }
 #endif
 
-    // What is left of the core is for the host.
+    // Matches all that the kernel can. The *core* is the edges that are left after folding leaves
+    // (matching/fold.h). The one that it returns has only the hard subgraphs, and may be empty.
     template <class Shot> static DEVICE Wait match_here(Shot& shot) {
         const i32 links = find_neighbours(shot);
         if (shot.overflow) return {};
