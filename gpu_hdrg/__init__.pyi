@@ -1,3 +1,5 @@
+from .codes.built_in import ColorCode as ColorCode
+from .codes.built_in import CubicCode as CubicCode
 from .codes.cantor import cantor_chain as cantor_chain
 from .codes.code import Code as Code
 from .codes.lattice import PlanarCode as PlanarCode
@@ -6,6 +8,7 @@ from .decoders.anyon_graphs import distance_matrices as distance_matrices
 from .decoders.anyons.moves import Move as Move
 from .decoders.anyons.moves import Moves as Moves
 from .decoders.decoder import Decoder as Decoder
+from .decoders.for_qldpc import qldpc_decoder as qldpc_decoder
 from .decoders.for_sinter import sinter_decoders as sinter_decoders
 from .decoders.sampling import sample as sample
 from .decoders.stream import StreamDecoder as StreamDecoder

@@ -44,5 +44,5 @@ endforeach()
 
 install(TARGETS _native LIBRARY DESTINATION gpu_hdrg)
 # CuPy compiles the same sources at run time.
-install(DIRECTORY belief codes core cpu cuda hdrg matching programs sampling
+install(DIRECTORY belief codes core cpu cuda hdrg lsd matching programs sampling
   DESTINATION gpu_hdrg/kernels)

@@ -131,7 +131,8 @@ class CudaKernels:
         kernel, planner = self.compile(build)
         warp = self._card["warpSize"]
         largest = kernel.max_threads_per_block // warp * warp
-        threads, best = min(team_size(int(job["checks"][0])), largest), None
+        least = _native.programs[build.program.name]["least_team"]
+        threads, best = min(max(team_size(int(job["checks"][0])), least), largest), None
         if forced := self.forced_shape:
             threads = largest = min(forced.threads, largest)
         # Where shared memory or the count of blocks leaves an SM half empty, teams grow to fill it.

@@ -23,7 +23,7 @@ from gpu_hdrg.backends.job import check_nothing_is_missing, fields, new_job, pac
 from gpu_hdrg.backends.matcher import chunks_of, count_shots, match_rows
 from gpu_hdrg.backends.scratch import grow_outbox, outbox_rows, prepare_workspace, scratch_fields
 from gpu_hdrg.backends.sources import constant
-from gpu_hdrg.problem.problem import GraphView
+from gpu_hdrg.problem.problem import KernelView
 
 Arrays = dict[str, Any]
 Shapes = Mapping[str, tuple[int, ...]]
@@ -54,15 +54,15 @@ class Kernel:
         self,
         device: Device,
         program: str,
-        graph: GraphView,
+        view: KernelView,
         arguments: Mapping[str, Any],
         density: float = 0.0,
     ) -> None:
         traits = _native.programs[program]
-        graph_type = next(name for name in graph.kernel_types if name in traits["graphs"])
+        graph_type = next(name for name in view.kernel_types if name in traits["graphs"])
         self.device, self._program = device, Program(program, traits["type"], graph_type)
-        self.on_cpu = partial(Kernel, CPU, program, graph, arguments)
-        constants = graph.kernel_fields() | dict(arguments)
+        self.on_cpu = partial(Kernel, CPU, program, view, arguments)
+        constants = view.kernel_fields() | dict(arguments)
         self._given_names = frozenset(constants) | _SET_BY_LAUNCHER
         self._fields = fields(traits["type"])
         self._given, self._dim, self.logicals = constants, constants["dim"], constants["logicals"]

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from gpu_hdrg.codes.built_in import ColorCode
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.lattice import PlanarCode, ToricCode
 from gpu_hdrg.decoders.spec import DecoderSpec
@@ -77,6 +78,11 @@ def battery(full: bool) -> Iterator[CodeTask]:
                 "decoder": "bp:plaquettes=true",
             },
             {"code": _correlated(PlanarCode(4, 3, 2)), "decoder": ["mwm", "bp:ensemble=2"]},
+            {"code": "color", "dim": [2, 3], "L": 5, "p": 0.15},
+            {"code": "color", "dim": 3, "L": 13, "p": 0.008},
+            {"code": "cubic", "dim": 4, "L": 3, "rounds": 2, "p": 0.03, "p_erase": 0.1},
+            {"code": without_units(), "p": 0.2, "decoder": "bp-lsd:ensemble=3"},
+            {"code": _correlated(PlanarCode(3, 3)), "decoder": "bp-lsd:ensemble=3"},
             {"model": "phi-lambda", "L": 8, "p": 0.14, "decoder": ["mwm", "mwm:history=false"]},
             {"model": "phi-lambda", "code": as_matrix(PlanarCode(6, 6)), "p": 0.16},
             {
@@ -102,6 +108,13 @@ def as_matrix(code: Code, **more: Any) -> Code:
     """Returns the same code built from its check matrix, which the kernels read from tables."""
     matrix, logicals = code.check_matrix, code.logicals
     return Code.from_check_matrix(matrix, code.dim, logicals=logicals, L=code.L, **more)
+
+
+def without_units() -> Code:
+    """Returns a code at dim 12, most of whose entries have no inverse."""
+    checks = ColorCode(5, 12).check_matrix
+    checks.data = np.resize([2, 3, 1, 4, 6, 9, 8], checks.nnz)
+    return Code.from_check_matrix(checks, 12, logicals=np.eye(19, dtype=int)[:4], L=1)
 
 
 def _correlated(code: Code) -> Code:

@@ -13,8 +13,10 @@ from gpu_hdrg.backends.workers import usable_cores
 from gpu_hdrg.bench.answers import Disagreement, answers, require_equal
 from gpu_hdrg.bench.battery import as_matrix, points_of, rare_point
 from gpu_hdrg.bench.launch_log import logged_launches
+from gpu_hdrg.codes.built_in import ColorCode
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.lattice import PlanarCode, ToricCode
+from gpu_hdrg.decoders.spec import DecoderSpec, default_decoder
 from gpu_hdrg.experiments.on_codes import CodeTask
 
 _BUDGET = 3  # a launch ends after so many iterations of mwm, so nearly every shot pauses midway
@@ -100,7 +102,8 @@ def points_for(build: Build, L: int) -> list[CodeTask]:
     """Returns points whose shots run in this build."""
     name = build.program.name
     if name == "walk":
-        return [replace(rare_point(), code=_code_for(build, L // 4 + 2, 3))]
+        code = _code_for(build, L // 4 + 2, 3)
+        return [replace(rare_point(), code=code, decoder=DecoderSpec.parse(default_decoder(code)))]
     both_matchings = ["mwm", "mwm:matching=greedy"]
     sweeps: dict[str, list[dict[str, Any]]] = {
         "mwm": [{"dim": 3, "p": 0.13}, {"dim": 7919, "p": 0.22, "decoder": both_matchings}],
@@ -109,6 +112,10 @@ def points_for(build: Build, L: int) -> list[CodeTask]:
             {"dim": 7919, "p": 0.2, "p_erase": 0.02, "decoder": both_matchings},
         ],
         "bp": [{"dim": build.dim or 7, "p": 0.12, "decoder": "bp:ensemble=2"}],
+        "bp-lsd": [
+            {"dim": build.dim or 6, "p": 0.14, "L": L // 2},
+            {"dim": build.dim or 5, "p": 0.005},
+        ],
         "local-bp": [{"dim": build.dim or 5, "p": 0.015, "decoder": "bp"}],
         "list-bp": [{"dim": 101, "p": 0.25, "decoder": "bp", "L": L // 2 + 1}],
         "long-list-bp": [{"dim": 101, "p": 0.3, "decoder": "bp:spikes=64", "L": L // 4 + 2}],
@@ -128,5 +135,7 @@ def points_for(build: Build, L: int) -> list[CodeTask]:
 def _code_for(build: Build, L: int, dim: int) -> Code:
     if build.program.graph == "Torus":
         return ToricCode(L, dim)
+    if build.program.graph == "Matrix":
+        return ColorCode(L // 2 * 2 + 1, dim)
     plane = PlanarCode(L, dim)
     return plane if build.program.graph == "Lattice" else as_matrix(plane)

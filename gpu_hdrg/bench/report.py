@@ -4,7 +4,16 @@ import logging
 from collections.abc import Sequence
 
 from gpu_hdrg.arguments import one_of
-from gpu_hdrg.bench import cards, circuits, decoding, non_abelian, pipeline, searches, weights
+from gpu_hdrg.bench import (
+    any_matrix,
+    cards,
+    circuits,
+    decoding,
+    non_abelian,
+    pipeline,
+    searches,
+    weights,
+)
 from gpu_hdrg.bench.timing import Ratio
 from gpu_hdrg.plots.tables import aligned
 
@@ -14,6 +23,7 @@ GROUPS = {
     "percolation": decoding.percolation,
     "decoders": decoding.earlier_decoders,
     "bp": decoding.belief,
+    "bp-lsd": any_matrix.any_matrix,
     "ml": decoding.likelihood,
     "weights": weights.weights,
     "circuits": circuits.circuits,

@@ -6,7 +6,7 @@ from typing import Any
 
 import gpu_hdrg as hdrg
 from gpu_hdrg.arguments import choice, int_if_whole, numbers, required
-from gpu_hdrg.codes.lattice import LATTICES
+from gpu_hdrg.codes.built_in import BUILT_IN_CODES
 from gpu_hdrg.formats.files import Inputs
 from gpu_hdrg.formats.matrices import read_code
 from gpu_hdrg.formats.models import read_model
@@ -189,5 +189,5 @@ def _code(model: str, options: dict[str, Any], inputs: Inputs) -> hdrg.Code:
     for name in ("logicals", "rates"):
         if options[name]:
             raise ValueError(f"--{name} {options[name]} needs its code. Give --check-matrix.")
-    lattice = LATTICES[choice("code", options["code"] or "toric", LATTICES)]
-    return lattice(required(options, "L", "10"), dim, rounds)
+    build = BUILT_IN_CODES[choice("code", options["code"] or "toric", BUILT_IN_CODES)]
+    return build(required(options, "L", "10"), dim, rounds)

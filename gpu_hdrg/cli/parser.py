@@ -126,7 +126,7 @@ def _lattice_and_noise(parser: Parser) -> None:
     _list(parser, "--p", "error rates; a range first:last:step includes its end")
     _list(parser, "--rounds", "layers of checks: a number (default 1), or L", metavar="N|L")
     _list(parser, "--p-measure", "chance of a wrong measurement (default: p)", metavar="Q")
-    _list(parser, "--code", "toric (default) or planar")
+    _list(parser, "--code", "toric (default), planar, color or cubic")
 
 
 def _erasure(parser: Parser) -> None:
@@ -141,7 +141,8 @@ def _decoding(parser: Parser) -> None:
     _list(
         parser,
         "--decoder",
-        "mwm (default), bp (default with --dem), ml, bravyi-haah, abcb, abcb-enhanced, diamonds "
+        "mwm (default), bp (default with --dem), bp-lsd (default where the faults form no graph), "
+        "ml, bravyi-haah, abcb, abcb-enhanced, diamonds "
         "or mwpm; options follow a colon, as in abcb:shortcuts=true",
     )
     parser.add_argument(
@@ -278,7 +279,7 @@ def _decode(parser: Parser) -> None:
     add("--shots", type=int, metavar="N", help="refuse an input with another number of shots")
     add("--dim", type=int, help="levels of a qudit")
     add("--L", type=int, help="the lattice's size")
-    add("--code", help="toric (default) or planar")
+    add("--code", help="toric (default), planar, color or cubic")
     add("--check-matrix", metavar="FILE", help="your own code, in place of --L")
     add("--logicals", metavar="FILE", help="its logicals, for --predict")
     add("--rates", metavar="FILE", help="its number for each fault, which --p multiplies")

@@ -11,11 +11,11 @@ from gpu_hdrg.problem.problem import MAX_CHECKS, MAX_FAULTS, DecodingProblem, La
 
 
 class Code(DecodingProblem):
-    """A decoding problem with a name, a size and rounds. Each fault trips at most two checks.
+    """A decoding problem with a name, a size and rounds.
 
-    Make one with `ToricCode`, `PlanarCode`, `Code.from_check_matrix` or
-    `Code.from_detector_error_model`. Checks are numbered round by round. The data faults come
-    first, round by round, and then the measurement faults.
+    Make one with `ToricCode`, `PlanarCode`, `ColorCode`, `CubicCode` or one of the `from_` methods.
+    Checks are numbered round by round. The data faults come first,
+    round by round, and then the measurement faults.
 
     Example:
         >>> chain = hdrg.Code.from_check_matrix([[1, -1, 0], [0, 1, -1]], 3, logicals=[1, 0, 0])
@@ -51,9 +51,10 @@ class Code(DecodingProblem):
         rates: Any = None,
         L_is_label: bool = False,
     ) -> "Code":
-        """Returns the code of a check matrix with at most two non-zero entries in a column.
+        """Returns the code of any check matrix.
 
-        Shots and corrections stay in the matrix's own convention.
+        Shots and corrections stay in the matrix's own convention. Unless the faults are the edges
+        of an oriented graph, dim may be at most 16, and the decoder is `bp-lsd`.
 
         Args:
             check_matrix: Checks × faults, as a dense, SciPy sparse or `galois` array.
@@ -76,6 +77,35 @@ class Code(DecodingProblem):
         return MatrixCode.build(check_matrix, dim, logicals, rounds, L, name, rates, L_is_label)
 
     @staticmethod
+    def from_css(
+        x_checks: Any,
+        z_checks: Any,
+        dim: int | None = None,
+        *,
+        L: int | None = None,
+        name: str | None = None,
+        rounds: int = 1,
+    ) -> "Code":
+        """Returns a CSS code under X errors, with the Z logicals that it finds.
+
+        Its check matrix is `z_checks`. For Z errors, swap the two matrices. The other arguments are
+        as for `from_check_matrix`.
+
+        Args:
+            x_checks: Checks × qudits, with `x_checks @ z_checks.T` zero modulo dim.
+            z_checks: The same for the other type.
+
+        Example:
+            >>> hamming = [[1, 1, 1, 1, 0, 0, 0], [0, 1, 1, 0, 1, 1, 0], [0, 0, 1, 1, 0, 1, 1]]
+            >>> steane = hdrg.Code.from_css(hamming, hamming, dim=2)
+            >>> steane.num_logicals, steane.distance
+            (1, 3)
+        """
+        from gpu_hdrg.codes.css import css_code  # late, as it makes a subclass
+
+        return css_code(x_checks, z_checks, dim, L, name, rounds)
+
+    @staticmethod
     def from_detector_error_model(
         model: Any,
         *,
@@ -87,7 +117,8 @@ class Code(DecodingProblem):
         """Returns a circuit's code. It carries its noise, so nothing needs a `p`.
 
         Its checks are the model's detectors, its logicals the observables, and its faults the
-        edges that the mechanisms split into, in the order of their first appearance.
+        edges that the mechanisms split into, in the order of their first appearance. If some
+        mechanism does not split, the faults are the mechanisms, and the decoder is `bp-lsd`.
 
         Args:
             model: sdim's or Stim's detector error model, a Stim circuit, or the path of a `.qdem`,
@@ -131,7 +162,7 @@ class Code(DecodingProblem):
 
     @property
     def name(self) -> str:
-        """`toric`, `planar`, the name that the code was given, or else `custom`."""
+        """That of a built-in code, such as `toric`, or the one that it was given, or `custom`."""
         return self.family
 
     @property

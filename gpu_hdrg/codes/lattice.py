@@ -70,7 +70,7 @@ class LatticeCode(Code):
         return self.graph.edges.logicals.copy()
 
     @cached_property
-    def graph(self) -> GraphView:
+    def view(self) -> GraphView:
         return _LatticeGraph(self)
 
     @cached_property

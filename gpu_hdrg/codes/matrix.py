@@ -15,7 +15,9 @@ from gpu_hdrg.codes.logicals import check_logicals
 from gpu_hdrg.codes.table import TableCode, checked_name
 from gpu_hdrg.labels import UNNAMED, StoredCode
 from gpu_hdrg.problem.graph import Floats, Sparse
-from gpu_hdrg.problem.problem import MAX_CHECKS, Layout
+from gpu_hdrg.problem.matrix_view import MatrixView, check_matrix_limits
+from gpu_hdrg.problem.orientation import orient
+from gpu_hdrg.problem.problem import MAX_CHECKS, Layout, NoGraph
 from gpu_hdrg.problem.table_graph import TableGraph
 
 STORED_MATRICES = ("check_matrix", "logicals")
@@ -41,6 +43,12 @@ class MatrixCode(TableCode):
         self.layer_matrix, self.layer_logicals = matrix, logicals
         self._name = name
         self.given_rates = rates
+        self._why_no_graph = None
+        try:
+            self.view  # noqa: B018 (it is kept, and building it shows whether there is a graph)
+        except NoGraph as reason:
+            self._why_no_graph = str(reason)
+            check_matrix_limits(str(reason), dim, self.layout, matrix.nnz)
         if rates is not None and len(rates) not in (self.layout.layer_faults, self.num_faults):
             every = ""
             if rounds > 1:
@@ -77,6 +85,11 @@ class MatrixCode(TableCode):
         logicals = canonical("the logicals' matrix", logicals, dim)
         if logicals.shape == (faults, 1):  # as numpy.savetxt and MATLAB keep a vector
             logicals = logicals.T.tocsr()
+        if logicals.shape[1] == checks != faults:
+            raise ValueError(
+                f"the logicals have {checks} columns, and the check matrix has that many rows. If "
+                "its rows are the faults, transpose it."
+            )
         if logicals.shape[1] != faults:
             raise ValueError(
                 f"the logicals have {logicals.shape[1]} columns, but the check matrix has "
@@ -86,10 +99,8 @@ class MatrixCode(TableCode):
         name = checked_name(name)
         rates = None if rates is None else relative_rates(rates)
         code = cls(matrix, logicals, dim, rounds, size, name, rates=rates)
-        graph = code.graph  # every decoder needs one, so a matrix that has none is refused now
         if logicals.shape[0] > 0:
-            distance = None if L_is_label else size
-            check_logicals(matrix, logicals, graph.layer(), dim, graph.short_cycles, distance)
+            check_logicals(matrix, logicals, code.view, dim, None if L_is_label else size)
         return code
 
     def __repr__(self) -> str:
@@ -104,8 +115,11 @@ class MatrixCode(TableCode):
         return np.append(np.tile(rates, self.rounds), np.ones(self.layout.measurement_faults))
 
     @cached_property
-    def graph(self) -> TableGraph:
-        return TableGraph(self.layer_matrix, self.layer_logicals, self.dim, self.layout)
+    def view(self) -> TableGraph | MatrixView:
+        if self.why_no_graph is not None:
+            return MatrixView(self.layer_matrix, self.layer_logicals, self.dim, self.layout)
+        orientation = orient(self.layer_matrix, self.dim)
+        return TableGraph(self.layer_logicals, self.dim, self.layout, orientation)
 
     @cached_property
     def digest(self) -> str:
@@ -117,7 +131,7 @@ class MatrixCode(TableCode):
             digest.update(self.given_rates.astype("<f8").tobytes())
         return "id" + digest.hexdigest()[:16]  # a spreadsheet would take 12e4 for a number
 
-    def stored_form(self) -> StoredCode:
+    def stored_form(self) -> StoredCode | None:
         stored = StoredCode({}, {})
         matrices = self.layer_matrix, self.layer_logicals
         for name, matrix in zip(STORED_MATRICES, matrices, strict=True):

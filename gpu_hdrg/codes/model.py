@@ -10,12 +10,14 @@ from gpu_hdrg.codes.table import TableCode, checked_name
 from gpu_hdrg.labels import StoredCode
 from gpu_hdrg.problem.dem.chances import Correlations, Shares
 from gpu_hdrg.problem.dem.edges import Edges, edges_of
-from gpu_hdrg.problem.dem.lines import Lines, lines_of
+from gpu_hdrg.problem.dem.lines import Lines, lines_of, ones_at
 from gpu_hdrg.problem.dem.mechanisms import Mechanisms, Place
 from gpu_hdrg.problem.dem.stim_edges import lines_and_edges
-from gpu_hdrg.problem.graph import Floats
-from gpu_hdrg.problem.orientation import inverses
-from gpu_hdrg.problem.problem import MAX_CHECKS, Layout
+from gpu_hdrg.problem.dem.unsplit import unsplit
+from gpu_hdrg.problem.graph import Floats, Sparse
+from gpu_hdrg.problem.matrix_view import MatrixView, check_matrix_limits
+from gpu_hdrg.problem.orientation import inverses, orient
+from gpu_hdrg.problem.problem import MAX_CHECKS, Layout, NoGraph
 from gpu_hdrg.problem.table_graph import TableGraph
 
 # Each tile of mechanisms has its own stream, and about this many hits. Changing it changes every
@@ -59,6 +61,10 @@ class OpenedModel(NamedTuple):
         lines = lines_of(model)
         return cls(model, lines, edges_of(model, lines, place))
 
+    @classmethod
+    def without_graph(cls, model: Mechanisms) -> "OpenedModel":
+        return cls(model, *unsplit(model))
+
 
 class ModelCode(TableCode):
     """The code of a detector error model.
@@ -67,18 +73,30 @@ class ModelCode(TableCode):
     """
 
     def __init__(
-        self, digest: str, dim: int, shape: tuple[int, int, int], labels: ModelLabels, packed: bytes
+        self,
+        digest: str,
+        dim: int,
+        shape: tuple[int, int, int],
+        labels: ModelLabels,
+        why_no_graph: str | None,
     ) -> None:
         checks, faults, logicals = shape
         super().__init__(labels.L, dim, Layout((checks,), faults, rounds=1), logicals)
         self._model_digest, self.labels, self._name = digest, labels, labels.name
-        self._bytes = packed  # empty until they are first needed
+        self._why_no_graph = why_no_graph
+        self._bytes = b""  # empty until they are first needed
 
     @classmethod
     def build(cls, model: Mechanisms, place: Place, labels: ModelLabels) -> "ModelCode":
-        opened = OpenedModel.of(model, place)
+        why_no_graph = None
+        try:
+            opened = OpenedModel.of(model, place)
+        except NoGraph as reason:
+            opened, why_no_graph = OpenedModel.without_graph(model), str(reason)
         shape = (model.detectors, opened.edges.vectors.shape[0], model.observables)
-        code = cls(model.digest(), model.dim, shape, labels, b"")
+        code = cls(model.digest(), model.dim, shape, labels, why_no_graph)
+        if why_no_graph is not None:
+            check_matrix_limits(why_no_graph, model.dim, code.layout, opened.edges.vectors.nnz)
         code.opened = opened
         return code
 
@@ -118,13 +136,19 @@ class ModelCode(TableCode):
 
     @cached_property
     def opened(self) -> OpenedModel:
-        return OpenedModel.of(Mechanisms.unpacked(self._bytes), lambda index: f"mechanism {index}")
+        model = Mechanisms.unpacked(self._bytes)
+        if self.why_no_graph is not None:
+            return OpenedModel.without_graph(model)
+        return OpenedModel.of(model, lambda index: f"mechanism {index}")
 
     @cached_property
-    def graph(self) -> TableGraph:
+    def view(self) -> TableGraph | MatrixView:
         vectors, checks = self.opened.edges.vectors, self.num_checks
         matrix, logicals = vectors[:, :checks].T.tocsr(), vectors[:, checks:].T.tocsr()
-        return TableGraph(matrix, logicals, self.dim, self.layout, lambda: self._priors)
+        if self.why_no_graph is not None:
+            return MatrixView(matrix, logicals, self.dim, self.layout, self._priors)
+        orientation = orient(matrix, self.dim)
+        return TableGraph(logicals, self.dim, self.layout, orientation, lambda: self._priors)
 
     @cached_property
     def _priors(self) -> Floats:
@@ -133,27 +157,41 @@ class ModelCode(TableCode):
     def correlations(self) -> Correlations:
         return Shares(*self.opened).correlations()
 
+    def lines_as_faults(self) -> Sparse:
+        """Returns lines × faults: each line as a sum of faults, in the kernels' convention."""
+        flows = self.opened.edges.flows.copy()
+        if isinstance(self.view, TableGraph):
+            scales = inverses(self.view.fault_scale, self.dim)
+            flows.data = flows.data * scales[flows.indices] % self.dim
+        return flows
+
+    def line_priors(self) -> Floats:
+        """Returns the chance that each line is not zero, if none is split."""
+        model, lines, _ = self.opened
+        each = np.arange(lines.vectors.shape[0])
+        whole = Edges(lines.vectors, ones_at(each, each, (len(each), len(each))))
+        return Shares(model, lines, whole).priors()
+
     def sampling_tables(self) -> dict[str, Any]:
         """Returns the tables from which the kernel draws the model's mechanisms.
 
         A mechanism's *hazard* is -log(1 - chance). The rarest come first, so that the running sum
         of hazards loses none of them.
         """
-        model, lines, edges = self.opened
+        model, lines, _ = self.opened
         real = np.flatnonzero(np.diff(lines.held.indptr))
         order = real[np.argsort(model.chances[real], kind="stable")]
         with np.errstate(divide="ignore"):
             hazards = np.minimum(-np.log1p(-model.chances[order]), _SURE_HAZARD)
         hazards = np.append(0.0, np.cumsum(hazards))
         tiles = np.unique(hazards[:-1] // _TILE_HAZARD, return_index=True)[1]
-        held, flows = lines.held[order].sorted_indices(), edges.flows
-        values = flows.data * inverses(self.graph.fault_scale, self.dim)[flows.indices] % self.dim
+        held, flows = lines.held[order].sorted_indices(), self.lines_as_faults()
         tables = {
             "tile_start": np.append(tiles, len(order)),
             "mechanism_start": held.indptr,
             "mechanism_lines": held.indices,
             "line_start": flows.indptr,
-            "line_rows": np.stack([flows.indices, values], axis=1),
+            "line_rows": np.stack([flows.indices, flows.data], axis=1),
         }
         return {"tiles": len(tiles), "uniform": int(model.uniform), "hazards": hazards} | {
             name: np.ascontiguousarray(table, np.int32) for name, table in tables.items()

@@ -2,8 +2,8 @@
 
 import scipy.sparse
 
+from gpu_hdrg.codes.built_in import BUILT_IN_CODES
 from gpu_hdrg.codes.code import Code
-from gpu_hdrg.codes.lattice import LATTICES
 from gpu_hdrg.codes.matrix import STORED_MATRICES, STORED_PARTS, MatrixCode
 from gpu_hdrg.labels import UNNAMED, Labels, StoredCode
 
@@ -14,7 +14,7 @@ def restored_code(labels: Labels, stored: StoredCode | None) -> Code:
     assert dim and rounds
     if stored is None:
         assert L
-        return LATTICES[labels.code](L, dim, rounds)
+        return BUILT_IN_CODES[labels.code](L, dim, rounds)
     checks, logicals = (
         scipy.sparse.csr_array(
             tuple(stored.arrays[f"{name}/{part}"] for part in STORED_PARTS),

@@ -109,7 +109,9 @@ def oriented(code: Code, charges: Any, locate: Locate, as_given: Any = None) -> 
 
     `as_given` is the user's own array, if it differs. Its type may explain an error.
     """
-    turned = code.graph.orient_syndromes(charges)
+    turned = code.view.orient_syndromes(charges)
+    if code.why_no_graph is not None:  # then only the decoder can tell what has no explanation
+        return turned
     totals = code.graph.closed_charges(turned)
     if totals.size and totals.any():
         totals = to_host(totals)

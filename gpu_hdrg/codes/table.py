@@ -7,6 +7,7 @@ from functools import cached_property
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.labels import UNNAMED
 from gpu_hdrg.problem.graph import Sparse
+from gpu_hdrg.problem.matrix_view import MatrixView
 from gpu_hdrg.problem.table_graph import TableGraph
 
 _LONGEST_NAME = 200
@@ -17,10 +18,15 @@ class TableCode(Code):
 
     family = UNNAMED
     _name: str
+    _why_no_graph: str | None
 
     @property
     @abstractmethod
-    def graph(self) -> TableGraph: ...
+    def view(self) -> TableGraph | MatrixView: ...
+
+    @property
+    def why_no_graph(self) -> str | None:
+        return self._why_no_graph
 
     @property
     def name(self) -> str:
@@ -28,15 +34,15 @@ class TableCode(Code):
 
     @cached_property
     def distance(self) -> int | None:
-        return self.graph.distance()
+        return self.view.distance()
 
     @cached_property
     def check_matrix(self) -> Sparse:
-        return self.graph.check_matrix()
+        return self.view.check_matrix()
 
     @cached_property
     def logicals(self) -> Sparse:
-        return self.graph.logicals()
+        return self.view.logicals()
 
     @property
     def _quoted_name(self) -> str:

@@ -57,7 +57,7 @@ def answer(
             store(confidence, batch, scores, engine.device)
         else:
             values = (engine.predict if predict else engine.correct)(charges, own)
-        values = values if predict else code.graph.restore_faults(values)
+        values = values if predict else code.view.restore_faults(values)
         store(results, batch, values, engine.device, code.dim)
 
     for_each_checked_batch(engines, rows, priors, locate, width, keep)
@@ -105,6 +105,11 @@ def _refuse_unexplained(
 ) -> None:
     """Raises `Unexplained` if the priors of a shot from `first` on forbid every correction."""
     code, own = engine.code, engine.noise.priors(engine.code)
+    if code.why_no_graph is not None:  # its decoder has then tried all the faults that can happen
+        raise Unexplained(
+            f"{locate(first)} has a syndrome that no faults with a non-zero prior can explain. "
+            "Check dim, the order of the checks, and any priors."
+        ) from None
     for row in range(first, len(charges)):
         check = stranded_check(code, priors.of_shot(row, own, code.dim), charges[row])
         if check is not None:

@@ -42,12 +42,13 @@ class Decoder:
 
     Args:
         code: The code.
-        name: `mwm`, `bp`, `ml`, `bravyi-haah`, `abcb`, `abcb-enhanced`, `diamonds` or `mwpm`.
-            The default is `bp` for a detector error model, and `mwm` for any other code.
-        p: The error rate that sets the weights. `mwm`, `bp` and `ml` need it, but not on a
-            detector error model. They and `mwpm` also take a probability for each fault.
+        name: `mwm`, `bp`, `bp-lsd`, `ml`, `bravyi-haah`, `abcb`, `abcb-enhanced`, `diamonds` or
+            `mwpm`. The default is `bp-lsd` where the faults form no graph, `bp` for any other
+            detector error model, and otherwise `mwm`.
+        p: The error rate that sets the weights. `mwm`, `bp`, `bp-lsd` and `ml` need it, but not on
+            a detector error model. They and `mwpm` also take a probability for each fault.
         p_measure: The chance of a wrong measurement, by default `p`, or one for each check of a
-            round. `mwm`, `bp` and `mwpm` use it, and the others warn if it differs.
+            round. `mwm`, `bp`, `bp-lsd` and `mwpm` use it, and the others warn if it differs.
         model: `qudit`, `depolarizing`, or `phi-lambda` on a code of dim 6. With `depolarizing`,
             each round of a syndrome or a correction has the X half and then the Z half.
         backend: `auto`, `cpu` or `cuda`. `auto` takes a GPU for the calls that are faster there.
@@ -57,7 +58,7 @@ class Decoder:
         matching: For `mwm`: `exact`, or `greedy`, which never waits for PyMatching.
         shortcuts: For the HDRG decoders: whether paths cross neutral clusters for free.
         history: Under `phi-lambda`: whether the paths of the Φs give the priors of the Λs.
-        ensemble: For `bp`: how many times to grow its clusters.
+        ensemble: For `bp` and `bp-lsd`: the number of runs, from which it makes one answer.
         plaquettes: For `bp`: whether to sum the loop round each square exactly.
         spikes: For `bp` above dim 16: how many values a message keeps.
         chi: For `ml`: a fixed bond dimension. By default it grows as each shot needs.

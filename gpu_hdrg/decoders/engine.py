@@ -15,6 +15,7 @@ from gpu_hdrg.codes.code import Code
 from gpu_hdrg.noise.noise import Noise
 from gpu_hdrg.noise.priors import NO_PRIORS, Priors
 from gpu_hdrg.problem.graph import Integers
+from gpu_hdrg.problem.problem import KernelView
 
 # The columns of a shot's outcome: whether it failed, its iterations, its active clusters summed
 # over the iterations, and how many of those went to PyMatching.
@@ -124,6 +125,9 @@ class KernelEngine(Engine):
         inputs = self._inputs(syndromes, priors)
         return self.kernel.run_on_device(len(syndromes), inputs, self.shapes(*by_fault))
 
+    def _view(self) -> KernelView:
+        return self.code.graph
+
     def _kernel(self, fields: dict[str, Any]) -> Kernel:
         density = self.noise.anyon_density(self.code)
-        return Kernel(self.device, self._program, self.code.graph, self._fields | fields, density)
+        return Kernel(self.device, self._program, self._view(), self._fields | fields, density)

@@ -6,13 +6,13 @@ from gpu_hdrg.decoders.spec import DecoderSpec
 
 
 def sinter_decoders(*more: str) -> dict[str, Any]:
-    """Returns `hdrg-mwm` and `hdrg-bp`, for sinter's `custom_decoders`. They run on the CPU.
+    """Returns our decoders for sinter's `custom_decoders`. They run on the CPU.
 
     Each further argument, such as `"bp:ensemble=8"`, adds a decoder of that name after `hdrg-`.
 
     Example:
         >>> sorted(hdrg.sinter_decoders())
-        ['hdrg-bp', 'hdrg-mwm']
+        ['hdrg-bp', 'hdrg-bp-lsd', 'hdrg-mwm']
     """
     try:
         from gpu_hdrg.decoders.sinter_plugin import SinterDecoder
@@ -22,4 +22,4 @@ def sinter_decoders(*more: str) -> dict[str, Any]:
         ) from error
     for name in more:
         DecoderSpec.parse(name)
-    return {f"hdrg-{name}": SinterDecoder(name) for name in ("mwm", "bp", *more)}
+    return {f"hdrg-{name}": SinterDecoder(name) for name in ("mwm", "bp", "bp-lsd", *more)}

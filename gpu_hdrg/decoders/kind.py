@@ -36,6 +36,7 @@ class DecoderKind:
     warning: Callable[[Code, Options], str | None] = lambda _code, _options: None
     # Whether PyMatching gets all of a shot's anyons at once, which makes large codes dearer.
     matches_whole_code: Callable[[Options], bool] = lambda _options: False
+    needs_graph: bool = True
     lattices_only: bool = False
     only_dim: int | None = None
     reads_charges: bool = True  # then it cannot decode Φ-Λ

@@ -25,8 +25,8 @@ _COST = Cost(anyon_seconds=3e-8, check_seconds=0.0)
 def check_code(code: object) -> Code:
     if not isinstance(code, Code):
         raise ValueError(
-            f"the code is a {type(code).__name__}. Pass a ToricCode, a PlanarCode, or the result "
-            "of Code.from_check_matrix or Code.from_detector_error_model."
+            f"the code is a {type(code).__name__}. Pass a ToricCode or another built-in code, or "
+            "the result of Code.from_check_matrix or Code.from_detector_error_model."
         )
     return code
 
@@ -37,7 +37,7 @@ class ErrorSampler:
     def __init__(self, code: Code, noise: Noise, seed: int, device: Device) -> None:
         self._code, self._erases = code, noise.p_erase > 0
         fields = noise.sampling_fields(code, seed)
-        self.kernel = Kernel(device, "draw", code.graph, fields)
+        self.kernel = Kernel(device, "draw", code.view, fields)
 
     def draw(self, numbers: Any) -> tuple[Integers, Integers]:
         """Returns the errors and syndromes of the numbered shots, perhaps in a narrow type."""
@@ -142,8 +142,8 @@ def sample(
     def draw(batch: slice) -> None:
         numbers = first_shot + np.arange(batch.start, batch.stop)
         values, charges, priors = sampler.draw_with_priors(numbers)
-        errors[batch] = code.graph.restore_faults(values)
-        syndromes[batch] = code.graph.restore_syndromes(charges)
+        errors[batch] = code.view.restore_faults(values)
+        syndromes[batch] = code.view.restore_syndromes(charges)
         if priors.erased is not None:
             erased[batch, code.halves.in_both(np.arange(flags))] = priors.erased
 

@@ -68,6 +68,8 @@ class DecoderSpec:
 
     def check(self, code: Code, noise: Noise) -> None:
         """Refuses what the decoder cannot do, and warns of what it will ignore."""
+        if self.kind.needs_graph and code.why_no_graph is not None:
+            raise ValueError(f"{self.name} needs a graph, but {code.why_no_graph}. Use bp-lsd.")
         own = self.kind.obstacle(code, self.options)
         if obstacle := own or _obstacle(self.kind, code, noise):
             able = able_decoders(code, noise, lambda kind: kind is not self.kind)
@@ -77,6 +79,7 @@ class DecoderSpec:
             if own and not self.kind.obstacle(code, self.kind.defaults):
                 remedies.append("leave that option out")
             remedies += [f"use {able}"] if able else []
+            remedies = remedies or ["no decoder takes this code with this noise, so change one"]
             raise ValueError(f"{self.name} {obstacle}. {', or '.join(remedies).capitalize()}.")
         if noise.model != PHI_LAMBDA and not self.options.get("history", True):
             raise ValueError("history=false applies to the model phi-lambda alone. Leave it out.")
@@ -97,6 +100,8 @@ def default_decoder(code: Code) -> str:
 
     `mwm` does not keep the distance of a circuit, whose faults are unequal and correlated.
     """
+    if code.why_no_graph is not None:
+        return "bp-lsd"
     return "bp" if isinstance(code, ModelCode) else "mwm"
 
 
@@ -117,6 +122,8 @@ def able_decoders(
 
 def _obstacle(kind: DecoderKind, code: Code, noise: Noise) -> str | None:
     """Returns why the decoder cannot take this code and noise, to follow its name, or None."""
+    if kind.needs_graph and code.why_no_graph is not None:
+        return "needs a graph"
     if noise.model == CIRCUIT and not kind.uses_priors:
         return "cannot weigh the mechanisms of a detector error model"
     if kind.lattices_only and not isinstance(code, LatticeCode):

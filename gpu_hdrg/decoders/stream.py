@@ -45,7 +45,7 @@ class StreamDecoder:
     def __init__(
         self,
         code: Code,
-        name: str = "mwm",
+        name: str | None = None,
         *,
         window: int | None = None,
         commit: int | None = None,
@@ -226,4 +226,10 @@ def _usual_window(code: Code) -> int:
 
     A window shorter than the distance lets measurement faults cause failures.
     """
+    if code.why_no_graph is not None:
+        if code.L is None:
+            raise ValueError(
+                f"{code!r} has no L to set a window by. Give window, or the code an L."
+            )
+        return 2 * code.L
     return 2 * (code.given_L or code.graph.distance_bound() or longest_distance(code.graph.edges))

@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import Any
 
 from gpu_hdrg.arguments import check_point_count, choice, listed, numbers, required, whole_number
+from gpu_hdrg.codes.built_in import BUILT_IN_CODES
 from gpu_hdrg.codes.code import Code
-from gpu_hdrg.codes.lattice import LATTICES
 from gpu_hdrg.codes.model import ModelCode
 from gpu_hdrg.decoders.sampling import check_code
 from gpu_hdrg.formats.files import Inputs, PathLike
@@ -64,7 +64,7 @@ def parse_codes(
             "given. A Code gets its name when it is made."
         )
     elif not has_own_codes(given):
-        return _lattices(families, given, model, rounds, points_each)
+        return _built_in(families, given, model, rounds, points_each)
     else:
         codes = _from_objects(families, given)
     check_point_count(len(codes) * len(rounds) * points_each)
@@ -84,7 +84,7 @@ def _check_logicals(code: Code) -> None:
         raise ValueError("the code has no logicals, so no shot could fail. Give its logicals.")
 
 
-def _lattices(
+def _built_in(
     families: list[str], given: Mapping[str, Any], model: str, rounds: list[Any], points_each: int
 ) -> list[Code]:
     dims = given.get("dim", PHI_LAMBDA_DIM) if model == PHI_LAMBDA else required(given, "dim", "3")
@@ -96,7 +96,7 @@ def _lattices(
     ]
     check_point_count(math.prod(map(len, axes)) * points_each)
     return [
-        LATTICES[choice("code", family, LATTICES)](L, dim, L if count == "L" else count)
+        BUILT_IN_CODES[choice("code", family, BUILT_IN_CODES)](L, dim, L if count == "L" else count)
         for family, L, dim, count in itertools.product(*axes)
     ]
 

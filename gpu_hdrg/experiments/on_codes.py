@@ -141,11 +141,12 @@ class CodeExperiment(Experiment):
             _check_not_a_rate_for_each_fault(p, codes)
         if len({isinstance(code, ModelCode) for code in codes}) > 1:
             raise ValueError("some codes need a p, and some carry their noise. Run them in turn.")
-        if "decoder" not in given:
-            decoders = [DecoderSpec.parse(default_decoder(codes[0]))]
-        families: dict[tuple[str, int], list[Code]] = {}
+        families: dict[tuple[str, int, str], list[Code]] = {}
         for code in dict.fromkeys(codes):
-            families.setdefault((code.name, code.dim), []).append(sampled_code(code, model))
+            default = "" if "decoder" in given else default_decoder(code)
+            families.setdefault((code.name, code.dim, default), []).append(
+                sampled_code(code, model)
+            )
         experiments = [
             cls(
                 kind=kind,
@@ -156,8 +157,12 @@ class CodeExperiment(Experiment):
                 other_rate=other,
                 decoder=decoder,
             )
-            for family, kind, decoder, measure, other in itertools.product(
-                families.values(), given["kind"], decoders, p_measure, other_rates
+            for (_, _, default), family in families.items()
+            for kind, decoder, measure, other in itertools.product(
+                given["kind"],
+                [DecoderSpec.parse(default)] if default else decoders,
+                p_measure,
+                other_rates,
             )
         ]
         return Grid(experiments, rates)

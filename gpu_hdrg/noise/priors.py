@@ -140,11 +140,11 @@ def with_duplicates_merged(code: Code, priors: Any) -> Any:
 
     Of faults with one effect, the likeliest stands for them all.
     """
-    if not code.graph.duplicate_columns:
+    if not code.view.duplicate_columns:
         return priors
     merged = to_host(priors).astype(np.float64)
     most, starts = (code.dim - 1) / code.dim, code.layout.layer_faults * np.arange(code.rounds)
-    for duplicates in code.graph.duplicate_columns:
+    for duplicates in code.view.duplicate_columns:
         places = starts[:, None] + duplicates
         own = merged[:, places]
         whole = most * (1 - (1 - own / most).prod(axis=2, keepdims=True))

@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse
 
 from gpu_hdrg.problem.graph import Integers, Sparse
+from gpu_hdrg.problem.problem import NoGraph
 
 
 class Orientation(NamedTuple):
@@ -37,24 +38,14 @@ def orient(matrix: Sparse, dim: int) -> Orientation:
     weights = np.diff(columns.indptr)
     if (weights > 2).any():
         fault = int(np.argmax(weights > 2))
-        remedy = (
-            "No row has more than two: if its rows are the faults, transpose it."
-            if np.diff(matrix.indptr).max() <= 2
-            else "Give one type of check at a time, with a row for each check and a column for "
-            "each fault."
-        )
-        raise ValueError(
-            f"column {fault} of the check matrix has {weights[fault]} non-zero entries, but a "
-            f"fault may trip at most two checks. {remedy}"
-        )
+        raise NoGraph(f"column {fault} of the check matrix has {weights[fault]} non-zero entries")
     undo = inverses(columns.data, dim)
     if not undo.all():
         entry = int(np.argmin(undo))
         fault = int(np.searchsorted(columns.indptr, entry, side="right")) - 1
-        raise ValueError(
-            f"no rescaling makes the check matrix an oriented graph: the entry "
-            f"{columns.data[entry]} in row {columns.indices[entry]}, column {fault} has no "
-            f"inverse modulo {dim}. Is dim right?"
+        raise NoGraph(
+            f"the entry {columns.data[entry]} in row {columns.indices[entry]}, column {fault} of "
+            f"the check matrix has no inverse modulo {dim}"
         )
     used, paired = weights > 0, weights == 2
     first, second = columns.indptr[:-1][used], columns.indptr[:-1][paired] + 1
@@ -66,10 +57,9 @@ def orient(matrix: Sparse, dim: int) -> Orientation:
     broken = row_scale[tails[paired]] * ratios % dim != row_scale[heads[paired]]
     if broken.any():
         fault = int(np.flatnonzero(paired)[np.argmax(broken)])
-        raise ValueError(
-            f"no rescaling of rows and columns makes the check matrix an oriented graph modulo "
-            f"{dim}: column {fault} (rows {tails[fault]} and {heads[fault]}) closes a cycle that "
-            "does not conserve charge. Check the signs of the entries, and dim."
+        raise NoGraph(
+            f"column {fault} of the check matrix (rows {tails[fault]} and {heads[fault]}) closes a "
+            f"cycle that does not conserve charge modulo {dim}, however its rows are rescaled"
         )
     column_scale = np.ones(faults, np.int64)
     column_scale[used] = inverses(row_scale, dim)[tails[used]] * undo[first] % dim

@@ -45,20 +45,19 @@ class Layout:
         return self.layer_checks * (self.rounds if self.open_end else self.rounds - 1)
 
 
-class GraphView(ABC):
-    """A problem as the kernels' graph. It also converts shots to their convention and back."""
+class NoGraph(ValueError):
+    """The faults of a problem are not the edges of any oriented graph. The message says why."""
+
+
+class KernelView(ABC):
+    """A problem as the kernels take it. It also converts shots to their convention and back."""
 
     def __init__(self, dim: int, layout: Layout, num_logicals: int) -> None:
         self._dim, self._layout, self._num_logicals = dim, layout, num_logicals
 
     @abstractmethod
-    def layer(self) -> Graph:
-        """Returns the graph of one round."""
-
-    @cached_property
-    def edges(self) -> Graph:
-        """The graph of all rounds."""
-        return self.layer().repeated(self._layout.rounds, self._layout.open_end)
+    def matrices(self) -> tuple[Sparse, Sparse]:
+        """Returns the check matrix and the logicals of all rounds, in the kernels' convention."""
 
     @property
     def duplicate_columns(self) -> list[list[int]]:
@@ -67,15 +66,15 @@ class GraphView(ABC):
 
     @abstractmethod
     def distance_bound(self) -> int | None:
-        """Returns a cheap upper bound on the distance. For most codes the two are equal."""
+        """Returns a cheap upper bound on the distance, or None. For most graphs it is exact."""
 
     @property
     @abstractmethod
     def kernel_types(self) -> tuple[str, ...]:
-        """The kernels' graph classes that can hold it, fastest first."""
+        """The classes in kernels/codes that can hold it, fastest first."""
 
     def kernel_fields(self) -> dict[str, Any]:
-        """Returns the graph's part of a kernel's job."""
+        """Returns the code's part of a kernel's job."""
         layout = self._layout
         return {
             "dim": self._dim,
@@ -96,6 +95,22 @@ class GraphView(ABC):
     def restore_faults(self, values: Integers) -> Integers:
         """Turns the kernels' errors or corrections into users'."""
         return values
+
+
+class GraphView(KernelView):
+    """A problem whose checks are the nodes of an oriented graph, and whose faults are its edges."""
+
+    @abstractmethod
+    def layer(self) -> Graph:
+        """Returns the graph of one round."""
+
+    @cached_property
+    def edges(self) -> Graph:
+        """The graph of all rounds."""
+        return self.layer().repeated(self._layout.rounds, self._layout.open_end)
+
+    def matrices(self) -> tuple[Sparse, Sparse]:
+        return self.edges.incidence(self._dim), self.edges.logicals
 
     @abstractmethod
     def closed_charges(self, syndromes: Integers) -> Integers:
@@ -163,9 +178,24 @@ class DecodingProblem(ABC):
     @property
     @abstractmethod
     def distance(self) -> int | None:
-        """The fewest faults that change a logical and trip no check, or None if none can."""
+        """The fewest faults that change a logical and trip no check.
+
+        It is None if none can, or where the faults form no graph and a short search cannot tell.
+        """
 
     @property
     @abstractmethod
+    def view(self) -> KernelView:
+        """The problem as its shots are drawn: as a graph if it has one, or else as a matrix."""
+
+    @property
+    def why_no_graph(self) -> str | None:
+        """Why its faults are not the edges of an oriented graph, or None if they are."""
+        return None
+
+    @property
     def graph(self) -> GraphView:
-        """The problem as the kernels take it: checks are nodes, and faults are edges."""
+        """The graph, for the decoders that need one."""
+        if not isinstance(self.view, GraphView):
+            raise NoGraph(f"this needs a graph, but {self.why_no_graph}. Use the decoder bp-lsd.")
+        return self.view

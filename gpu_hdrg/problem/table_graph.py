@@ -11,7 +11,7 @@ import scipy.sparse
 from gpu_hdrg.arrays import library_of
 from gpu_hdrg.problem.cycles import Cycle, logical_cycles
 from gpu_hdrg.problem.graph import Floats, Graph, Integers, Sparse
-from gpu_hdrg.problem.orientation import inverses, orient
+from gpu_hdrg.problem.orientation import Orientation, inverses
 from gpu_hdrg.problem.problem import GraphView, Layout
 
 # What a bound on the distance may cost: searches, and the faults that they cover together.
@@ -30,15 +30,15 @@ class TableGraph(GraphView):
 
     def __init__(
         self,
-        matrix: Sparse,
         logicals: Sparse,
         dim: int,
         layout: Layout,
+        orientation: Orientation,
         priors: Callable[[], Floats] | None = None,
     ) -> None:
         super().__init__(dim, layout, logicals.shape[0])
         self._logicals, self._priors = logicals, priors
-        self._orientation = orient(matrix, dim)
+        self._orientation = orientation
 
     def layer(self) -> Graph:
         tails, heads, _, column_scale = self._orientation

@@ -8,8 +8,17 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from gpu_hdrg.arguments import Given, check_point_count, int_if_whole, refuse_settings, whole_number
+from gpu_hdrg.arguments import (
+    Given,
+    check_point_count,
+    int_if_whole,
+    listed,
+    refuse_settings,
+    whole_number,
+)
+from gpu_hdrg.codes.built_in import BUILT_IN_CODES
 from gpu_hdrg.codes.code import Code
+from gpu_hdrg.codes.lattice import LATTICES
 from gpu_hdrg.experiments.code_settings import MATRIX_SETTINGS, refuse_models
 from gpu_hdrg.experiments.function.experiment import refuse_experiments
 from gpu_hdrg.experiments.protocol import Task
@@ -161,6 +170,12 @@ def _ladders(given: Given, inputs: Inputs) -> list[Ladder]:
     rest = dict(given)
     refuse_models(rest, "the search for L*")
     refuse_experiments(rest, "the search for L*")
+    for code in listed("code", rest.get("code", "toric")):
+        if str(code).lower() in BUILT_IN_CODES.keys() - LATTICES.keys():
+            raise ValueError(
+                f"the search for L* tries every L from {SMALLEST_USEFUL_L} up, which the code "
+                f"{code} does not have. Use run, with the sizes as L."
+            )
     unsuited = ("L", "max_errors", "kind", "p_erase", "distance_matrices", *MATRIX_SETTINGS)
     refuse_settings(rest, unsuited, "the search for L*")
     largest = whole_number(

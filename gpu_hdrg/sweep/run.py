@@ -70,7 +70,7 @@ def run(
         rounds: The layers of checks: a number, by default 1, or `"L"`.
         p_measure: The chance of a wrong measurement, by default `p`.
         p_erase: The chance that a data fault is erased, by default 0.
-        code: `toric`, which is the default, `planar` or a `Code`.
+        code: `toric`, which is the default, `planar`, `color`, `cubic` or a `Code`.
         model: `qudit`, which is the default, `depolarizing` or `phi-lambda`.
         check_matrix: Files of your own codes. `L` then gives the size of each.
         logicals: A file for each check matrix.

@@ -1,5 +1,6 @@
 """The settings of the searches that run to a precision, as frozen records."""
 
+import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -11,11 +12,13 @@ from gpu_hdrg.arguments import (
     choice,
     fraction,
     int_if_whole,
+    listed,
     numbers,
     refuse_settings,
     required,
     whole_number,
 )
+from gpu_hdrg.codes.built_in import BUILT_IN_CODES, SEARCH_SIZES
 from gpu_hdrg.decoders.sampling import MAX_SHOTS
 from gpu_hdrg.experiments.code_settings import has_own_codes, parse_rounds, refuse_models
 from gpu_hdrg.experiments.function.experiment import refuse_experiments
@@ -82,13 +85,15 @@ class ThresholdSettings:
         max_L = rest.pop("max_L", None)
         max_L = None if max_L is None else whole_number("max_L", int_if_whole("max_L", max_L), 4)
         axis = _axis(rest.pop("along", None), rest)
-        listed = "L" in rest or has_own_codes(rest)
-        for rounds in parse_rounds(rest) if "rounds" in rest else [None]:
+        has_sizes = "L" in rest or has_own_codes(rest)
+        all_rounds = parse_rounds(rest) if "rounds" in rest else [None]
+        tables = [rest] if has_sizes or "code" not in rest else _one_for_each_code(rest)
+        for table, rounds in itertools.product(tables, all_rounds):
             first_p = _FIRST_P if rounds in (None, 1) else _FIRST_NOISY_P
             own: dict[str, Any] = {"max_shots": MAX_SHOTS}
             own[axis] = first_p if axis == P else _FIRST_P_ERASE
-            own |= rest | ({} if rounds is None else {"rounds": rounds})
-            own |= {} if listed else {"L": _sizes(rounds or 1, max_L)}
+            own |= table | ({} if rounds is None else {"rounds": rounds})
+            own |= {} if has_sizes else {"L": _sizes(table.get("code"), rounds or 1, max_L)}
             check_setting_names(own)
             limits = Limits.parse(own, has_noiseless_point=False)
             for grid in parse_grids(own, inputs, axis):
@@ -102,7 +107,7 @@ class ThresholdSettings:
                         first_tasks=tasks,
                         precision=precision,
                         max_shots=limits.max_shots if "max_shots" in rest else None,
-                        size_limit=_size_limit(max(tasks), max_L, listed),
+                        size_limit=_size_limit(max(tasks), max_L, has_sizes),
                     )
 
 
@@ -150,8 +155,22 @@ def _precision(value: Any, meaning: str) -> float:
     return precision
 
 
-def _sizes(rounds: int | str, max_L: int | None) -> list[int]:
+def _one_for_each_code(given: Given) -> list[dict[str, Any]]:
+    """Splits a table by the names of its codes, as each has sizes of its own."""
+    names = [choice("code", name, BUILT_IN_CODES) for name in listed("code", given["code"])]
+    return [{**given, "code": name} for name in dict.fromkeys(names)]
+
+
+def _sizes(code: str | None, rounds: int | str, max_L: int | None) -> list[int]:
     """Returns the values of L that a search may use, where the user gave none."""
+    if code in SEARCH_SIZES:
+        sizes = [L for L in SEARCH_SIZES[code] if max_L is None or max_L >= L]
+        if len(sizes) < 2:
+            raise ValueError(
+                f"max_L {max_L} leaves the code {code} fewer than two sizes. Raise it to "
+                f"{SEARCH_SIZES[code][1]} or more, or give the sizes as L."
+            )
+        return sizes
     most = _MOST_CHECKS if max_L is None else MAX_CHECKS
 
     def allowed(L: int) -> bool:
@@ -196,10 +215,10 @@ def _first_tasks(experiment: Experiment, guess: float, max_L: int | None) -> dic
     return tasks
 
 
-def _size_limit(largest: int, max_L: int | None, listed: bool) -> str:
+def _size_limit(largest: int, max_L: int | None, has_sizes: bool) -> str:
     """Returns a message that says what keeps the search from larger sizes, and the remedy."""
     if max_L is not None:
         return f"max_L is {max_L}. Raise it"
-    if listed:
+    if has_sizes:
         return f"the sizes that were given end at L = {largest}. Add larger ones"
     return f"it uses no size past L = {largest} unasked. Give a larger max_L"

@@ -21,6 +21,8 @@ using Ints = i32;
 DEVICE Ints bits_in(Floats values) { return i32(float_bits(values)); }
 DEVICE Floats floats_with(Ints bits) { return float_of(u32(bits)); }
 DEVICE Ints truncated(Floats values) { return i32(values); }
+DEVICE Floats floats_from(Ints whole) { return float(whole); }
+DEVICE i32 nonzero_lanes(Floats values) { return i32(values != 0); }  // a bit for each
 template <class Lane> DEVICE Floats gather(Lane lane) { return lane(0); }
 #else
 constexpr i32 kWidth = kVectorBytes / 4;
@@ -28,10 +30,16 @@ using Floats = float __attribute__((vector_size(4 * kWidth)));
 using Ints = i32 __attribute__((vector_size(4 * kWidth)));
 DEVICE Ints bits_in(Floats values) { return reinterpret_cast<Ints>(values); }
 DEVICE Floats floats_with(Ints bits) { return reinterpret_cast<Floats>(bits); }
-DEVICE Ints truncated(Floats values) {
-    Ints whole{};
-    for (i32 lane = 0; lane < kWidth; ++lane) whole[lane] = i32(values[lane]);
-    return whole;
+DEVICE Ints truncated(Floats values) { return __builtin_convertvector(values, Ints); }
+DEVICE Floats floats_from(Ints whole) { return __builtin_convertvector(whole, Floats); }
+DEVICE i32 nonzero_lanes(Floats values) {
+#ifdef __AVX2__
+    return __builtin_ia32_movmskps256(floats_with(values != Floats{}));
+#else
+    i32 bits = 0;
+    for (i32 lane = 0; lane < kWidth; ++lane) bits |= i32(values[lane] != 0) << lane;
+    return bits;
+#endif
 }
 template <class Lane> DEVICE Floats gather(Lane lane) {
 #ifdef __AVX2__

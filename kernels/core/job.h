@@ -30,11 +30,18 @@ struct CodeSpec {
     NEEDED_WITH(size) i64 periodic;
     NEEDED_WITH(size) i64 open_end;
     // Any other graph.
-    OPTIONAL const i32* edge_start;                    // by check
-    NEEDED_WITH(edge_start) const i32* edge_rows;      // (neighbour, edge)
-    NEEDED_WITH(edge_start) const i32* fault_ends;     // (tail, head)
-    NEEDED_WITH(edge_start) const i32* logical_start;  // by fault
-    NEEDED_WITH(edge_start) const i32* logical_rows;   // (logical, coefficient)
+    OPTIONAL const i32* edge_start;                 // by check
+    NEEDED_WITH(edge_start) const i32* edge_rows;   // (neighbour, edge)
+    NEEDED_WITH(edge_start) const i32* fault_ends;  // (tail, head)
+    // Any check matrix.
+    OPTIONAL const i32* row_start;                     // by check
+    NEEDED_WITH(row_start) const i32* row_entries;     // (fault, value)
+    NEEDED_WITH(row_start) const i32* column_start;    // by fault
+    NEEDED_WITH(row_start) const i32* column_entries;  // (check, value)
+    NEEDED_WITH(row_start) i64 heaviest_column;        // the most checks of one fault
+    // The logicals of both of those.
+    OPTIONAL const i32* logical_start;                   // by fault
+    NEEDED_WITH(logical_start) const i32* logical_rows;  // (logical, coefficient)
 };
 
 // The mechanisms of a detector error model, if there are `hazards`.

@@ -26,8 +26,9 @@ struct Sizes {
     i64 dim, checks, faults, capacity_factor, team_size;
     i64 anyons;  // the most that a shot may have
     // For belief propagation: its messages, the floats of one, 1 if it has an ensemble, and the
-    // most faults of a check if it has a patch.
+    // most faults of a check if it has local subproblems.
     i64 places = 0, floats = 0, rivals = 0, degree = 0;
+    i64 entries = 0, runs = 0;  // for bp-lsd: of the check matrix, and of the ensemble
 
     DEVICE i64 of_checks(i64 percent) const {
         return capacity_factor * (checks * percent / 100 + 64);

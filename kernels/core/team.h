@@ -41,6 +41,37 @@ template <class Body> DEVICE void once(Body body) {
     barrier();
 }
 
+// The next four are for a squad that works on one item step by step. All its threads make each
+// call, and no call overlaps what comes before or after it.
+template <class Body> DEVICE void each_in(const Squad& squad, i32 count, Body body) {
+    squad.sync();
+    ROLLED for (i32 i = squad.lane(); i < count; i += squad.size()) body(i);
+    squad.sync();
+}
+
+// A squad's leader is its last thread.
+template <class Body> DEVICE void by_leader(const Squad& squad, Body body) {
+    squad.sync();
+    if (squad.lane() == squad.size() - 1) body();
+    squad.sync();
+}
+
+template <class Ask> DEVICE i32 ask_leader(const Squad& squad, Ask question) {
+    i32 answer = 0;
+    by_leader(squad, [&]() INLINE { answer = question(); });
+    return squad.of_last(answer);
+}
+
+// Returns the first index from `begin` on that passes the test, or else `end`.
+template <class Test> DEVICE i32 first_where(const Squad& squad, i32 begin, i32 end, Test test) {
+    ROLLED for (; begin < end; begin += squad.size()) {
+        const i32 own = begin + squad.lane();
+        const u32 passed = squad.ballot(own < end && test(own));
+        if (passed != 0) return begin + lowest_bit(passed);
+    }
+    return end;
+}
+
 // Reads a value that the next step may change.
 template <class T> DEVICE T read(const T& shared) {
     const T value = shared;

@@ -13,8 +13,8 @@ struct Kernel {
 };
 
 struct Program {
-    Kernel on_torus, on_lattice, on_table;
-    int largest_fixed_dim;
+    Kernel on_torus, on_lattice, on_table, on_matrix;
+    int least_team, largest_fixed_dim;
     bool shortcuts, reads_charges, tuned;
 };
 

@@ -47,6 +47,7 @@ nb::dict describe(const std::string& type, const native::Program& program, bool 
     offer("Torus", program.on_torus);
     offer("Lattice", program.on_lattice);
     offer("Table", program.on_table);
+    offer("Matrix", program.on_matrix);
     nb::dict traits;
     traits["type"] = type;
     traits["graphs"] = nb::tuple(graphs);
@@ -54,6 +55,7 @@ nb::dict describe(const std::string& type, const native::Program& program, bool 
     traits["shortcuts"] = program.shortcuts;
     traits["reads_charges"] = program.reads_charges;
     traits["tuned"] = program.tuned;
+    traits["least_team"] = program.least_team;
     traits["largest_fixed_dim"] = program.largest_fixed_dim;
     return traits;
 }

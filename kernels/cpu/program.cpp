@@ -35,8 +35,10 @@ template <bool kWanted, class Graph> constexpr native::Kernel kernel() noexcept 
 
 extern const native::Program HDRG_SYMBOL = {
     hdrg::kernel<hdrg::Program::kTuned, hdrg::Torus>(),
-    hdrg::kernel<true, hdrg::Lattice>(),
-    hdrg::kernel<!hdrg::Program::kNeedsLattice, hdrg::Table>(),
+    hdrg::kernel<hdrg::Program::kOnGraphs, hdrg::Lattice>(),
+    hdrg::kernel<hdrg::Program::kOnGraphs && !hdrg::Program::kNeedsLattice, hdrg::Table>(),
+    hdrg::kernel<hdrg::Program::kOnMatrices, hdrg::Matrix>(),
+    hdrg::Program::kLeastTeam,
     hdrg::Program::kLargestFixedDim,
     hdrg::Program::kShortcuts,
     hdrg::Program::kReadsCharges,

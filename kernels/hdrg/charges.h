@@ -1,6 +1,7 @@
 // Moves charge between sites, and keeps the logical values in step.
 #pragma once
 #include "codes/lattice.h"
+#include "codes/matrix.h"
 #include "core/warm.h"
 
 namespace hdrg {
@@ -22,13 +23,27 @@ DEVICE void add_to_logicals(const Shot& shot, i32 fault, i32 amount, i32* logica
     });
 }
 
-// Carries `amount` of charge from a fault's tail to its head. That undoes an error of that value.
-template <class Shot>
-DEVICE void carry(const Shot& shot, i32 fault, i32 amount, i32* logical_values) {
-    const Ends ends = shot.graph.ends(fault);
+template <class Shot, class Graph>
+DEVICE void carry_on(const Graph& graph, const Shot& shot, i32 fault, i32 amount,
+                     i32* logical_values) {
+    const Ends ends = graph.ends(fault);
     add_to_logicals(shot, fault, amount, logical_values);
     add_charge(shot, ends.tail, negate_mod(amount, shot.dim));
     add_charge(shot, ends.head, amount);
+}
+
+template <class Shot>
+DEVICE void carry_on(const Matrix& matrix, const Shot& shot, i32 fault, i32 amount,
+                     i32* logical_values) {
+    add_to_logicals(shot, fault, amount, logical_values);
+    for_each_charge(matrix, fault, negate_mod(amount, shot.dim), shot.dim,
+                    [&](i32 check, i32 charge) INLINE { add_charge(shot, check, charge); });
+}
+
+// Undoes an error of that amount. On a graph, that carries charge from a fault's tail to its head.
+template <class Shot>
+DEVICE void carry(const Shot& shot, i32 fault, i32 amount, i32* logical_values) {
+    carry_on(shot.graph, shot, fault, amount, logical_values);
 }
 
 template <class Shot> DEVICE i32* logical_values_of(const Shot& shot) {

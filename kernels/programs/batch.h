@@ -54,7 +54,11 @@ template <class Shot> DEVICE void draw_errors(const Shot& shot, const Table&) {
     shot.job.noise.model.hazards == nullptr ? sample(shot) : sample_mechanisms(shot);
 }
 
-// Returns whether there was one.
+template <class Shot> DEVICE void draw_errors(const Shot& shot, const Matrix&) {
+    shot.job.noise.model.hazards == nullptr ? sample(shot) : sample_mechanisms(shot);
+}
+
+// Takes the batch's next shot. Returns false if none is left.
 template <class Shot> DEVICE bool take_next(Shot& shot) {
     const Batch& batch = shot.job.batch;
     const i64 index = team::ask([&]() INLINE {

@@ -16,6 +16,8 @@ struct Draw : Traits {
     using Arguments = DrawArguments;
     using Scratch = Clusters;
 
+    static constexpr bool kOnMatrices = true;
+
     static DEVICE void choose_sizes(Sizes& sizes, const Arguments&) { sizes.anyons = sizes.checks; }
 
     template <class Shot> static DEVICE void advance(Shot& shot) {

@@ -5,6 +5,7 @@
 #include "programs/abcb_enhanced.h"
 #include "programs/batch.h"
 #include "programs/bp.h"
+#include "programs/bp_lsd.h"
 #include "programs/bravyi_haah.h"
 #include "programs/diamonds.h"
 #include "programs/distances.h"
@@ -21,6 +22,7 @@
 #define HDRG_PROGRAMS(DECODER, TOOL) \
     DECODER(Mwm, "mwm", AVX2) \
     DECODER(Bp, "bp", AVX2) \
+    DECODER(BpLsd, "bp-lsd", AVX2) \
     DECODER(BravyiHaah, "bravyi-haah", PLAIN) \
     DECODER(Abcb, "abcb", PLAIN) \
     DECODER(AbcbEnhanced, "abcb-enhanced", PLAIN) \

@@ -13,12 +13,14 @@ namespace hdrg {
 struct Traits {
     using State = Progress;
 
-    static constexpr bool kShortcuts = false;  // its default
+    static constexpr bool kShortcuts = false;                     // its default
+    static constexpr bool kOnGraphs = true, kOnMatrices = false;  // the codes that it takes
     static constexpr bool kNeedsLattice = false;
     static constexpr bool kReadsCharges = false;
     static constexpr bool kTuned = false;  // worth compiling for the torus, and in the compact form
     // On the GPU, each dim up to this has its own kernel.
     static constexpr i32 kLargestFixedDim = 0;
+    static constexpr i32 kLeastTeam = 32;  // on the GPU, however small the code is
     // An SM has 65,536 registers, so this leaves each thread 128.
     static constexpr i32 kLargestTeam = 512;
 

@@ -33,6 +33,8 @@ struct Walk : Traits {
     using Arguments = WalkArguments;
     using Scratch = Clusters;
 
+    static constexpr bool kOnMatrices = true;
+
     template <class Shot> static DEVICE void advance(Shot& shot) {
         const Arguments& walk = shot.arguments;
         const i64 width = 2 * walk.capacity + 1;
@@ -83,9 +85,7 @@ struct Walk : Traits {
             if (check != shot.checks) syndrome[check] = sum_mod(syndrome[check], amount, dim);
         };
         const auto apply = [&](i32 fault, i32 value) INLINE {
-            const Ends ends = shot.graph.ends(fault);
-            add(ends.tail, value);
-            add(ends.head, negate_mod(value, dim));
+            for_each_charge(shot.graph, fault, value, dim, add);
             shot.graph.for_each_logical(fault, [&](i32 logical, i32 coefficient) INLINE {
                 values[logical] = sum_mod(values[logical], value * coefficient % dim, dim);
             });

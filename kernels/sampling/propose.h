@@ -58,19 +58,30 @@ DEVICE bool redraw(const Shot& shot, Dice& dice, i32 stride, ErrorList<const i32
 }
 
 // Another fault at one of this one's checks, as likely as the way back. Or else the same fault.
-template <class Shot> DEVICE i32 neighbour_of(const Shot& shot, i32 fault, u64 bits) {
-    const i32 check = end_of(shot.graph, 2 * fault + i32(bits & 1));
+template <class Shot, class Graph>
+DEVICE i32 neighbour_of(const Shot& shot, const Graph& graph, i32 fault, u64 bits) {
+    const i32 check = end_of(graph, 2 * fault + i32(bits & 1));
     if (check == shot.checks) return fault;
     i32 others = 0, chosen = fault;
-    shot.graph.for_each_edge(check, [&](i32, i32 edge) INLINE { others += edge >> 1 != fault; });
+    graph.for_each_edge(check, [&](i32, i32 edge) INLINE { others += edge >> 1 != fault; });
     i32 turn = below(bits, others);
-    shot.graph.for_each_edge(check, [&](i32, i32 edge) INLINE {
+    graph.for_each_edge(check, [&](i32, i32 edge) INLINE {
         if (edge >> 1 != fault && turn-- == 0) chosen = edge >> 1;
     });
     return chosen;
 }
 
-// Each of its digits.
+// A lighter column stays put more often, so that each check is as likely from all its faults.
+template <class Shot>
+DEVICE i32 neighbour_of(const Shot& shot, const Matrix& matrix, i32 fault, u64 bits) {
+    const i32 entry =
+        matrix.column_start(fault) + below_many(mix(bits), i32(shot.job.code.heaviest_column));
+    if (entry >= matrix.column_start(fault + 1)) return fault;
+    const i32 check = matrix.in_column(entry).index, first = matrix.row_start(check);
+    return matrix.in_row(first + below_many(bits, matrix.row_start(check + 1) - first)).index;
+}
+
+// Negates each of a value's two digits.
 DEVICE i32 negated(i32 value, i32 dim) {
     return negate_mod(value % dim, dim) + dim * negate_mod(value / dim, dim);
 }
@@ -83,7 +94,7 @@ DEVICE bool shift(const Shot& shot, Dice& dice, ErrorList<const i32> held, Error
     const i32 i = below(bits.low, held.weight()), from = held.fault(i), before = held.value(i);
     i32 to = from;
     ROLLED for (i32 hop = 1 + below(bits.high, 3); hop > 0; --hop) {
-        to = neighbour_of(shot, to, dice.roll().low);
+        to = neighbour_of(shot, shot.graph, to, dice.roll().low);
     }
     const double* odds = shot.arguments.relative_odds;
     if (unit_interval(more.low) * odds[from] > odds[to]) return false;

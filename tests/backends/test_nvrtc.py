@@ -26,6 +26,7 @@ CHECK = """
 def is_quick(build, target):
     """For a T4, every program in its usual form. For the newest card, mwm."""
     usual = "Torus" if _native.programs[build.program.name]["tuned"] else "Lattice"
+    usual = "Matrix" if build.program.name == "bp-lsd" else usual
     common = build.program.graph == usual and build.compact == (usual == "Torus")
     if target == (13, 75):
         return (common and build.dim in (0, 3)) or build.entry == "Bp_Table_compact_3"

@@ -154,7 +154,8 @@ def test_an_odd_matrix_is_taken_once_it_is_plainly_meant(factor, dim, word, advi
 
 def test_a_transposed_matrix_is_told_so():
     with pytest.raises(ValueError, match="transpose it"):
-        hdrg.Code.from_check_matrix(hdrg.ToricCode(4, 3).check_matrix.T, 3)
+        torus = hdrg.ToricCode(4, 3)
+        hdrg.Code.from_check_matrix(torus.check_matrix.T, 3, logicals=torus.logicals)
 
 
 @pytest.mark.parametrize("in_file", [False, True])

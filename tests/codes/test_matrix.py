@@ -72,10 +72,6 @@ def test_a_hub_with_hundreds_of_anyons_outgrows_the_first_workspace():
 @pytest.mark.parametrize(
     ("matrix", "dim", "message"),
     [
-        ([[1], [1], [1]], 3, "column 0 .* has 3 non-zero entries"),
-        ([[1, 1, 0], [1, 0, 1], [0, 1, 1]], 3, "no rescaling"),
-        ([[1, 1], [1, 2]], 3, "no rescaling"),
-        ([[2], [1]], 4, "2 in row 0, column 0 has no inverse modulo 4"),
         ([[0.5], [1]], 3, "0.5 in row 0"),
         ([[np.nan]], 3, "nan in row 0"),
         ([["a"]], 3, "matrix of integers"),
@@ -83,9 +79,23 @@ def test_a_hub_with_hundreds_of_anyons_outgrows_the_first_workspace():
         ([[1]], None, "Pass dim"),
     ],
 )
-def test_a_matrix_that_is_no_graph_says_why(matrix, dim, message):
+def test_a_matrix_that_is_no_code_says_why(matrix, dim, message):
     with pytest.raises(ValueError, match=message):
         hdrg.Code.from_check_matrix(matrix, dim)
+
+
+@pytest.mark.parametrize(
+    ("matrix", "dim", "reason"),
+    [
+        ([[1], [1], [1]], 3, "column 0 .* has 3 non-zero entries"),
+        ([[1, 1, 0], [1, 0, 1], [0, 1, 1]], 3, "does not conserve charge"),
+        ([[1, 1], [1, 2]], 3, "does not conserve charge"),
+        ([[2], [1]], 4, "2 in row 0, column 0 .* has no inverse modulo 4"),
+    ],
+)
+def test_a_decoder_that_needs_a_graph_says_why_there_is_none(matrix, dim, reason):
+    with pytest.raises(ValueError, match=f"mwm needs a graph, but .*{reason}.*Use bp-lsd"):
+        hdrg.Decoder(hdrg.Code.from_check_matrix(matrix, dim), "mwm", p=0.1)
 
 
 def test_each_closed_part_must_be_neutral():

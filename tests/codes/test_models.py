@@ -160,12 +160,12 @@ def test_our_circuit_has_its_full_distance(dim, L, tmp_path):
     assert surface_code(tmp_path, dim, L, 0.001).distance == L
 
 
-def test_a_colour_code_is_refused_with_its_mechanism_and_a_remedy():
+def test_bp_refuses_a_colour_code_with_its_mechanism_and_a_remedy():
     circuit = stim.Circuit.generated(
         "color_code:memory_xyz", distance=7, rounds=2, before_round_data_depolarization=0.01
     )
-    with pytest.raises(ValueError, match=r"error number \d+ cannot be split.* D\d+ .*Chromobius"):
-        load(circuit.detector_error_model())
+    with pytest.raises(ValueError, match=r"error number \d+ cannot be split.* D\d+ .*Use bp-lsd"):
+        hdrg.Decoder(load(circuit.detector_error_model()), "bp")
 
 
 @pytest.mark.parametrize(
@@ -179,14 +179,14 @@ def test_a_colour_code_is_refused_with_its_mechanism_and_a_remedy():
 def test_a_mechanism_that_is_no_sum_of_edges_is_named(lines, message, tmp_path):
     text = "DIMENSION 3\nDETECTORS 3\nOBSERVABLES 1\n" + "".join(f"ERROR(0.1) {x}\n" for x in lines)
     with pytest.raises(ValueError, match=message):
-        from_text(text, tmp_path)
+        hdrg.Decoder(from_text(text, tmp_path), "bp")
 
 
 def test_at_a_composite_dim_a_multiple_of_an_edge_is_taken_and_any_other_value_is_named():
     doubled = (0.1, [{0: 2, 1: 2}])
     assert load(plain_model(4, 2, 0, [doubled, (0.1, [{0: 1, 1: 3}])])).check_matrix.shape == (2, 1)
     with pytest.raises(ValueError, match=r"mechanism 0 .* no inverse modulo 4"):
-        load(plain_model(4, 2, 0, [doubled]))
+        hdrg.Decoder(load(plain_model(4, 2, 0, [doubled])), "bp")
 
 
 def test_a_code_pickles_as_its_packed_model_and_keeps_its_shots(tmp_path):

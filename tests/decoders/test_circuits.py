@@ -228,7 +228,7 @@ def test_bp_is_level_with_correlated_pymatching_at_distance_9():
         (lambda c: hdrg.Decoder(c, p=0.02), "p 0.02 does not apply.*carries its own noise"),
         (lambda c: hdrg.Decoder(c, p_measure=0.01), "p_measure 0.01 does not apply"),
         (lambda c: hdrg.Decoder(c, model="depolarizing"), "model depolarizing does not apply"),
-        (lambda c: hdrg.Decoder(c, "diamonds"), "cannot weigh.*Use mwm, bp or mwpm"),
+        (lambda c: hdrg.Decoder(c, "diamonds"), "cannot weigh.*Use mwm, bp, bp-lsd or mwpm"),
         (lambda c: hdrg.sample(c, 1000), "shots=1000"),
         (lambda c: hdrg.sample(c, shots=1, p_erase=0.1), "p_erase 0.1 does not apply"),
         (lambda c: hdrg.StreamDecoder(c), "has all the rounds of its circuit"),
@@ -270,7 +270,7 @@ def many_observables():
 def test_sinter_gets_the_decoders_own_predictions(model):
     detectors = model.compile_sampler(seed=1).sample(200)[0]
     decoders = hdrg.sinter_decoders("bp:ensemble=2")
-    assert list(decoders) == ["hdrg-mwm", "hdrg-bp", "hdrg-bp:ensemble=2"]
+    assert list(decoders) == ["hdrg-mwm", "hdrg-bp", "hdrg-bp-lsd", "hdrg-bp:ensemble=2"]
     for name in decoders:
         found = sinter.predict_observables(
             dem=model, dets=detectors, decoder=name, custom_decoders=decoders

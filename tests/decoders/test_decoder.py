@@ -205,7 +205,7 @@ def test_an_impossible_syndrome_is_refused(syndromes, message):
         ("bp:spikes=32", {}, "only above 16. Leave that option out"),
         ("mwpm", {}, "dim 2 alone"),
         ("mwm", {"p": None}, "needs the error rate"),
-        ("abcb", {"p": np.full(32, 0.1)}, "probability for each fault.*use mwm or bp"),
+        ("abcb", {"p": np.full(32, 0.1)}, "probability for each fault.*use mwm, bp or bp-lsd"),
         ("mwm", {"backend": "gpu"}, "unknown backend 'gpu'"),
     ],
 )

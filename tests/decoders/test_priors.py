@@ -186,7 +186,7 @@ def test_bad_rates_for_each_fault_are_refused(options, message):
 
 
 def test_a_decoder_that_cannot_weigh_says_which_can():
-    with pytest.raises(ValueError, match=r"abcb cannot use erasures.*use mwm, bp or mwpm"):
+    with pytest.raises(ValueError, match=r"abcb cannot use erasures.*use mwm, bp, bp-lsd or mwpm"):
         hdrg.Decoder(TORUS, "abcb").decode_batch(ZEROS, erased=np.zeros((5, 32), bool))
     with pytest.raises(ValueError, match=r"cannot use erasures.*under phi-lambda"):
         hdrg.Decoder(hdrg.ToricCode(4, 6), p=0.1, model="phi-lambda").decode(

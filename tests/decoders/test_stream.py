@@ -126,5 +126,5 @@ def test_a_stream_refuses_bad_priors_and_loses_nothing():
     assert stream.finish().shape == (2, 1, 18)
     with pytest.raises(ValueError, match="Give p_measure too"):
         hdrg.StreamDecoder(code, p=np.full(18, 0.1))
-    with pytest.raises(ValueError, match="use mwm or bp"):
+    with pytest.raises(ValueError, match="use mwm, bp or bp-lsd"):
         hdrg.StreamDecoder(code, "abcb").push(quiet[0], erased=p[0] < 0)

@@ -76,7 +76,7 @@ def test_one_row_of_priors_serves_all_shots(cli):
         ("--priors s.npy", "s.npy has shape (6, 9), but the code needs (shots, 18)"),
         ("--priors cut.gz", "cut.gz is truncated or damaged"),
         ("--p 0.1 --erased p.npy", "p.npy, shot 0 has 0.154 at fault 0 of its erasure mask"),
-        ("--p 0.1 --erased none.npy --decoder abcb", "use mwm or bp"),
+        ("--p 0.1 --erased none.npy --decoder abcb", "use mwm, bp or bp-lsd"),
         ("--p 0 --erased none.npy", "s.npy, shot 0 has a charge at check"),
         ("--priors p.npy --out p.npy", "p.npy is an input too"),
         ("--priors - --in -", "standard input can be only one"),

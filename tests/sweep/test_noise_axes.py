@@ -189,12 +189,20 @@ def test_bad_rates_are_refused(rates, message):
     ("call", "settings", "message"),
     [
         (hdrg.run, {"p_erase": 1.2}, "p_erase 1.2 is not a probability"),
-        (hdrg.run, {"p_erase": 0.1, "decoder": "abcb"}, "cannot use erasures.*use mwm or bp"),
+        (
+            hdrg.run,
+            {"p_erase": 0.1, "decoder": "abcb"},
+            "cannot use erasures.*use mwm, bp or bp-lsd",
+        ),
         (hdrg.run, {"p_erase": 0.1, "model": "phi-lambda", "dim": 6}, "phi-lambda has no erasure"),
         (hdrg.run, {"p_erase": 0.1, "distance_matrices": 1}, "Leave out distance_matrices"),
         (hdrg.run, {"rates": "r.csv"}, "rates belong to the codes of check_matrix"),
         (hdrg.run, {"code": with_rates(), "p": 0.07}, "0.0666667 times the code's largest rate"),
-        (hdrg.run, {"code": with_rates(), "decoder": "diamonds"}, "code's rates.*use mwm or bp"),
+        (
+            hdrg.run,
+            {"code": with_rates(), "decoder": "diamonds"},
+            "code's rates.*use mwm, bp or bp-lsd",
+        ),
         (
             hdrg.find_threshold,
             {"kind": "subgraph", "p_erase": 0.1, "precision": 0.1},

@@ -145,7 +145,7 @@ def _odds(p: Any, dim: int) -> Any:
     return p / (dim - 1) / np.maximum(1 - p, 1e-300)
 
 
-def _check_ensemble(name: str, value: Any) -> int:
+def check_ensemble(name: str, value: Any) -> int:
     return whole_number(name, as_number(value, int), 1, _MOST_RUNS)
 
 
@@ -175,7 +175,7 @@ BP = DecoderKind(
     name="bp",
     revision=4,
     options={
-        "ensemble": Option(1, _check_ensemble),
+        "ensemble": Option(1, check_ensemble),
         "plaquettes": Option(False, switch),
         "spikes": Option(_USUAL_SPIKES, _check_spikes),
     },

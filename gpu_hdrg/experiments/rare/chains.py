@@ -29,12 +29,12 @@ class Walk:
         # By fault: the logarithm of its odds over the likeliest's, in the noise itself.
         self.log_relative_odds = np.log(np.where(self._possible, p / (1 - p) / self.own_odds, 1))
         self.has_unequal_rates = noise.has_unequal_rates(code)
-        self.span = max(code.graph.distance_bound() or 0, 2)  # a failure hangs on fewer errors
+        self.span = max(code.view.distance_bound() or 0, 2)  # a failure hangs on fewer errors
         sampling = noise.sampling_fields(code, seed)
         self.key: int = sampling["key"] ^ 1  # apart from the point's direct shots
         stride = min(self.span + self.span // 2, MAX_FAULTS)  # half of all redraws spare those
         fields = {"key": self.key, "phi_lambda": sampling["phi_lambda"], "stride": stride}
-        self.kernel = Kernel(engine.device, "walk", code.graph, fields)
+        self.kernel = Kernel(engine.device, "walk", code.view, fields)
 
     def beta(self, odds: float) -> float:
         """Returns the inverse temperature: 1 for the noise itself, 0 where faults are uniform."""

@@ -12,12 +12,13 @@ from gpu_hdrg.problem.dem.mechanisms import Mechanisms, Place, modulo
 from gpu_hdrg.problem.dem.splitting import Splitter, Vector
 from gpu_hdrg.problem.graph import Floats, Integers, Sparse
 from gpu_hdrg.problem.orientation import inverses, scales_along
+from gpu_hdrg.problem.problem import NoGraph
 
 _MOST_NAMED_TARGETS = 12  # in an error message
 
 
 class Edges(NamedTuple):
-    """The faults of a model's graph."""
+    """The faults of a model: the edges of its graph, or else its mechanisms."""
 
     vectors: Sparse  # edges × targets
     flows: Sparse  # lines × edges: a line is exactly that sum of them
@@ -37,7 +38,7 @@ def edges_of(model: Mechanisms, lines: Lines, place: Place) -> Edges:
         for line, vector in zip(others.tolist(), as_tuples(lines.vectors[others]), strict=True):
             found = splitter.split(vector)
             if found is None and held[line]:
-                raise ValueError(refusal(model, place(first_owner(lines, line)), vector))
+                raise NoGraph(why_no_split(model, place(first_owner(lines, line)), vector))
             terms += [(line, *term) for term in found or ()]
     own = np.column_stack([edges, np.arange(len(edges)), np.ones(len(edges), np.int64)])
     split = np.array(terms, np.int64).reshape(-1, 3)
@@ -120,8 +121,8 @@ def first_owner(lines: Lines, line: int) -> int:
     return int(lines.held[:, [line]].nonzero()[0].min())
 
 
-def refusal(model: Mechanisms, place: str, vector: Vector) -> str:
-    """Returns the error message for a line that cannot be split into edges."""
+def why_no_split(model: Mechanisms, place: str, vector: Vector) -> str:
+    """Returns the reason why a line cannot be split into edges."""
     names = []
     for target, value in vector[:_MOST_NAMED_TARGETS]:
         name = f"D{target}" if target < model.detectors else f"L{target - model.detectors}"
@@ -131,22 +132,9 @@ def refusal(model: Mechanisms, place: str, vector: Vector) -> str:
     text = " ".join(names)
     tripped = sum(target < model.detectors for target, _ in vector)
     if tripped > 2:
-        cause = (
-            f"trips {tripped} detectors, and is no sum of the model's faults that trip one or two"
-        )
-        remedy = (
-            "A colour code or a general LDPC code needs another decoder, such as Chromobius or "
-            "BP-OSD. For a surface code, "
-            + (
-                "let each detector compare one type of check with its last outcome."
-                if model.uniform
-                else "make the model with decompose_errors=True, so that it suggests the edges."
-            )
-        )
+        cause = f"trips {tripped} detectors, and is no sum of faults that trip one or two"
     elif any(math.gcd(value, model.dim) > 1 for _, value in vector[:tripped]):
         cause = f"has a value with no inverse modulo {model.dim}, and is no multiple of an edge"
-        remedy = "Use a prime dimension, or gates whose powers have inverses."
     else:
         cause = f"does not conserve charge modulo {model.dim}, however the detectors are rescaled"
-        remedy = "Check the signs in the detectors' expressions, and the dimension."
-    return f"{place} cannot be split into edges: {text} {cause}. {remedy}"
+    return f"{place} cannot be split into edges: {text} {cause}"

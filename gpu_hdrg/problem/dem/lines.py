@@ -30,7 +30,7 @@ def lines_of(model: Mechanisms) -> Lines:
     owners = model.owners()
     parts = np.flatnonzero(np.diff(model.parts.indptr) > 0)
     parts = parts[np.argsort(model.chances[owners[parts]] == 0, kind="stable")]
-    vectors, line_of_part = distinct_rows(_normalised(model.parts[parts], model.dim))
+    vectors, line_of_part = distinct_rows(normalised(model.parts[parts], model.dim))
     possible = model.chances[owners[parts]] > 0
     shape = (len(model.chances), vectors.shape[0])
     held = ones_at(owners[parts][possible], line_of_part[possible], shape).sign()
@@ -78,7 +78,7 @@ def _diagonals(vectors: Sparse, held: Sparse, model: Mechanisms) -> tuple[Intege
     short = np.flatnonzero(
         (detector_counts(sums, model.detectors) <= 2) & (np.diff(sums.indptr) > 0)
     )
-    return pairs[meet[short]], _normalised(sums[short], model.dim)
+    return pairs[meet[short]], normalised(sums[short], model.dim)
 
 
 def _times(rows: Sparse, factors: Integers) -> Sparse:
@@ -86,7 +86,7 @@ def _times(rows: Sparse, factors: Integers) -> Sparse:
     return scipy.sparse.csr_array((data, rows.indices, rows.indptr), rows.shape)
 
 
-def _normalised(rows: Sparse, dim: int) -> Sparse:
+def normalised(rows: Sparse, dim: int) -> Sparse:
     """Returns the rows, each scaled to begin with 1 if its first entry has an inverse."""
     return modulo(_times(rows, np.maximum(inverses(rows.data[rows.indptr[:-1]], dim), 1)), dim)
 

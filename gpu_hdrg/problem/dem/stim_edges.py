@@ -9,11 +9,12 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
-from gpu_hdrg.problem.dem.edges import Edges, as_tuples, first_owner, in_order, refusal
+from gpu_hdrg.problem.dem.edges import Edges, as_tuples, first_owner, in_order, why_no_split
 from gpu_hdrg.problem.dem.lines import Lines, detector_counts, distinct_rows, ones_at
 from gpu_hdrg.problem.dem.mechanisms import Mechanisms, Place, modulo
 from gpu_hdrg.problem.dem.splitting import Splitter, Vector
 from gpu_hdrg.problem.graph import Floats, Integers, Sparse, starts_of
+from gpu_hdrg.problem.problem import NoGraph
 
 Flags = NDArray[np.bool_]
 
@@ -41,7 +42,7 @@ def lines_and_edges(model: Mechanisms, place: Place) -> tuple[Lines, Edges]:
             own = left[counts[left] == count]
             for line, vector in zip(own.tolist(), as_tuples(lines.vectors[own]), strict=True):
                 if (found := search.split(line, vector)) is None:
-                    raise ValueError(refusal(model, place(first_owner(lines, line)), vector))
+                    raise NoGraph(why_no_split(model, place(first_owner(lines, line)), vector))
                 searched += [(line, edge) for edge in found]
         vectors = search.vectors()
     whole = np.column_stack([edges, np.arange(len(edges))])

@@ -1,0 +1,170 @@
+// The arguments of bp-lsd, its faults' weights, and the region of the code that a shot is decoded
+// on. That is the whole code, or with few anyons just the checks beside them.
+#pragma once
+#include "codes/matrix.h"
+#include "sampling/priors.h"
+
+namespace hdrg {
+
+struct LsdArguments {
+    i64 ensemble;
+    i64 tries_nearby;        // whether a shot with few anyons is first decoded beside them alone
+    i64 correctable_faults;  // under half the distance, as far as that is known
+    i64 weights_vary;        // from shot to shot
+    const double* priors;    // by fault
+    i64 entries;             // of the check matrix
+    // Checks of one colour share no fault. The schedule lists the checks, colour by colour.
+    i64 colours;
+    const i32* colour_start;       // by colour: its first place in the schedule
+    const i32* schedule;           // by place: its check
+    const i32* place_in_schedule;  // by check
+    const u64* class_words;        // by fault: its entries in the logicals, as packed digits
+    // For a model that has a graph. The faults here are then its whole mechanisms, and a correction
+    // is written as the edges that they split into.
+    OPTIONAL i64 model_edges;
+    NEEDED_WITH(model_edges) const i32* split_start;  // by fault
+    NEEDED_WITH(model_edges) const i32* split_rows;   // (edge, multiple)
+    PriorSpec by_shot;
+    OPTIONAL BY_SHOT CHARGES i32* corrections;
+};
+
+// A fault's weight is minus the logarithm of the odds of each non-zero value, in these units.
+constexpr i32 kWeightUnit = 1024;
+constexpr i32 kImpossible = kNever;  // the weight of a fault whose prior is 0
+
+struct Region {
+    Array<i32> weights;              // by fault
+    Array<i32> region_checks;        // in the order of the schedule
+    Array<i32> region_colour_start;  // by colour: its first place in that list
+    Buffer<i32> region_faults;       // those that can happen, and have all their checks in it
+    Array<u8> in_region;             // by fault
+    Array<Word> nearby;              // one bit for each place in the schedule
+
+    template <class Take> DEVICE void declare(Take& take, const Sizes& sizes) {
+        take(weights, sizes.faults);
+        take(region_checks, sizes.checks);
+        take(region_colour_start, sizes.checks + 1);
+        take(region_faults, sizes.faults);
+        take(in_region, sizes.faults, kClean);
+        take(nearby, sizes.checks / kWordBits + 1, kClean);
+    }
+};
+
+struct RegionProgress : Progress {
+    i32 check_count, fault_count;  // of the region
+    Flag is_whole;
+};
+
+DEVICE i32 weight_of_prior(double p, i32 dim) {
+    constexpr double kLeastOdds = 1e-15, kMostOdds = 1e6;
+    const double odds = p / (dim - 1) / greater(1 - p, 1e-300);
+    return i32(-kWeightUnit * logarithm(lesser(greater(odds, kLeastOdds), kMostOdds)));
+}
+
+template <class Shot> STEP void weigh_faults(const Shot& shot) {
+    with_priors(shot, shot.arguments.priors, [&](const auto* priors) INLINE {
+        team::each(i32(shot.job.code.faults), [&](i32 fault) INLINE {
+            shot.space.weights[fault] =
+                is_zero(priors[fault]) ? kImpossible : weight_of_prior(priors[fault], shot.dim);
+        });
+    });
+}
+
+template <class Shot> DEVICE i32 count_anyons(const Shot& shot) {
+    i32 count = 0;
+    team::each(shot.checks / kWordBits + 1,
+               [&](i32 word) INLINE { count += count_ones(shot.space.charged[word]); });
+    return team::total(count);
+}
+
+template <class Shot> STEP void take_whole_code(Shot& shot) {
+    const Region& space = shot.space;
+    const LsdArguments& arguments = shot.arguments;
+    team::each(shot.checks, [&](i32 i) INLINE { space.region_checks[i] = arguments.schedule[i]; });
+    team::each(i32(arguments.colours) + 1, [&](i32 colour) INLINE {
+        space.region_colour_start[colour] = arguments.colour_start[colour];
+    });
+    Pile<i32> faults(space.region_faults);
+    team::each(i32(shot.job.code.faults), [&](i32 fault) INLINE {
+        space.in_region[fault] = u8(space.weights[fault] != kImpossible);
+        faults.push_if(space.weights[fault] != kImpossible, fault);
+    });
+    shot.check_count = shot.checks;
+    shot.fault_count = shot.size(faults);
+    shot.is_whole = true;
+}
+
+// Lists the checks that have an anyon, or share a fault with one, and marks them as `nearby`.
+template <class Shot> DEVICE void list_nearby_checks(Shot& shot) {
+    const auto& space = shot.space;
+    const LsdArguments& arguments = shot.arguments;
+    const i32 words = shot.checks / kWordBits + 1;
+    const auto mark = [&](i32 check, i32 /*entry*/) INLINE {
+        const i32 place = arguments.place_in_schedule[check];
+        atomic::mark(space.nearby[place / kWordBits], bit_of(place));
+    };
+    team::each(words, [&](i32 word) INLINE {
+        for (Word bits = space.charged[word]; bits != 0; bits &= bits - 1) {
+            const i32 anyon = kWordBits * word + lowest_bit(bits);
+            mark(anyon, 0);
+            shot.graph.for_each_fault(
+                anyon, [&](i32 fault, i32) INLINE { shot.graph.for_each_check(fault, mark); });
+        }
+    });
+    shot.check_count = team::scan(
+        words, [&](i32 word) INLINE { return count_ones(space.nearby[word]); },
+        [&](i32 word, i32 next) INLINE {
+            for (Word bits = space.nearby[word]; bits != 0; bits &= bits - 1) {
+                const i32 place = kWordBits * word + lowest_bit(bits);
+                space.region_checks[next++] = arguments.schedule[place];
+            }
+        });
+    team::each(i32(arguments.colours) + 1, [&](i32 colour) INLINE {
+        i32 low = 0, high = shot.check_count;
+        while (low < high) {
+            const i32 middle = (low + high) / 2;
+            const i32 place = arguments.place_in_schedule[space.region_checks[middle]];
+            if (place < arguments.colour_start[colour]) {
+                low = middle + 1;
+            } else {
+                high = middle;
+            }
+        }
+        space.region_colour_start[colour] = low;
+    });
+}
+
+template <class Shot> STEP void take_nearby(Shot& shot) {
+    const Region& space = shot.space;
+    const Matrix& matrix = shot.graph;
+    list_nearby_checks(shot);
+    Pile<i32> faults(space.region_faults);
+    team::each(shot.check_count, [&](i32 i) INLINE {
+        const i32 check = space.region_checks[i];
+        matrix.for_each_fault(check, [&](i32 fault, i32) INLINE {
+            // Each fault is listed by its first check alone.
+            if (matrix.in_column(matrix.column_start(fault)).index != check) return;
+            bool is_inside = space.weights[fault] != kImpossible;
+            matrix.for_each_check(fault, [&](i32 other, i32) INLINE {
+                const i32 place = shot.arguments.place_in_schedule[other];
+                is_inside &= (space.nearby[place / kWordBits] & bit_of(place)) != 0;
+            });
+            if (!is_inside) return;
+            space.in_region[fault] = 1;
+            faults.push(fault);
+        });
+    });
+    shot.fault_count = shot.size(faults);
+    shot.is_whole = false;
+    team::each(shot.checks / kWordBits + 1, [&](i32 word) INLINE { space.nearby[word] = 0; });
+}
+
+template <class Shot, class Body> DEVICE void each_region_fault(const Shot& shot, Body body) {
+    team::each(shot.fault_count, [&](i32 i) INLINE { body(shot.space.region_faults[i]); });
+}
+
+template <class Shot> DEVICE void leave_region(const Shot& shot) {
+    each_region_fault(shot, [&](i32 fault) INLINE { shot.space.in_region[fault] = 0; });
+}
+
+}  // namespace hdrg

@@ -1,0 +1,144 @@
+// Beyond the paper: bp-lsd, for any check matrix. Belief propagation steers clusters, which grow
+// until each is neutral. An ensemble of such runs gives the answer.
+#pragma once
+#include "hdrg/correct.h"
+#include "lsd/choice.h"
+#include "programs/traits.h"
+
+namespace hdrg {
+
+struct BpLsd : Traits {
+    using Arguments = LsdArguments;
+    using Scratch = Together<Clusters, Region, Runs, RunResults, ClusterGrowth>;
+
+    struct State : RegionProgress {
+        i32 runs, iterations;  // those that are done
+    };
+
+    static constexpr bool kReadsCharges = true, kOnGraphs = false, kOnMatrices = true;
+    static constexpr i32 kLargestFixedDim = 3;
+    static constexpr i32 kLeastTeam = kLanes * 32;  // a warp for each run
+    static constexpr i32 kLargestTeam = kFixedDim == 0 ? 256 : 512;
+
+    static DEVICE void choose_sizes(Sizes& sizes, const Arguments& arguments) {
+        sizes.anyons = 1;
+        sizes.entries = arguments.entries;
+        sizes.runs = arguments.ensemble;
+    }
+
+    template <class Shot> static DEVICE void prepare(const Shot& shot) {
+        if (shot.arguments.weights_vary == 0) weigh_faults(shot);
+    }
+
+    template <class Shot> static DEVICE void advance(Shot& shot) {
+        if (!shot.paused) choose_region(shot);
+        shot.paused = false;
+        Completion outcome = kCompleted;
+        while (shot.check_count > 0) {
+            outcome = run_ensemble(shot);
+            shot.overflow = outcome == kClusterTooLarge;
+            if (shot.paused || shot.overflow) return;
+            if (shot.is_whole) break;
+            if (outcome == kCompleted && nearby_checks_will_do(shot)) break;
+            take_whole_code(shot);
+            shot.runs = 0;
+        }
+        // Without an explanation the charges stay, and `conclude` reports the shot.
+        if (outcome == kCompleted && shot.runs > 0) apply(shot, winning_run(shot, shot.runs));
+        leave_region(shot);
+        conclude(shot, 0, false);
+    }
+
+  private:
+    // With more than one anyon in so many checks, the nearby checks would seldom do.
+    static constexpr i32 kChecksPerNearbyAnyon = 24;
+
+    // Whether to trust a correction that was found beside the anyons alone. Any error needs a fault
+    // in each part of that region, and three to leave a part and come back. Several parts can share
+    // those, so with more than one in a part, the whole must also be under half the distance.
+    template <class Shot> static DEVICE bool nearby_checks_will_do(const Shot& shot) {
+        const FaultCounts counts = count_faults_by_part(shot);
+        if (counts.most_in_a_part <= 1) return true;
+        return counts.most_in_a_part <= 3 && counts.total <= shot.arguments.correctable_faults;
+    }
+
+    template <class Shot> static DEVICE void choose_region(Shot& shot) {
+        if (shot.arguments.weights_vary != 0) {
+            weigh_faults(shot);
+            take_erasures(shot, [&](i32 fault) INLINE { shot.space.weights[fault] = 0; });
+        }
+        const bool is_sparse = count_anyons(shot) * kChecksPerNearbyAnyon <= shot.checks;
+        if (shot.arguments.tries_nearby != 0 && is_sparse) return take_nearby(shot);
+        take_whole_code(shot);
+    }
+
+    // Adds kLanes runs at a time, until they agree or the ensemble is full. It may pause.
+    template <class Shot> static DEVICE Completion run_ensemble(Shot& shot) {
+        for (;;) {
+            const i32 first = shot.runs, end = lesser(first + kLanes, i32(shot.arguments.ensemble));
+            const Propagated propagated = propagate_runs(shot, first / kLanes);
+            shot.iterations += propagated.iterations;
+            shot.spend(4 * propagated.iterations * shot.dim);
+            i32 worst = kCompleted;
+            team::each_by_squad(
+                end - first, team::kWarp, [&](const team::Squad& squad, i32 lane) INLINE {
+                    if (worst != kCompleted) return;
+                    const bool has_converged = (propagated.converged >> lane & 1) != 0;
+                    worst = complete_run(shot, squad, first + lane, has_converged);
+                    summarise(shot, squad, first + lane);
+                });
+            worst = -team::least(-worst);
+            if (worst != kCompleted) return Completion(worst);
+            find_repeats(shot, first, end);
+            ROLLED for (i32 run = first; run < end; ++run) {
+                if (shot.space.summaries[run].is_repeat == 0) take_lighter_parts(shot, run);
+            }
+            shot.runs = end;
+            if (end == shot.arguments.ensemble || runs_agree(shot, end)) return kCompleted;
+            shot.paused = shot.exhausted();
+            if (shot.paused) return kCompleted;
+        }
+    }
+
+    template <class Shot>
+    static DEVICE Completion complete_run(const Shot& shot, const team::Squad& squad, i32 run,
+                                          bool has_converged) {
+        if constexpr (team::kSolo) {
+            if (shot.dim == 2) return complete_run_at<2>(shot, squad, run, has_converged);
+            if (shot.dim == 3) return complete_run_at<3>(shot, squad, run, has_converged);
+        }
+        return complete_run_at<kFixedDim>(shot, squad, run, has_converged);
+    }
+
+    template <i32 kDim, class Shot>
+    static STEP Completion complete_run_at(const Shot& shot, const team::Squad& squad, i32 run,
+                                           bool has_converged) {
+        LocalStatistics<kDim, Shot> statistics(shot, squad, run % kLanes, values_of_run(shot, run));
+        return statistics.complete(has_converged);
+    }
+
+    template <class Shot> static STEP void apply(const Shot& shot, i32 run) {
+        const u8* values = values_of_run(shot, run);
+        each_region_fault(shot, [&](i32 fault) INLINE {
+            if (values[fault] == 0) return;
+            carry(shot, fault, values[fault], logical_values_of(shot));
+            if (shot.arguments.corrections != nullptr) write(shot, fault, values[fault]);
+        });
+    }
+
+    template <class Shot> static DEVICE void write(const Shot& shot, i32 fault, i32 value) {
+        const Arguments& arguments = shot.arguments;
+        if (arguments.model_edges == 0) {
+            shot.row(arguments.corrections, shot.job.code.faults)[fault] = value;
+            return;
+        }
+        i32* correction = shot.row(arguments.corrections, arguments.model_edges);
+        ROLLED for (i32 i = arguments.split_start[fault]; i < arguments.split_start[fault + 1];
+                    ++i) {
+            const i32* part = arguments.split_rows + 2 * i64(i);
+            atomic::add_mod(correction[part[0]], part[1] * value % shot.dim, shot.dim);
+        }
+    }
+};
+
+}  // namespace hdrg
