@@ -37,14 +37,15 @@ def any_matrix() -> Iterator[Ratio]:
         for code, shots in ((large, 40), (small, 360))
     ]
     times = race(*loads, laps=3)
-    ours, peer = times[0] / large.num_faults, times[1] / small.num_faults
-    yield Ratio("bp-lsd, colour code of L = 45 : 15, p = 0.07", ours, peer, "µs/qudit", 1.5)
+    on_large, on_small = times[0] / large.num_faults, times[1] / small.num_faults
+    what = "bp-lsd, colour code of L = 45 : 15, p = 0.07"
+    yield Ratio(what, on_large, on_small, "µs/qudit", at_most=1.5)
     dense, sparse = race(
         sweeping(large, 0.01, 100, "bp-lsd"), sweeping(large, 0.001, 2000, "bp-lsd"), laps=3
     )
     yield Ratio("bp-lsd, that code at p = 0.01 : 0.001", dense, sparse, "µs/shot", at_least=10)
     if find_spec("qldpc") is None:  # which brings ldpc
-        logging.getLogger("gpu_hdrg").warning("two rows are left out, as qLDPC is not installed")
+        logging.getLogger("gpu_hdrg").warning("qLDPC is not installed, so its rows are left out")
         return
     yield from _against_bp_osd()
     yield _against_qldpc()
@@ -72,12 +73,12 @@ def _against_bp_osd() -> Iterator[Ratio]:
 
     what = "bp-lsd : ldpc's BP-OSD of order 10, gross code, p = 0.05"
     times = race(Load(by_us, len(errors)), Load(by_peer, len(errors)), laps=3)
-    yield Ratio(what, times[0], times[1], "µs/shot", 0.5)
+    yield Ratio(what, times[0], times[1], "µs/shot", at_most=0.5)
     failures = [
         int(((errors - decode()) @ code.logicals.T % 2).any(axis=1).sum())
         for decode in (by_us, by_peer)
     ]
-    yield Ratio("the same, in 10,000 shots", failures[0], failures[1], "failures", 1)
+    yield Ratio("the same, in 10,000 shots", failures[0], failures[1], "failures", at_most=1)
 
 
 def _against_qldpc() -> Ratio:
@@ -91,4 +92,6 @@ def _against_qldpc() -> Ratio:
         Load(lambda: [peer.decode(row) for row in few], len(few)),
         laps=2,
     )
-    return Ratio("bp-lsd : qLDPC's own, gross code at dim 3", ours, theirs, "µs/shot", 1 / 20)
+    return Ratio(
+        "bp-lsd : qLDPC's own, gross code at dim 3", ours, theirs, "µs/shot", at_most=1 / 20
+    )

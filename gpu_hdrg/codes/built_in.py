@@ -40,13 +40,13 @@ class _BuiltInMatrixCode(MatrixCode):
 
     @property
     def digest(self) -> str:
-        return ""
+        return ""  # its family, L and dim identify it
 
     def stored_form(self) -> None:
         return None
 
     def with_rounds(self, rounds: int, open_end: bool = False) -> Code:
-        other = copy.copy(self)  # which drops what it has cached
+        other = copy.copy(self)  # `Code.__getstate__` leaves the caches out
         matrices = self.layer_matrix, self.layer_logicals
         MatrixCode.__init__(other, *matrices, self.dim, rounds, self.L, self.family, open_end)
         return other
@@ -91,9 +91,9 @@ class ColorCode(_BuiltInMatrixCode):
 class CubicCode(_BuiltInMatrixCode):
     """Haah's cubic code on an L × L × L torus, under X errors.
 
-    Check (x*L + y)*L + z is at a site, and so is that qudit in each of two blocks. The X checks
-    are [f, g] and the Z checks [gᵀ, -fᵀ], with f = 1 - x + y - z and g = 1 - xy + yz - xz. The
-    number of logicals depends on L and dim.
+    Site (i, j, k) has the number n = (i*L + j)*L + k. It holds check n, and qudits n and L³ + n.
+    With x, y and z the shifts by one site, f = 1 - x + y - z and g = 1 - xy + yz - xz. The X checks
+    are [f, g], and the Z checks [gᵀ, -fᵀ]. The number of logicals depends on L and dim.
 
     Example:
         >>> code = hdrg.CubicCode(L=3, dim=2)

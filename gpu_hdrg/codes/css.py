@@ -45,7 +45,7 @@ def css_code(x_checks: Any, z_checks: Any, dim: Any, L: Any, name: Any, rounds: 
 
 
 def z_logicals(x_checks: Sparse, z_checks: Sparse, dim: int) -> Sparse:
-    """Returns Z operators that commute with the X checks, and with the Z checks span all such.
+    """Returns generators of the Z operators that commute with the X checks, modulo the Z checks.
 
     None is in the span of the Z checks and of those before it.
     """

@@ -47,7 +47,7 @@ class LsdEngine(KernelEngine):
         tries_nearby = not noise.varies and _weigh_alike(priors, code.dim)
         own_fields = {
             "tries_nearby": int(tries_nearby),
-            "correctable_faults": _correctable_faults(code) if tries_nearby else 0,
+            "correctable_faults": _correctable_faults(code, view) if tries_nearby else 0,
             "weights_vary": int(noise.varies),
             "priors": np.ascontiguousarray(with_duplicates_merged(code, priors[None])[0]),
             "entries": matrix.nnz,
@@ -64,13 +64,18 @@ class LsdEngine(KernelEngine):
 
 
 class _WholeMechanisms(LsdEngine):
-    """For a model that has a graph. It decodes whole lines, as edges hide their correlations."""
+    """Decodes a model's mechanisms as columns, and writes each correction as the model's edges.
+
+    To split them into edges first would lose their correlations.
+    """
 
     def __init__(
         self, code: ModelCode, noise: Noise, device: Device, fields: dict[str, Any]
     ) -> None:
         splits = code.lines_as_faults()
         matrix, logicals = (modulo(rows @ splits.T, code.dim) for rows in code.view.matrices())
+        if limit := matrix_limit(code.dim, matrix.shape[0], matrix.nnz):
+            raise ValueError(f"bp-lsd {limit} for its mechanisms. Use bp, or a smaller model.")
         view = MatrixView(matrix, logicals, code.dim, single_round(matrix))
         self._lines = splits.shape[0]
         tables = {
@@ -91,8 +96,8 @@ class _WholeMechanisms(LsdEngine):
 def _engine(code: Code, options: Options, noise: Noise, device: Device) -> LsdEngine:
     fields, view, priors = {"ensemble": options["ensemble"]}, code.view, noise.priors(code)
     # A shot's own priors are by edge, and say nothing of mechanisms.
-    has_split_lines = isinstance(view, GraphView) and priors.any() and not noise.varies
-    if isinstance(code, ModelCode) and has_split_lines:
+    can_decode_mechanisms = isinstance(view, GraphView) and priors.any() and not noise.varies
+    if isinstance(code, ModelCode) and can_decode_mechanisms:
         return _WholeMechanisms(code, noise, device, fields)
     if not zero_priors_forbid(code, noise):
         priors = np.maximum(priors, LEAST_P)
@@ -109,9 +114,12 @@ def _weigh_alike(priors: Floats, dim: int) -> bool:
     return bool(odds.min() > odds.max() ** 2)
 
 
-def _correctable_faults(code: Code) -> int:
-    """Returns the most faults that are under half the distance, or 0 if nothing is known of it."""
-    distance = min(filter(None, [code.given_L, code.view.distance_bound()]), default=1)
+def _correctable_faults(code: Code, view: MatrixView) -> int:
+    """Returns the most faults under half of L, and of the shortest logical error that is found.
+
+    The true distance may be less, so this only steers a shortcut. It is 0 if neither is known.
+    """
+    distance = min(filter(None, [code.given_L, view.distance_bound()]), default=1)
     return (distance - 1) // 2
 
 

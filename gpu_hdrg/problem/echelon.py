@@ -12,8 +12,9 @@ Rows = NDArray[Any]
 class Echelon(NamedTuple):
     """Rows in Howell form, which is an echelon form with one more property.
 
-    Whatever a matrix's rows span that is zero before some column, these rows from there on span.
-    So one pass tells whether a vector is in the span. For a prime dim, any echelon form has that.
+    If a vector in their span is zero before some column, it is a combination of the rows that begin
+    there or later. So one pass tells whether a vector is in the span. For a prime dim, any echelon
+    form has that property.
     """
 
     rows: Rows

@@ -120,9 +120,12 @@ class GraphAsMatrix(MatrixView):
     """A graph's own matrices, so that a kernel on matrices draws the same shots as one on it."""
 
     def __init__(self, graph: KernelView) -> None:
-        self._graph_fields = graph.kernel_fields()
+        self._graph, self._graph_fields = graph, graph.kernel_fields()
         matrix, logicals = graph.matrices()
         super().__init__(matrix, logicals, self._graph_fields["dim"], single_round(matrix))
+
+    def distance_bound(self) -> int | None:
+        return self._graph.distance_bound()
 
     def kernel_fields(self) -> dict[str, Any]:
         shared = self._graph_fields.keys() & {"data_faults", "partners"}

@@ -100,12 +100,13 @@ def _as_lists(matrix: Sparse) -> list[list[tuple[int, int]]]:
 def nearby_logical_errors(matrix: Sparse, logicals: Sparse, dim: int) -> list[int | None]:
     """Returns for each logical the faults of the shortest such error found, or None.
 
-    It solves for all the errors within a few small neighbourhoods. So it finds the stabilisers that
-    change an invalid logical, and on a small code a bound on the distance.
+    It tries a basis of the errors with no syndrome, within a few small neighbourhoods. So it finds
+    the stabilisers that change an invalid logical, and on a small code a bound on the distance.
     """
     shortest = np.full(logicals.shape[0], np.inf)
     columns, support = matrix.tocsc(), np.unique(logicals.indices)
-    for centre in np.random.default_rng(0).permutation(support)[:_NEIGHBOURHOODS]:
+    keys = np.random.Philox(key=0).random_raw(len(support))  # which no version of NumPy changes
+    for centre in support[np.argsort(keys)[:_NEIGHBOURHOODS]]:
         faults = _neighbourhood(matrix, columns, int(centre))
         local = columns[:, faults]
         errors = echelon(local.tocsr()[np.unique(local.indices)].toarray(), dim).null_space()

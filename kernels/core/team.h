@@ -83,6 +83,8 @@ template <class T> DEVICE T least(T mine) {
     return reduce(mine, [](T a, T b) INLINE { return lesser(a, b); });
 }
 
+template <class T> DEVICE T greatest(T mine) { return -least(-mine); }
+
 template <class T> DEVICE T total(T mine) {
     return reduce(mine, [](T a, T b) INLINE { return a + b; });
 }

@@ -123,7 +123,7 @@ DEVICE Survey<Real> survey(const Ruler<Real>& ruler, const Real* p, i32 faults) 
             kinds |= Bits(ruler.is_erased(own)) | Bits(ruler.flips(own)) << 1;
         }
     });
-    return {-team::least(-likeliest), team::least(rarest), team::any((kinds & 1) != 0),
+    return {team::greatest(likeliest), team::least(rarest), team::any((kinds & 1) != 0),
             team::any((kinds & 2) != 0)};
 }
 

@@ -130,16 +130,19 @@ template <class Shot> STEP FaultCounts count_faults_by_part(const Shot& shot) {
         most = greater(most, own);
     });
     total = team::total(total);
-    return {total, -team::least(-most)};
+    return {total, team::greatest(most)};
 }
 
-// Whether the first `runs` corrections all have one weight and one class.
+// Whether the first `runs` corrections agree so well that further runs would hardly change the
+// answer. They need one class. They need one weight too, unless they are half of the ensemble and
+// the code has logicals: on a large code, two runs seldom weigh the same.
 template <class Shot> DEVICE bool runs_agree(const Shot& shot, i32 runs) {
     const RunSummary* summaries = shot.space.summaries;
+    const bool class_is_enough = 2 * runs >= shot.arguments.ensemble && shot.job.code.logicals > 0;
     bool differs = false;
     team::each(runs, [&](i32 run) INLINE {
-        differs |= summaries[run].weight != summaries[0].weight ||
-                   summaries[run].logical_class != summaries[0].logical_class;
+        differs |= summaries[run].logical_class != summaries[0].logical_class;
+        differs |= !class_is_enough && summaries[run].weight != summaries[0].weight;
     });
     return !team::any(differs);
 }
@@ -155,6 +158,7 @@ template <class Shot> STEP i32 winning_run(const Shot& shot, i32 runs) {
     const auto vote_of = [&](const RunSummary& own) INLINE {
         const float octaves = float(best.weight - own.weight) / float(kWeightUnit * kLog2);
         const float bounded = lesser(greater(octaves + 20, 0.0F), 20.0F);
+        // About 2^bounded - 1, so that a run which is 2^20 times less likely has no vote.
         return i64(float_of(u32(i32(bounded * kBitsPerOctave) + kBitsOfOne))) - 1;
     };
     const auto votes_for = [&](u64 logical_class) INLINE {
@@ -169,7 +173,7 @@ template <class Shot> STEP i32 winning_run(const Shot& shot, i32 runs) {
     i64 most = 0;
     team::each(runs, [&](i32 run)
                          INLINE { most = greater(most, votes_for(summaries[run].logical_class)); });
-    most = -team::least(-most);
+    most = team::greatest(most);
     if (most <= votes_for(best.logical_class)) return best_run(shot);
     constexpr i64 kRuns = 1 << 16;  // more than any ensemble
     i64 lightest = kInfinite;

@@ -27,6 +27,7 @@ template <i32 kDim> class Digits {
     // Arithmetic on single values, from 0 to dim - 1.
     DEVICE i32 product(i32 a, i32 b) const {
         if constexpr (kDim != 0) return i32(u32(a * b) % kDim);
+        // A reciprocal of 16 bits gives the quotient exactly, up to dim 16.
         return a * b - (a * b * reciprocal_ >> 16) * dim_;
     }
 
@@ -44,6 +45,7 @@ template <i32 kDim> class Digits {
     DEVICE u64 sum(u64 a, u64 b) const {
         if (dim() == 2) return a ^ b;
         const i32 top = bits() - 1;
+        // Adding 2^top - dim sets a digit's top bit just where its sum is dim or more.
         const u64 total = a + b, too_large = (total + ones() * u32((1 << top) - dim())) >> top;
         return total - (too_large & ones()) * u32(dim());
     }

@@ -18,9 +18,10 @@ namespace hdrg {
 
 constexpr i32 kNoRow = -1;
 
-// The most rows that a cluster may have. Extra rows are at most four times the checks.
+// The most rows that a cluster may have. Each extra row takes a prime factor out of dim, and a dim
+// up to 16 has at most four.
 DEVICE i64 cluster_capacity(i64 dim, i64 checks, i64 capacity_factor) {
-    const bool is_prime = dim < 4 || (dim % 2 != 0 && dim % 3 != 0);
+    const bool is_prime = dim < 4 || (dim % 2 != 0 && dim % 3 != 0);  // up to 24
     return lesser(is_prime ? checks : 5 * checks, 256 * capacity_factor);
 }
 
@@ -32,7 +33,8 @@ struct EliminationSpace {
     i32* pivots;       // by row: its fault
     i32 capacity;
 
-    // The masks and the charges, the pivot's multiples, a column for each thread, the transform.
+    // In order: the masks of open and of solved rows, dim multiples of the pivot's column, a
+    // reduced column for each thread, the charges, and the transform's columns.
     static DEVICE i64 vector_words(i64 dim, i64 capacity) {
         return (3 + dim + team::kWarp + capacity) * words_for_digits(capacity, dim);
     }
@@ -78,6 +80,8 @@ template <i32 kDim> class Elimination {
     // Adds to the pivots' values what clears a neutral cluster's charges.
     DEVICE void solve(u8* values) {
         const i32 dim = digits_.dim();
+        // First come the pivots with no inverse, latest first. The Howell form makes each division
+        // exact.
         ROLLED for (i32 extra = rows_ - 1; extra >= 0 && has_extra_rows_; --extra) {
             if (space_.row_checks[extra] >= 0) continue;
             const i32 row = -1 - space_.row_checks[extra], fault = pivot_of(row);
@@ -150,8 +154,8 @@ template <i32 kDim> class Elimination {
     DEVICE u64* multiple(i32 factor) const { return vector(2 + factor); }
     DEVICE u64* column(i32 lane = 0) const { return vector(2 + digits_.dim() + lane); }
     // Row operations act on the charges as on one more column, just before the transform's.
-    DEVICE u64* transform(i32 row) const { return column(team::kWarp + 1 + row); }
-    DEVICE u64* charges() const { return transform(-1); }
+    DEVICE u64* transform_column(i32 row) const { return column(team::kWarp + 1 + row); }
+    DEVICE u64* charges() const { return transform_column(-1); }
 
     DEVICE void add_row(i32 check, i32 charge) {
         if (rows_ == space_.capacity) {
@@ -162,12 +166,12 @@ template <i32 kDim> class Elimination {
         if (word == words_) {
             ++words_;
             team::each_in(squad_, rows_, [&](i32 i) INLINE {
-                transform(i - 1)[word] = 0;
+                transform_column(i - 1)[word] = 0;
                 if (i == 0) open()[word] = solved()[word] = 0;
             });
         }
         team::each_in(squad_, words_, [&](i32 i) INLINE {
-            transform(row)[i] = i == word ? digits_.placed(1, row) : 0;
+            transform_column(row)[i] = i == word ? digits_.placed(1, row) : 0;
             if (i != word) return;
             charges()[word] |= digits_.placed(charge, row);
             open()[word] |= digits_.placed(digits_.full(), row);
@@ -181,7 +185,7 @@ template <i32 kDim> class Elimination {
         const i32 words = words_;
         ROLLED for (i32 i = first; i < words; i += step) reduced[i] = 0;
         matrix_.for_each_check(fault, [&](i32 check, i32 entry) INLINE {
-            const u64* term = transform(space_.row_numbers[check] - 1);
+            const u64* term = transform_column(space_.row_numbers[check] - 1);
             ROLLED for (i32 i = first; i < words; i += step) {
                 const u64 word = kDim == 2 ? term[i] : digits_.multiple(term[i], entry);
                 reduced[i] = digits_.sum(reduced[i], word);
@@ -210,7 +214,8 @@ template <i32 kDim> class Elimination {
         return found;
     }
 
-    // Subtracts from every row i the given row, times `factor(word)`'s digit i.
+    // Subtracts a multiple of `row` from every row. `factors(i)` is word i of the packed
+    // multipliers.
     template <class Factors> DEVICE void subtract_row(i32 row, Factors factors) const {
         const i32 dim = digits_.dim(), words = words_;
         team::each_in(squad_, words, [&](i32 i) INLINE {
@@ -221,7 +226,7 @@ template <i32 kDim> class Elimination {
             }
         });
         team::each_in(squad_, rows_ + 1, [&](i32 number) INLINE {
-            u64* own = transform(number - 1);
+            u64* own = transform_column(number - 1);
             const i32 entry = digits_.at(own, row);
             if (entry == 0) return;
             const u64* change = multiple(entry);
@@ -229,7 +234,8 @@ template <i32 kDim> class Elimination {
         });
     }
 
-    // Turns the reduced column into a 1 at this row alone.
+    // Turns the reduced column into a 1 at this row alone. The row itself is divided by its entry,
+    // by subtracting (entry - 1) / entry times itself.
     DEVICE void pivot_on(i32 row, i32 fault) {
         const i32 inverse = digits_.quotient(1, digits_.at(column(), row));
         subtract_row(row, [&](i32 i) INLINE {

@@ -9,11 +9,12 @@ namespace hdrg {
 struct LsdArguments {
     i64 ensemble;
     i64 tries_nearby;        // whether a shot with few anyons is first decoded beside them alone
-    i64 correctable_faults;  // under half the distance, as far as that is known
+    i64 correctable_faults;  // under half of the shortest logical error that is known
     i64 weights_vary;        // from shot to shot
     const double* priors;    // by fault
     i64 entries;             // of the check matrix
-    // Checks of one colour share no fault. The schedule lists the checks, colour by colour.
+    // Checks of one colour share no fault, and the schedule lists them colour by colour. These
+    // colours are unrelated to a colour code's.
     i64 colours;
     const i32* colour_start;       // by colour: its first place in the schedule
     const i32* schedule;           // by place: its check

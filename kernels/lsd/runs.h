@@ -9,7 +9,8 @@
 namespace hdrg {
 
 constexpr i32 kRunIterations = 12;
-constexpr float kWeightSpread = 0.3F;  // the factors lie within this of 1
+constexpr i32 kEnoughConverged = kLanes / 2;  // so many runs of a group make the others needless
+constexpr float kWeightSpread = 0.3F;         // the factors lie within this of 1
 
 // Each array has kLanes values for each item. Odds are those of a non-zero value against zero.
 struct Runs {
@@ -26,12 +27,13 @@ struct Runs {
     }
 };
 
-// The bits of a float are nearly its logarithm. These are within 9%, and the same on every device.
+// A rough log2 and exp2, from a float's bits. They are off by at most 0.09 in the exponent, and are
+// the same on every device. An octave is a unit of log2.
 constexpr i32 kBitsOfOne = 0x3f800000;
 constexpr float kBitsPerOctave = 0x1p23F;
 
-DEVICE Floats octaves_of(Floats x) { return floats_from(bits_in(x) - kBitsOfOne) / kBitsPerOctave; }
-DEVICE Floats from_octaves(Floats x) {
+DEVICE Floats rough_log2(Floats x) { return floats_from(bits_in(x) - kBitsOfOne) / kBitsPerOctave; }
+DEVICE Floats rough_exp2(Floats x) {
     return floats_with(truncated(x * kBitsPerOctave) + kBitsOfOne);
 }
 
@@ -43,6 +45,15 @@ DEVICE Floats clamped(Floats x, float low, float high) {
 struct Propagated {
     i32 iterations;
     u32 converged;  // a bit for each run whose guess explains the syndrome
+
+    DEVICE bool has_converged(i32 lane) const { return (converged >> lane & 1) != 0; }
+    DEVICE bool has_enough() const { return count_ones(converged) >= kEnoughConverged; }
+
+    // Returns the lane whose guess a run goes on from. A needless run repeats one that converged.
+    DEVICE i32 lane_for(i32 run) const {
+        const i32 own = run % kLanes;
+        return has_enough() && !has_converged(own) ? lowest_bit(converged) : own;
+    }
 };
 
 // kDim fixes dim at compile time, or is 0.
@@ -67,7 +78,8 @@ template <i32 kDim, class Shot> class Propagation {
                 guess(odds_, 1, fault, lane, converged);
             });
             converged |= kAllLanes & ~lanes_with_charge_left();
-            if (converged == kAllLanes) return {iteration, converged};
+            const Propagated so_far{iteration, converged};
+            if (so_far.has_enough()) return so_far;
         }
         each_fault([&](i32 fault, i32 lane) INLINE { guess(sums_, 0, fault, lane, converged); });
         return {kRunIterations, converged};
@@ -75,7 +87,7 @@ template <i32 kDim, class Shot> class Propagation {
 
   private:
     using Distribution = typename DenseAlgebra<kDim>::Message;
-    static constexpr i32 kUnits = kLanes / kWidth;
+    static constexpr i32 kVectorsPerItem = kLanes / kWidth;
     // With these bounds, no value that matters is a denormal, which a GPU would flush.
     static constexpr float kLeastChance = 1e-7F, kLeastOdds = 1e-30F, kMostOdds = 1e12F;
 
@@ -92,14 +104,14 @@ template <i32 kDim, class Shot> class Propagation {
     }
 
     template <class Body> DEVICE void each_fault(Body body) const {
-        team::each(shot_.fault_count * kUnits, [&](i32 i) INLINE {
-            body(shot_.space.region_faults[i / kUnits], i % kUnits * kWidth);
+        team::each(shot_.fault_count * kVectorsPerItem, [&](i32 i) INLINE {
+            body(shot_.space.region_faults[i / kVectorsPerItem], i % kVectorsPerItem * kWidth);
         });
     }
 
     template <class Body> DEVICE void each_check(i32 begin, i32 end, Body body) const {
-        team::each(begin * kUnits, end * kUnits, [&](i32 i) INLINE {
-            body(shot_.space.region_checks[i / kUnits], i % kUnits * kWidth);
+        team::each(begin * kVectorsPerItem, end * kVectorsPerItem, [&](i32 i) INLINE {
+            body(shot_.space.region_checks[i / kVectorsPerItem], i % kVectorsPerItem * kWidth);
         });
     }
 
@@ -110,7 +122,7 @@ template <i32 kDim, class Shot> class Propagation {
                 gather([&](i32 i) INLINE { return float(u8(random >> 8 * (lane + i))); });
             const Floats factors = 1 + (bytes - 127.5F) * (kWeightSpread / 127.5F);
             const float octaves = float(shot_.space.weights[fault]) / float(kWeightUnit * kLog2);
-            const Floats odds = from_octaves(factors * -octaves);
+            const Floats odds = rough_exp2(factors * -octaves);
             for (i32 value = 1; value < dim(); ++value) {
                 store(of_fault(odds_, fault, value, lane), odds);
                 store(of_fault(sums_, fault, value, lane), Floats{});
@@ -129,9 +141,10 @@ template <i32 kDim, class Shot> class Propagation {
         }
     }
 
-    // A fault's message depends on the sum of the charges of all the others: those before it,
-    // summed on the way up, and those after it, summed on the way down. In between, the place of
-    // its message holds the first sum, and its odds are without that message.
+    // Makes two passes over the row. The first divides each fault's old message out of its odds,
+    // and stores in that message's place the distribution of the earlier faults' total charge. The
+    // second goes backwards, and convolves that with the later faults' total, which gives the new
+    // message.
     CALLED_ON_GPU void update_check(i32 check, i32 lane, bool is_first) const {
         const i32 begin = matrix_.row_start(check), end = matrix_.row_start(check + 1);
         Distribution before, after, own, others;
@@ -199,6 +212,7 @@ template <i32 kDim, class Shot> class Propagation {
             const Floats chance = load(of_fault(odds_, entry.index, value, lane)) * scale;
             const i32 added = times(entry.value, value);
             if constexpr (kInRegisters) {
+                static_assert(kDim <= 3, "at a composite dim, a value may add a charge of 0");
                 for (i32 v = 1; v < dim(); ++v) charge.at[v] += v == added ? chance : Floats{};
             } else {
                 charge.at[added] += chance;
@@ -209,7 +223,7 @@ template <i32 kDim, class Shot> class Propagation {
     DEVICE void add_to_sums(i32 fault, i32 lane) const {
         for (i32 value = 1; value < dim(); ++value) {
             float* sum = of_fault(sums_, fault, value, lane);
-            store(sum, load(sum) + octaves_of(load(of_fault(odds_, fault, value, lane))));
+            store(sum, load(sum) + rough_log2(load(of_fault(odds_, fault, value, lane))));
         }
     }
 

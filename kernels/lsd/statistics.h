@@ -1,5 +1,5 @@
-// Localized statistics decoding (Hillmann and others, 2024): turns one run's guess into a
-// correction.
+// A variant of localized statistics decoding (Hillmann and others, 2024), which turns one run's
+// guess into a correction.
 //
 // A cluster starts at a check where the guess leaves charge. It takes in the bordering fault that
 // the run is least sure of, again and again, until its own faults can explain its charges. A local
@@ -72,13 +72,14 @@ class KeyHeap {
     i32 size_ = 0;
 };
 
+// From best to worst.
 enum Completion : i32 { kCompleted, kNoExplanation, kClusterTooLarge };
 
 template <i32 kDim, class Shot> class LocalStatistics {
   public:
     // `values` gets the correction of the run in that lane, by fault.
     DEVICE LocalStatistics(const Shot& shot, const team::Squad& squad, i32 lane, u8* values)
-        : shot_(shot), matrix_(shot.graph), squad_(squad), digits_(shot.dim), lane_(lane),
+        : shot_(shot), matrix_(shot.graph), squad_(squad), digits_(shot.dim), run_lane_(lane),
           values_(values), charges_left_(own_part(shot.space.charges_left, shot.checks)),
           states_(own_part(shot.space.fault_states, shot.job.code.faults)),
           seen_(own_part(shot.space.seen_faults, shot.job.code.faults)),
@@ -119,7 +120,7 @@ template <i32 kDim, class Shot> class LocalStatistics {
         const float* likeliest = shot_.space.likeliest;
         team::each_in(squad_, shot_.fault_count, [&](i32 i) INLINE {
             const i32 fault = shot_.space.region_faults[i];
-            values_[fault] = u8(likeliest[i64(fault) * kLanes + lane_]);
+            values_[fault] = u8(likeliest[i64(fault) * kLanes + run_lane_]);
         });
     }
 
@@ -185,8 +186,9 @@ template <i32 kDim, class Shot> class LocalStatistics {
         });
     }
 
+    // Orders faults by certainty, and then by number. The shift drops the sign bit of -0.
     DEVICE u64 key_of(i32 fault) const {
-        return u64(float_bits(certainty_of(shot_, fault, lane_)) << 1) << 32 | u32(fault);
+        return u64(float_bits(certainty_of(shot_, fault, run_lane_)) << 1) << 32 | u32(fault);
     }
 
     // Tries each fault that is no pivot, and changes it if that makes the correction lighter.
@@ -198,7 +200,8 @@ template <i32 kDim, class Shot> class LocalStatistics {
             i = team::first_where(squad_, i, seen_count_, gains);
             if (i == seen_count_) return is_lighter;
             is_lighter = true;
-            const i32 row = team::ask_leader(squad_, [&]() INLINE { return change(seen_[i]); });
+            const i32 row =
+                team::ask_leader(squad_, [&]() INLINE { return apply_best_change(seen_[i]); });
             if (row != kNoRow) cluster_.replace_pivot(row, seen_[i]);
         }
     }
@@ -209,9 +212,11 @@ template <i32 kDim, class Shot> class LocalStatistics {
         const u64* exchange = cluster_.exchange_for(fault);
         if (exchange == nullptr) return 0;
         const i32 dim = digits_.dim();
-        i64 savings[kDim == 0 ? kLargestDenseDim : kDim];  // by change
+        // By change: the total weight of the faults that are 0 after it. A pivot falls by `loss`
+        // for each unit of change. The fault itself rises by 1, which is a loss of dim - 1.
+        i64 savings[kDim == 0 ? kLargestDenseDim : kDim];
         for (i32 change = 0; change < dim; ++change) savings[change] = 0;
-        const auto weigh = [&](i32 changed, i32 loss) INLINE {  // it loses so much for each unit
+        const auto weigh = [&](i32 changed, i32 loss) INLINE {
             const i32 value = values_[changed], weight = shot_.space.weights[changed];
             for (i32 change = 0; change < dim; ++change) {
                 savings[change] += digits_.product(loss, change) == value ? weight : 0;
@@ -232,7 +237,7 @@ template <i32 kDim, class Shot> class LocalStatistics {
     // For one thread. Makes a fault's best change. If that clears a pivot, the fault should take
     // its place, so that later changes can undo this one in part. Returns that pivot's row, or
     // kNoRow.
-    DEVICE i32 change(i32 fault) const {
+    DEVICE i32 apply_best_change(i32 fault) const {
         const i32 dim = digits_.dim(), amount = best_change(fault);
         values_[fault] = u8(sum_mod(values_[fault], amount, dim));
         i32 leaving = kNoRow;
@@ -254,7 +259,7 @@ template <i32 kDim, class Shot> class LocalStatistics {
     const Matrix& matrix_;
     const team::Squad& squad_;
     Digits<kDim> digits_;
-    i32 lane_;
+    i32 run_lane_;
     u8 *values_, *charges_left_, *states_;
     i32* seen_;
     i32 seen_count_ = 0;

@@ -34,12 +34,14 @@ struct BpLsd : Traits {
         if (!shot.paused) choose_region(shot);
         shot.paused = false;
         Completion outcome = kCompleted;
+        // At most two passes: beside the anyons, then on the whole code. An empty region needs
+        // none.
         while (shot.check_count > 0) {
             outcome = run_ensemble(shot);
             shot.overflow = outcome == kClusterTooLarge;
             if (shot.paused || shot.overflow) return;
             if (shot.is_whole) break;
-            if (outcome == kCompleted && nearby_checks_will_do(shot)) break;
+            if (outcome == kCompleted && trusts_nearby_correction(shot)) break;
             take_whole_code(shot);
             shot.runs = 0;
         }
@@ -50,13 +52,15 @@ struct BpLsd : Traits {
     }
 
   private:
+    static constexpr i32 kWorkPerValue = 4;  // of one iteration, against a launch's budget
     // With more than one anyon in so many checks, the nearby checks would seldom do.
     static constexpr i32 kChecksPerNearbyAnyon = 24;
 
-    // Whether to trust a correction that was found beside the anyons alone. Any error needs a fault
-    // in each part of that region, and three to leave a part and come back. Several parts can share
-    // those, so with more than one in a part, the whole must also be under half the distance.
-    template <class Shot> static DEVICE bool nearby_checks_will_do(const Shot& shot) {
+    // Judges a correction that was found beside the anyons alone. Every part of that region needs a
+    // fault, so one in each is the fewest possible. An error that leaves a part and returns has at
+    // least three. Such a detour can serve several parts, so with two or three in a part, the total
+    // must also be under half the distance.
+    template <class Shot> static DEVICE bool trusts_nearby_correction(const Shot& shot) {
         const FaultCounts counts = count_faults_by_part(shot);
         if (counts.most_in_a_part <= 1) return true;
         return counts.most_in_a_part <= 3 && counts.total <= shot.arguments.correctable_faults;
@@ -78,16 +82,15 @@ struct BpLsd : Traits {
             const i32 first = shot.runs, end = lesser(first + kLanes, i32(shot.arguments.ensemble));
             const Propagated propagated = propagate_runs(shot, first / kLanes);
             shot.iterations += propagated.iterations;
-            shot.spend(4 * propagated.iterations * shot.dim);
+            shot.spend(kWorkPerValue * propagated.iterations * shot.dim);
             i32 worst = kCompleted;
-            team::each_by_squad(
-                end - first, team::kWarp, [&](const team::Squad& squad, i32 lane) INLINE {
-                    if (worst != kCompleted) return;
-                    const bool has_converged = (propagated.converged >> lane & 1) != 0;
-                    worst = complete_run(shot, squad, first + lane, has_converged);
-                    summarise(shot, squad, first + lane);
-                });
-            worst = -team::least(-worst);
+            team::each_by_squad(end - first, team::kWarp,
+                                [&](const team::Squad& squad, i32 i) INLINE {
+                                    if (worst != kCompleted) return;
+                                    worst = complete_run(shot, squad, first + i, propagated);
+                                    summarise(shot, squad, first + i);
+                                });
+            worst = team::greatest(worst);
             if (worst != kCompleted) return Completion(worst);
             find_repeats(shot, first, end);
             ROLLED for (i32 run = first; run < end; ++run) {
@@ -102,19 +105,20 @@ struct BpLsd : Traits {
 
     template <class Shot>
     static DEVICE Completion complete_run(const Shot& shot, const team::Squad& squad, i32 run,
-                                          bool has_converged) {
+                                          Propagated propagated) {
         if constexpr (team::kSolo) {
-            if (shot.dim == 2) return complete_run_at<2>(shot, squad, run, has_converged);
-            if (shot.dim == 3) return complete_run_at<3>(shot, squad, run, has_converged);
+            if (shot.dim == 2) return complete_run_at<2>(shot, squad, run, propagated);
+            if (shot.dim == 3) return complete_run_at<3>(shot, squad, run, propagated);
         }
-        return complete_run_at<kFixedDim>(shot, squad, run, has_converged);
+        return complete_run_at<kFixedDim>(shot, squad, run, propagated);
     }
 
     template <i32 kDim, class Shot>
     static STEP Completion complete_run_at(const Shot& shot, const team::Squad& squad, i32 run,
-                                           bool has_converged) {
-        LocalStatistics<kDim, Shot> statistics(shot, squad, run % kLanes, values_of_run(shot, run));
-        return statistics.complete(has_converged);
+                                           Propagated propagated) {
+        const i32 lane = propagated.lane_for(run);
+        LocalStatistics<kDim, Shot> statistics(shot, squad, lane, values_of_run(shot, run));
+        return statistics.complete(propagated.has_converged(lane));
     }
 
     template <class Shot> static STEP void apply(const Shot& shot, i32 run) {

@@ -148,7 +148,7 @@ struct Percolate : Traits {
             largest = greater(largest, members);
             spans |= !shot.graph.periodic() && space.sides[j] == 3;
         });
-        largest = -team::least(-largest);
+        largest = team::greatest(largest);
         team::once([&]() INLINE { count(kLargestSubgraph, largest); });
         team::each(kOwnBins, [&](i32 bin) INLINE {
             for (i32 histogram = 0; histogram < kHistograms; ++histogram) {

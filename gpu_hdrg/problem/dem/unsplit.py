@@ -23,5 +23,6 @@ def unsplit(model: Mechanisms) -> tuple[Lines, Edges]:
     possible = model.chances[owners] > 0
     held = ones_at(owners[possible], faults[possible], (count, len(faults)))
     none_spanned = scipy.sparse.csr_array((count, 0), dtype=np.int64)
-    lines = Lines(vectors, held, np.zeros((0, 3), np.int64), none_spanned, faults)
+    no_triangles = np.zeros((0, 3), np.int64)
+    lines = Lines(vectors, held, no_triangles, none_spanned, faults)
     return lines, Edges(vectors, ones_at(faults, faults, (len(faults), len(faults))))
