@@ -61,6 +61,15 @@ template <class Lane> DEVICE Floats gather(Lane lane) {
 
 DEVICE Floats splat(float value) { return Floats{} + value; }
 
+DEVICE Floats clamped(Floats x, float low, float high) {
+#if defined(__AVX2__) && !defined(HDRG_BLOCK_TEAM)
+    return __builtin_ia32_minps256(splat(high), __builtin_ia32_maxps256(splat(low), x));
+#else
+    x = x < splat(low) ? splat(low) : x;
+    return x > splat(high) ? splat(high) : x;
+#endif
+}
+
 DEVICE Floats load(const float* from) {
 #ifdef HDRG_BLOCK_TEAM
     return *from;

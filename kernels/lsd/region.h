@@ -56,6 +56,9 @@ struct RegionProgress : Progress {
     Flag is_whole;
 };
 
+// With more than one anyon in 24 checks, the checks beside them would seldom do.
+DEVICE bool are_sparse(i32 anyons, i32 checks) { return anyons * 24 <= checks; }
+
 DEVICE i32 weight_of_prior(double p, i32 dim) {
     constexpr double kLeastOdds = 1e-15, kMostOdds = 1e6;
     const double odds = p / (dim - 1) / greater(1 - p, 1e-300);

@@ -9,8 +9,14 @@
 namespace hdrg {
 
 constexpr i32 kRunIterations = 12;
-constexpr i32 kEnoughConverged = kLanes / 2;  // so many runs of a group make the others needless
-constexpr float kWeightSpread = 0.3F;         // the factors lie within this of 1
+// So many converged runs of a group make the others needless, unless the shot's anyons are few or
+// sparse. The first to converge may miss a lighter error, which on such shots would set an error
+// floor.
+constexpr i32 kEnoughConverged = 2, kFewAnyons = 12;
+// Once the guesses leave only one charge for so many anyons, and an iteration no longer halves
+// those, clusters finish the job at less cost.
+constexpr i32 kAnyonsPerChargeLeft = 6;
+constexpr float kWeightSpread = 0.3F;  // the factors lie within this of 1
 
 // Each array has kLanes values for each item. Odds are those of a non-zero value against zero.
 struct Runs {
@@ -27,32 +33,29 @@ struct Runs {
     }
 };
 
-// A rough log2 and exp2, from a float's bits. They are off by at most 0.09 in the exponent, and are
-// the same on every device. An octave is a unit of log2.
+// log2 and exp2 from a float's bits, which are linear between powers of two. They are off by at
+// most 0.09 in the exponent, and are the same on every device. An octave is a unit of log2.
 constexpr i32 kBitsOfOne = 0x3f800000;
 constexpr float kBitsPerOctave = 0x1p23F;
 
-DEVICE Floats rough_log2(Floats x) { return floats_from(bits_in(x) - kBitsOfOne) / kBitsPerOctave; }
-DEVICE Floats rough_exp2(Floats x) {
-    return floats_with(truncated(x * kBitsPerOctave) + kBitsOfOne);
+DEVICE Floats linear_log2(Floats x) {
+    return floats_from(bits_in(x) - kBitsOfOne) / kBitsPerOctave;
 }
-
-DEVICE Floats clamped(Floats x, float low, float high) {
-    x = x < splat(low) ? splat(low) : x;
-    return x > splat(high) ? splat(high) : x;
+DEVICE Floats linear_exp2(Floats x) {
+    return floats_with(truncated(x * kBitsPerOctave) + kBitsOfOne);
 }
 
 struct Propagated {
     i32 iterations;
     u32 converged;  // a bit for each run whose guess explains the syndrome
+    bool has_enough;
 
     DEVICE bool has_converged(i32 lane) const { return (converged >> lane & 1) != 0; }
-    DEVICE bool has_enough() const { return count_ones(converged) >= kEnoughConverged; }
 
     // Returns the lane whose guess a run goes on from. A needless run repeats one that converged.
     DEVICE i32 lane_for(i32 run) const {
         const i32 own = run % kLanes;
-        return has_enough() && !has_converged(own) ? lowest_bit(converged) : own;
+        return has_enough && !has_converged(own) ? lowest_bit(converged) : own;
     }
 };
 
@@ -71,18 +74,26 @@ template <i32 kDim, class Shot> class Propagation {
         constexpr u32 kAllLanes = (1U << kLanes) - 1;
         start(group);
         u32 converged = 0;
-        for (i32 iteration = 1; iteration <= kRunIterations; ++iteration) {
+        const i32 anyons = count_anyons(shot_);
+        const bool needs_all = anyons <= kFewAnyons || are_sparse(anyons, shot_.checks);
+        const i32 enough = needs_all ? kLanes : kEnoughConverged;
+        i32 iteration = 0, left_before = anyons * kLanes;
+        while (iteration < kRunIterations) {
+            ++iteration;
             update_all_checks(group, iteration == 1);
             each_fault([&](i32 fault, i32 lane) INLINE {
                 add_to_sums(fault, lane);
                 guess(odds_, 1, fault, lane, converged);
             });
-            converged |= kAllLanes & ~lanes_with_charge_left();
-            const Propagated so_far{iteration, converged};
-            if (so_far.has_enough()) return so_far;
+            const ChargesLeft left = find_charges_left();
+            converged |= kAllLanes & ~left.lanes;
+            if (count_ones(converged) >= enough) return {iteration, converged, true};
+            const bool are_few = left.count * kAnyonsPerChargeLeft <= anyons * kLanes;
+            if (are_few && 2 * left.count > left_before) break;
+            left_before = left.count;
         }
         each_fault([&](i32 fault, i32 lane) INLINE { guess(sums_, 0, fault, lane, converged); });
-        return {kRunIterations, converged};
+        return {iteration, converged, false};
     }
 
   private:
@@ -122,7 +133,7 @@ template <i32 kDim, class Shot> class Propagation {
                 gather([&](i32 i) INLINE { return float(u8(random >> 8 * (lane + i))); });
             const Floats factors = 1 + (bytes - 127.5F) * (kWeightSpread / 127.5F);
             const float octaves = float(shot_.space.weights[fault]) / float(kWeightUnit * kLog2);
-            const Floats odds = rough_exp2(factors * -octaves);
+            const Floats odds = linear_exp2(factors * -octaves);
             for (i32 value = 1; value < dim(); ++value) {
                 store(of_fault(odds_, fault, value, lane), odds);
                 store(of_fault(sums_, fault, value, lane), Floats{});
@@ -223,7 +234,7 @@ template <i32 kDim, class Shot> class Propagation {
     DEVICE void add_to_sums(i32 fault, i32 lane) const {
         for (i32 value = 1; value < dim(); ++value) {
             float* sum = of_fault(sums_, fault, value, lane);
-            store(sum, load(sum) + rough_log2(load(of_fault(odds_, fault, value, lane))));
+            store(sum, load(sum) + linear_log2(load(of_fault(odds_, fault, value, lane))));
         }
     }
 
@@ -244,9 +255,13 @@ template <i32 kDim, class Shot> class Propagation {
         store(likeliest, chosen);
     }
 
-    // Returns a bit for each run whose guess does not explain the syndrome.
-    DEVICE u32 lanes_with_charge_left() const {
-        i32 lanes = 0;
+    struct ChargesLeft {
+        u32 lanes;  // a bit for each run whose guess does not explain the syndrome
+        i32 count;  // of the checks where it does not, summed over the runs
+    };
+
+    DEVICE ChargesLeft find_charges_left() const {
+        i32 lanes = 0, count = 0;
         each_check(0, shot_.check_count, [&](i32 check, i32 lane) INLINE {
             Floats sum = splat(float(dim() - shot_.space.sites.charge(check)));
             matrix_.for_each_fault(check, [&](i32 fault, i32 entry) INLINE {
@@ -256,8 +271,10 @@ template <i32 kDim, class Shot> class Propagation {
             const Ints multiples = truncated((sum + 0.5F) * (1 / float(dim())));
             const Floats left = sum - floats_from(multiples) * float(dim());
             lanes |= nonzero_lanes(left) << lane;
+            count += count_ones(u64(nonzero_lanes(left)));
         });
-        return u32(team::reduce(lanes, [](i32 a, i32 b) INLINE { return a | b; }));
+        lanes = team::reduce(lanes, [](i32 a, i32 b) INLINE { return a | b; });
+        return {u32(lanes), team::total(count)};
     }
 
     const Shot& shot_;

@@ -53,8 +53,6 @@ struct BpLsd : Traits {
 
   private:
     static constexpr i32 kWorkPerValue = 4;  // of one iteration, against a launch's budget
-    // With more than one anyon in so many checks, the nearby checks would seldom do.
-    static constexpr i32 kChecksPerNearbyAnyon = 24;
 
     // Judges a correction that was found beside the anyons alone. Every part of that region needs a
     // fault, so one in each is the fewest possible. An error that leaves a part and returns has at
@@ -71,7 +69,7 @@ struct BpLsd : Traits {
             weigh_faults(shot);
             take_erasures(shot, [&](i32 fault) INLINE { shot.space.weights[fault] = 0; });
         }
-        const bool is_sparse = count_anyons(shot) * kChecksPerNearbyAnyon <= shot.checks;
+        const bool is_sparse = are_sparse(count_anyons(shot), shot.checks);
         if (shot.arguments.tries_nearby != 0 && is_sparse) return take_nearby(shot);
         take_whole_code(shot);
     }

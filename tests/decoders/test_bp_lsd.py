@@ -36,7 +36,7 @@ def test_every_correction_clears_its_syndrome_on_any_matrix(case):
 def test_every_error_of_under_half_the_distance_is_corrected_on_a_colour_code(L, dim):
     code = hdrg.ColorCode(L, dim)
     errors = np.vstack([errors_of_weight(n, code.num_faults, dim) for n in range(L // 2 + 1)])
-    for p in (0.001, 0.1):
+    for p in (1e-5, 0.001, 0.01, 0.1):
         assert not fails(code, hdrg.Decoder(code, p=p), errors).any()
 
 
