@@ -16,7 +16,9 @@ constexpr i32 kEnoughConverged = 2, kFewAnyons = 12;
 // Once the guesses leave only one charge for so many anyons, and an iteration no longer halves
 // those, clusters finish the job at less cost.
 constexpr i32 kAnyonsPerChargeLeft = 6;
-constexpr float kWeightSpread = 0.3F;  // the factors lie within this of 1
+// The factors lie within the spread of their mean. A mean above 1 leans the runs towards light
+// errors, and that raises the thresholds of the colour code and Haah's.
+constexpr float kMeanFactor = 1.3F, kFactorSpread = 0.325F;
 
 // Each array has kLanes values for each item. Odds are those of a non-zero value against zero.
 struct Runs {
@@ -131,7 +133,7 @@ template <i32 kDim, class Shot> class Propagation {
             const u64 random = mix(mix(u64(group) << 32 | u32(fault + 1)));
             const Floats bytes =
                 gather([&](i32 i) INLINE { return float(u8(random >> 8 * (lane + i))); });
-            const Floats factors = 1 + (bytes - 127.5F) * (kWeightSpread / 127.5F);
+            const Floats factors = kMeanFactor + (bytes - 127.5F) * (kFactorSpread / 127.5F);
             const float octaves = float(shot_.space.weights[fault]) / float(kWeightUnit * kLog2);
             const Floats odds = linear_exp2(factors * -octaves);
             for (i32 value = 1; value < dim(); ++value) {

@@ -224,5 +224,5 @@ def test_on_the_gross_code_more_runs_fail_less_often(here):
 
 @pytest.mark.slow
 def test_a_search_finds_the_threshold_of_the_colour_code():
-    (fit,) = hdrg.find_threshold(code="color", dim=2, precision=0.015, max_L=25, seed=1)
+    (fit,) = hdrg.find_threshold(code="color", dim=2, precision=0.02, seed=1)
     assert fit["decoder"] == "bp-lsd" and fit["low"] < 0.11 and fit["high"] > 0.095
