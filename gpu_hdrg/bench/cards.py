@@ -10,8 +10,11 @@ import numpy as np
 
 from gpu_hdrg.backends.gpus import gpus
 from gpu_hdrg.bench.answers import require_equal
+from gpu_hdrg.bench.any_matrix import gross_code
 from gpu_hdrg.bench.launch_log import kernel_seconds, logged_launches
 from gpu_hdrg.bench.timing import SEED, Ratio
+from gpu_hdrg.codes.built_in import ColorCode
+from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.lattice import ToricCode
 from gpu_hdrg.decoders.decoder import Decoder, engines_of
 from gpu_hdrg.decoders.sampling import sample
@@ -36,6 +39,14 @@ class Case(NamedTuple):
     L: int
     p: float
     rounds: int = 1
+    family: str = "toric"
+
+    def code(self) -> Code:
+        if self.family == "gross":
+            return gross_code(self.dim)
+        if self.family == "color":
+            return ColorCode(self.L, self.dim)
+        return ToricCode(self.L, self.dim, self.rounds)
 
     def __str__(self) -> str:
         return f"{self.call}, dim {self.dim}, L = {self.L}, p = {self.p}"
@@ -53,6 +64,8 @@ CASES = {
     "greedy-7919": Case("predict_batch", "mwm:matching=greedy", 7919, 64, 0.21),
     "mwm-noisy": Case("predict_batch", "mwm", 3, 16, 0.03, rounds=16),
     "bp-64": Case("predict_batch", "bp", 3, 64, 0.12),
+    "lsd-gross": Case("predict_batch", "bp-lsd", 3, 12, 0.08, family="gross"),
+    "lsd-color": Case("predict_batch", "bp-lsd", 3, 25, 0.12, family="color"),
     "run-64": Case("run", "mwm", 3, 64, 0.12),
     "percolation": Case("percolation", "", 3, 64, 0.12),
 }
@@ -79,7 +92,7 @@ def gpu() -> Iterator[Ratio]:
 
 def time_case(case: Case) -> Timing:
     """Times a case on the GPU and on one core. Raises `Disagreement` if their answers differ."""
-    code = ToricCode(case.L, case.dim, case.rounds)
+    code = case.code()
     with ThreadPoolExecutor(1) as core:
         if case.call == "predict_batch":
             on_gpu, on_cpu = _predicting(case, code)
@@ -106,7 +119,7 @@ def time_case(case: Case) -> Timing:
     )
 
 
-def _shots_that_fill_the_card(case: Case, code: ToricCode) -> int:
+def _shots_that_fill_the_card(case: Case, code: Code) -> int:
     engine: Any = engines_of(
         Decoder(code, case.decoder or "mwm", p=case.p, backend="cuda")
     ).preferred
@@ -139,12 +152,12 @@ def _gpu_lap(call: Callable[[], Any]) -> tuple[float, float]:
     return wall, max(kernel_seconds(card, launches) for card, launches in logs.items())
 
 
-def _drawn_shots(code: ToricCode) -> int:
+def _drawn_shots(code: Code) -> int:
     """Returns how many distinct shots to sample. Larger batches repeat them."""
     return max(1, _DRAWN_CHECKS // int(code.num_checks))
 
 
-def _predicting(case: Case, code: ToricCode) -> tuple[Preparer, Preparer]:
+def _predicting(case: Case, code: Code) -> tuple[Preparer, Preparer]:
     """Returns the preparers of `predict_batch` calls, for the GPU and for the CPU."""
     drawn = sample(code, case.p, _drawn_shots(code), seed=SEED, backend="cpu")[1]
 
@@ -160,7 +173,7 @@ def _predicting(case: Case, code: ToricCode) -> tuple[Preparer, Preparer]:
     return preparer("cuda"), preparer("cpu")
 
 
-def _sweeping(case: Case, code: ToricCode, **place: Any) -> Preparer:
+def _sweeping(case: Case, code: Code, **place: Any) -> Preparer:
     """Returns the preparer of a one-point sweep. `place` has the settings for where it runs."""
     settings: dict[str, Any] = place | {"code": code, "p": case.p, "seed": SEED, "progress": False}
 

@@ -74,7 +74,7 @@ def test_a_fault_that_shows_only_in_a_late_shot_of_wide_teams_is_found(gpu):
 
 @pytest.fixture
 def small_cases(monkeypatch):
-    small = {name: c._replace(L=6, rounds=min(2, c.rounds)) for name, c in cards.CASES.items()}
+    small = {name: c._replace(L=5, rounds=min(2, c.rounds)) for name, c in cards.CASES.items()}
     monkeypatch.setattr(cards, "CASES", small)
     monkeypatch.setattr(cards, "_LAP_SECONDS", 0)
     monkeypatch.setattr(cards, "_DRAWN_CHECKS", 1000)
@@ -84,7 +84,8 @@ def small_cases(monkeypatch):
 def test_the_benchmark_sets_each_case_on_the_gpu_beside_the_cpu(gpu, small_cases):
     fake = gpu()
     assert [ratio.what.split()[0] for ratio in cards.gpu()] == list(small_cases)
-    assert {launch.kernel.split("_")[0] for launch in fake.launches} == {"Mwm", "Bp", "Percolate"}
+    programs = {launch.kernel.split("_")[0] for launch in fake.launches}
+    assert programs == {"Mwm", "Bp", "BpLsd", "Percolate"}
 
 
 @pytest.mark.parametrize("name", ["mwm-64", "run-64"])
