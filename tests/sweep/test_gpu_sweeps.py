@@ -98,6 +98,14 @@ def test_what_ends_in_pymatching_is_shared_out_among_the_workers(point, gpu, her
     assert chunks
 
 
+def test_a_few_hard_subgraphs_start_no_worker(gpu, here, monkeypatch):
+    sweep = {"dim": 7919, "L": 12, "p": 0.24, "max_shots": 3, "seed": 1}
+    expected, fake = counts(hdrg.run(**sweep, **here)), gpu()
+    monkeypatch.setattr(WorkerPool, "apply", lambda *_: pytest.fail("a worker was asked"))
+    assert counts(hdrg.run(**sweep, backend="cuda", workers=2)) == expected
+    assert any(launch.job["answers"] for launch in fake.launches)
+
+
 def test_the_main_job_stores_the_counts_of_the_cpu(any_gpu, has_card, cli):
     sweep = "run --dim 3 11 --L 10 20 --p 0.12:0.18:0.02 --decoder mwm mwm:matching=greedy --seed 1"
     sweep += f" --max-shots {1000 if has_card else 8}"
