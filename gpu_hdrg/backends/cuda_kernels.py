@@ -20,8 +20,9 @@ _OPTIONS = (
     "--diag-suppress=177",  # the constants of the other programs go unused
 )
 # Larger teams would mostly wait at barriers. Smaller ones would put more shots on the card than
-# its cache holds.
-_CHECKS_PER_THREAD = 32
+# its cache holds. Barriers cost a small team less, so it gets twice the threads. These three are
+# the best of those tried on an H100.
+_CHECKS_PER_THREAD, _CHECKS_PER_THREAD_OF_SMALL_TEAM, _SMALL_TEAM = 32, 16, 256
 _THREADS_PER_SM = 1024  # its registers hold no more of ours
 _WORTHWHILE_GAIN = 1.5  # in an SM's threads, for which a team doubles
 _LARGEST_SLOT = 1 << 34  # see kernels/core/array.h
@@ -73,7 +74,12 @@ def all_builds() -> list[Build]:
 
 def team_size(checks: int) -> int:
     """Returns the threads in a team for a shot of so many checks, before any GPU's own limits."""
-    return min(max(1 << ((checks - 1) // _CHECKS_PER_THREAD).bit_length(), 32), _THREADS_PER_SM)
+    as_small_team = min(checks / _CHECKS_PER_THREAD_OF_SMALL_TEAM, _SMALL_TEAM)
+    wanted = max(checks / _CHECKS_PER_THREAD, as_small_team)
+    threads = 32  # a warp
+    while threads < min(wanted, _THREADS_PER_SM):
+        threads *= 2
+    return threads
 
 
 def probe(cupy: Any) -> None:

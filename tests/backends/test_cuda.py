@@ -120,7 +120,7 @@ def test_teams_follow_the_shot_and_fill_a_T4_within_its_limits(gpu):
     # of four shots do not fit in shared memory.
     for L, threads, blocks in [
         (8, 64, 16),
-        (64, 128, 6),
+        (64, 256, 4),
         (90, 256, 3),
         (128, 512, 2),
         (999, 1024, 1),
