@@ -184,8 +184,8 @@ def _obstacle(code: Code, _options: Options) -> str | None:
 
 BP_LSD = DecoderKind(
     name="bp-lsd",
-    revision=1,
-    options={"ensemble": Option(16, check_ensemble)},
+    revision=2,
+    options={"ensemble": Option(128, check_ensemble)},
     obstacle=_obstacle,
     build=_engine,
     cost=Cost(anyon_seconds=3e-6),

@@ -9,6 +9,12 @@
 
 namespace hdrg {
 
+// Once so many runs are each as light as the best, a lighter correction is unlikely.
+constexpr i32 kEnoughAsLight = 3;
+// The best correction's class is settled once the runs in other classes are at most this share of
+// those after the first kLanes. So the first kLanes must all agree.
+constexpr i32 kDissentPercent = 40;
+
 struct RunSummary {
     i64 weight;
     u64 fingerprint;    // equal corrections have equal ones
@@ -133,25 +139,39 @@ template <class Shot> STEP FaultCounts count_faults_by_part(const Shot& shot) {
     return {total, team::greatest(most)};
 }
 
-// Whether the first `runs` corrections agree so well that further runs would hardly change the
-// answer. They need one class. They need one weight too, unless they are half of the ensemble and
-// the code has logicals: on a large code, two runs seldom weigh the same.
-template <class Shot> DEVICE bool runs_agree(const Shot& shot, i32 runs) {
+// Lets the best correction take from each of these runs. Returns whether that made it lighter.
+template <class Shot> DEVICE bool improve_best(const Shot& shot, i32 begin, i32 end) {
     const RunSummary* summaries = shot.space.summaries;
-    const bool class_is_enough = 2 * runs >= shot.arguments.ensemble && shot.job.code.logicals > 0;
-    bool differs = false;
-    team::each(runs, [&](i32 run) INLINE {
-        differs |= summaries[run].logical_class != summaries[0].logical_class;
-        differs |= !class_is_enough && summaries[run].weight != summaries[0].weight;
+    const i64 weight_before = begin == 0 ? kInfinite : summaries[best_run(shot)].weight;
+    find_repeats(shot, begin, end);
+    ROLLED for (i32 run = begin; run < end; ++run) {
+        if (summaries[run].is_repeat == 0) take_lighter_parts(shot, run);
+    }
+    team::each_by_squad(1, team::kWarp, [&](const team::Squad& squad, i32) INLINE {
+        summarise(shot, squad, best_run(shot));
     });
-    return !team::any(differs);
+    return summaries[best_run(shot)].weight < weight_before;
+}
+
+// Whether further runs would hardly change the answer. So a small code or an easy shot takes few
+// runs. On a large code near its threshold, each run is poor somewhere, and the best needs many.
+template <class Shot> DEVICE bool runs_are_enough(const Shot& shot, i32 runs, bool best_improved) {
+    const RunSummary* summaries = shot.space.summaries;
+    const RunSummary best = summaries[best_run(shot)];
+    i32 as_light = 0, in_another_class = 0;
+    team::each(runs, [&](i32 run) INLINE {
+        as_light += i32(summaries[run].weight == best.weight);
+        in_another_class += i32(summaries[run].logical_class != best.logical_class);
+    });
+    as_light = team::total(as_light);
+    in_another_class = team::total(in_another_class);
+    if (shot.job.code.logicals == 0) return as_light == runs || !best_improved;
+    if (runs > kLanes && as_light >= kEnoughAsLight) return true;
+    return 100 * in_another_class <= kDissentPercent * (runs - kLanes);
 }
 
 // Returns the lightest run of the likeliest class, among the first `runs` and the best.
 template <class Shot> STEP i32 winning_run(const Shot& shot, i32 runs) {
-    team::each_by_squad(1, team::kWarp, [&](const team::Squad& squad, i32) INLINE {
-        summarise(shot, squad, best_run(shot));
-    });
     const RunSummary* summaries = shot.space.summaries;
     const RunSummary best = summaries[best_run(shot)];
     // A correction's vote is its chance, where the best one's is 2^20. No run is lighter than that.

@@ -74,7 +74,7 @@ struct BpLsd : Traits {
         take_whole_code(shot);
     }
 
-    // Adds kLanes runs at a time, until they agree or the ensemble is full. It may pause.
+    // Adds kLanes runs at a time, until they are enough or the ensemble is full. It may pause.
     template <class Shot> static DEVICE Completion run_ensemble(Shot& shot) {
         for (;;) {
             const i32 first = shot.runs, end = lesser(first + kLanes, i32(shot.arguments.ensemble));
@@ -90,12 +90,10 @@ struct BpLsd : Traits {
                                 });
             worst = team::greatest(worst);
             if (worst != kCompleted) return Completion(worst);
-            find_repeats(shot, first, end);
-            ROLLED for (i32 run = first; run < end; ++run) {
-                if (shot.space.summaries[run].is_repeat == 0) take_lighter_parts(shot, run);
-            }
+            const bool improved = improve_best(shot, first, end);
             shot.runs = end;
-            if (end == shot.arguments.ensemble || runs_agree(shot, end)) return kCompleted;
+            if (end == shot.arguments.ensemble) return kCompleted;
+            if (runs_are_enough(shot, end, improved)) return kCompleted;
             shot.paused = shot.exhausted();
             if (shot.paused) return kCompleted;
         }

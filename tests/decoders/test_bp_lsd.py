@@ -62,6 +62,26 @@ def test_a_few_errors_in_a_large_code_get_a_correction_that_is_no_heavier(dim):
     assert (np.count_nonzero(corrections, axis=1) <= np.count_nonzero(errors, axis=1)).all()
 
 
+def test_a_small_code_takes_few_of_its_runs(here):
+    names = ["bp-lsd:ensemble=16", "bp-lsd:ensemble=1024"]
+    rows = hdrg.run(code="color", dim=3, L=7, p=0.14, decoder=names, max_shots=500, seed=1, **here)
+    fewer, more = sorted(row["mean_iterations"] for row in rows)
+    assert more < 1.5 * fewer
+
+
+@pytest.mark.parametrize("has_logicals", [True, False])
+def test_a_large_code_near_its_threshold_gets_lighter_corrections_from_later_runs(has_logicals):
+    code = hdrg.ColorCode(31, 3)
+    syndromes = hdrg.sample(code, 0.15, 16, seed=1)[1]
+    if not has_logicals:
+        code = hdrg.Code.from_check_matrix(code.check_matrix, 3)
+    few, default = (
+        np.count_nonzero(hdrg.Decoder(code, name, p=0.15).decode_batch(syndromes))
+        for name in ("bp-lsd:ensemble=16", "bp-lsd")
+    )
+    assert default < few
+
+
 def test_a_short_error_that_leaves_the_checks_beside_its_anyons_is_corrected():
     code = hdrg.ColorCode(7, 2, rounds=8)
     errors = np.pad(errors_of_weight(3, 37, 2), ((0, 0), (0, code.num_faults - 37)))
