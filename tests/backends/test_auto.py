@@ -84,5 +84,5 @@ def test_a_sweep_sums_a_small_batch_of_ml_on_the_cpu(backend, sums_on_gpu, on_ex
 def test_a_large_batch_of_ml_is_summed_on_the_gpu(gpu):
     fake, decoder = gpu(), hdrg.Decoder(PLANE, "ml", p=0.1)
     assert decoder.backend == "cuda"
-    decoder.likelihoods(syndromes_of(1024, PLANE))
+    decoder.likelihoods(syndromes_of(2048, PLANE))
     assert len(fake.pool.sizes) > 1000

@@ -39,9 +39,9 @@ _SMALLEST_PRIOR = 1e-30  # smaller priors are raised to this, unless they are 0
 # sums from the left and from the right differ, and the shot is summed with flatter priors.
 _SAFE_ODDS, _FLATTEST_ODDS, _AGREEMENT = 1e-3, 1e-5, 0.1
 _TIE = 1e-9
-# A batch makes some 400 array calls for each check, however few shots it has. At 15 µs a call on a
-# GPU, two batches in flight take as long as 800 shots do on a core.
-_COST = Cost(anyon_seconds=0.0, check_seconds=1e-5, least_gpu_shots=1024)
+# A batch makes some 400 array calls for each check, however few shots it has. On an H100 those take
+# as long as 1,650 shots do on a core.
+_COST = Cost(anyon_seconds=0.0, check_seconds=1e-5, least_gpu_shots=2048)
 
 
 class _PassThrough(Finisher):
