@@ -27,7 +27,7 @@ from gpu_hdrg.decoders.answers import answer, for_each_checked_batch
 from gpu_hdrg.decoders.anyons.moves import Move, Moves
 from gpu_hdrg.decoders.bp.belief import BeliefEngine
 from gpu_hdrg.decoders.engines import Engines
-from gpu_hdrg.decoders.ml.likelihood import LikelihoodEngine
+from gpu_hdrg.decoders.ml.likelihood import LikelihoodEngine, class_shape
 from gpu_hdrg.decoders.parity import LEAST_P
 from gpu_hdrg.decoders.sampling import check_code
 from gpu_hdrg.decoders.spec import DecoderSpec, default_decoder
@@ -243,7 +243,8 @@ class Decoder:
         """Returns shots × dim: each logical value's chance, given the syndrome. For `ml` only.
 
         The arguments are as for `decode_batch`. Unless `chi` is fixed, it grows until two sums
-        agree to about 0.1 in each chance, and far closer in those near 0 or 1.
+        agree to about 0.1 in each chance, and far closer in those near 0 or 1. Under depolarizing
+        noise it returns shots × dim × dim, by the first half's value and then the second's.
 
         Example:
             >>> decoder = hdrg.Decoder(hdrg.PlanarCode(L=3, dim=3), "ml", p=0.1)
@@ -255,7 +256,7 @@ class Decoder:
             raise ValueError(f"{self._spec.name} has no likelihoods. Use ml, on a planar code.")
         rows = as_rows(syndromes, code, batch=True)
         priors = Priors.shaped(code, len(rows), p, erased)
-        chances = np.empty((len(rows), code.dim))
+        chances = np.empty((len(rows), *class_shape(code)))
 
         def keep(batch: slice, own: Any, charges: Any, own_priors: Priors) -> None:
             chances[batch] = own.likelihoods(charges, own_priors)

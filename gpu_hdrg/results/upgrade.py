@@ -10,7 +10,16 @@ from dataclasses import replace
 from typing import Any
 
 from gpu_hdrg.codes.code import Code
-from gpu_hdrg.labels import CIRCUIT, EXPERIMENT, PHI_LAMBDA, RARE, Details, Labels, StoredCode
+from gpu_hdrg.labels import (
+    CIRCUIT,
+    DEPOLARIZING,
+    EXPERIMENT,
+    PHI_LAMBDA,
+    RARE,
+    Details,
+    Labels,
+    StoredCode,
+)
 from gpu_hdrg.noise.failure_floor import log_failure_floor
 from gpu_hdrg.noise.noise import code_and_noise
 
@@ -115,7 +124,8 @@ def _latest_sum(labels: Labels, code: Code | None) -> int:
     """Returns the revision that format 6 gave a new point with these labels."""
     name, _, options = labels.decoder.partition(":")
     if name == "ml":
-        return 1 if "chi=" in options else 2
+        # Under depolarizing noise it once took each half alone, and format 6 refused that.
+        return 1 if "chi=" in options and labels.model != DEPOLARIZING else 2
     revision = 2 if name == "bp" else 1
     if code is None:  # a detector error model
         return revision + 1

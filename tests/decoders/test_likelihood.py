@@ -189,7 +189,7 @@ def test_a_sweep_counts_the_shots_that_it_gets_wrong_in_batches_of_any_size(p_er
             {"chi": 1024},
             "GiB of memory .* chi 1024.* Leave that option out, or use .*bp",
         ),
-        (PLANE, {"model": "depolarizing"}, "not optimal under depolarizing noise. Use .*bp"),
+        (hdrg.PlanarCode(6, 101), {"model": "depolarizing"}, "GiB of memory .* Use .*bp"),
         (PLANE, {"chi": 0}, "chi 0 is out of range"),
     ],
 )

@@ -181,5 +181,6 @@ def _operator(name):
 
 
 _BOTH_WAYS = ("add", "sub", "mul", "truediv")
-for _name in (*_BOTH_WAYS, *(f"r{name}" for name in _BOTH_WAYS), "mod", "floordiv", "matmul", "ne"):
+_ONE_WAY = ("mod", "floordiv", "matmul", "ne", "or")
+for _name in (*_BOTH_WAYS, *(f"r{name}" for name in _BOTH_WAYS), *_ONE_WAY):
     setattr(DeviceArray, f"__{_name}__", _operator(f"__{_name}__"))

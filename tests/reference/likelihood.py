@@ -57,3 +57,21 @@ def logical_chances(code, p, syndrome):
             axes.remove(check)
         table /= table.max()
     return table / table.sum()
+
+
+def depolarizing_chances(code, rates, syndrome):
+    """dim × dim, on a plane: a sum over all pairs of errors that explain the two halves.
+
+    `rates` has the chance that each qudit errs, in the order of the first half's faults.
+    """
+    L, dim = code.L, code.dim
+    basis = np.indices((dim,) * code.num_faults, np.int8).reshape(code.num_faults, -1).T
+    syndromes = syndromes_of(code, basis)
+    first, second = (basis[(syndromes == half).all(axis=1)] for half in np.split(syndrome, 2))
+    horizontal = np.arange(L * L).reshape(L, L).T
+    vertical = L * L + np.arange((L - 1) ** 2).reshape(L - 1, L - 1).T
+    errs = (first[:, None] != 0) | (second[:, np.append(horizontal, vertical)] != 0)
+    weights = np.where(errs, rates / (dim**2 - 1), 1 - rates).prod(axis=2)
+    one, other = (np.eye(dim)[(half @ code.logicals.T)[:, 0] % dim] for half in (first, second))
+    table = one.T @ weights @ other
+    return table / table.sum()

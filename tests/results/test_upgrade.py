@@ -10,6 +10,8 @@ import pytest
 import gpu_hdrg as hdrg
 from gpu_hdrg.decoders.registry import DECODERS
 from gpu_hdrg.fit.families import families
+from gpu_hdrg.labels import Labels
+from gpu_hdrg.results.upgrade import upgrade_point
 from tests.reference.shots import counts
 from tests.results.released_sweeps import special_sweeps
 
@@ -78,3 +80,10 @@ hdrg.plot(rows, out="a.png")
 assert not [name for name in sys.modules if name.startswith(("gpu_hdrg._native", "gpu_hdrg.back"))]
 """
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
+
+
+@pytest.mark.parametrize(("model", "tops_up"), [("qudit", True), ("depolarizing", False)])
+def test_old_shots_of_ml_are_not_pooled_with_those_that_weigh_both_halves(model, tops_up):
+    point = {"code": "planar", "dim": 2, "L": 4, "rounds": 1, "p": 0.1, "p_measure": 0.1}
+    old = Labels(**point, model=model, decoder="ml:chi=16", revision=1)
+    assert (upgrade_point(old, None, 5)[0].revision == DECODERS["ml"].revision) == tops_up

@@ -1,8 +1,8 @@
 """Sums over a grid of Z_dim spins, by sweeping a matrix product state across it.
 
-A column has a spin at each site. The spin above the first is 0. The last site's is the same in all
-columns, and is left open: it is the logical value. A state is a list by site of shots × dim × bond
-× bond. The arrays are NumPy's or CuPy's.
+A column has a spin at each site. The last site's is the same in all columns, and is left open: it
+is a logical value. A state is a list by site of shots × dim × bond × bond. The arrays are NumPy's
+or CuPy's. one_half.py and both_halves.py make the columns.
 
 To take in a column, the new state is fitted to the old one times the column's weights, site by
 site, with a QR at each. That is several times faster than a product and an SVD at each bond.
@@ -10,8 +10,9 @@ site, with a QR at each. That is several times faster than a product and an SVD 
 
 import itertools
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -27,11 +28,81 @@ _TINY = 1e-140  # its square is still a double
 State = list[Any]
 
 
-class Column(NamedTuple):
-    """The weights of one column of spins. Its tables are sites × shots × dim × dim."""
+class Chain(ABC):
+    """A state times a column's weights, read from one end.
 
-    links: Any  # [spin above, spin]
-    onward: Any  # symmetric, to the next column, for all but the last site. None at the end.
+    A site's *side* is all that comes before it, summed against another state: shots × dim × that
+    one's bond × this one's. `first` is the side of the first site.
+    """
+
+    def __init__(self, state: State, first: Any) -> None:
+        self.state, self.first = state, first
+
+    @abstractmethod
+    def reversed(self) -> "Chain":
+        """Returns the same product, read from its other end."""
+
+    @abstractmethod
+    def with_site(self, i: int, side: Any) -> Any:
+        """Returns a side times its own site. The two methods below take that as `near`."""
+
+    @abstractmethod
+    def best_site(self, i: int, near: Any, far: Any) -> Any:
+        """Returns the site that fits best, given its side from the other end."""
+
+    @abstractmethod
+    def next_side(self, i: int, near: Any, other: Any) -> Any:
+        """Returns the side of the next site, against a state that has `other` at this one."""
+
+    def sides(self, other: State) -> tuple[State, Any]:
+        """Returns each site's side against `other`, and the logarithm of the last one's scale."""
+        sides, log = [self.first], 0.0
+        for i in range(len(self.state) - 1):
+            side, scale = _normalised(self.next_side(i, self.with_site(i, sides[-1]), other[i]))
+            sides.append(side)
+            log = log + scale
+        return sides, log
+
+    def fit(self, far_sides: State) -> tuple[State, State, Any]:
+        """Returns the best state given the far end's sides, its own sides, and its log scale."""
+        fitted, sides, log = [], [self.first], 0.0
+        for i, far in enumerate(far_sides):
+            near = self.with_site(i, sides[-1])
+            best = self.best_site(i, near, far)
+            if i < len(self.state) - 1:
+                fitted.append(_orthonormal(best))
+                side, scale = _normalised(self.next_side(i, near, fitted[-1]))
+                sides.append(side)
+            else:
+                last, scale = _normalised(best)
+                fitted.append(last)
+            log = log + scale
+        return fitted, sides, log
+
+    def log_sums_against(self, other: State) -> Any:
+        """Returns the logarithm of the sum against `other`, for each value of the last spin.
+
+        Truncation or rounding can make a sum negative. Its absolute value is then taken.
+        """
+        xp, last = library_of(self.first), len(self.state) - 1
+        sides, log = self.sides(other)
+        nothing_below = xp.ones(self.first.shape, np.float64)
+        sums = self.best_site(last, self.with_site(last, sides[-1]), nothing_below)
+        return log[:, None] + xp.log(xp.abs(sums[:, :, 0, 0]))
+
+
+class Column(Protocol):
+    """The weights of one column of spins."""
+
+    @property
+    def tables(self) -> Any:
+        """An array whose first three axes are sites × shots × dim."""
+
+    def times(self, state: State) -> Chain:
+        """Returns the state times these weights, read from the top."""
+
+    def endings(self) -> list[State]:
+        """Returns the states against which the last column is summed. Others return none."""
 
 
 def bonds_of(sites: int, dim: int, chi: int) -> list[int]:
@@ -40,31 +111,30 @@ def bonds_of(sites: int, dim: int, chi: int) -> list[int]:
 
 
 def log_sums(columns: Iterable[Column], chi: int) -> Any:
-    """Returns the logarithm of the sum for each logical value, as shots × dim.
-
-    Truncation or rounding can make a sum negative. Its absolute value is then taken.
-    """
+    """Returns the logarithms of the sums, as shots × values of the last spin × endings."""
     state: State = []
     for column in columns:
-        sites, shots, dim, _ = column.links.shape
-        xp = library_of(column.links)
+        sites, shots, dim = column.tables.shape[:3]
+        xp = library_of(column.tables)
         if not state:
             state, guess = _start(xp, sites, dim, chi)
             logs, downward = xp.zeros((shots, dim), np.float64), False
-        down = _Chain.of(state, column)
-        if column.onward is None:
-            sides, log = down.sides([xp.ones((1, dim, 1, 1), np.float64)] * sites)
-            return logs + log[:, None] + xp.log(xp.abs((sides[-1] @ state[-1])[:, :, 0, 0]))
+        down = column.times(state)
+        if endings := column.endings():
+            sums = xp.empty((shots, dim, len(endings)), np.float64)
+            for i, ending in enumerate(endings):
+                sums[:, :, i] = logs + down.log_sums_against(ending)
+            return sums
         chains = {True: down, False: down.reversed()}
-        sides, _ = chains[not downward].sides(_turned(guess) if downward else guess)
+        sides, _ = chains[not downward].sides(turned(guess) if downward else guess)
         for _ in range(_PASSES):
             fitted, sides, log = chains[downward].fit(sides[::-1])
-            state, downward = fitted if downward else _turned(fitted), not downward
+            state, downward = fitted if downward else turned(fitted), not downward
         logs = logs + log[:, None]
         if not downward:  # all but the last site are orthonormal, so that one has the weights
             state[-1], logs = _levelled(state[-1], logs)
         guess = state
-    raise ValueError("the last column must have no onward table")
+    raise ValueError("the last column must have an ending")
 
 
 def _start(xp: Any, sites: int, dim: int, chi: int) -> tuple[State, State]:
@@ -80,72 +150,9 @@ def _start(xp: Any, sites: int, dim: int, chi: int) -> tuple[State, State]:
     return state, guess
 
 
-class _Chain(NamedTuple):
-    """A state times a column's weights, read from one end.
-
-    A site's *side* is all that comes before it, summed against another state: shots × dim × that
-    one's bond × this one's.
-    """
-
-    state: State
-    first: Any  # side
-    links: list[Any]  # from each site to the next: [next spin, spin]
-    onward: list[Any]
-
-    @classmethod
-    def of(cls, state: State, column: Column) -> "_Chain":
-        sites = range(len(state) - 1)
-        links = [column.links[i + 1].swapaxes(1, 2) for i in sites]
-        onward = [None if column.onward is None else column.onward[i] for i in sites]
-        return cls(state, column.links[0][:, 0, :, None, None], links, [*onward, None])
-
-    def reversed(self) -> "_Chain":
-        first = library_of(self.first).ones(self.first.shape, np.float64)
-        links = [link.swapaxes(1, 2) for link in self.links[::-1]]
-        return _Chain(_turned(self.state), first, links, self.onward[::-1])
-
-    def sides(self, other: State) -> tuple[State, Any]:
-        """Returns each site's side against `other`, and the logarithm of the last one's scale."""
-        sides, log = [self.first], 0.0
-        for i in range(len(self.links)):
-            side, scale = self._next_side(i, sides[-1] @ self.state[i], other[i])
-            sides.append(side)
-            log = log + scale
-        return sides, log
-
-    def fit(self, far_sides: State) -> tuple[State, State, Any]:
-        """Returns the best state given the far end's sides, its own sides, and its log scale."""
-        fitted, sides, log = [], [self.first], 0.0
-        for i, far in enumerate(far_sides):
-            near = sides[-1] @ self.state[i]
-            best = _mixed(self.onward[i], near @ far.swapaxes(2, 3))
-            if i < len(self.links):
-                fitted.append(_orthonormal(best))
-                side, scale = self._next_side(i, near, fitted[-1])
-                sides.append(side)
-            else:
-                last, scale = _normalised(best)
-                fitted.append(last)
-            log = log + scale
-        return fitted, sides, log
-
-    def _next_side(self, i: int, near: Any, other: Any) -> tuple[Any, Any]:
-        return _normalised(
-            _mixed(self.links[i], _mixed(self.onward[i], other).swapaxes(2, 3) @ near)
-        )
-
-
-def _turned(state: State) -> State:
+def turned(state: State) -> State:
     """Returns the state as it reads from its other end."""
     return [site.swapaxes(2, 3) for site in state[::-1]]
-
-
-def _mixed(table: Any, site: Any) -> Any:
-    """Returns the site with a dim × dim table applied to its spin. None leaves it as it is."""
-    if table is None:
-        return site
-    shots, dim, left, right = site.shape
-    return (table @ site.reshape(shots, dim, left * right)).reshape(-1, dim, left, right)
 
 
 def _norms(rows: Any) -> Any:

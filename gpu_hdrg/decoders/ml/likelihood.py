@@ -1,16 +1,16 @@
 """`ml`: maximum likelihood on the planar code (Bravyi, Suchara and Vargo, 2014).
 
-The errors that explain a syndrome are any one of them, plus the differences of a spin on each face.
-The spin below the last row adds to the logical. boundary_state.py sums over the others.
+It sums the chances of all the errors that explain a syndrome, by their logical class. A class is a
+logical value, or under depolarizing noise a pair of them. one_half.py and both_halves.py write that
+as a sum over spins, and boundary_state.py takes it. This file chooses how finely.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from gpu_hdrg.arguments import whole_number
-from gpu_hdrg.arrays import library_of
 from gpu_hdrg.backends.auto import Cost
 from gpu_hdrg.backends.batches import for_each_batch
 from gpu_hdrg.backends.cpu import CPU
@@ -21,14 +21,16 @@ from gpu_hdrg.codes.lattice import PlanarCode
 from gpu_hdrg.decoders.bp.belief import BP
 from gpu_hdrg.decoders.host import Finisher, HostEngine
 from gpu_hdrg.decoders.kind import DecoderKind, Option, Options, as_number, zero_priors_forbid
-from gpu_hdrg.decoders.ml.boundary_state import Column, bonds_of, log_sums
+from gpu_hdrg.decoders.ml.both_halves import columns_of_both_halves
+from gpu_hdrg.decoders.ml.boundary_state import bonds_of, log_sums
+from gpu_hdrg.decoders.ml.one_half import columns_of_one_half
 from gpu_hdrg.decoders.parity import LEAST_P
 from gpu_hdrg.noise.noise import Noise
 from gpu_hdrg.noise.priors import NO_PRIORS, Priors
 from gpu_hdrg.problem.graph import Floats, Integers
 
 _MOST_CHI = 1024
-# By default chi grows by half, from twice dim or 8, until a shot's chances converge.
+# By default chi grows by half, from twice the classes or 8, until a shot's chances converge.
 _FIRST_CHI, _LAST_CHI = 8, 256
 _TOLERANCE = 0.1  # on each chance, were it to change as much again
 _MOST_BYTES = 1 << 30  # of one shot
@@ -64,35 +66,46 @@ class LikelihoodEngine(HostEngine):
         self._priors = priors if zero_priors_forbid(code, noise) else np.maximum(priors, LEAST_P)
 
     def likelihoods(self, syndromes: Integers, priors: Priors = NO_PRIORS) -> Floats:
-        """Returns the chance of each logical value, as shots × dim."""
+        """Returns the chance of each logical class, as shots × dim, or shots × dim × dim."""
         self._bp.decode(syndromes, priors)  # which refuses a shot that its priors forbid
-        return self._chances(syndromes, priors, only_the_likeliest=False)
+        chances = self._chances(syndromes, priors, only_the_likeliest=False)
+        return chances.reshape(len(chances), *class_shape(self.code))
 
     def _begin(self, syndromes: Integers, priors: Priors) -> tuple[Arrays, Integers]:
         code, (corrections, outcomes) = self.code, self._bp.decode(syndromes, priors)
         chances = self._chances(syndromes, priors, only_the_likeliest=True)
-        own = self._finisher.logical_values(corrections)
-        best = (chances + _TIE * (np.arange(code.dim) == own)).argmax(axis=1)[:, None]
-        corrections[:, : code.L] = (corrections[:, : code.L] + best - own) % code.dim
+        own, shape = self._finisher.logical_values(corrections), class_shape(code)
+        is_own = np.arange(_classes(code)) == np.ravel_multi_index(tuple(own.T), shape)[:, None]
+        best = np.unravel_index((chances + _TIE * is_own).argmax(axis=1), shape)
+        for half, values in enumerate(best):
+            start = half * code.halves.single.num_faults
+            first_row = corrections[:, start : start + code.required_L]
+            first_row[:] = (first_row + (values - own[:, half])[:, None]) % code.dim
         return {"corrections": corrections}, outcomes
 
     def _spread(self, function: Callable[[Arrays], Integers], shots: Arrays) -> Integers:
         return function(shots)
 
     def _chances(self, syndromes: Integers, priors: Priors, only_the_likeliest: bool) -> Floats:
-        L, dim = self.code.required_L, self.code.dim
+        """Returns shots × classes. Below here, `p` is by qudit: the chance that it errs."""
+        L, dim, halves = self.code.required_L, self.code.dim, self.code.halves
         p = priors.of_shot(slice(None), self._priors, dim)
         p = np.broadcast_to(p, (len(syndromes), self.code.num_faults))
+        p = np.minimum(p[:, : halves.single.num_faults] / halves.share, 1)
         p = np.where(p > 0, np.maximum(p, _SMALLEST_PRIOR), 0)
         # One error that explains it takes each charge to the right.
-        charges = syndromes.reshape(len(p), L, L - 1).astype(np.int64)
-        across = np.pad(charges.cumsum(axis=2), ((0, 0), (0, 0), (1, 0))) % dim
+        charges = syndromes.reshape(len(p), halves.count, L, L - 1).astype(np.int64)
+        across = np.pad(charges.cumsum(axis=3), ((0, 0), (0, 0), (0, 0), (1, 0))) % dim
         if self._chi is None:
             logs = self._converged_logs(across, p, only_the_likeliest)
         else:
             logs = self._logs_at_fixed_chi(across, p)
-        spins = (np.arange(dim) - across[:, :, -1].sum(axis=1, keepdims=True)) % dim
-        chances: Floats = np.take_along_axis(_normalised(logs), spins, axis=1)
+        # A logical value is that error's, plus a spin.
+        shape = class_shape(self.code)
+        values = np.indices(shape).reshape(halves.count, 1, -1)
+        spins = (values - across[..., -1].sum(axis=2).T[:, :, None]) % dim
+        places = np.ravel_multi_index(tuple(spins), shape)
+        chances: Floats = np.take_along_axis(_normalised(logs), places, axis=1)
         return chances
 
     def _converged_logs(self, across: Integers, p: Floats, only_the_likeliest: bool) -> Floats:
@@ -103,7 +116,7 @@ class LikelihoodEngine(HostEngine):
         """
         dim, ladder = self.code.dim, _ladder(self.code)
         logs, unsure = self._climb(across, p, ladder[:2])
-        log_odds = _log_odds(p, dim)
+        log_odds = _log_odds(p, _classes(self.code))
         swamped = unsure & _are_steep(log_odds) & only_the_likeliest
         further = unsure & ~swamped
         if further.any():
@@ -111,7 +124,7 @@ class LikelihoodEngine(HostEngine):
                 across[further], p[further], ladder[1:], first=logs[further]
             )
         if swamped.any():
-            flatter = _flattened(log_odds[swamped], dim)
+            flatter = _flattened(log_odds[swamped], _classes(self.code))
             logs[swamped], unsure[swamped] = self._climb(across[swamped], flatter, ladder)
         if unsure.any():
             raise ValueError(
@@ -144,34 +157,35 @@ class LikelihoodEngine(HostEngine):
 
     def _logs_at_fixed_chi(self, across: Integers, p: Floats) -> Floats:
         """Returns `_logs` at the user's chi, with flatter priors for shots that rounding swamps."""
-        dim, chi = self.code.dim, self._chi
-        logs, log_odds = self._logs(across, p, chi, backwards=False), _log_odds(p, dim)
+        values, chi = _classes(self.code), self._chi
+        logs, log_odds = self._logs(across, p, chi, backwards=False), _log_odds(p, values)
         steep = _are_steep(log_odds)
         other = self._logs(across[steep], p[steep], chi, backwards=True)
         swamped = ~np.isfinite(logs.max(axis=1))
         swamped[steep] |= ~_agree(logs[steep], other)
         if swamped.any():
-            flatter = _flattened(log_odds[swamped], dim)
+            flatter = _flattened(log_odds[swamped], values)
             logs[swamped] = self._logs(across[swamped], flatter, chi, backwards=False)
         if not np.isfinite(logs.max(axis=1)).all():
             raise RuntimeError(f"ml lost all of a shot's weight at chi {chi}. Raise chi.")
         return logs
 
     def _logs(self, across: Integers, p: Floats, chi: int, backwards: bool) -> Floats:
-        """Returns shots × dim: the logarithm of the sum for each value of the last spin.
+        """Returns shots × classes: the logarithm of the sum for each value of the logical spins.
 
         `across` is an error on the horizontal faults that explains the syndrome.
         """
-        device, logs = self.device, np.empty((len(p), self.code.dim))
+        device, logs = self.device, np.empty((len(p), _classes(self.code)))
         if device.chosen_by_auto and len(p) * device.in_flight < _COST.least_gpu_shots:
             device = CPU
         size = _shot_bytes(self.code, chi)
+        columns = columns_of_one_half if self.code.halves.count == 1 else columns_of_both_halves
 
         def work(batch: slice) -> None:
             with device.lease(self), np.errstate(divide="ignore"):
                 errors, rates = device.upload(across[batch]), device.upload(p[batch])
-                found = log_sums(_columns(self.code.dim, errors, rates, backwards), chi)
-                logs[batch] = device.download(found)
+                found = log_sums(columns(self.code.dim, errors, rates, backwards), chi)
+                logs[batch] = device.download(found).reshape(logs[batch].shape)
 
         if device.backend == "cpu":
             step = min(max(_CPU_BYTES // size, 1), _CPU_SHOTS)
@@ -182,11 +196,26 @@ class LikelihoodEngine(HostEngine):
         return logs
 
 
+def class_shape(code: Code) -> tuple[int, ...]:
+    """Returns the shape of one shot's chances, which has an axis for each half's logical value."""
+    return (code.dim,) * code.halves.count
+
+
+def _classes(code: Code) -> int:
+    """Returns the number of logical classes. A qudit's error has as many values, 0 included."""
+    return int(code.dim**code.halves.count)
+
+
+def _sites(code: Code) -> int:
+    """Returns the length of a column."""
+    return code.required_L * code.halves.count
+
+
 def _ladder(code: Code) -> list[int]:
     """Returns the values of chi to try in turn. The exact one comes twice, to show rounding."""
-    exact = code.dim ** min(code.required_L // 2, _LAST_CHI)
-    ladder = [min(max(_FIRST_CHI, 2 * code.dim), _LAST_CHI // 2)]
-    if exact <= 2 * ladder[0] or code.required_L < 4:
+    exact = code.dim ** min(_sites(code) // 2, _LAST_CHI)
+    ladder = [min(max(_FIRST_CHI, 2 * _classes(code)), _LAST_CHI // 2)]
+    if exact <= 2 * ladder[0] or _sites(code) < 4:
         return [exact, exact]
     while ladder[-1] < min(exact, _LAST_CHI):
         chi = min(3 * ladder[-1] // 2, exact, _LAST_CHI)
@@ -222,35 +251,16 @@ def _log_odds_of_values(logs: Floats) -> Floats:
     return log_odds
 
 
-def _log_odds(p: Floats, dim: int) -> Floats:
+def _log_odds(p: Floats, values: int) -> Floats:
+    """Returns the log odds of one error against none, where an error has so many values."""
     with np.errstate(divide="ignore"):
-        log_odds: Floats = np.log(p / (dim - 1)) - np.log1p(-p)
+        log_odds: Floats = np.log(p / (values - 1)) - np.log1p(-p)
     return log_odds
 
 
 def _are_steep(log_odds: Floats) -> Any:
     """Returns by shot whether some fault's odds are so uneven that rounding may swamp the sum."""
     return (np.isfinite(log_odds) & (np.abs(log_odds) > -np.log(_SAFE_ODDS))).any(axis=1)
-
-
-def _columns(dim: int, across: Any, p: Any, backwards: bool) -> Iterator[Column]:
-    """Yields the weights of each column of faces, from the left or, if `backwards`, the right."""
-    xp, (shots, L, _) = library_of(p), across.shape
-    p_across, p_down = (
-        p[:, : L * L].reshape(shots, L, L),
-        p[:, L * L :].reshape(shots, L - 1, L - 1),
-    )
-    # A fault is zero where its error is the spin on one side, less that on the other.
-    differences = xp.asarray((np.arange(dim)[:, None] - np.arange(dim)) % dim)
-
-    def tables(rates: Any, errors: Any) -> Any:
-        rates = rates.swapaxes(0, 1)[:, :, None, None]
-        return xp.ascontiguousarray(xp.where(differences != errors, rates / (dim - 1), 1 - rates))
-
-    for x in range(L)[:: -1 if backwards else 1]:
-        links = tables(p_across[:, :, x], across[:, :, x].swapaxes(0, 1)[:, :, None, None])
-        between = x - 1 if backwards else x
-        yield Column(links, tables(p_down[:, :, between], 0) if 0 <= between < L - 1 else None)
 
 
 def _agree(logs: Floats, other: Floats) -> Any:
@@ -260,12 +270,12 @@ def _agree(logs: Floats, other: Floats) -> Any:
         return np.abs(np.take_along_axis(logs - other, best, axis=1))[:, 0] < _AGREEMENT
 
 
-def _flattened(log_odds: Floats, dim: int) -> Floats:
+def _flattened(log_odds: Floats, values: int) -> Floats:
     """Returns the priors at a temperature where the median fault's odds are safe from rounding."""
     sizes = np.where(np.isfinite(log_odds), np.abs(log_odds), 0)
     power = np.minimum(-np.log(_SAFE_ODDS) / np.median(sizes, axis=1).clip(1e-9), 1)
     odds = np.exp(power[:, None] * log_odds).clip(_FLATTEST_ODDS, 1 / _FLATTEST_ODDS)
-    p: Floats = (dim - 1) * odds / (1 + (dim - 1) * odds)
+    p: Floats = (values - 1) * odds / (1 + (values - 1) * odds)
     return p
 
 
@@ -274,8 +284,9 @@ def _shot_bytes(code: Code, chi: int) -> int:
 
     That is two states, two lists of sides, and a column's tables while they are made.
     """
-    bond = max(bonds_of(code.required_L, code.dim, chi))
-    return 8 * code.required_L * code.dim * (5 * bond**2 + 5 * code.dim)
+    sites, dim = _sites(code), code.dim
+    bond, table = max(bonds_of(sites, dim, chi)), _classes(code) ** 2
+    return 8 * sites * 5 * (dim * bond**2 + table)
 
 
 def _obstacle(code: Code, options: Options) -> str | None:
@@ -283,8 +294,6 @@ def _obstacle(code: Code, options: Options) -> str | None:
         return "sums over the faces of the planar code, and this is not one"
     if code.layout.measurement_faults:
         return "takes one round of perfect measurements"
-    if code.halves.count > 1:
-        return "takes the X and the Z errors apart, which is not optimal under depolarizing noise"
     ladder = _ladder(code)
     chi = options["chi"] or ladder[1]
     if (size := _shot_bytes(code, chi)) > _MOST_BYTES:
@@ -292,15 +301,17 @@ def _obstacle(code: Code, options: Options) -> str | None:
             f"would take {size / 2**30:,.1f} GiB of memory for a shot at dim {code.dim}, "
             f"L {code.L} and chi {chi}, past its limit of {_MOST_BYTES >> 30} GiB"
         )
-    if options["chi"] is None and ladder[0] < code.dim:
+    if options["chi"] is None and ladder[0] < _classes(code):
         return f"would need a chi past its cap of {_LAST_CHI} at dim {code.dim} and L {code.L}"
     return None
 
 
 def _warning(code: Code, options: Options) -> str | None:
     chi, dim = options["chi"], code.dim
-    if chi is None or chi > dim or (chi == dim and code.required_L < 4):
+    if chi is None or chi > _classes(code):
         return None
+    if code.required_L < 4 and chi >= dim ** (_sites(code) // 2):
+        return None  # it is exact
     return (
         f"chi {chi} is too small for dim {dim}: ml will be far from the optimum, and may fail more "
         f"often than bp. Leave chi out, and ml raises it as far as each shot needs."
