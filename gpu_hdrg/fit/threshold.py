@@ -194,6 +194,8 @@ def _by_crossing(counts: Counts, axis: str, narrow: bool) -> list[FitSet]:
             f"as far as these shots can tell. Widen the range of {axis}, or take more shots."
         )
     counts = counts.informative()
+    # A line from a rate near 0 to one near 1 says little, and a wrong start drops the large sizes.
+    start = rough_crossing(counts) or start
     if not can_fit(counts, start):
         raise _NoThreshold(
             f"the curves cross near {axis} = {start:g}, but too few points there have rates clear "

@@ -43,6 +43,16 @@ def test_a_known_threshold_and_exponent_are_found():
     assert fit["warnings"] == []
 
 
+def test_a_size_whose_rates_are_all_near_0_or_1_does_not_move_the_fit():
+    rows = synthetic(1, sizes=(32, 64, 128)) + synthetic(2, [1024], [0.1225, 0.1235], 2000)
+    saturated = [
+        {"L": 4096, "p": 0.11, "shots": 80, "errors": 0},
+        {"L": 4096, "p": 0.124, "shots": 80, "errors": 80},
+    ]
+    (without,), (fit,) = hdrg.threshold(rows), hdrg.threshold(rows + saturated)
+    assert fit["sizes"][-1] == 1024 and fit["p_c"] == pytest.approx(without["p_c"], abs=1e-6)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "grid",
