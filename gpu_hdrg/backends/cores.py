@@ -1,6 +1,5 @@
 """A device of several CPU cores, which share one call of a decoder."""
 
-import weakref
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeVar
 
@@ -20,15 +19,11 @@ class Cores(Cpu):
         super().__init__()
         self.in_flight = count
         self._matchers = WorkerPool(count)
-        weakref.finalize(self, self._matchers.shutdown_if_own)
+        self._matchers.shutdown_with(self)
 
     @property
     def host_workers(self) -> int:
         return 2  # for each of its threads, so that one part waits behind each that runs
 
     def spread(self, function: Callable[[Any], T], items: Sequence[Any]) -> Iterable[T]:
-        """Maps `function` over the items, in the worker processes.
-
-        A lone item is small, and not worth starting a process for.
-        """
-        return map(function, items) if len(items) == 1 else self._matchers.apply(function, items)
+        return self._matchers.spread(function, items)

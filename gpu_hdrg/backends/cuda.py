@@ -253,11 +253,6 @@ class Cuda(Device):
         return 1 if self.matchers is None else 2 * self.matchers.workers
 
     def spread(self, function: Callable[[Any], T], items: Sequence[Any]) -> Iterable[T]:
-        """Maps `function` over the items, in the worker processes.
-
-        A lone item is small. The card would stand idle for seconds while a new worker imported
-        PyMatching for it, and that again for each worker.
-        """
-        if self.matchers is None or len(items) == 1:
+        if self.matchers is None:
             return map(function, items)
-        return self.matchers.apply(function, items)
+        return self.matchers.spread(function, items)

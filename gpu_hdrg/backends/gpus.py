@@ -3,7 +3,6 @@
 import itertools
 import os
 import threading
-import weakref
 from collections.abc import Iterator
 from typing import Any
 
@@ -21,7 +20,7 @@ class Gpus:
         `forked` says that a parent had started CUDA, which its children then cannot use.
         """
         self.matchers = WorkerPool(usable_cores())  # for callers that have no pool of their own
-        weakref.finalize(self, self.matchers.shutdown_if_own)
+        self.matchers.shutdown_with(self)
         self.large_call_seconds = 0.0  # the CPU's time for the calls that a GPU would do faster
         self._forked = forked
         self._lock = threading.RLock()

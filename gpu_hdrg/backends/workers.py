@@ -5,7 +5,8 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
+import weakref
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
 from contextlib import ExitStack, contextmanager
 from typing import Any, TypeVar
@@ -87,13 +88,26 @@ class WorkerPool(Executor):
                 continue
         raise workers_keep_dying()
 
+    def spread(self, function: Callable[[Any], T], items: Sequence[Any]) -> Iterable[T]:
+        """Like `apply`, but this process does a lone item itself.
+
+        Such an item is small, and a new worker would take seconds to import PyMatching for it.
+        """
+        if len(items) == 1:
+            return map(function, items)
+        return self.apply(function, items)
+
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
         """Kills the workers, and abandons what is still running."""
         with self._lock:
             self._closed = True
             self._stop()
 
-    def shutdown_if_own(self) -> None:
+    def shutdown_with(self, owner: object) -> None:
+        """Has the pool shut down when `owner` is collected, or when the process exits."""
+        weakref.finalize(owner, self._shutdown_if_own)
+
+    def _shutdown_if_own(self) -> None:
         """Shuts down, except in a forked child, which must leave its parent's workers alone."""
         if self._process == os.getpid():
             self.shutdown()
