@@ -34,10 +34,10 @@ def columns_of_both_halves(dim: int, across: Any, p: Any, backwards: bool) -> It
     `p` has, for each shot, the chance that each qudit errs.
     """
     xp, L = library_of(p), across.shape[-1]
-    count, values = 2 * L - 1, np.arange(dim)
+    count, values, spins = 2 * L - 1, np.arange(dim), _Neighbours.on(xp, dim)
     for step in range(count):
         x, is_between = divmod(count - 1 - step if backwards else step, 2)
-        tables = _between(dim, p, L, x) if is_between else _through(dim, across, p, x)
+        tables = _between(spins, p, L, x) if is_between else _through(spins, across, p, x)
         if backwards:
             tables = tables.swapaxes(3, 5)
         if step == 0:  # the spin before the first qudits is 0
@@ -47,54 +47,70 @@ def columns_of_both_halves(dim: int, across: Any, p: Any, backwards: bool) -> It
         yield _Sites(xp.ascontiguousarray(tables), last_spins if step == count - 1 else [])
 
 
-def _through(dim: int, across: Any, p: Any, x: int) -> Any:
+class _Neighbours(NamedTuple):
+    """What the tables need to know of a site's four neighbours. Each array is such a table."""
+
+    dim: int
+    all_equal: Any
+    bottom: Any  # the bottom spin passes from left to right, whatever lies above it
+    upright_difference: Any  # the spin above less that below
+    level_difference: Any  # the spin on the left less that on the right
+
+    @classmethod
+    def on(cls, xp: Any, dim: int) -> "_Neighbours":
+        below, right, above, left = np.indices((dim,) * 4)
+        return cls(
+            dim,
+            all_equal=xp.asarray((below == right) & (right == above) & (above == left)),
+            bottom=xp.asarray((right == left) & (below == 0)),
+            upright_difference=xp.asarray((above - below) % dim),
+            level_difference=xp.asarray((left - right) % dim),
+        )
+
+
+def _through(spins: _Neighbours, across: Any, p: Any, x: int) -> Any:
     """Returns the tables of the column that has the horizontal faults at `x`."""
-    xp, (shots, _, L, _) = library_of(p), across.shape
-    tables = _all_spins(xp, 2 * L, shots, dim)
+    shots, _, L, _ = across.shape
+    tables = _all_spins(spins, 2 * L, shots)
     rates = p[:, : L * L].reshape(shots, L, L)[:, :, x]
     # The second half is reflected in the diagonal.
-    tables[0::2] = _qudits(dim, rates, across[:, 0, :, x], across[:, 1, x, :])
+    tables[0::2] = _qudits(spins, rates, across[:, 0, :, x], across[:, 1, x, :])
     tables[0, :, :, :, 1:] = 0  # the spin above the top row is 0
     return tables
 
 
-def _between(dim: int, p: Any, L: int, x: int) -> Any:
+def _between(spins: _Neighbours, p: Any, L: int, x: int) -> Any:
     """Returns the tables of the column that has the vertical faults at `x`."""
     xp, shots = library_of(p), len(p)
-    tables = _all_spins(xp, 2 * L, shots, dim)
+    tables = _all_spins(spins, 2 * L, shots)
     rates = p[:, L * L :].reshape(shots, L - 1, L - 1)[:, :, x]
     no_errors = xp.zeros(rates.shape, np.int64)
-    tables[1:-1:2] = _qudits(dim, rates, no_errors, no_errors)
-    # The bottom spin passes from left to right, whatever lies above it.
-    below, right, _, left = np.indices((dim,) * 4)
-    tables[-1] = xp.asarray((right == left) & (below == 0))
+    tables[1:-1:2] = _qudits(spins, rates, no_errors, no_errors)
+    tables[-1] = spins.bottom
     return tables
 
 
-def _all_spins(xp: Any, sites: int, shots: int, dim: int) -> Any:
+def _all_spins(spins: _Neighbours, sites: int, shots: int) -> Any:
     """Returns the tables of a column in which every site is a spin."""
-    below, right, above, left = np.indices((dim,) * 4)
-    tables = xp.empty((sites, shots, dim, dim, dim, dim), np.float64)
-    tables[:] = xp.asarray((below == right) & (right == above) & (above == left))
+    xp = library_of(spins.all_equal)
+    tables = xp.empty((sites, shots, *spins.all_equal.shape), np.float64)
+    tables[:] = spins.all_equal
     return tables
 
 
-def _qudits(dim: int, rates: Any, upright_errors: Any, level_errors: Any) -> Any:
-    """Returns the tables of some qudits. The arguments are shots × qudits.
+def _qudits(spins: _Neighbours, rates: Any, upright_errors: Any, level_errors: Any) -> Any:
+    """Returns the tables of some qudits. The last three arguments are shots × qudits.
 
-    A qudit has no error where the spin above less that below is its `upright_errors`, and that on
-    the left less that on the right is its `level_errors`.
+    A qudit has no error where both differences of its neighbours equal its two errors.
     """
-    xp = library_of(rates)
-    below, right, above, left = np.indices((dim,) * 4)
 
     def by_qudit(values: Any) -> Any:
         return values.swapaxes(0, 1)[:, :, None, None, None, None]
 
-    upright_errs = xp.asarray((above - below) % dim) != by_qudit(upright_errors)
-    level_errs = xp.asarray((left - right) % dim) != by_qudit(level_errors)
+    upright_errs = spins.upright_difference != by_qudit(upright_errors)
+    level_errs = spins.level_difference != by_qudit(level_errors)
     rates = by_qudit(rates)
-    return xp.where(upright_errs | level_errs, rates / (dim * dim - 1), 1 - rates)
+    return library_of(rates).where(upright_errs | level_errs, rates / (spins.dim**2 - 1), 1 - rates)
 
 
 class _Sites(NamedTuple):

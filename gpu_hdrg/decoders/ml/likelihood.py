@@ -211,9 +211,14 @@ def _sites(code: Code) -> int:
     return code.required_L * code.halves.count
 
 
+def _exact_chi(code: Code) -> int:
+    """Returns the chi at which no state is truncated."""
+    return int(code.dim ** (_sites(code) // 2))
+
+
 def _ladder(code: Code) -> list[int]:
     """Returns the values of chi to try in turn. The exact one comes twice, to show rounding."""
-    exact = code.dim ** min(_sites(code) // 2, _LAST_CHI)
+    exact = _exact_chi(code)
     ladder = [min(max(_FIRST_CHI, 2 * _classes(code)), _LAST_CHI // 2)]
     if exact <= 2 * ladder[0] or _sites(code) < 4:
         return [exact, exact]
@@ -282,11 +287,15 @@ def _flattened(log_odds: Floats, values: int) -> Floats:
 def _shot_bytes(code: Code, chi: int) -> int:
     """Returns the memory that one shot takes at this chi.
 
-    That is two states, two lists of sides, and a column's tables while they are made.
+    That is two states, two lists of sides, and a column's tables while they are made. With both
+    halves, one site at a time also takes three arrays that are dim times as large as a side.
     """
     sites, dim = _sites(code), code.dim
     bond, table = max(bonds_of(sites, dim, chi)), _classes(code) ** 2
-    return 8 * sites * 5 * (dim * bond**2 + table)
+    values = sites * 5 * (dim * bond**2 + table)
+    if code.halves.count == 2:
+        values += 3 * (dim * bond) ** 2
+    return 8 * values
 
 
 def _obstacle(code: Code, options: Options) -> str | None:
@@ -310,8 +319,8 @@ def _warning(code: Code, options: Options) -> str | None:
     chi, dim = options["chi"], code.dim
     if chi is None or chi > _classes(code):
         return None
-    if code.required_L < 4 and chi >= dim ** (_sites(code) // 2):
-        return None  # it is exact
+    if code.required_L < 4 and chi >= _exact_chi(code):
+        return None
     return (
         f"chi {chi} is too small for dim {dim}: ml will be far from the optimum, and may fail more "
         f"often than bp. Leave chi out, and ml raises it as far as each shot needs."
