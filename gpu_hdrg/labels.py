@@ -36,6 +36,7 @@ class Labels:
     decoder: str = ""
     revision: int = 1
     p_erase: float = 0.0
+    shifts: str = ""
 
     @property
     def is_unnamed_code(self) -> bool:
@@ -45,8 +46,9 @@ class Labels:
     def as_row(self) -> dict[str, Any]:
         """Returns the labels as users see them."""
         row = vars(self) | {"decoder": self.decoder or None}
-        if not self.name:
-            del row["name"]
+        for optional in ("name", "shifts"):
+            if not row[optional]:
+                del row[optional]
         return row
 
     def of_the_noise(self) -> "Labels":
@@ -55,7 +57,14 @@ class Labels:
 
     def order(self) -> tuple[Any, ...]:
         """Returns the key by which points are sorted."""
-        words = (self.kind, self.code, self.name or self.code, self.model, self.decoder)
+        words = (
+            self.kind,
+            self.code,
+            self.name or self.code,
+            self.model,
+            self.decoder,
+            self.shifts,
+        )
         numbers = (self.revision, self.dim, self.L, self.rounds, self.p, self.p_measure)
         known_last = (-1 if number is None else number for number in numbers)
         return *words, *known_last, self.p_erase, self.code_id

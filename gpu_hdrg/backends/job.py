@@ -12,7 +12,15 @@ from numpy.typing import NDArray
 from gpu_hdrg.arrays import CHARGE_TYPES
 from gpu_hdrg.backends.sources import declarations
 
-_TYPES = {"u8": "u1", "i32": "<i4", "i64": "<i8", "u64": "<u8", "float": "<f4", "double": "<f8"}
+_TYPES = {
+    "u8": "u1",
+    "i16": "<i2",
+    "i32": "<i4",
+    "i64": "<i8",
+    "u64": "<u8",
+    "float": "<f4",
+    "double": "<f8",
+}
 _MEMBER = re.compile(r"((?:[A-Z_]+(?:\(\w+\))? +)*)(?:const )?(\w+)(\*?) (\w+);")
 
 

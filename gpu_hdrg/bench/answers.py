@@ -7,10 +7,11 @@ import numpy as np
 
 from gpu_hdrg.backends.cpu import CPU
 from gpu_hdrg.backends.device import Device
+from gpu_hdrg.codes.syndromes import shot_number
 from gpu_hdrg.decoders.anyon_graphs import dense_distances
 from gpu_hdrg.decoders.anyons.hidden import HiddenCharges
 from gpu_hdrg.decoders.anyons.moves import Moves
-from gpu_hdrg.decoders.bp.belief import BeliefEngine
+from gpu_hdrg.decoders.engine import Engine, GapEngine
 from gpu_hdrg.decoders.sampling import ErrorSampler
 from gpu_hdrg.decoders.spec import DecoderSpec
 from gpu_hdrg.experiments.memory import MemoryTask
@@ -18,6 +19,8 @@ from gpu_hdrg.experiments.on_codes import CodeTask
 from gpu_hdrg.experiments.rare.chains import FLOCK, Chains, Walk
 from gpu_hdrg.experiments.rare.experiment import RareTask
 from gpu_hdrg.labels import QUDIT
+from gpu_hdrg.noise.priors import Priors
+from gpu_hdrg.problem.graph import Integers
 from gpu_hdrg.results.tally import Tally
 from gpu_hdrg.sweep.worker import Chunk, run_chunk
 
@@ -62,16 +65,27 @@ def _shot_by_shot(device: Device, point: CodeTask, shots: int) -> Answers:
         return found | {"distances": np.concatenate([matrix.ravel() for matrix in matrices])}
     engine = point.decoder.engine(point.code, point.noise, device)
     found["corrections"], found["outcomes"] = engine.decode(syndromes, priors)
-    if isinstance(engine, BeliefEngine):
+    if isinstance(engine, GapEngine):
         with device.lease(engine):
-            results = engine.with_confidence(syndromes, priors, predict=True)
-            found["predictions"], found["confidence"] = map(device.download, results)
+            predictions, found["confidence"] = engine.with_confidence(syndromes, priors, True)
+            found["predictions"] = device.download(predictions)
     if priors.given:
         chances = np.random.default_rng(_SEED).random(errors.shape) ** 6
         for dtype in ("float32", "float64"):
             results = engine.decode(syndromes, priors._replace(p=chances.astype(dtype)))
             found[f"corrections by {dtype} priors"], found[f"outcomes by {dtype} priors"] = results
+    if point.noise.shifts is not None and point.decoder.kind.weighs_values and priors.given:
+        found["corrections by each value's chance"] = _by_values(engine, syndromes, priors)
     return found
+
+
+def _by_values(engine: Engine, syndromes: Integers, priors: Priors) -> Integers:
+    """Returns the corrections for random chances of each value."""
+    code = engine.code
+    chances = np.random.default_rng(_SEED).random((len(syndromes), code.num_faults, code.dim)) ** 6
+    chances[..., 0] += 1
+    own = priors._replace(p=chances).checked(shot_number).for_each_fault(code)
+    return engine.decode(syndromes, own)[0]
 
 
 def chain_weights(device: Device, point: RareTask, flocks: int) -> Any:

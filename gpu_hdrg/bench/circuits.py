@@ -8,11 +8,15 @@ from functools import partial
 from importlib.util import find_spec
 from typing import Any
 
+import numpy as np
+import scipy.sparse
+
 from gpu_hdrg.bench.timing import SEED, Load, Ratio, race
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.model import NO_LABELS
 from gpu_hdrg.codes.model_reading import code_from_text
 from gpu_hdrg.decoders.decoder import Decoder
+from gpu_hdrg.decoders.sampling import sample
 from gpu_hdrg.problem.dem.stim_model import import_stim
 
 _RATES = (
@@ -57,9 +61,62 @@ def circuits() -> Iterator[Ratio]:
         correlated = partial(matching.decode_batch, enable_correlations=True)
         ours, peer = race(load(bp.predict_batch, 300), load(correlated))
         yield Ratio("bp : correlated PyMatching, that circuit", ours, peer, "µs/shot", 20)
+    yield from _confidence()
     for suffix in ("dem", "qdem"):
         large, small = race(*(_loading(distance, suffix) for distance in (25, 9)), laps=2)
         yield Ratio(f"loading a .{suffix} file, distance 25 : 9", large, small, "µs/line", 1.5)
+
+
+def _confidence() -> Iterator[Ratio]:
+    """Times each decoder's confidence, and counts the failures that post-selection leaves."""
+    circuit = rotated_memory(5, 0.005)
+    code = Code.from_detector_error_model(circuit)
+    errors, syndromes = sample(code, shots=30_000, seed=SEED, backend="cpu")
+    truth = (errors @ code.logicals.T % 2)[:, 0]
+
+    def failures_left(predicted: Any, gaps: Any) -> int:
+        surest = np.argsort(gaps, kind="stable")[len(gaps) // 10 :]
+        return int((predicted != truth)[surest].sum())
+
+    left_by_peer = failures_left(*complementary_gaps(code, syndromes))
+    for name, timed, most_time in (("bp", 2000, 3), ("bp-lsd", 300, None)):
+        decode = Decoder(code, name, backend="cpu").predict_batch
+        predicted, gaps = decode(syndromes, return_confidence=True)
+        left = failures_left(predicted[:, 0], gaps)
+        yield Ratio(
+            f"{name} : PyMatching's gap, without the least sure tenth",
+            left,
+            left_by_peer,
+            "failures",
+            1,
+        )
+        ours, plain = race(
+            Load(partial(decode, syndromes[:timed], return_confidence=True), timed),
+            Load(partial(decode, syndromes[:timed]), timed),
+        )
+        yield Ratio(
+            f"{name} with confidence : without, distance 5", ours, plain, "µs/shot", most_time
+        )
+
+
+def complementary_gaps(code: Code, syndromes: Any) -> tuple[Any, Any]:
+    """Returns PyMatching's predictions and gaps, for a model with one observable at its boundary.
+
+    The observable becomes one more check, and each shot is matched with both of its values.
+    """
+    import pymatching
+
+    assert code.priors is not None
+    checks = scipy.sparse.csc_matrix(scipy.sparse.vstack([code.check_matrix, code.logicals]))
+    matching = pymatching.Matching(checks, weights=np.log(1 / code.priors - 1))
+    even, odd = (
+        matching.decode_batch(
+            np.pad(syndromes, ((0, 0), (0, 1)), constant_values=bit).astype(np.uint8),
+            return_weights=True,
+        )[1]
+        for bit in (0, 1)
+    )
+    return odd < even, np.abs(even - odd)
 
 
 def _loading(distance: int, suffix: str) -> Load:

@@ -11,6 +11,7 @@ from gpu_hdrg import _native
 from gpu_hdrg.backends.cpu import CPU
 from gpu_hdrg.backends.staging import CHUNK_BYTES
 from gpu_hdrg.bench.timing import SEED, Load, Ratio, predicting, race, sweeping
+from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.lattice import PlanarCode, ToricCode
 from gpu_hdrg.codes.syndromes import in_range, shot_number
 from gpu_hdrg.decoders.anyon_graphs import Percolator
@@ -131,7 +132,7 @@ def earlier_decoders() -> Iterator[Ratio]:
 
 
 def belief() -> Iterator[Ratio]:
-    """Times `bp` against `mwm`, and at a large size against a small one."""
+    """Times `bp` against `mwm`, at a large size against a small one, and with shifts."""
     code, large = ToricCode(64, 3), ToricCode(512, 3)
     ours, mwm, big = race(
         predicting(code, 0.12, 64, "bp", "check"),
@@ -140,6 +141,17 @@ def belief() -> Iterator[Ratio]:
     )
     yield Ratio("bp : mwm, p = 0.12", ours, mwm, "µs/check", 4)
     yield Ratio("bp L = 512 : L = 64", big, ours, "µs/check", 2)
+    for dim, p, shifts in ((3, 0.12, [1, 19]), (3, 0.005, [1, 19]), (5, 0.15, [1, 0, 0, 1])):
+        code = ToricCode(64, dim)
+        ours, peer = _pair((_with_shifts(code, p, shifts), _with_shifts(code, p, None)))
+        yield Ratio(f"bp with shifts : without, dim {dim}, p = {p}", ours, peer, _SHOT, 1.3)
+
+
+def _with_shifts(code: Code, p: float, shifts: list[int] | None) -> Load:
+    shots = round(8 / p)
+    syndromes = sample(code, p, shots, shifts=shifts, seed=SEED, backend="cpu")[1]
+    decoder = Decoder(code, "bp", p=p, shifts=shifts, backend="cpu")
+    return Load(partial(decoder.predict_batch, syndromes), shots)
 
 
 def likelihood() -> Iterator[Ratio]:

@@ -7,9 +7,10 @@ from typing import Any
 import gpu_hdrg as hdrg
 from gpu_hdrg.arguments import choice, int_if_whole, numbers, required
 from gpu_hdrg.codes.built_in import BUILT_IN_CODES
-from gpu_hdrg.formats.files import Inputs
+from gpu_hdrg.formats.files import Inputs, refuse_overwrites
 from gpu_hdrg.formats.matrices import read_code
 from gpu_hdrg.formats.models import read_model
+from gpu_hdrg.formats.shifts import read_shifts
 from gpu_hdrg.labels import PHI_LAMBDA
 from gpu_hdrg.noise.noise import PHI_LAMBDA_DIM
 from gpu_hdrg.plots import tables
@@ -17,7 +18,7 @@ from gpu_hdrg.plots import tables
 _log = logging.getLogger("gpu_hdrg")
 _OF_FILES = (
     *("predict", "raw", "dataset", "header", "priors", "erased"),
-    *("observables", "appended_observables", "in_format", "out_format", "shots"),
+    *("observables", "appended_observables", "in_format", "out_format", "shots", "confidence"),
 )
 
 
@@ -82,11 +83,17 @@ def decode(
     if options["dem"] == source == "-":
         raise ValueError("standard input can be only one of the inputs. Give --dem as a file.")
     code = _code(model, options, inputs) if options["dem"] is None else _model(options, inputs)
-    if out != "-":
-        inputs.refuse_overwrite(out)
-    workers = options["workers"]
+    shifts = None if options["shifts"] is None else read_shifts(options["shifts"], inputs).chances
+    refuse_overwrites(inputs, out, options["confidence"])
     built = hdrg.Decoder(
-        code, decoder, p=p, p_measure=p_measure, model=model, backend=backend, workers=workers
+        code,
+        decoder,
+        p=p,
+        p_measure=p_measure,
+        shifts=shifts,
+        model=model,
+        backend=backend,
+        workers=options["workers"],
     )
     shots = hdrg.decode_file(built, source, out, **{name: options[name] for name in _OF_FILES})
     failed = "" if shots.failures is None else f", of which {shots.failures} failed"

@@ -8,6 +8,11 @@ from typing import Any, NoReturn
 from gpu_hdrg.cli import commands
 from gpu_hdrg.version import VERSION
 
+_SHIFTS = (
+    "relative chances of an error's values 1 to dim-1, as in 0.05,0.95, or a file with a row for "
+    "each fault (default: all alike)"
+)
+
 
 class Parser(argparse.ArgumentParser):
     """An argument parser whose errors are one line, with a suggestion."""
@@ -141,13 +146,14 @@ def _decoding(parser: Parser) -> None:
     _list(
         parser,
         "--decoder",
-        "mwm (default), bp (default with --dem), bp-lsd (default where the faults form no graph), "
-        "ml, bravyi-haah, abcb, abcb-enhanced, diamonds "
+        "mwm (default), bp (default with --dem or --shifts), bp-lsd (default where the faults "
+        "form no graph), ml, bravyi-haah, abcb, abcb-enhanced, diamonds "
         "or mwpm; options follow a colon, as in abcb:shortcuts=true",
     )
     parser.add_argument(
         "--model", help="qudit (default), depolarizing, or phi-lambda, which needs no --dim"
     )
+    _list(parser, "--shifts", _SHIFTS, metavar="A,B,...|FILE")
 
 
 def _sizes(parser: Parser) -> None:
@@ -287,6 +293,10 @@ def _decode(parser: Parser) -> None:
     add("--p", help="the error rate that sets the weights")
     add("--p-measure", metavar="Q", help="chance of a wrong measurement (default: p)")
     add("--priors", metavar="FILE", help="in place of --p: a row for each shot, or one for all")
+    add("--shifts", metavar="A,B,...|FILE", help=_SHIFTS)
+    add(
+        "--confidence", metavar="FILE", help="also write each shot's logical gap, from bp or bp-lsd"
+    )
     add("--erased", metavar="FILE", help="a row for each shot, with 1 at each erased fault")
     add("--decoder", help="as for run")
     add("--model", default="qudit", help="qudit (default), depolarizing, or phi-lambda")

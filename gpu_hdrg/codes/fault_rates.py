@@ -27,6 +27,8 @@ def rates_by_fault(code: Code, p: Any, p_measure: Any) -> Floats:
         other = ""
         if code.layout.measurement_faults:
             other = f", or for each of a round's {code.layout.layer_faults} together with p_measure"
+        if data.ndim == 2:
+            other += ". The chances of a fault's values go to shifts"
         raise ValueError(
             f"p has shape {data.shape}. Give one number, or one for each of the code's "
             f"{code.num_faults} faults{other}."

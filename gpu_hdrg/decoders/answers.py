@@ -10,9 +10,9 @@ from gpu_hdrg.backends.kernel import Uncleared
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.model import ModelCode
 from gpu_hdrg.codes.syndromes import Locate, in_range, oriented
-from gpu_hdrg.decoders.bp.belief import BeliefEngine
-from gpu_hdrg.decoders.engine import Engine
+from gpu_hdrg.decoders.engine import Engine, GapEngine
 from gpu_hdrg.decoders.engines import Engines
+from gpu_hdrg.decoders.spec import MAX_WEIGHED_DIM
 from gpu_hdrg.noise.priors import NO_PRIORS, Priors, Unexplained, stranded_check
 from gpu_hdrg.problem.graph import Integers
 
@@ -29,6 +29,18 @@ def check_has_logicals(code: Code) -> None:
         "the code has no logicals to predict. Give them with its check matrix, as logicals= or "
         "--logicals."
     )
+
+
+def check_has_confidence(engines: Engines) -> None:
+    if not isinstance(engines.first, GapEngine):
+        raise ValueError(
+            f"{engines.spec.name} has no confidence. Use bp or bp-lsd, or the likelihoods of ml."
+        )
+    if engines.code.num_logicals == 0:
+        raise ValueError(
+            "a confidence is that of the logical values, and the code has no logicals. Give them "
+            "with its check matrix, or add an observable to its circuit."
+        )
 
 
 def answer_width(code: Code, predict: bool) -> int:
@@ -52,7 +64,7 @@ def answer(
     results: Integers = empty_results(rows, (len(rows), width), code.shot_dtype)
 
     def keep(batch: slice, engine: Engine, charges: Any, own: Priors) -> None:
-        if confidence is not None and isinstance(engine, BeliefEngine):
+        if confidence is not None and isinstance(engine, GapEngine):
             values, scores = engine.with_confidence(charges, own, predict)
             store(confidence, batch, scores, engine.device)
         else:
@@ -60,6 +72,8 @@ def answer(
         values = values if predict else code.view.restore_faults(values)
         store(results, batch, values, engine.device, code.dim)
 
+    if confidence is not None:  # the beliefs and the correction then stay on the device
+        width += code.num_faults * (2 + min(code.dim, MAX_WEIGHED_DIM) // 2)
     for_each_checked_batch(engines, rows, priors, locate, width, keep)
     return results
 
@@ -74,10 +88,10 @@ def for_each_checked_batch(
 ) -> None:
     """Checks the shots batch by batch, and calls `keep(batch, engine, charges, priors)` on each.
 
-    `keep` runs under a lease on the device. `width` is the length of one shot's answer.
+    `keep` runs under a lease on the device. `width` counts the values that it makes for one shot.
     """
     code, engine = engines.code, engines.for_call(rows, priors)
-    for name, array in zip(("syndromes", "priors", "erasures"), (rows, *priors), strict=True):
+    for name, array in {"syndromes": rows, "priors": priors.p, "erasures": priors.erased}.items():
         wait_until_ready(name, array, engine.device)
 
     def work(batch: slice) -> None:
@@ -97,6 +111,8 @@ def for_each_checked_batch(
                 raise
 
     values_per_shot = code.num_checks + width + 2 * code.num_faults * (priors.p is not None)
+    if priors.has_values:  # they are doubles, and checking and splitting them takes copies
+        values_per_shot += 6 * code.num_faults * code.dim
     for_each_batch(engine.device, len(rows), values_per_shot, work)
 
 

@@ -23,16 +23,15 @@ from gpu_hdrg.codes.syndromes import (
     check_conventions,
     shot_number,
 )
-from gpu_hdrg.decoders.answers import answer, for_each_checked_batch
+from gpu_hdrg.decoders.answers import answer, check_has_confidence, for_each_checked_batch
 from gpu_hdrg.decoders.anyons.moves import Move, Moves
-from gpu_hdrg.decoders.bp.belief import BeliefEngine
 from gpu_hdrg.decoders.engines import Engines
 from gpu_hdrg.decoders.ml.likelihood import LikelihoodEngine, class_shape
 from gpu_hdrg.decoders.parity import LEAST_P
 from gpu_hdrg.decoders.sampling import check_code
 from gpu_hdrg.decoders.spec import DecoderSpec, default_decoder
 from gpu_hdrg.labels import QUDIT
-from gpu_hdrg.noise.noise import Noise, sampled_code
+from gpu_hdrg.noise.noise import Noise, sampled_code, shifts_on
 from gpu_hdrg.noise.priors import Priors
 from gpu_hdrg.problem.graph import Floats, Integers
 
@@ -44,11 +43,14 @@ class Decoder:
         code: The code.
         name: `mwm`, `bp`, `bp-lsd`, `ml`, `bravyi-haah`, `abcb`, `abcb-enhanced`, `diamonds` or
             `mwpm`. The default is `bp-lsd` where the faults form no graph, `bp` for any other
-            detector error model, and otherwise `mwm`.
+            detector error model and for unequal `shifts` up to dim 16, and otherwise `mwm`.
         p: The error rate that sets the weights. `mwm`, `bp`, `bp-lsd` and `ml` need it, but not on
             a detector error model. They and `mwpm` also take a probability for each fault.
         p_measure: The chance of a wrong measurement, by default `p`, or one for each check of a
             round. `mwm`, `bp`, `bp-lsd` and `mwpm` use it, and the others warn if it differs.
+        shifts: The relative chances of the values 1 to dim-1, given that a fault errs: one row for
+            all data faults, or a row for each fault. By default all are alike. `bp`, `bp-lsd` and
+            `ml` weigh them, up to dim 16. The HDRG decoders decode as without them.
         model: `qudit`, `depolarizing`, or `phi-lambda` on a code of dim 6. With `depolarizing`,
             each round of a syndrome or a correction has the X half and then the Z half.
         backend: `auto`, `cpu` or `cuda`. `auto` takes a GPU for the calls that are faster there.
@@ -79,6 +81,7 @@ class Decoder:
         *,
         p: ArrayLike | None = None,
         p_measure: ArrayLike | None = None,
+        shifts: ArrayLike | None = None,
         model: str = QUDIT,
         backend: str = "auto",
         workers: int = 1,
@@ -103,14 +106,16 @@ class Decoder:
             "chi": chi,
         }
         options = {option: value for option, value in offered.items() if value is not None}
-        spec = DecoderSpec.parse(default_decoder(code) if name is None else name, options)
+        own_shifts = shifts_on(code, model, shifts)
+        name = default_decoder(code, own_shifts) if name is None else name
+        spec = DecoderSpec.parse(name, options)
         if p is None and not isinstance(code, ModelCode):
             if spec.kind.needs_p or p_measure is not None:
                 raise ValueError(
                     f"{spec.name} needs the error rate. Give p, as in p=0.1 or --p 0.1."
                 )
             p = LEAST_P
-        noise = Noise.on(code, p, p_measure, model)
+        noise = Noise.on(code, p, p_measure, model, shifts=own_shifts)
         spec.check(code, noise)
         workers = whole_number("workers", workers, 1, MOST_WORKERS)
         self.__setstate__((code, spec, noise, backend, workers))
@@ -186,10 +191,13 @@ class Decoder:
         further axes.
 
         Args:
-            p: Shots × faults: each shot's priors, from 0 to 1, in place of the decoder's own.
+            p: Shots × faults: each shot's priors, from 0 to 1, in place of the decoder's own. For
+                `bp`, `bp-lsd` and `ml` it may be shots × faults × dim: the relative chance of each
+                value, from 0 up, in place of the shifts too.
             erased: Shots × faults: true where a fault was erased, so that any value is as likely.
-            return_confidence: For `bp`: also return a score for each shot, which is at most 0.
-                The lower it is, the likelier the shot is to have failed.
+            return_confidence: For `bp` and `bp-lsd`: also return an estimate of each shot's logical
+                gap, the natural logarithm of how much likelier its answer is than the best with
+                other logical values. The lower it is, the likelier the shot is to have failed.
 
         Example:
             >>> chain = hdrg.Code.from_check_matrix([[1, -1, 0], [0, 1, -1]], 3, logicals=[1, 0, 0])
@@ -311,10 +319,8 @@ class Decoder:
     ) -> Any:
         """Checks and decodes the arguments of `decode`, `decode_batch` or `predict_batch`."""
         confident = switch("return_confidence", confident)
-        if confident and not isinstance(self._engines.first, BeliefEngine):
-            raise ValueError(
-                f"{self._spec.name} has no confidence. Use bp, or the likelihoods of ml."
-            )
+        if confident:
+            check_has_confidence(self._engines)
         rows = as_rows(syndromes, self._code, batch)
         priors = Priors.shaped(self._code, len(rows) if batch else None, p, erased)
         confidence = empty_results(rows, (len(rows),), np.float64) if confident else None

@@ -14,7 +14,7 @@ from gpu_hdrg.backends.sources import constant
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.noise.noise import Noise
 from gpu_hdrg.noise.priors import NO_PRIORS, Priors
-from gpu_hdrg.problem.graph import Integers
+from gpu_hdrg.problem.graph import Floats, Integers
 from gpu_hdrg.problem.problem import KernelView
 
 # The columns of a shot's outcome: whether it failed, its iterations, its active clusters summed
@@ -22,6 +22,7 @@ from gpu_hdrg.problem.problem import KernelView
 VERDICT, ITERATIONS, VERTICES, DELEGATED, OUTCOME_WORDS = map(
     constant, ("kVerdict", "kIterations", "kVertices", "kDelegated", "kOutcomeWords")
 )
+INFINITE = 1 << 60  # kInfinite: the weight of a correction that does not exist
 
 
 class Trials(NamedTuple):
@@ -131,3 +132,11 @@ class KernelEngine(Engine):
     def _kernel(self, fields: dict[str, Any]) -> Kernel:
         density = self.noise.anyon_density(self.code)
         return Kernel(self.device, self._program, self._view(), self._fields | fields, density)
+
+
+class GapEngine(KernelEngine):
+    """An engine that can also say how sure it is of each answer."""
+
+    @abstractmethod
+    def with_confidence(self, syndromes: Any, priors: Priors, predict: bool) -> tuple[Any, Floats]:
+        """Returns what `predict` or `correct` does, and on the host each shot's logical gap."""

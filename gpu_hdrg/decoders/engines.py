@@ -15,7 +15,7 @@ from gpu_hdrg.decoders.engine import Engine
 from gpu_hdrg.decoders.host import HostEngine
 from gpu_hdrg.decoders.spec import DecoderSpec, able_decoders
 from gpu_hdrg.noise.noise import Noise
-from gpu_hdrg.noise.priors import Priors
+from gpu_hdrg.noise.priors import NO_PRIORS, Priors
 
 _COUNTED_SHOTS = 4  # whose anyons stand for those of a whole call
 
@@ -28,7 +28,7 @@ class Engines:
     ) -> None:
         self.code, self.spec, self.noise, self.workers = code, spec, noise, workers
         self.devices = devices = DeviceChoice(backend, workers)
-        self._engines: dict[tuple[Device, bool], Engine] = {}
+        self._engines: dict[tuple[Device, bool, bool], Engine] = {}
         self._hidden: dict[Device, HiddenCharges] = {}
         self.first = self.on(devices.for_small_calls)
 
@@ -37,19 +37,21 @@ class Engines:
         """The engine for large batches."""
         return self.on(self.devices.preferred)
 
-    def check_takes_priors(self) -> None:
-        """Refuses, unless the decoder can use priors for each shot."""
-        self.on(self.devices.for_small_calls, by_shot=True)
+    def check_takes(self, priors: Priors) -> None:
+        """Refuses, unless the decoder can use priors of this kind."""
+        self.on(self.devices.for_small_calls, priors)
 
-    def on(self, device: Device, by_shot: bool = False) -> Engine:
-        """Returns the device's engine. `by_shot` is for shots that bring priors of their own."""
-        if (device, by_shot) not in self._engines:
+    def on(self, device: Device, priors: Priors = NO_PRIORS) -> Engine:
+        """Returns the device's engine for shots that bring priors of this kind, or none."""
+        by_shot, values_by_shot = bool(priors.given), priors.has_values
+        key = device, by_shot, values_by_shot
+        if key not in self._engines:
             noise = self.noise
             if by_shot:
-                noise = replace(noise, by_shot=True)
+                noise = replace(noise, by_shot=True, values_by_shot=values_by_shot)
                 self.spec.check(self.code, noise)
-            self._engines[device, by_shot] = self.spec.engine(self.code, noise, device)
-        return self._engines[device, by_shot]
+            self._engines[key] = self.spec.engine(self.code, noise, device)
+        return self._engines[key]
 
     def for_call(self, rows: Any, priors: Priors) -> Engine:
         """Returns the fastest engine for these shots. CuPy arrays stay on their GPU if they can."""
@@ -57,7 +59,7 @@ class Engines:
             device = self.devices.preferred
         else:
             device = self._fastest_device(rows, len(rows))
-        return self.on(device, by_shot=bool(priors.given))
+        return self.on(device, priors)
 
     def hidden_on(self, device: Device) -> HiddenCharges:
         """Returns the decoder of hidden charges on that device, which steers a user's simulator."""

@@ -42,6 +42,7 @@ class DecoderKind:
     reads_charges: bool = True  # then it cannot decode Φ-Λ
     needs_p: bool = False
     uses_priors: bool = False  # p_measure, priors for each fault or shot, and erasures
+    weighs_values: bool = False  # shifts, and a chance for each value. Else it ignores shifts.
     cost: Cost = CLUSTERING_COST  # by which `auto` chooses a device
 
     @property

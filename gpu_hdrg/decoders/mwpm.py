@@ -7,8 +7,9 @@ from gpu_hdrg.codes.code import Code
 from gpu_hdrg.decoders.host import Finisher, HostEngine
 from gpu_hdrg.decoders.kind import DecoderKind, zero_priors_forbid
 from gpu_hdrg.decoders.parity import LEAST_P, parity_graph
+from gpu_hdrg.noise.duplicates import with_duplicates_merged
 from gpu_hdrg.noise.noise import Noise
-from gpu_hdrg.noise.priors import Priors, closed_parts, with_duplicates_merged
+from gpu_hdrg.noise.priors import Priors, closed_parts
 from gpu_hdrg.problem.graph import Floats, Integers, Sparse
 
 
@@ -73,4 +74,5 @@ MWPM = DecoderKind(
     matches_whole_code=lambda _options: True,
     only_dim=2,
     uses_priors=True,
+    weighs_values=True,  # at dim 2, the chances of the values are just a prior
 )

@@ -3,7 +3,7 @@
 from gpu_hdrg import _native
 from gpu_hdrg.decoders.bp.belief import BP
 from gpu_hdrg.decoders.hdrg import MWM, hdrg_kind
-from gpu_hdrg.decoders.lsd import BP_LSD
+from gpu_hdrg.decoders.lsd.engine import BP_LSD
 from gpu_hdrg.decoders.ml.likelihood import ML
 from gpu_hdrg.decoders.mwpm import MWPM
 

@@ -67,6 +67,7 @@ def sample(
     seed: int | np.random.Generator | None = ...,
     p_measure: Any = ...,
     p_erase: None = ...,
+    shifts: Any = ...,
     model: str = ...,
     first_shot: int = ...,
     backend: str = ...,
@@ -82,6 +83,7 @@ def sample(
     seed: int | np.random.Generator | None = ...,
     p_measure: Any = ...,
     p_erase: float,
+    shifts: Any = ...,
     model: str = ...,
     first_shot: int = ...,
     backend: str = ...,
@@ -96,6 +98,7 @@ def sample(
     seed: int | np.random.Generator | None = None,
     p_measure: Any = None,
     p_erase: float | None = None,
+    shifts: Any = None,
     model: str = QUDIT,
     first_shot: int = 0,
     backend: str = "auto",
@@ -105,6 +108,7 @@ def sample(
     Each data fault is wrong with probability `p`, and each measurement with `p_measure`, which
     defaults to `p`. Either may be an array, as for `Decoder`. If `p_erase` is given, each data
     fault is erased with that chance, and the mask of those (shots × faults) is a third result.
+    A fault that errs takes each non-zero value alike, unless there are `shifts`, as for `Decoder`.
 
     The code of a detector error model needs no `p`. Its mechanisms are drawn, and each is written
     as the faults that it splits into.
@@ -122,7 +126,7 @@ def sample(
         raise ValueError("shots is missing. Give it by name, as in shots=1000.")
     if p is None and not isinstance(code, ModelCode):
         raise ValueError("p is missing. Give the error rate, as in p=0.1.")
-    noise = Noise.on(code, p, p_measure, model, 0.0 if p_erase is None else p_erase)
+    noise = Noise.on(code, p, p_measure, model, 0.0 if p_erase is None else p_erase, shifts)
     shots = whole_number("shots", shots, 0, MAX_SHOTS)
     first_shot = whole_number("first_shot", first_shot, 0, MAX_SHOTS)
     if isinstance(seed, np.random.Generator):

@@ -7,14 +7,18 @@ from dataclasses import dataclass, field
 
 from gpu_hdrg.arguments import one_of
 from gpu_hdrg.backends.device import Device
+from gpu_hdrg.backends.sources import constant
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.lattice import LatticeCode
 from gpu_hdrg.codes.model import ModelCode
 from gpu_hdrg.decoders.engine import Engine, KernelEngine
 from gpu_hdrg.decoders.kind import DecoderKind, Options
 from gpu_hdrg.decoders.registry import DECODERS
-from gpu_hdrg.labels import CIRCUIT, PHI_LAMBDA
+from gpu_hdrg.labels import CIRCUIT, DEPOLARIZING, PHI_LAMBDA
 from gpu_hdrg.noise.noise import Noise
+from gpu_hdrg.noise.shifts import Shifts
+
+MAX_WEIGHED_DIM = constant("kLargestDenseDim")  # above it, no decoder weighs each value
 
 
 @dataclass(frozen=True)
@@ -70,6 +74,7 @@ class DecoderSpec:
         """Refuses what the decoder cannot do, and warns of what it will ignore."""
         if self.kind.needs_graph and code.why_no_graph is not None:
             raise ValueError(f"{self.name} needs a graph, but {code.why_no_graph}. Use bp-lsd.")
+        self._check_can_weigh_values(code, noise)
         own = self.kind.obstacle(code, self.options)
         if obstacle := own or _obstacle(self.kind, code, noise):
             able = able_decoders(code, noise, lambda kind: kind is not self.kind)
@@ -94,15 +99,33 @@ class DecoderSpec:
                 stacklevel=3,
             )
 
+    def _check_can_weigh_values(self, code: Code, noise: Noise) -> None:
+        if (obstacle := _obstacle_to_values(self.kind, code, noise)) is None:
+            return
+        able = able_decoders(code, noise)
+        if not noise.values_by_shot:
+            remedy = f"Leave out shifts, or use a decoder that reads no values: {able}"
+        elif able:
+            remedy = f"Use {able}, or give one prior for each fault"
+        else:
+            remedy = (
+                f"bp, bp-lsd and ml can, under the model qudit up to dim {MAX_WEIGHED_DIM}. Give "
+                "one prior for each fault"
+            )
+        raise ValueError(f"{self.name} {obstacle}. {remedy}.")
 
-def default_decoder(code: Code) -> str:
-    """Returns `bp` for a detector error model, and `mwm` for any other code.
 
-    `mwm` does not keep the distance of a circuit, whose faults are unequal and correlated.
+def default_decoder(code: Code, shifts: Shifts | None = None) -> str:
+    """Returns the decoder that suits the problem.
+
+    `mwm` does not keep the distance of a circuit, whose faults are unequal and correlated. Nor does
+    it read the charges, which tell much where shifts are unequal.
     """
     if code.why_no_graph is not None:
         return "bp-lsd"
-    return "bp" if isinstance(code, ModelCode) else "mwm"
+    if isinstance(code, ModelCode) or (shifts is not None and code.dim <= MAX_WEIGHED_DIM):
+        return "bp"
+    return "mwm"
 
 
 def able_decoders(
@@ -132,6 +155,8 @@ def _obstacle(kind: DecoderKind, code: Code, noise: Noise) -> str | None:
         return "reads charges, which phi-lambda hides inside each Φ"
     if kind.only_dim not in (None, code.dim):
         return f"decodes dim {kind.only_dim} alone, but dim is {code.dim}"
+    if obstacle := _obstacle_to_values(kind, code, noise):
+        return obstacle
     if noise.model == PHI_LAMBDA or not kind.uses_priors:
         under = " under phi-lambda" if kind.uses_priors else ""
         if noise.varies:
@@ -140,4 +165,16 @@ def _obstacle(kind: DecoderKind, code: Code, noise: Noise) -> str | None:
             return f"cannot use a probability for each fault{under}"
         if noise.is_by_fault(code):
             return f"cannot use the code's rates for each fault{under}"
+    return None
+
+
+def _obstacle_to_values(kind: DecoderKind, code: Code, noise: Noise) -> str | None:
+    """Returns why the decoder cannot weigh each value, if the noise asks that of it."""
+    if noise.values_by_shot and not kind.weighs_values:
+        return "cannot use a chance for each value"
+    if noise.values_by_shot and noise.model in (DEPOLARIZING, PHI_LAMBDA):
+        return f"cannot use a chance for each value under the model {noise.model}"
+    is_asked = noise.values_by_shot or (noise.shifts is not None and kind.weighs_values)
+    if is_asked and code.dim > MAX_WEIGHED_DIM:
+        return f"weighs each value up to dim {MAX_WEIGHED_DIM}, but dim is {code.dim}"
     return None

@@ -15,10 +15,11 @@ from gpu_hdrg.codes.syndromes import Locate, check_conventions, reduced, shot_nu
 from gpu_hdrg.decoders.answers import answer
 from gpu_hdrg.decoders.decoder import Decoder, engines_of
 from gpu_hdrg.decoders.sampling import check_code
-from gpu_hdrg.decoders.stream_priors import RoundPriors
+from gpu_hdrg.decoders.stream_priors import RoundPriors, shifts_of_window
 from gpu_hdrg.labels import QUDIT
 from gpu_hdrg.noise.noise import sampled_code
 from gpu_hdrg.noise.priors import Priors, Unexplained
+from gpu_hdrg.noise.shifts import Shifts
 from gpu_hdrg.problem.cycles import longest_distance
 from gpu_hdrg.problem.graph import Integers
 
@@ -35,6 +36,8 @@ class StreamDecoder:
         shots: Run this many streams side by side. Arrays then have a leading axis of shots.
         p: As for `Decoder`, like all the arguments after it. An array is for one round.
         p_measure: An array of these is for one round too.
+        shifts: So is a table of these: a row for each data fault, and if you like for each
+            measurement after those.
 
     Example:
         >>> stream = hdrg.StreamDecoder(hdrg.ToricCode(L=4, dim=3), p=0.01)
@@ -52,6 +55,7 @@ class StreamDecoder:
         shots: int | None = None,
         p: ArrayLike | None = None,
         p_measure: ArrayLike | None = None,
+        shifts: ArrayLike | None = None,
         model: str = QUDIT,
         backend: str = "auto",
         workers: int = 1,
@@ -77,7 +81,8 @@ class StreamDecoder:
         commit = self._window // 2 if commit is None else commit
         self._commit = whole_number("commit", commit, 1, self._window - 1)
         self._lead = () if shots is None else (whole_number("shots", shots, 1),)
-        self._decoder_for = partial(
+        self._shifts = None if shifts is None else Shifts.parse(shifts)
+        self._new_decoder = partial(
             Decoder,
             name=name,
             p=p,
@@ -95,9 +100,15 @@ class StreamDecoder:
             chi=chi,
         )
         self._sliding = self._decoder_for(code.with_rounds(self._window, open_end=True))
+        # A last window of one round may have equal shifts, and so another default.
+        self._new_decoder = partial(
+            self._new_decoder, name=name or engines_of(self._sliding).spec.name
+        )
         self._pending = np.zeros((shots or 1, 0, self._code.num_checks), np.int32)
         window_code, noise = engines_of(self._sliding).code, engines_of(self._sliding).noise
-        self._priors = RoundPriors.of(window_code.halves.single, noise.rates(window_code))
+        self._priors = RoundPriors.of(
+            window_code.halves.single, noise.rates(window_code), noise.shifts
+        )
         self._done = 0
 
     def push(
@@ -109,7 +120,8 @@ class StreamDecoder:
 
         Args:
             p: As for `Decoder.decode_batch`. For each of these rounds it has a value for each
-                data fault, and may go on with one for each measurement.
+                data fault, and may go on with one for each measurement. A further axis of dim
+                gives the chance of each value.
             erased: The same, with flags.
 
         Example:
@@ -121,8 +133,7 @@ class StreamDecoder:
         charges, axes, locate = self._checked(rounds)
         pending = np.concatenate([self._pending, charges], axis=1)
         priors = self._priors.extended(Priors(p, erased), axes, pending.shape[:2], locate)
-        if priors.held.given:
-            engines_of(self._sliding).check_takes_priors()
+        engines_of(self._sliding).check_takes(priors.kind)
         final = [np.zeros((len(pending), 0, code.num_faults), code.shot_dtype)]
         while pending.shape[1] >= self._window:
             data, measurements = self._decode(self._sliding, pending[:, : self._window], priors)
@@ -163,6 +174,10 @@ class StreamDecoder:
         self._pending, self._done = self._pending[:, :0], 0
         self._priors = replace(self._priors, held=Priors())
         return self._shaped(data)
+
+    def _decoder_for(self, window: Code, **changes: Any) -> Decoder:
+        shifts = None if self._shifts is None else shifts_of_window(self._shifts, window)
+        return self._new_decoder(window, shifts=shifts, **changes)
 
     def _decode(
         self, decoder: Decoder, rounds: Integers, priors: RoundPriors

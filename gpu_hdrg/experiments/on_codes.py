@@ -20,8 +20,10 @@ from gpu_hdrg.decoders.spec import DecoderSpec, default_decoder
 from gpu_hdrg.experiments.code_settings import MATRIX_SETTINGS, has_models, parse_codes
 from gpu_hdrg.experiments.protocol import Experiment, Grid, Task
 from gpu_hdrg.formats.files import Inputs
+from gpu_hdrg.formats.shifts import shifts_to_sweep
 from gpu_hdrg.labels import DEPOLARIZING, MODELS, P_ERASE, QUDIT, Details, Labels, P, StoredCode
-from gpu_hdrg.noise.noise import Noise, rate_limits, sampled_code
+from gpu_hdrg.noise.noise import Noise, rate_limits, sampled_code, shifts_on
+from gpu_hdrg.noise.shifts import Shifts
 from gpu_hdrg.results.ledger import DenseShot
 
 _LONGEST_USUAL_SWEEP = 16  # values of p
@@ -54,6 +56,7 @@ class CodeTask(Task):
             p=p,
             p_measure=p_measure,
             p_erase=noise.p_erase,
+            shifts="" if noise.shifts is None else noise.shifts.label,
         )
 
     @property
@@ -69,6 +72,10 @@ class CodeTask(Task):
         return self.code.stored_form()
 
     @property
+    def stored_shifts(self) -> Any:
+        return None if self.noise.shifts is None else self.noise.shifts.stored_form
+
+    @property
     def cache_weight(self) -> int:
         return self.code.cache_weight
 
@@ -79,10 +86,10 @@ class CodeTask(Task):
 
     def dense_bytes(self) -> float:
         code, noise = check_lattice(self.code, "a distance matrix"), self.noise
-        if noise.p_erase > 0 or noise.model == DEPOLARIZING:
+        if noise.p_erase > 0 or noise.model == DEPOLARIZING or noise.shifts is not None:
             raise ValueError(
-                "distance matrices are stored for neither erasure nor depolarizing noise. Leave "
-                "out distance_matrices."
+                "distance matrices are not stored with erasure, shifts or depolarizing noise. "
+                "Leave out distance_matrices."
             )
         quiet = (1 - noise.p) ** 4 * (1 - noise.p_measure) ** (2 if code.rounds > 1 else 0)
         return 4 * (code.num_checks * min(1 - quiet, 1 - 1 / code.dim)) ** 2
@@ -104,13 +111,14 @@ class CodeExperiment(Experiment):
 
     settings = (
         *("code", "model", "dim", "L", "rounds", "p", "p_measure", "p_erase", "decoder"),
-        *(*MATRIX_SETTINGS, "dem", "name"),
+        *(*MATRIX_SETTINGS, "dem", "name", "shifts"),
     )
 
     kind: str
     codes: tuple[Code, ...]
     model: str
     p_measure: float | None
+    shifts: Shifts | None
     axis: str  # the rate that varies: p or p_erase
     other_rate: float
     decoder: DecoderSpec
@@ -134,30 +142,33 @@ class CodeExperiment(Experiment):
             for x in numbers("p_measure", given.get("p_measure"), float)
         ]
         decoders = list(map(DecoderSpec.parse, listed("decoder", given.get("decoder", "mwm"))))
-        axes = (given["kind"], p or [None], p_erase, p_measure, decoders)
+        all_shifts = shifts_to_sweep(given.get("shifts"), inputs)
+        axes = (given["kind"], p or [None], p_erase, p_measure, decoders, all_shifts)
         points_each = math.prod(map(len, axes))
         codes = parse_codes(given, model, points_each, inputs)
         if not _has_range(given.get(P)):
             _check_not_a_rate_for_each_fault(p, codes)
         if len({isinstance(code, ModelCode) for code in codes}) > 1:
             raise ValueError("some codes need a p, and some carry their noise. Run them in turn.")
-        families: dict[tuple[str, int, str], list[Code]] = {}
-        for code in dict.fromkeys(codes):
-            default = "" if "decoder" in given else default_decoder(code)
-            families.setdefault((code.name, code.dim, default), []).append(
-                sampled_code(code, model)
-            )
+        families: dict[tuple[str, int, str, Shifts | None], list[Code]] = {}
+        for code, given_shifts in itertools.product(dict.fromkeys(codes), all_shifts):
+            shifts = shifts_on(code, model, given_shifts)
+            default = "" if "decoder" in given else default_decoder(code, shifts)
+            family = families.setdefault((code.name, code.dim, default, shifts), [])
+            if (sampled := sampled_code(code, model)) not in family:  # two settings can be equal
+                family.append(sampled)
         experiments = [
             cls(
                 kind=kind,
                 codes=tuple(family),
                 model=model,
                 p_measure=measure,
+                shifts=shifts,
                 axis=axis,
                 other_rate=other,
                 decoder=decoder,
             )
-            for (_, _, default), family in families.items()
+            for (_, _, default, shifts), family in families.items()
             for kind, decoder, measure, other in itertools.product(
                 given["kind"],
                 [DecoderSpec.parse(default)] if default else decoders,
@@ -187,7 +198,7 @@ class CodeExperiment(Experiment):
 
     def _on(self, code: Code, rate: float | None) -> Task:
         p, p_erase = (rate, self.other_rate) if self.axis == P else (self.other_rate, rate)
-        return self._task(code, Noise.on(code, p, self.p_measure, self.model, p_erase))
+        return self._task(code, Noise.on(code, p, self.p_measure, self.model, p_erase, self.shifts))
 
 
 def _has_range(setting: Any) -> bool:

@@ -29,7 +29,8 @@ class PercolationExperiment(CodeExperiment):
 
     @classmethod
     def parse(cls, given: Given, inputs: Inputs, axis: str) -> Grid:
-        refuse_settings(given, ("decoder", "max_errors", "model", "p_erase"), "percolation")
+        unsuited = ("decoder", "max_errors", "model", "p_erase", "shifts")
+        refuse_settings(given, unsuited, "percolation")
         return super().parse(given, inputs, axis)
 
     def _task(self, code: Code, noise: Noise) -> Task:

@@ -87,6 +87,11 @@ class Task(ABC):
         return None
 
     @property
+    def stored_shifts(self) -> Any:
+        """The table that the file keeps for its label `shifts`, or None."""
+        return None
+
+    @property
     def cache_weight(self) -> int:
         """The memory that its sampler holds, in checks."""
         return self.checks

@@ -109,7 +109,9 @@ def _labels(row: Row) -> tuple[tuple[str, Any], ...]:
     if "name" in own and "swept_with" in own:  # the user has named the rows since
         own.remove("swept_with")
     row = row | {"kind": DECODING} if is_rare(row) else row  # rare and direct share a family
-    names = [*_LABELS, *own] if row.get("code") == UNNAMED else _LABELS
+    names = [*_LABELS, *own] if row.get("code") == UNNAMED else [*_LABELS]
+    if row.get("shifts"):
+        names.append("shifts")
     return tuple((name, row.get(name)) for name in names)
 
 
@@ -214,6 +216,7 @@ def describe(labels: Mapping[str, Any], among: Iterable[Mapping[str, Any]] = ())
         "rounds",
         "p_measure",
         P_ERASE,
+        "shifts",
         "revision",
         "version",
         "swept_with",

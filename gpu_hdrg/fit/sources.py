@@ -23,7 +23,7 @@ _REAL = ("L", "p", "p_measure", "p_erase", "seconds", "mean_iterations", *_HITS)
 _LABELS = ("rounds", "p_measure", "dim", "revision")  # which may be words, such as rounds "2L"
 _RATES = ("rate", "rate_low", "rate_high")
 _EMPTY = ("", "nan", "NaN", "NA", "None")
-_TEXT = ("kind", "code", "name", "code_id", "swept_with", "model", "decoder")
+_TEXT = ("kind", "code", "name", "code_id", "swept_with", "model", "decoder", "shifts")
 _DISTINCT_COUNTS = 4
 _UNKNOWN_AS_ZERO: dict[Any, tuple[str, ...]] = {  # by model, as a file's columns have them
     EXPERIMENT: ("dim", "rounds"),

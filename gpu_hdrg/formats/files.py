@@ -223,3 +223,10 @@ class Inputs:
                 same = same or hashlib.file_digest(stream, "sha256").digest() in piped
         if same:
             raise ValueError(f"{out} is an input too, and would be lost. Give another output.")
+
+
+def refuse_overwrites(inputs: Inputs, *outputs: PathLike | None) -> None:
+    """Raises if an output would overwrite an input. None is no output, and `-` the standard one."""
+    for output in outputs:
+        if output is not None and output != "-":
+            inputs.refuse_overwrite(output)

@@ -21,11 +21,13 @@ _SURELY_AN_INDEX = 4
 def read_matrix(path: PathLike, dim: int, role: str, inputs: Inputs) -> Any:
     """Returns the matrix in a file, dense or sparse.
 
-    `role` is `check_matrix`, `logicals` or `rates`. It is also the array's default name.
+    `role` is `check_matrix`, `logicals`, `rates` or `shifts`. It is also the array's default name.
     """
     with open_source(path, inputs) as source:
         if is_table(source):
-            return _read_rates(source) if role == "rates" else _read_text(source, dim)
+            return (
+                _read_fractions(source) if role in ("rates", "shifts") else _read_text(source, dim)
+            )
         with open_arrays(source, role) as arrays:
             array = next(arrays)
             if next(arrays, None) is not None:
@@ -35,7 +37,7 @@ def read_matrix(path: PathLike, dim: int, role: str, inputs: Inputs) -> Any:
             return array if scipy.sparse.issparse(array) else array[:]
 
 
-def _read_rates(source: Source) -> Any:
+def _read_fractions(source: Source) -> Any:
     table = TextTable(source.name, 2, None, lambda _: False, fractions=True)
     return np.array([row.values for row in table.rows(held_lines(source.stream, source.name))])
 

@@ -31,11 +31,17 @@ def longest_row(width: int) -> int:
 
 
 def read_rows(
-    source: Source, usual: str, width: int, table: TextTable, code: Code | None = None
+    source: Source,
+    usual: str,
+    width: int,
+    table: TextTable,
+    code: Code | None = None,
+    values: int | None = None,
 ) -> Batches:
     """Yields batches of rows of that width, each with a function that names a row in an error.
 
     `usual` is the array's default name. With `code`, an array's axes must suit its syndromes.
+    With `values`, an array may have a last axis of that length, which the rows then keep.
     """
     size = batch_size(width)
     if is_table(source):
@@ -44,7 +50,11 @@ def read_rows(
     first = 0
     with open_arrays(source, usual) as arrays:
         for array in arrays:
-            for rows in _slices(array, source.name, width, code, size):
+            if values is not None and tuple(array.shape or ())[1:] == (width, values):
+                slices = _slices_by_value(array, source.name, batch_size(width * values))
+            else:
+                slices = _slices(array, source.name, width, code, size)
+            for rows in slices:
                 yield rows, naming(f"{source.name}, shot", range(first, first + len(rows)))
                 first += len(rows)
 
@@ -57,11 +67,20 @@ def _text_batches(source: Source, table: TextTable, width: int) -> Batches:
         yield np.array([row.values for row in batch]), naming(f"{source.name}, line", lines)
 
 
+def _slices_by_value(array: Any, name: str, size: int) -> Iterator[Any]:
+    _check_has_numbers(array, name)
+    return (array[i : i + size] for i in range(0, array.shape[0], size))
+
+
+def _check_has_numbers(array: Any, name: str) -> None:
+    if array.dtype.kind not in "biuf":
+        raise ValueError(f"{name} holds values of type {array.dtype}. Save integers.")
+
+
 def _slices(array: Any, name: str, width: int, code: Code | None, size: int) -> Iterator[Any]:
     """Checks an array's type and shape, and yields it as dense batches of up to `size` rows."""
     shape = tuple(array.shape or ())
-    if array.dtype.kind not in "biuf":
-        raise ValueError(f"{name} holds values of type {array.dtype}. Save integers.")
+    _check_has_numbers(array, name)
     batch = len(shape) > 1 and math.prod(shape[1:]) == width
     if not batch and not (shape and math.prod(shape) == width):
         raise ValueError(

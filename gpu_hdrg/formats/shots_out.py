@@ -1,16 +1,18 @@
-"""Writes rows of integers in the format that a file's name asks for, once all of them are known."""
+"""Writes a row for each shot in the format that a file's name asks for, once all are known."""
 
 import io
+import math
 import sys
 import tempfile
 import zipfile
-from collections.abc import Iterable, Iterator
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, Any
 
 import h5py
 import numpy as np
+from numpy.typing import NDArray
 
 from gpu_hdrg.arguments import one_of
 from gpu_hdrg.formats.additions import additions
@@ -21,34 +23,36 @@ from gpu_hdrg.problem.graph import Integers
 _SEPARATORS = {".csv": ",", ".tsv": "\t", ".txt": " ", ".dat": " "}
 _STIM = tuple(f".{kind}" for kind in (DIGITS, B8, DETS))
 _HDF5 = (".h5", ".hdf5")
+_FOR_ANY_NUMBERS = (*_SEPARATORS, ".npy", ".npz", *_HDF5)
 _MARK = "gpu-hdrg-decoded"
 
 
 class _Spool:
     """A temporary file that holds all the rows, so that none is written before all are known."""
 
-    def __init__(
-        self, file: IO[bytes], batches: Iterable[Integers], width: int, dtype: Any
-    ) -> None:
-        self._file, self.dtype = file, np.dtype(dtype)
-        shots = 0
-        for batch in batches:
-            file.write(batch.astype(dtype).tobytes())
-            shots += len(batch)
-        self.shape = (shots, width)
+    def __init__(self, file: IO[bytes], row_shape: tuple[int, ...], dtype: Any) -> None:
+        self._file, self.dtype, self.shape = file, np.dtype(dtype), (0, *row_shape)
 
-    def __iter__(self) -> Iterator[Integers]:
+    def add(self, batch: NDArray[Any]) -> None:
+        self._file.write(batch.astype(self.dtype).tobytes())
+        self.shape = (self.shape[0] + len(batch), *self.shape[1:])
+
+    def __iter__(self) -> Iterator[NDArray[Any]]:
         self._file.seek(0)
-        row_bytes = self.shape[1] * self.dtype.itemsize
+        row_bytes = math.prod(self.shape[1:]) * self.dtype.itemsize
         while data := self._file.read(max(1, 2**20 // row_bytes) * row_bytes):
-            yield np.frombuffer(data, self.dtype).reshape(-1, self.shape[1])
+            yield np.frombuffer(data, self.dtype).reshape(-1, *self.shape[1:])
+
+
+def type_for_fractions(target: PathLike) -> str:
+    """Returns the format that a file's name asks for, which must be able to hold any number."""
+    return one_of("output type", Path(target).suffix.lower() or ".csv", _FOR_ANY_NUMBERS)
 
 
 def output_type(target: PathLike, stated: str | None, dim: int) -> str:
     """Returns the output's format as a suffix: the stated one, or the target's, or else .csv."""
     suffix = Path(target).suffix if stated is None else f".{str(stated).lstrip('.')}"
-    types = (*_SEPARATORS, ".npy", ".npz", *_HDF5, *_STIM)
-    suffix = one_of("output type", suffix.lower() or ".csv", types)
+    suffix = one_of("output type", suffix.lower() or ".csv", (*_FOR_ANY_NUMBERS, *_STIM))
     if suffix in _STIM:
         check_bits("the output", suffix[1:], dim)
     if target == "-" and suffix in _HDF5:
@@ -56,10 +60,11 @@ def output_type(target: PathLike, stated: str | None, dim: int) -> str:
     return suffix
 
 
-def write_shots(
-    target: PathLike, suffix: str, batches: Iterable[Integers], name: str, width: int, dtype: Any
-) -> int:
-    """Writes the batches to `target`, and returns the number of rows.
+@contextmanager
+def writing_shots(
+    target: PathLike, suffix: str, name: str, row_shape: tuple[int, ...], dtype: Any
+) -> Iterator[Callable[[NDArray[Any]], None]]:
+    """Yields a function that takes batches of rows. They are written if the block ends well.
 
     `-` is standard output. `name` is the array's name, in formats that have one.
     """
@@ -69,14 +74,12 @@ def write_shots(
         else:
             _spare_foreign_hdf5(writable(target))
             stream, folder = stack.enter_context(whole_file(target)), writable(target).parent
-        rows = _Spool(
-            stack.enter_context(tempfile.TemporaryFile(dir=folder)), batches, width, dtype
-        )
+        rows = _Spool(stack.enter_context(tempfile.TemporaryFile(dir=folder)), row_shape, dtype)
+        yield rows.add
         if suffix in _SEPARATORS:
             for batch in rows:
-                text = "".join(
-                    _SEPARATORS[suffix].join(map(str, row)) + "\n" for row in batch.tolist()
-                )
+                lines = batch.reshape(len(batch), -1).tolist()
+                text = "".join(_SEPARATORS[suffix].join(map(str, line)) + "\n" for line in lines)
                 stream.write(text.encode())
         elif suffix in _STIM:
             stream.writelines(_as_bits(batch, suffix[1:], name) for batch in rows)
@@ -91,7 +94,6 @@ def write_shots(
         else:
             _write_npy(stream, rows)
         stream.flush()
-    return rows.shape[0]
 
 
 def _as_bits(rows: Integers, kind: str, name: str) -> bytes:
@@ -134,7 +136,7 @@ def _spare_foreign_hdf5(path: Path) -> None:
         try:
             with h5py.File(stream, "r") as file, h5py.File(io.BytesIO(), "w") as bare:
                 bare.attrs["format"] = _MARK
-                bare.update(corrections=0, logical_values=0)
+                bare.update(corrections=0, logical_values=0, confidence=0)
                 ours, added = str(file.attrs.get("format")) == _MARK, additions(file, bare)
         except OSError:
             ours = False

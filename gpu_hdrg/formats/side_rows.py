@@ -15,7 +15,7 @@ from gpu_hdrg.formats.shots_in import Batches, read_rows
 from gpu_hdrg.formats.source import Source, open_source
 from gpu_hdrg.formats.stim_in import read_unmarked
 from gpu_hdrg.formats.text_table import TextTable
-from gpu_hdrg.noise.priors import checked_mask, checked_priors
+from gpu_hdrg.noise.priors import checked_chances, checked_mask, checked_priors
 
 Take = Callable[[int], Any]  # given a number of shots, returns their rows
 
@@ -68,7 +68,7 @@ class _Feed:
 
     def take(self, shots: int) -> Any:
         if self._shared:
-            return np.broadcast_to(self._held, (shots, self._width))
+            return np.broadcast_to(self._held, (shots, *self._held.shape[1:]))
         self._fill(shots)
         if len(self._held) < shots:
             raise self._misaligned(f"has no row for shot {self._taken + len(self._held)}")
@@ -104,7 +104,7 @@ class _Feed:
         table = TextTable(
             source.name, dim, width, lambda row: bool(row.max() < dim), header, fractions
         )
-        return read_rows(source, self._role, width, table)
+        return read_rows(source, self._role, width, table, values=self._dim if fractions else None)
 
     def _checked(self, source: Source) -> Iterator[Any]:
         first = 0
@@ -117,6 +117,8 @@ class _Feed:
 
                 if self._role == "observables":
                     yield checked_observables(rows, self._dim, within)
+                elif self._role == "erased":
+                    yield checked_mask(rows, within)
                 else:
-                    yield (checked_priors if self._role == "priors" else checked_mask)(rows, within)
+                    yield (checked_chances if rows.ndim == 3 else checked_priors)(rows, within)
                 first += len(rows)

@@ -3,7 +3,7 @@
 import hashlib
 import math
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from gpu_hdrg.codes.lattice import LatticeCode
 from gpu_hdrg.codes.model import ModelCode
 from gpu_hdrg.codes.stored import restored_code
 from gpu_hdrg.labels import CIRCUIT, DEPOLARIZING, MODELS, PHI_LAMBDA, QUDIT, Labels, StoredCode
+from gpu_hdrg.noise.shifts import Shifts
 from gpu_hdrg.problem.graph import Floats
 
 PHI_LAMBDA_DIM = 6
@@ -41,7 +42,7 @@ class Noise:
     """The chances that a code's faults err. Its methods take the model's `sampled_code`.
 
     With `by_fault`, `p` and `p_measure` are its largest value. With `by_shot`, each shot brings
-    priors or erasures of its own.
+    priors or erasures of its own, and with `values_by_shot` a chance for each value.
     """
 
     model: str
@@ -49,11 +50,20 @@ class Noise:
     p_measure: float
     by_fault: Floats | None = field(default=None, compare=False)
     p_erase: float = 0.0
+    shifts: Shifts | None = None  # None if all non-zero values are alike
     by_shot: bool = False
+    values_by_shot: bool = False
 
     @classmethod
-    def on(cls, code: Code, p: Any, p_measure: Any, model: str, p_erase: Any = 0.0) -> "Noise":
+    def on(
+        cls, code: Code, p: Any, p_measure: Any, model: str, p_erase: Any = 0.0, shifts: Any = None
+    ) -> "Noise":
         """Returns the noise that a user's arguments describe, checked against the code."""
+        noise = cls._of_rates(code, p, p_measure, model, p_erase)
+        return replace(noise, shifts=shifts_on(code, model, shifts))
+
+    @classmethod
+    def _of_rates(cls, code: Code, p: Any, p_measure: Any, model: str, p_erase: Any) -> "Noise":
         p_erase = rounded_rate(fraction("p_erase", p_erase))
         if isinstance(code, ModelCode):
             return cls._of_model(code, p, p_measure, p_erase)
@@ -73,7 +83,7 @@ class Noise:
             warnings.warn(
                 f"p_measure {p_measure} has no effect with one round, as the last measurement "
                 f"is perfect. {remedy}.",
-                stacklevel=3,
+                stacklevel=4,
             )
         if code.layout.measurement_faults and code.relative_rates is not None:
             _check_rate("p", p, measurements, code)
@@ -115,6 +125,14 @@ class Noise:
         """Returns each fault's chance of not being zero, unless it is erased."""
         priors: Floats = code.halves.priors_from(self.rates(code)[None])[0]
         return priors
+
+    def biases(self, code: Code) -> Floats | None:
+        """Returns `Shifts.biases`, or None if no decoder would have to weigh each value."""
+        if self.shifts is not None:
+            return self.shifts.biases(code)
+        if self.values_by_shot and code.dim > 2:
+            return np.ones((code.num_faults, code.dim - 1))
+        return None
 
     def common_prior(self, code: Code) -> float | None:
         """Returns the prior that all faults share, or None if they differ."""
@@ -164,6 +182,8 @@ class Noise:
         if self.p_erase > 0:
             rates.append(self.p_erase)
         text = " ".join(map(str, (*words, self.model, *map(float.hex, rates))))
+        if self.shifts is not None:
+            text += f" {self.shifts.label}"
         fields: dict[str, Any] = {
             "key": _key(text),
             "data_gap": _gap(self.p),
@@ -172,16 +192,36 @@ class Noise:
         }
         if self.p_erase > 0:
             fields["erasure_gap"] = _gap(self.p_erase)
+        if self.shifts is not None:
+            fields |= self.shifts.sampling_fields(code)
         if self.is_by_fault(code) and (most := float((draws := self.draws(code)).max())) > 0:
             fields |= {"data_gap": _gap(most), "measurement_gap": _gap(most)}
             fields["thinning"] = draws / most
         return fields
 
 
-def code_and_noise(labels: Labels, stored: StoredCode | None) -> tuple[Code, Noise]:
+def shifts_on(code: Code, model: str, given: Any) -> Shifts | None:
+    """Returns a user's shifts, checked against the code and the model, or None if all are equal."""
+    if given is None:
+        return None
+    shifts = Shifts.parse(given)
+    if isinstance(code, ModelCode):
+        raise _carries_its_noise(code, "shifts", shifts.label)
+    if model != QUDIT:
+        raise ValueError(
+            f"the model {model} sets the chance of each value itself. Leave out shifts "
+            f"{shifts.label}, or use the model qudit."
+        )
+    return shifts.on(code)
+
+
+def code_and_noise(
+    labels: Labels, stored: StoredCode | None, stored_shifts: Floats | None = None
+) -> tuple[Code, Noise]:
     """Returns what a stored point of a lattice, or of a user's matrix, was sampled with."""
     assert labels.p is not None and labels.p_measure is not None
-    noise = Noise(labels.model, labels.p, labels.p_measure, p_erase=labels.p_erase)
+    shifts = Shifts.restored(labels.shifts, stored_shifts) if labels.shifts else None
+    noise = Noise(labels.model, labels.p, labels.p_measure, p_erase=labels.p_erase, shifts=shifts)
     return sampled_code(restored_code(labels, stored), labels.model), noise
 
 

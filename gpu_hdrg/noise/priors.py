@@ -1,4 +1,4 @@
-"""What a decoder is told of each shot, beyond its syndrome: priors, and the erased faults."""
+"""What a decoder is told of each shot, beyond its syndrome: chances, and the erased faults."""
 
 from typing import Any, NamedTuple
 
@@ -9,10 +9,11 @@ from gpu_hdrg.arrays import first_non_flag, library_of, on_gpu, to_host
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.conventions import unmasked
 from gpu_hdrg.codes.syndromes import Locate
+from gpu_hdrg.noise.shifts import places_for_kernels
 from gpu_hdrg.problem.graph import Floats, Graph, Integers
 
 _NOUNS = {"p": "prior", "erased": "flag"}
-_STANDING_BY = 1e-300  # the prior of a fault that can happen, but whose duplicate stands for it
+_MOST_CHANCE = 1e300  # of one value, so that a sum stays finite
 
 
 class Unexplained(ValueError):
@@ -20,10 +21,15 @@ class Unexplained(ValueError):
 
 
 class Priors(NamedTuple):
-    """The priors and the erasure mask of some shots. Each is shots × faults, or None."""
+    """The priors and the erasure mask of some shots. Each is shots × faults, or None.
+
+    A user's `p` may be shots × faults × dim, with a chance for each value. `checked` splits that
+    into priors and `biases`: for each non-zero value, its chance over their mean.
+    """
 
     p: Any = None
     erased: Any = None
+    biases: Any = None
 
     @classmethod
     def shaped(cls, code: Code, shots: int | None, p: Any, erased: Any) -> "Priors":
@@ -31,10 +37,17 @@ class Priors(NamedTuple):
 
         If `shots` is None, they are those of one shot.
         """
-        given = zip(cls._fields, (p, erased), strict=True)
-        return cls(
-            *(_as_rows(name, value, shots, code.halves.single.num_faults) for name, value in given)
-        )
+        faults = code.halves.single.num_faults
+        if _has_axis_of_values(p, shots):
+            p = _as_chances(p, shots, faults, code.dim)
+        else:
+            p = _as_rows("p", p, shots, faults)
+        return cls(p, _as_rows("erased", erased, shots, faults))
+
+    @property
+    def has_values(self) -> bool:
+        """Whether a user's `p` has a chance for each value."""
+        return self.p is not None and self.p.ndim == 3
 
     @property
     def given(self) -> dict[str, Any]:
@@ -45,21 +58,24 @@ class Priors(NamedTuple):
 
     def checked(self, locate: Locate) -> "Priors":
         """Checks the values, and returns them contiguous and in types that the kernels read."""
-        return Priors(
-            None if self.p is None else checked_priors(self.p, locate),
-            None if self.erased is None else checked_mask(self.erased, locate),
-        )
+        erased = None if self.erased is None else checked_mask(self.erased, locate)
+        if self.has_values:
+            p, biases = _priors_and_biases(checked_chances(self.p, locate))
+            return Priors(p, erased, biases)
+        return Priors(None if self.p is None else checked_priors(self.p, locate), erased)
 
     def for_each_fault(self, code: Code) -> "Priors":
-        """Spreads a user's rows, which cover one half, over all the code's faults."""
+        """Spreads a user's rows over both halves, and puts the values in the kernels' order."""
         return Priors(
             None if self.p is None else code.halves.priors_from(self.p),
             None if self.erased is None else code.halves.in_both(self.erased),
+            None if self.biases is None else _for_kernels(self.biases, code),
         )
 
     def kernel_inputs(self) -> dict[str, Any]:
         single = self.p is not None and self.p.dtype == np.float32
-        names = {"p": "single_priors" if single else "double_priors", "erased": "erased"}
+        priors = "single_priors" if single else "double_priors"
+        names = {"p": priors, "erased": "erased", "biases": "shot_biases"}
         return {names[name]: rows for name, rows in self.given.items()}
 
     def of_shot(self, row: int | slice, own: Floats, dim: int) -> Floats:
@@ -72,6 +88,52 @@ class Priors(NamedTuple):
 
 
 NO_PRIORS = Priors()
+
+
+def _has_axis_of_values(p: Any, shots: int | None) -> bool:
+    """Returns whether a user's `p` is nested one deeper than shots and faults. It may be ragged."""
+    depth = 0
+    while isinstance(p, list | tuple) and p:
+        p, depth = p[0], depth + 1
+    return bool(depth + np.ndim(p) == (2 if shots is None else 3)) and not scipy.sparse.issparse(p)
+
+
+def _as_chances(value: Any, shots: int | None, faults: int, dim: int) -> Any:
+    value = unmasked("p", value)
+    wanted = (faults, dim) if shots is None else (shots, faults, dim)
+    remedy = (
+        f"Give the shape {wanted}, with a chance for each value from 0 to {dim - 1}, or "
+        f"{wanted[:-1]}, with a prior for each fault."
+    )
+    try:
+        chances = value if on_gpu(value) else np.asarray(value)
+    except ValueError as error:
+        cause = _ragged_chances([value] if shots is None else value, faults, dim)
+        raise ValueError(f"p is ragged: {cause}. {remedy}") from error
+    if chances.dtype.kind not in "iuf":
+        raise ValueError(f"p has type {chances.dtype}. Give numbers.")
+    if chances.shape == wanted:
+        return chances.reshape(-1, faults, dim)
+    if chances.shape[-2] != faults:
+        cause = _misfit(0, chances.shape[-2], faults, "chance")
+    elif chances.shape[-1] != dim:
+        cause = f"fault 0 has {chances.shape[-1]} chance(s)"
+    else:
+        lacks = "chances" if len(chances) < wanted[0] else "syndrome"
+        cause = f"shot {min(len(chances), wanted[0])} has no {lacks}"
+    raise ValueError(f"p has shape {chances.shape}, so {cause}. {remedy}")
+
+
+def _ragged_chances(shots: Any, faults: int, dim: int) -> str:
+    """Returns words for the first place where nested lists are not shots × faults × dim."""
+    for shot, rows in enumerate(shots):
+        count = len(rows) if hasattr(rows, "__len__") else 1
+        if count != faults:
+            return _misfit(shot, count, faults, "chance")
+        for fault, row in enumerate(rows):
+            if np.size(row) != dim:
+                return f"shot {shot} has {np.size(row)} chance(s) at fault {fault}"
+    return "its entries are not all numbers"
 
 
 def _as_rows(name: str, value: Any, shots: int | None, faults: int) -> Any:
@@ -125,6 +187,47 @@ def checked_priors(rows: Any, locate: Locate) -> Any:
     return xp.ascontiguousarray(rows if readable else rows.astype(np.float64))
 
 
+def checked_chances(chances: Any, locate: Locate) -> Any:
+    """Checks shots × faults × dim, and returns them as doubles. They need not sum to 1."""
+    chances = chances.astype(np.float64, copy=False)
+    if chances.size and not (float(chances.min()) >= 0 and float(chances.max()) <= _MOST_CHANCE):
+        values = to_host(chances)
+        row, fault, value = np.argwhere(~((values >= 0) & (values <= _MOST_CHANCE)))[0]
+        raise ValueError(
+            f"{locate(int(row))} has the chance {values[row, fault, value]} for the value {value} "
+            f"of fault {fault}. Give numbers from 0 to {_MOST_CHANCE:g}, and not logarithms."
+        )
+    totals = _sum_of_values(chances)
+    if chances.size and float(totals.min()) == 0:
+        row, fault = np.argwhere(to_host(totals) == 0)[0]
+        raise ValueError(
+            f"{locate(int(row))} has only zeros for fault {fault}. Give some value a chance. For a "
+            "fault that never errs, that is the value 0."
+        )
+    return chances
+
+
+def _sum_of_values(chances: Any) -> Any:
+    """Sums the last axis in a fixed order, so that a GPU rounds alike."""
+    return sum((chances[..., value] for value in range(1, chances.shape[-1])), chances[..., 0])
+
+
+def _priors_and_biases(chances: Any) -> tuple[Any, Any]:
+    """Splits each value's chance into a prior and biases. Dim 2 has no biases."""
+    xp, (shots, faults, dim) = library_of(chances), chances.shape
+    errs = _sum_of_values(chances[..., 1:])
+    priors = xp.ascontiguousarray(errs / (errs + chances[..., 0]))
+    if dim == 2:
+        return priors, None
+    divisors = xp.where(errs != 0, errs, 1.0).reshape(shots, faults, 1)
+    return priors, (chances[..., 1:] / divisors * (dim - 1)).astype(np.float32)
+
+
+def _for_kernels(biases: Any, code: Code) -> Any:
+    xp, flat = library_of(biases), biases.reshape(len(biases), code.num_faults * (code.dim - 1))
+    return xp.take(flat, xp.asarray(places_for_kernels(code)), axis=1).reshape(biases.shape)
+
+
 def checked_mask(rows: Any, locate: Locate) -> Any:
     if bad := first_non_flag(rows):
         row, fault, value = bad
@@ -133,24 +236,6 @@ def checked_mask(rows: Any, locate: Locate) -> Any:
             "Give 1 or True for an erased fault, and 0 or False for any other."
         )
     return library_of(rows).ascontiguousarray(rows.astype(np.uint8))
-
-
-def with_duplicates_merged(code: Code, priors: Any) -> Any:
-    """Returns the priors, shots × faults, with those of duplicate columns combined.
-
-    Of faults with one effect, the likeliest stands for them all.
-    """
-    if not code.view.duplicate_columns:
-        return priors
-    merged = to_host(priors).astype(np.float64)
-    most, starts = (code.dim - 1) / code.dim, code.layout.layer_faults * np.arange(code.rounds)
-    for duplicates in code.view.duplicate_columns:
-        places = starts[:, None] + duplicates
-        own = merged[:, places]
-        whole = most * (1 - (1 - own / most).prod(axis=2, keepdims=True))
-        chosen = own.argmax(axis=2)[..., None] == np.arange(len(duplicates))
-        merged[:, places] = np.maximum(whole * chosen, _STANDING_BY * (own > 0))
-    return merged
 
 
 def closed_parts(code: Code, priors: Floats) -> Any:

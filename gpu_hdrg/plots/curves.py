@@ -298,7 +298,7 @@ def threshold_against_dim(ax: "Axes", group: Sequence[Family], fitting: Fitting)
         at = [dims.index(fit["dim"]) for fit in line]
         ax.errorbar(at, p_c, [p_c - low, high - p_c], label=label, **_STYLE)
     plain = {"kind": DECODING, "model": "qudit", "rounds": 1, P_ERASE: 0}
-    if any(plain.items() <= fit.items() for fit in fits):
+    if any(plain.items() <= fit.items() and "shifts" not in fit for fit in fits):
         ax.plot([hashing_bound(dim) for dim in dims], "k_--", linewidth=1, label="hashing bound")
     ax.set_xticks(range(len(dims)), [str(dim) for dim in dims])
     ax.set(xlabel="dim (not to scale)", ylabel="threshold $p_c$")

@@ -56,8 +56,8 @@ def _points(rows: Sequence[Row], firsts: list[str], hits: str, last: str) -> str
     `firsts` are the leading columns, `hits` is the count after the shots, and `last` is the column
     after the interval.
     """
-    rows = [{"name": ""} | row for row in rows]
-    usual = {"code": "toric", "name": "", "code_id": "", "model": "qudit"}
+    rows = [{"name": "", "shifts": "equal"} | row for row in rows]
+    usual = {"code": "toric", "name": "", "code_id": "", "model": "qudit", "shifts": "equal"}
     usual["revision"] = rows[0]["revision"]
     labels = [*firsts, *(k for k, value in usual.items() if any(row[k] != value for row in rows))]
     labels += ["dim", "L", *(["rounds"] if any(row["rounds"] != 1 for row in rows) else []), "p"]
@@ -137,7 +137,7 @@ def _sinter(rows: Sequence[Row]) -> str:
         )
     for row in direct:
         decoder = row["decoder"] or (EXPERIMENT if row["model"] == EXPERIMENT else row["kind"])
-        keys = [*_PHYSICS, "revision"]
+        keys = [*_PHYSICS, "revision", "shifts"]
         if row["p_erase"] > 0:
             keys.append("p_erase")
         metadata = json.dumps({k: row[k] for k in keys if k in row}, separators=(",", ":"))

@@ -19,9 +19,10 @@ from gpu_hdrg.labels import EXPERIMENT, PHI_LAMBDA, Labels
 from gpu_hdrg.noise.noise import code_and_noise
 from gpu_hdrg.plots.canvas import new_panels, picture_format, save
 from gpu_hdrg.plots.plot import select
-from gpu_hdrg.problem.graph import Graph, Integers
+from gpu_hdrg.problem.graph import Floats, Graph, Integers
 from gpu_hdrg.replays.sketch import Sketch
 from gpu_hdrg.results.file import read_files
+from gpu_hdrg.results.ledger import Ledger
 from gpu_hdrg.results.rows import is_rare
 
 if TYPE_CHECKING:
@@ -59,12 +60,14 @@ def replay(
     if out is not None:
         picture_format(out)
         Inputs(file).refuse_overwrite(out)
-    point, seed, shot = _find(file, where or {}, shot)
+    ledger = read_files([file])
+    point, seed, shot = _find(ledger, file, where or {}, shot)
     if point.code not in LATTICES:
         raise needs_positions("a replay")
-    code, spec = code_and_noise(point, None)[0], DecoderSpec.parse(point.decoder)
+    shift_table = ledger.shift_tables.get(point.shifts)
+    code, spec = code_and_noise(point, None, shift_table)[0], DecoderSpec.parse(point.decoder)
     assert isinstance(code, LatticeCode)
-    replayed = rerun(point, seed, shot)
+    replayed = rerun(point, seed, shot, shift_table)
     steps = [[iteration] for iteration in replayed.iterations[: _MOST_ITERATIONS - 1]]
     steps += [rest] if (rest := replayed.iterations[_MOST_ITERATIONS - 1 :]) else []
     figure, axes = new_panels(
@@ -87,9 +90,10 @@ def replay(
     return figure
 
 
-def _find(file: PathLike, where: Mapping[str, Any], shot: int | None) -> tuple[Labels, int, int]:
+def _find(
+    ledger: Ledger, file: PathLike, where: Mapping[str, Any], shot: int | None
+) -> tuple[Labels, int, int]:
     """Returns the point, the seed and the number of the shot to replay."""
-    ledger = read_files([file])
     rows = select([point.as_row() | {"point": point} for point in ledger.points()], where)
     kept = {row["point"] for row in rows}
     for point, seed, segment in ledger.entries():
@@ -108,9 +112,10 @@ def _find(file: PathLike, where: Mapping[str, Any], shot: int | None) -> tuple[L
     raise ValueError(f"{file} has no {wanted} at these points. Choose others, or run more shots.")
 
 
-def rerun(point: Labels, seed: int, shot: int) -> Replayed:
+def rerun(point: Labels, seed: int, shot: int, shift_table: Floats | None = None) -> Replayed:
     """Samples and decodes a stored shot again on the CPU, and records its clustering."""
-    (code, noise), spec = code_and_noise(point, None), DecoderSpec.parse(point.decoder)
+    code, noise = code_and_noise(point, None, shift_table)
+    spec = DecoderSpec.parse(point.decoder)
     if (revision := spec.revision) != point.revision:
         raise ValueError(
             f"the shot was decoded by revision {point.revision} of {spec.name}, and this is "

@@ -21,7 +21,7 @@ from gpu_hdrg.results.upgrade import (
 )
 from gpu_hdrg.version import VERSION
 
-FORMAT, FORMAT_VERSION = "gpu-hdrg", 7
+FORMAT, FORMAT_VERSION = "gpu-hdrg", 8
 _CODE_AND_NOISE = ("code", "model", "dim", "L", "rounds", "p", "p_measure")
 _RARE_COLUMNS = ("populations", "mixed", "lightest_failure")
 POINT_COLUMNS: dict[str, type] = {
@@ -32,6 +32,7 @@ POINT_COLUMNS: dict[str, type] = {
     **dict.fromkeys(("mean_iterations", "worker_share", "anyon_density", "rate_per_round"), float),
     **dict.fromkeys(_RARE_COLUMNS, int),
     "p_erase": float,
+    "shifts": str,
 }
 _SEGMENT_COLUMNS: dict[str, type] = {
     **dict.fromkeys(("point", "start", "shots", *COUNTS), int),
@@ -83,6 +84,8 @@ def write_ledger(file: Any, ledger: Ledger) -> None:
             codes[code_id][path].attrs["shape"] = shape
         if code_id in ledger.swept_with:
             codes[code_id].attrs["swept_with"] = ledger.swept_with[code_id]
+    for label in ledger.shift_tables.keys() & {point.shifts for point in index}:
+        _write_array(file, f"shift_tables/{label}", ledger.shift_tables[label])
     shots = file.create_group("distance_matrices", track_order=True)
     for i, ((point, seed, shot), arrays) in enumerate(ledger.dense.items()):
         labels = point.as_row()
@@ -114,6 +117,9 @@ def read_ledger(file: Any, dense: bool) -> Stored:
     labels = list(map(_labels_of, _read_table(file["points"], columns)))
     for code_id in {point.code_id for point in labels if point.model != EXPERIMENT} - {""}:
         ledger.codes[code_id] = _read_code(file["codes"][code_id])
+    for label in {point.shifts for point in labels} - {""}:
+        if f"shift_tables/{label}" in file:
+            ledger.shift_tables[label] = file["shift_tables"][label][()]
     if version <= LAST_UPGRADED_FORMAT:
         points = [upgrade_point(old, ledger.codes.get(old.code_id), version) for old in labels]
     else:

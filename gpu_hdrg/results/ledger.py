@@ -46,6 +46,7 @@ class Ledger:
     segments: dict[Labels, dict[int, list[Segment]]] = field(default_factory=dict)  # by seed
     details: dict[Labels, Details] = field(default_factory=dict)
     codes: dict[str, StoredCode] = field(default_factory=dict)  # by code_id
+    shift_tables: dict[str, Any] = field(default_factory=dict)  # by label, where that is a digest
     dense: dict[tuple[Labels, int, int], DenseShot] = field(default_factory=dict)  # seed, shot
     # Unnamed codes that were swept in one call are a family. This maps each code_id to the least
     # one in its family.
@@ -94,6 +95,7 @@ class Ledger:
             self.join([family, *(code for code, own in other.swept_with.items() if own == family)])
         self.details |= other.details
         self.codes = other.codes | self.codes
+        self.shift_tables |= other.shift_tables
         self.dense = self.dense | other.dense
         self.seed = other.seed if self.seed is None else self.seed
 

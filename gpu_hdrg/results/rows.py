@@ -101,7 +101,8 @@ def rates_of(row: Row) -> tuple[float, float, float]:
 
 def row_of(ledger: Ledger, point: Labels) -> Row:
     tally, details, row = ledger.pooled(point), ledger.details[point], point.as_row()
-    del row["p_erase"]  # it comes after the counts, where programs that read our CSV expect it
+    # These come last, so that programs that read our CSV find the counts where they expect them.
+    late_labels: Row = {name: row.pop(name) for name in ("p_erase", "shifts") if name in row}
     row["shots"] = tally.shots
     row |= statistic_of(row).columns(point, details, tally)
     row["rate"], row["rate_low"], row["rate_high"] = rates_of(row)
@@ -113,7 +114,7 @@ def row_of(ledger: Ledger, point: Labels) -> Row:
             row["rate_per_round"] = rate_per_round(row["rate"], point.rounds, point.dim, logicals)
         row["logical_count"] = logicals
         row["errors_by_logical"] = None if by_logical is None else list(by_logical)
-    row["p_erase"] = point.p_erase
+    row |= late_labels
     if point.is_unnamed_code:
         row["swept_with"] = ledger.swept_with.get(point.code_id, point.code_id)
     row["seeds"] = sorted(ledger.segments[point])

@@ -31,17 +31,21 @@ _LATER_COLUMNS = {
     **dict.fromkeys(("name", "logical_count", "rate_per_round"), 2),
     **dict.fromkeys(("populations", "mixed", "lightest_failure"), 2),
     "p_erase": 3,
+    "shifts": 8,
 }
 
 
 def clashing_columns(file: Any) -> list[str]:
     """Returns the user's own columns of an old file, where a later format took their names.
 
-    Some releases wrote later columns under an earlier version, but always with a checksum.
+    Some releases wrote later columns under an earlier version, but always with a checksum. None
+    did so with `shifts`.
     """
     version, table = int(file.attrs["format_version"]), file["points"]
     later = [name for name, since in _LATER_COLUMNS.items() if version < since and name in table]
-    return [name for name in later if not getattr(table[name], "fletcher32", False)]
+    return [
+        name for name in later if name == "shifts" or not getattr(table[name], "fletcher32", False)
+    ]
 
 
 def rename_clashing_columns(file: Any) -> None:

@@ -27,6 +27,7 @@ from gpu_hdrg.sweep.request import (
     Files,
     NoiseArguments,
     Rates,
+    ShiftSettings,
     Simulators,
     WholeNumbers,
     Words,
@@ -54,6 +55,7 @@ def figure(
     p_erase: Rates | None = None,
     code: Codes | None = None,
     model: str | None = None,
+    shifts: ShiftSettings | None = None,
     check_matrix: Files | None = None,
     logicals: Files | None = None,
     rates: Files | None = None,
@@ -88,7 +90,7 @@ def figure(
     results = f"{stem}.h5"
     given = given_arguments(
         CodeArguments(code, dim, rounds, L, check_matrix, logicals, rates, dem, name),
-        NoiseArguments(p, p_measure, model, p_erase),
+        NoiseArguments(p, p_measure, model, p_erase, shifts),
         CollectorArguments(
             results, seed, workers, backend, batch_size, scheduler, executor, progress
         ),

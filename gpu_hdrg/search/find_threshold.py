@@ -16,6 +16,7 @@ from gpu_hdrg.sweep.request import (
     Files,
     NoiseArguments,
     Rates,
+    ShiftSettings,
     Simulators,
     WholeNumbers,
     Words,
@@ -42,6 +43,7 @@ def find_threshold(
     p_erase: Rates | None = None,
     code: Codes | None = None,
     model: str | None = None,
+    shifts: ShiftSettings | None = None,
     check_matrix: Files | None = None,
     logicals: Files | None = None,
     rates: Files | None = None,
@@ -78,7 +80,7 @@ def find_threshold(
     """
     given = given_arguments(
         CodeArguments(code, dim, rounds, L, check_matrix, logicals, rates, dem, name),
-        NoiseArguments(p, p_measure, model, p_erase),
+        NoiseArguments(p, p_measure, model, p_erase, shifts),
         CollectorArguments(out, seed, workers, backend, batch_size, scheduler, executor, progress),
         decoder=decoder,
         experiment=experiment,

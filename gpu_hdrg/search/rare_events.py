@@ -19,6 +19,7 @@ from gpu_hdrg.sweep.request import (
     Files,
     NoiseArguments,
     Rates,
+    ShiftSettings,
     WholeNumbers,
     Words,
     given_arguments,
@@ -43,6 +44,7 @@ def rare_events(
     p_erase: Rates | None = None,
     code: Codes | None = None,
     model: str | None = None,
+    shifts: ShiftSettings | None = None,
     check_matrix: Files | None = None,
     logicals: Files | None = None,
     rates: Files | None = None,
@@ -75,7 +77,7 @@ def rare_events(
     """
     given = given_arguments(
         CodeArguments(code, dim, rounds, L, check_matrix, logicals, rates, dem, name),
-        NoiseArguments(p, p_measure, model, p_erase),
+        NoiseArguments(p, p_measure, model, p_erase, shifts),
         CollectorArguments(out, seed, workers, backend, batch_size, scheduler, executor, progress),
         decoder=decoder,
         max_shots=max_shots,

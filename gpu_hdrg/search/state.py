@@ -14,7 +14,7 @@ from gpu_hdrg.sweep.search_settings import ThresholdSettings
 
 Shots = dict[tuple[int, float], int]  # by L and the rate along the axis
 
-_SHARED = ("kind", "code", "name", "model", "dim", "decoder")
+_SHARED = ("kind", "code", "name", "model", "dim", "decoder", "shifts")
 
 
 class SearchState:

@@ -17,6 +17,7 @@ from gpu_hdrg.sweep.request import (
     Ladder,
     NoiseArguments,
     Rates,
+    ShiftSettings,
     WholeNumbers,
     Words,
     given_arguments,
@@ -38,6 +39,7 @@ def useful_size(
     p_measure: Rates | None = None,
     code: Codes | None = None,
     model: str | None = None,
+    shifts: ShiftSettings | None = None,
     out: PathLike | None = None,
     seed: int | None = None,
     workers: int | None = None,
@@ -61,7 +63,7 @@ def useful_size(
         raise ValueError("max_L None sets no end to the search for L*. Give one, such as 64.")
     given = given_arguments(
         CodeArguments(code, dim, rounds),
-        NoiseArguments(p, p_measure, model),
+        NoiseArguments(p, p_measure, model, shifts=shifts),
         CollectorArguments(out, seed, workers, backend, batch_size, scheduler, executor, progress),
         decoder=decoder,
         max_L=max_L,

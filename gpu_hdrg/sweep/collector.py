@@ -101,11 +101,13 @@ class Collector:
         return rows_of(self.ledger, {goal.task.labels for goal in goals})
 
     def _describe(self, task: Task) -> None:
-        """Gives the ledger a point's details and its stored code, unless it has them."""
+        """Gives the ledger a point's details, code and shifts, unless it has them."""
         if task.labels not in self.ledger.details:
             self.ledger.details[task.labels] = task.details
             if (code := task.stored_code) is not None:
                 self.ledger.codes[task.labels.code_id] = code
+            if (table := task.stored_shifts) is not None:
+                self.ledger.shift_tables[task.labels.shifts] = table
 
     def _add_dense_shots(self, goal: Goal) -> None:
         """Stores the first shots' anyons and distance matrices, if any are missing."""

@@ -8,6 +8,8 @@ from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from numpy.typing import ArrayLike
+
 from gpu_hdrg.arguments import (
     Given,
     check_point_count,
@@ -41,6 +43,8 @@ Rates = float | str | Iterable[float | str]
 Words = str | Iterable[str]
 Files = PathLike | Iterable[PathLike]
 Codes = str | Code | Iterable[str | Code]
+# One row or table of shifts, or else text such as "0.05,0.95", a file, or a list of those.
+ShiftSettings = ArrayLike | Files
 Simulators = Callable[..., Any] | Iterable[Callable[..., Any]]
 # What a table of settings asks for, by the command that does it.
 SWEEP, USEFUL_SIZE, THRESHOLD, RARE_EVENTS = "run", "useful-size", "find-threshold", "rare-events"
@@ -70,6 +74,7 @@ class NoiseArguments(NamedTuple):
     p_measure: Rates | None
     model: str | None = None
     p_erase: Rates | None = None
+    shifts: ShiftSettings | None = None
 
 
 class CollectorArguments(NamedTuple):

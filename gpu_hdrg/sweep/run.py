@@ -16,6 +16,7 @@ from gpu_hdrg.sweep.request import (
     NoiseArguments,
     Rates,
     Request,
+    ShiftSettings,
     Simulators,
     WholeNumbers,
     Words,
@@ -36,6 +37,7 @@ def run(
     p_erase: Rates | None = None,
     code: Codes | None = None,
     model: str | None = None,
+    shifts: ShiftSettings | None = None,
     check_matrix: Files | None = None,
     logicals: Files | None = None,
     rates: Files | None = None,
@@ -72,6 +74,8 @@ def run(
         p_erase: The chance that a data fault is erased, by default 0.
         code: `toric`, which is the default, `planar`, `color`, `cubic` or a `Code`.
         model: `qudit`, which is the default, `depolarizing` or `phi-lambda`.
+        shifts: As for `Decoder`, or a file of them. To sweep over several, give a list of texts,
+            as in `["0.05,0.95", "0.2,0.8"]`, or of files.
         check_matrix: Files of your own codes. `L` then gives the size of each.
         logicals: A file for each check matrix.
         rates: A file for each check matrix, with a number for each fault that `p` multiplies.
@@ -102,7 +106,7 @@ def run(
     """
     given = given_arguments(
         CodeArguments(code, dim, rounds, L, check_matrix, logicals, rates, dem, name),
-        NoiseArguments(p, p_measure, model, p_erase),
+        NoiseArguments(p, p_measure, model, p_erase, shifts),
         CollectorArguments(out, seed, workers, backend, batch_size, scheduler, executor, progress),
         decoder=decoder,
         experiment=experiment,

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from gpu_hdrg.arguments import one_of
 from gpu_hdrg.experiments.code_settings import MATRIX_SETTINGS
 from gpu_hdrg.formats.files import PathLike, readable
+from gpu_hdrg.formats.shifts import names_a_file
 from gpu_hdrg.sweep.settings import COLLECTOR_SETTINGS, sweep_settings
 from gpu_hdrg.text import held_lines
 
@@ -78,6 +79,9 @@ def _settings(
                 raise ValueError(f"{written} is given twice. Keep one.")
             if key in (*MATRIX_SETTINGS, "dem"):  # paths are relative to the run file
                 value = [folder / str(v) for v in (value if isinstance(value, list) else [value])]
+            if key == "shifts":
+                items = value if isinstance(value, list) else [value]
+                value = [folder / item if names_a_file(item) else item for item in items]
             if key in ("out", "scheduler") and not isinstance(value, str):
                 raise ValueError(f"{written} = {value!r} is not text. Put it in quotes.")
             found[key] = value

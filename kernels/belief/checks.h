@@ -10,12 +10,12 @@ namespace hdrg {
 
 struct Messages {
     Array<float> messages, beliefs;
-    Array<float> port_odds;  // where a shot's odds are not the decoder's own
+    Array<float> port_odds;  // where a shot's odds are not the decoder's own, or have biases
 
     template <class Take> DEVICE void declare(Take& take, const Sizes& sizes) {
         take(messages, sizes.floats * (sizes.places + kLanes));
         take(beliefs, sizes.floats * (sizes.faults + kLanes));
-        take(port_odds, sizes.places);
+        take(port_odds, sizes.places * greater<i64>(sizes.biases, 1));
     }
 };
 
@@ -25,8 +25,9 @@ template <class Algebra> class ByChecks {
     DEVICE ByChecks(const Shot& shot, const Algebra& algebra, const float* odds)
         : spec_(shot.arguments), syndrome_(shot.space.syndrome), messages_(shot.space.messages),
           beliefs_(shot.space.beliefs), own_port_odds_(shot.space.port_odds), odds_(odds),
-          port_odds_(odds == spec_.odds ? spec_.port_odds : own_port_odds_), algebra_(algebra),
-          faults_(i32(shot.job.code.faults)) {}
+          biases_(biases_of(shot)),
+          port_odds_(odds == spec_.odds && biases_ == nullptr ? spec_.port_odds : own_port_odds_),
+          algebra_(algebra), faults_(i32(shot.job.code.faults)) {}
 
     DEVICE i32 effort() const { return 1 + algebra_.floats() * lesser(algebra_.floats(), 32) / 8; }
 
@@ -38,7 +39,9 @@ template <class Algebra> class ByChecks {
     }
 
     DEVICE void iterate(bool fresh_odds) const {
-        if (fresh_odds && odds_ != spec_.odds) {
+        if (fresh_odds && has_biases()) {
+            fill_biased_port_odds();
+        } else if (fresh_odds && odds_ != spec_.odds) {
             team::each(i32(spec_.ports) * kLanes, [&](i32 place) INLINE {
                 own_port_odds_[place] = odds_[spec_.port_faults[place]];
             });
@@ -73,6 +76,29 @@ template <class Algebra> class ByChecks {
 
     DEVICE i32 fault_units() const { return (faults_ + kWidth - 1) / kWidth; }
 
+    DEVICE bool has_biases() const {
+        return Algebra::kDense && algebra_.floats() > 2 && biases_ != nullptr;
+    }
+
+    // Gives each port the odds of each value, which lie as biases do. At its head, a fault adds
+    // minus its value.
+    DEVICE void fill_biased_port_odds() const {
+        const i32 dim = algebra_.floats(), flat = i32(spec_.ports) * kLanes;
+        team::each(flat / kWidth, [&](i32 i) INLINE {
+            for (i32 v = 1; v < dim; ++v)
+                store(own_port_odds_ + bias_offset(i * kWidth, v, dim), Floats{});
+        });
+        team::each(faults_, [&](i32 fault) INLINE {
+            const i32* ends = spec_.fault_ports + message_offset(fault, 2);
+            const i32 tail = ends[0], head = ends[kLanes];
+            for (i32 v = 1; v < dim; ++v) {
+                const float odds = biased(odds_[fault], biases_[bias_offset(fault, v, dim)]);
+                if (tail != flat) own_port_odds_[bias_offset(tail, v, dim)] = odds;
+                if (head != flat) own_port_odds_[bias_offset(head, dim - v, dim)] = odds;
+            }
+        });
+    }
+
     DEVICE void put(float* array, i32 place, const Message& message) const {
         float* to = array + message_offset(place, algebra_.floats());
         for (i32 i = 0; i < algebra_.floats(); ++i) store(to + i64(i) * kLanes, message.at[i]);
@@ -94,7 +120,27 @@ template <class Algebra> class ByChecks {
 
     DEVICE void input(i32 place, Message& message) const {
         fetch(spec_.port_sources + place, message);
+        if constexpr (Algebra::kDense) {
+            if (has_biases()) {
+                return algebra_.apply_prior_by_value(message, [&](i32 value) INLINE {
+                    return load(port_odds_ + bias_offset(place, value, algebra_.floats()));
+                });
+            }
+        }
         algebra_.apply_prior(message, load(port_odds_ + place));
+    }
+
+    DEVICE void apply_prior_of_fault(i32 fault, Message& message) const {
+        const Floats odds = load(odds_ + fault);
+        if constexpr (Algebra::kDense) {
+            if (has_biases()) {
+                return algebra_.apply_prior_by_value(message, [&](i32 value) INLINE {
+                    const i64 place = bias_offset(fault, value, algebra_.floats());
+                    return biased_lanes(odds, load(biases_ + place));
+                });
+            }
+        }
+        algebra_.apply_prior(message, odds);
     }
 
     // Each port gets the sum of all the others, minus the charge: the sum of those before it on
@@ -165,11 +211,10 @@ template <class Algebra> class ByChecks {
 
     CALLED_ON_GPU void update_beliefs(i32 fault, bool first) const {
         Message from_head, from_tail, belief;
-        const Floats odds = load(odds_ + fault);
         for (i32 i = 0; first && i < algebra_.floats(); ++i) belief.at[i] = Floats{};
         if (!first) get(beliefs_, fault, belief);
         fetch_ends(fault, from_tail, from_head);
-        algebra_.apply_prior(from_head, odds);
+        apply_prior_of_fault(fault, from_head);
         algebra_.add_posterior(from_head, from_tail, belief);
         put(beliefs_, fault, belief);
     }
@@ -177,7 +222,7 @@ template <class Algebra> class ByChecks {
     const BeliefArguments& spec_;
     const Charge* syndrome_;
     float *messages_, *beliefs_, *own_port_odds_;
-    const float *odds_, *port_odds_;
+    const float *odds_, *biases_, *port_odds_;
     Algebra algebra_;
     i32 faults_;
 };

@@ -2,7 +2,6 @@
 // An LLR, or log-likelihood ratio, is log2 of how much less likely another value is.
 #pragma once
 #include "belief/odds.h"
-#include "core/logarithm.h"
 
 namespace hdrg {
 
@@ -27,14 +26,14 @@ struct Decisions {
     Array<Charge> syndrome;
     Array<Charge> guess;      // by fault
     Array<i16> llrs;          // by fault and way
-    Array<Charge> likeliest;  // the first guess, for an ensemble or a confidence
-    Array<i16> prior_llrs;    // for an ensemble: of any value but zero
+    Array<Charge> likeliest;  // for an ensemble: the first guess
+    Array<i16> prior_llrs;    // for an ensemble: of any value but zero, before its bias
 
     template <class Take> DEVICE void declare(Take& take, const Sizes& sizes) {
         take(syndrome, sizes.checks + 1);
         take(guess, sizes.faults);
         take(llrs, sizes.faults * ways_of(i32(sizes.dim)));
-        take(likeliest, sizes.faults);
+        take(likeliest, sizes.rivals * sizes.faults);
         take(prior_llrs, sizes.rivals * sizes.faults);
     }
 };
@@ -59,11 +58,16 @@ STEP void decide(const Shot& shot, const Algebra& algebra, const float* beliefs,
                 possible ? llr_of((decision.best + 1e-17F) / (other + 1e-17F)) : i16(kForbidden);
         }
     });
-    if (shot.arguments.ensemble > 1 || shot.arguments.confidence != nullptr) {
+    if (shot.arguments.ensemble > 1) {
         team::each(faults, [&](i32 fault) INLINE {
             space.likeliest[fault] = space.guess[fault];
-            if (shot.arguments.ensemble > 1)
-                space.prior_llrs[fault] = i16(-llr_of(odds[fault] + 1e-17F));
+            space.prior_llrs[fault] = i16(-llr_of(odds[fault] + 1e-17F));
+        });
+    }
+    if (i16* llrs = shot.row(shot.arguments.reported_llrs, i64(faults) * ways)) {
+        team::each(faults, [&](i32 fault) INLINE {
+            shot.row(shot.arguments.reported_values, faults)[fault] = space.guess[fault];
+            for (i64 i = i64(fault) * ways; i < i64(fault + 1) * ways; ++i) llrs[i] = space.llrs[i];
         });
     }
     if (float* posteriors = shot.row(shot.arguments.posteriors, i64(faults) * floats)) {
@@ -80,22 +84,6 @@ template <class Shot> DEVICE i32 llr_of_value(const Shot& shot, i32 fault, i32 v
     const i32 ways = ways_of(shot.dim);
     const i32 added = sum_mod(value, negate_mod(shot.space.likeliest[fault], shot.dim), shot.dim);
     return added == 0 ? 0 : shot.space.llrs[i64(fault) * ways + way_for(added, ways)];
-}
-
-// The log of the guess's chance, if each fault took its values by its LLRs alone.
-template <class Shot> STEP double confidence_of_guess(const Shot& shot) {
-    const i32 ways = ways_of(shot.dim);
-    i64 sum = 0;
-    team::each(i32(shot.job.code.faults), [&](i32 fault) INLINE {
-        float all = 1;
-        for (i32 way = 0; way < ways; ++way) {
-            const i32 llr = lesser<i32>(shot.space.llrs[i64(fault) * ways + way], 64 * kLlrUnit);
-            all += float_of(float_bits(1) - u32(llr) * ((1 << 23) / kLlrUnit));
-        }
-        const i32 own = llr_of_value(shot, fault, shot.space.guess[fault]);
-        sum -= i64(kUnit * (logarithm(all) + own * (kLog2 / kLlrUnit)));
-    });
-    return double(team::total(sum)) / kUnit;
 }
 
 }  // namespace hdrg

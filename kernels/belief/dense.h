@@ -30,6 +30,12 @@ template <i32 kDim> class DenseAlgebra {
         normalise(message);
     }
 
+    // The same, where `odds_for(value)` differs from value to value.
+    template <class Odds> DEVICE void apply_prior_by_value(Message& message, Odds odds_for) const {
+        for (i32 v = 1; v < floats(); ++v) message.at[v] *= odds_for(v);
+        normalise(message);
+    }
+
     // The distribution of a sum.
     DEVICE void convolve(const Message& a, const Message& b, Message& sum) const {
         for (i32 v = 0; v < floats(); ++v) {

@@ -51,8 +51,12 @@ template <class Shot> STEP void take_lighter_regions(const Shot& shot) {
             visit(fault, lesser(ends.tail, ends.head), greater(ends.tail, ends.head));
         });
     };
+    const float* biases = biases_of(shot);
     const auto weight = [&](i32 fault, i32 value) INLINE {
-        return llr_of_value(shot, fault, value) + (value == 0 ? 0 : space.prior_llrs[fault]);
+        i32 prior = value == 0 ? 0 : space.prior_llrs[fault];
+        if (value != 0 && biases != nullptr)
+            prior -= llr_of(biases[bias_offset(fault, value, shot.dim)] + kLeastValueOdds);
+        return llr_of_value(shot, fault, value) + prior;
     };
     team::each(shot.checks, [&](i32 check) INLINE { regions[check] = {check, 0}; });
     each_difference([&](i32 /*fault*/, i32 check, i32 other) INLINE {

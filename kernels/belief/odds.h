@@ -1,6 +1,6 @@
 // The odds of each fault: the chance of one non-zero value over that of zero. 0 forbids a fault.
 #pragma once
-#include "belief/dense.h"
+#include "belief/biases.h"
 #include "sampling/priors.h"
 
 namespace hdrg {
@@ -38,7 +38,8 @@ struct BeliefArguments {
     double early_exit_odds;  // but only if all of a shot's own odds are below these
     double least_odds;       // other than 0
     double most_odds;
-    const float* odds;  // by fault, and then kLanes zeros
+    const float* odds;             // by fault, and then kLanes zeros
+    OPTIONAL const float* biases;  // of those faults. A shot's own take their place.
     i64 colours;
     i64 ports;                // in units of kLanes
     const i32* colour_start;  // by colour: its first group
@@ -63,16 +64,23 @@ struct BeliefArguments {
     NEEDED_WITH(correlated_start) CorrelationSpec correlations;
     NEEDED_WITH(most_mechanisms) MechanismSpec mechanisms;
     PriorSpec by_shot;
-    OPTIONAL BY_SHOT float* posteriors;  // by fault and float of a message
     OPTIONAL BY_SHOT CHARGES i32* corrections;
-    OPTIONAL BY_SHOT double* confidence;
+    // Reports of the beliefs. With any of these, no shot exits early.
+    OPTIONAL BY_SHOT float* posteriors;   // by fault and float of a message
+    OPTIONAL BY_SHOT i16* reported_llrs;  // by fault and way
+    NEEDED_WITH(reported_llrs) BY_SHOT CHARGES i32* reported_values;  // the likeliest
 };
 
+DEVICE bool reports_beliefs(const BeliefArguments& arguments) {
+    return arguments.posteriors != nullptr || arguments.reported_llrs != nullptr;
+}
+
 struct ShotOdds {
-    Array<float> shot_odds;
+    Array<float> shot_odds, own_biases;
 
     template <class Take> DEVICE void declare(Take& take, const Sizes& sizes) {
         take(shot_odds, sizes.faults + kLanes);
+        take(own_biases, sizes.biases * (sizes.faults + 2 * kLanes));
     }
 };
 
@@ -80,6 +88,26 @@ DEVICE bool has_own_odds(const PriorSpec& spec) { return has_priors(spec) || has
 
 template <class Shot> DEVICE const float* odds_of(const Shot& shot) {
     return has_own_odds(shot.arguments.by_shot) ? &shot.space.shot_odds[0] : shot.arguments.odds;
+}
+
+// Returns null if all non-zero values are alike.
+template <class Shot> DEVICE const float* biases_of(const Shot& shot) {
+    const BeliefArguments& spec = shot.arguments;
+    if (kFixedDim == 2 || spec.biases == nullptr) return nullptr;
+    return has_own_odds(spec.by_shot) ? &shot.space.own_biases[0] : spec.biases;
+}
+
+template <class Shot> DEVICE void fill_shot_biases(const Shot& shot) {
+    const i32 faults = i32(shot.job.code.faults), dim = shot.dim;
+    const float* given = shot.row(shot.arguments.by_shot.shot_biases, i64(faults) * (dim - 1));
+    team::each(faults + kLanes, [&](i32 fault) INLINE {
+        ROLLED for (i32 value = 1; value < dim; ++value) {
+            const i64 place = bias_offset(fault, value, dim);
+            shot.space.own_biases[place] = given != nullptr && fault < faults
+                                               ? given[i64(fault) * (dim - 1) + value - 1]
+                                               : shot.arguments.biases[place];
+        }
+    });
 }
 
 // Returns whether they are all low enough for a short run.
@@ -97,7 +125,13 @@ template <class Shot> STEP bool fill_shot_odds(const Shot& shot) {
             odds[fault] = is_zero(priors[fault]) ? 0 : bounded;
         });
     });
-    take_erasures(shot, [&](i32 fault) INLINE { odds[fault] = 1; });
+    if (spec.biases != nullptr) fill_shot_biases(shot);
+    take_erasures(shot, [&](i32 fault) INLINE {
+        odds[fault] = 1;
+        ROLLED for (i32 value = 1; value < shot.dim && spec.biases != nullptr; ++value) {
+            shot.space.own_biases[bias_offset(fault, value, shot.dim)] = 1;
+        }
+    });
     bool high = false;
     team::each(faults,
                [&](i32 fault) INLINE { high |= odds[fault] >= float(spec.early_exit_odds); });

@@ -42,7 +42,7 @@ template <i32 kDim> class ByPlaquettes {
     DEVICE ByPlaquettes(const Shot& shot, const DenseAlgebra<kDim>& algebra, const float* odds)
         : spec_(shot.arguments), squares_(shot.arguments.squares), syndrome_(shot.space.syndrome),
           corners_(shot.space.corners), sides_(shot.space.sides), beliefs_(shot.space.beliefs),
-          odds_(odds), dim_(algebra.floats()), checks_(shot.checks),
+          odds_(odds), biases_(biases_of(shot)), dim_(algebra.floats()), checks_(shot.checks),
           faults_(i32(shot.job.code.faults)) {}
 
     DEVICE i32 effort() const { return dim() * dim() * dim() / 2; }
@@ -128,9 +128,22 @@ template <i32 kDim> class ByPlaquettes {
         });
     }
 
-    DEVICE Floats odds_at(i32 place, i32 port) const {
+    // Finds the odds of each value that the fault at a port may add to the corner's check.
+    DEVICE void odds_at(i32 place, i32 port, Floats* by_value) const {
         const i32* faults = squares_.corner_faults + port_offset(place, port);
-        return gather([&](i32 lane) INLINE { return odds_[faults[lane]]; });
+        const Floats odds = gather([&](i32 lane) INLINE { return odds_[faults[lane]]; });
+        for_values([&](i32 v) INLINE { by_value[v] = v == 0 ? splat(1) : odds; });
+        if (kDim == 2 || biases_ == nullptr) return;
+        // A check is the head of the faults at its left and above it. Corner 0 starts at its right.
+        const i32 corner = place / kLanes % 4;
+        const bool is_head = (port - corner + 4) % 4 >= 2;
+        for_values([&](i32 v) INLINE {
+            if (v == 0) return;
+            by_value[v] = biased_lanes(
+                odds, gather([&](i32 lane) INLINE {
+                    return biases_[bias_offset(faults[lane], is_head ? minus(v) : v, dim())];
+                }));
+        });
     }
 
     static DEVICE i64 port_offset(i32 place, i32 port) {
@@ -141,7 +154,10 @@ template <i32 kDim> class ByPlaquettes {
         const i32* with = squares_.fault_sides + message_offset(fault, 2);
         for_values([&](i32 v) INLINE {
             const Floats both = side(with, v) * side(with + kLanes, minus(v));
-            belief[v] = (v == 0 ? both : both * odds) + kTiny;
+            Floats own = v == 0 ? splat(1) : odds;
+            if (v != 0 && biases_ != nullptr)
+                own = biased_lanes(odds, load(biases_ + bias_offset(fault, v, dim())));
+            belief[v] = both * own + kTiny;
         });
         normalise(belief, dim());
     }
@@ -163,7 +179,9 @@ template <i32 kDim> class ByPlaquettes {
             const i32 charge = syndrome_[checks[lane]];
             for_values([&](i32 k) INLINE { last[k][lane] = sum_mod(charge, k, n); });
         }
-        const Floats third = odds_at(place, 2), fourth = odds_at(place, 3);
+        Floats third[kMost], fourth[kMost];
+        odds_at(place, 2, third);
+        odds_at(place, 3, fourth);
         Grid yz, zk, kx;
         for_pairs([&](i32 a, i32 b) INLINE {
             const auto entry = [&](i32 table, i32 lane, i32 row, i32 column) INLINE {
@@ -177,9 +195,10 @@ template <i32 kDim> class ByPlaquettes {
         });
         for_values([&](i32 k) INLINE {
             const Floats value = gather([&](i32 lane) INLINE { return float(last[k][lane]); });
-            const Floats odds = value == 0 ? splat(1) : fourth;
+            Floats odds{};
+            for_values([&](i32 v) INLINE { odds = value == float(v) ? fourth[v] : odds; });
             for_values([&](i32 z) INLINE {
-                zk.at[z * n + k] = zk.at[z * n + k] * (z == 0 ? odds : odds * third) + kTiny;
+                zk.at[z * n + k] = zk.at[z * n + k] * (z == 0 ? odds : odds * third[z]) + kTiny;
             });
         });
         const Floats open = gather([&](i32 lane) INLINE { return float(checks[lane] == checks_); });
@@ -208,9 +227,9 @@ template <i32 kDim> class ByPlaquettes {
         const i32 n = dim(), first = i32(message_offset(position, 4));
         Grid asked[4], steps[4];
         // Both of a fault's checks have heard its other side, so a step takes that out once.
-        Floats odds[4], heard[4][kMost], unheard[4][kMost];
+        Floats odds[4][kMost], heard[4][kMost], unheard[4][kMost];
         ROLLED for (i32 i = 0; i < 4; ++i) {
-            odds[i] = odds_at(first + i * kLanes, 1);
+            odds_at(first + i * kLanes, 1, odds[i]);
             for_values([&](i32 y) INLINE {
                 heard[i][y] = side(squares_.side_places + first + i64(i) * kLanes, minus(y));
                 unheard[i][y] = 1.0F / heard[i][y];
@@ -220,7 +239,7 @@ template <i32 kDim> class ByPlaquettes {
             ask_check(first + i * kLanes, heard[(i + 3) % 4], heard[i], asked[i]);
             for_pairs([&](i32 x, i32 y) INLINE {
                 const Floats step = asked[i].at[x * n + y] * unheard[i][y];
-                steps[i].at[x * n + minus(y)] = y == 0 ? step : step * odds[i];
+                steps[i].at[x * n + minus(y)] = y == 0 ? step : step * odds[i][y];
             });
             normalise(steps[i].at, n * n);
         }
@@ -239,7 +258,7 @@ template <i32 kDim> class ByPlaquettes {
                 Floats total = splat(kTiny);
                 for_values([&](i32 x) INLINE {
                     const Floats both = corner.at[x * n + y] * asked[i].at[x * n + y];
-                    total += x == 0 ? both : both * odds[before];
+                    total += x == 0 ? both : both * odds[before][minus(x)];
                 });
                 opinion[y] = total * unheard[i][y];
             });
@@ -251,7 +270,7 @@ template <i32 kDim> class ByPlaquettes {
     const PlaquetteSpec& squares_;
     const Charge* syndrome_;
     float *corners_, *sides_, *beliefs_;
-    const float* odds_;
+    const float *odds_, *biases_;
     i32 dim_, checks_, faults_;
 };
 

@@ -44,7 +44,7 @@ struct Subproblem {
     Sites subproblem_sites;
     Array<Word> subproblem_charged;
     Array<i32> colour_fills, colour_start, group_start, group_checks, port_sources, fault_ports;
-    Array<float> subproblem_odds, subproblem_port_odds;
+    Array<float> subproblem_odds, subproblem_port_odds, subproblem_biases;
 
     // A larger subproblem would save little.
     static DEVICE i32 most_checks(i64 checks) { return i32(checks / 4); }
@@ -74,6 +74,7 @@ struct Subproblem {
         take(fault_ports, 2 * ports);
         take(subproblem_odds, ports);
         take(subproblem_port_odds, ports);
+        take(subproblem_biases, ports * sizes.biases);
     }
 };
 
@@ -238,6 +239,16 @@ template <class Shot> STEP i32 tabulate_subproblem(const Shot& shot, i32 checks)
     return faults;
 }
 
+template <class Shot> DEVICE void copy_subproblem_biases(const Shot& shot, i32 faults) {
+    team::each((faults + kLanes - 1) & -kLanes, [&](i32 fault) INLINE {
+        const i32 source = shot.space.code_faults[lesser(fault, faults - 1)];
+        ROLLED for (i32 value = 1; value < shot.dim; ++value) {
+            shot.space.subproblem_biases[bias_offset(fault, value, shot.dim)] =
+                shot.arguments.biases[bias_offset(source, value, shot.dim)];
+        }
+    });
+}
+
 // Cuts out the marked subproblem, and calls `decode` with it as a shot that never pauses. That must
 // leave its sites empty.
 template <class Program, class Graph, class Decode>
@@ -251,12 +262,16 @@ DEVICE void with_subproblem(const Shot<Program, Graph>& shot, i32 checks, Decode
     BeliefArguments& own = job.own;
     own.ensemble = 1, own.early_exit_size = shot.arguments.early_exit_size,
     own.floats = shot.arguments.floats;
-    own.confidence = shot.arguments.confidence, own.colours = shot.arguments.colours;
+    own.colours = shot.arguments.colours;
     own.ports = space.colour_start[kMostSubproblemColours] * shot.arguments.subproblem_degree;
     own.colour_start = space.colour_start, own.group_start = space.group_start;
     own.group_checks = space.group_checks, own.port_sources = space.port_sources;
     own.fault_ports = space.fault_ports;
     own.odds = space.subproblem_odds, own.port_odds = space.subproblem_port_odds;
+    if (shot.arguments.biases != nullptr) {
+        copy_subproblem_biases(shot, i32(job.code.faults));
+        own.biases = space.subproblem_biases;
+    }
     const SubproblemGraph graph{space.hops, space.subproblem_ends,
                                 i32(shot.arguments.subproblem_degree)};
     Shot<Program, SubproblemGraph> subproblem(job, graph, space);

@@ -62,6 +62,9 @@ struct NoiseSpec {
     NEEDED_WITH(data_gap) double measurement_gap;
     NEEDED_WITH(data_gap) i64 phi_lambda;
     OPTIONAL const double* thinning;  // by fault: the chance that an error drawn there is kept
+    // The tables of shifts.h, unless all non-zero values are alike.
+    OPTIONAL const double* shift_sums;              // by row and value
+    NEEDED_WITH(shift_sums) const i32* shift_rows;  // by fault: (row, to_kernel, to_user)
     NEEDED_WITH(hazards) ModelSpec model;
 };
 

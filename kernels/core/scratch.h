@@ -28,6 +28,7 @@ struct Sizes {
     // For belief propagation: its messages, the floats of one, 1 if it has an ensemble, and the
     // most faults of a check if it has local subproblems.
     i64 places = 0, floats = 0, rivals = 0, degree = 0;
+    i64 biases = 0;             // of a fault: dim - 1 if a decoder weighs each value
     i64 entries = 0, runs = 0;  // for bp-lsd: of the check matrix, and of the ensemble
 
     DEVICE i64 of_checks(i64 percent) const {

@@ -53,7 +53,7 @@ template <class Shot> STEP void summarise(const Shot& shot, const team::Squad& s
     team::each_in(squad, shot.fault_count, [&](i32 i) INLINE {
         const i32 fault = shot.space.region_faults[i], value = values[fault];
         if (value == 0) return;
-        own.weight += shot.space.weights[fault];
+        own.weight += Weights<>(shot).of_non_zero(fault, value);
         own.fingerprint += mix(mix(u64(value) << 32 | u32(fault)));
         const u64 logicals = digits.multiple(shot.arguments.class_words[fault], value);
         own.logical_class = digits.sum(own.logical_class, logicals);
@@ -113,7 +113,8 @@ template <class Shot> STEP void take_lighter_parts(const Shot& shot, i32 run) {
         return shot.graph.column_start(fault) < shot.graph.column_start(fault + 1);
     };
     sum_over_parts(shot, differs, [&](i32 fault) INLINE {
-        return shot.space.weights[fault] * (i32(best[fault] != 0) - i32(offered[fault] != 0));
+        const Weights<> weights(shot);
+        return weights.of(fault, best[fault]) - weights.of(fault, offered[fault]);
     });
     each_region_fault(shot, [&](i32 fault) INLINE {
         if (differs(fault) && total_of_part(shot, fault) > 0) best[fault] = offered[fault];

@@ -11,8 +11,8 @@
 // One squad works on one cluster, and all its threads make each call.
 #pragma once
 #include "codes/matrix.h"
+#include "core/digits.h"
 #include "core/scratch.h"
-#include "lsd/digits.h"
 
 namespace hdrg {
 

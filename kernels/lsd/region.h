@@ -1,6 +1,7 @@
 // The arguments of bp-lsd, its faults' weights, and the region of the code that a shot is decoded
 // on. That is the whole code, or with few anyons just the checks beside them.
 #pragma once
+#include "belief/lanes.h"
 #include "codes/matrix.h"
 #include "sampling/priors.h"
 
@@ -12,7 +13,9 @@ struct LsdArguments {
     i64 correctable_faults;  // under half of the shortest logical error that is known
     i64 weights_vary;        // from shot to shot
     const double* priors;    // by fault
-    i64 entries;             // of the check matrix
+    // By fault and non-zero value: its chance over their mean. A shot's own take their place.
+    OPTIONAL const float* biases;
+    i64 entries;  // of the check matrix
     // Checks of one colour share no fault, and the schedule lists them colour by colour. These
     // colours are unrelated to a colour code's.
     i64 colours;
@@ -27,14 +30,16 @@ struct LsdArguments {
     NEEDED_WITH(model_edges) const i32* split_rows;   // (edge, multiple)
     PriorSpec by_shot;
     OPTIONAL BY_SHOT CHARGES i32* corrections;
+    OPTIONAL BY_SHOT i64* correction_weights;  // or kInfinite, where there is none
+    OPTIONAL i64 may_fail;                     // then a shot with no correction is no error
 };
 
-// A fault's weight is minus the logarithm of the odds of each non-zero value, in these units.
+// A non-zero value's weight is minus the logarithm of its odds, in these units.
 constexpr i32 kWeightUnit = 1024;
 constexpr i32 kImpossible = kNever;  // the weight of a fault whose prior is 0
 
 struct Region {
-    Array<i32> weights;              // by fault
+    Array<i32> weights;              // by fault, and with biases by non-zero value
     Array<i32> region_checks;        // in the order of the schedule
     Array<i32> region_colour_start;  // by colour: its first place in that list
     Buffer<i32> region_faults;       // those that can happen, and have all their checks in it
@@ -42,7 +47,7 @@ struct Region {
     Array<Word> nearby;              // one bit for each place in the schedule
 
     template <class Take> DEVICE void declare(Take& take, const Sizes& sizes) {
-        take(weights, sizes.faults);
+        take(weights, sizes.faults * greater<i64>(sizes.biases, 1));
         take(region_checks, sizes.checks);
         take(region_colour_start, sizes.checks + 1);
         take(region_faults, sizes.faults);
@@ -59,19 +64,55 @@ struct RegionProgress : Progress {
 // With more than one anyon in 24 checks, the checks beside them would seldom do.
 DEVICE bool are_sparse(i32 anyons, i32 checks) { return anyons * 24 <= checks; }
 
-DEVICE i32 weight_of_prior(double p, i32 dim) {
+// Reads the weights of a shot's faults. kDim fixes dim at compile time, or is 0.
+template <i32 kDim = kFixedDim> class Weights {
+  public:
+    template <class Shot>
+    DEVICE explicit Weights(const Shot& shot)
+        : weights_(shot.space.weights),
+          each_(kDim == 2 || shot.arguments.biases == nullptr ? 1 : shot.dim - 1) {}
+
+    DEVICE i32 per_fault() const { return kDim == 2 ? 1 : each_; }
+    DEVICE i32& of_non_zero(i32 fault, i32 value) const {
+        return weights_[i64(fault) * per_fault() + lesser(value, per_fault()) - 1];
+    }
+    DEVICE i32 of(i32 fault, i32 value) const { return value == 0 ? 0 : of_non_zero(fault, value); }
+    DEVICE bool is_possible(i32 fault) const { return of_non_zero(fault, 1) != kImpossible; }
+
+  private:
+    i32* weights_;
+    i32 each_;
+};
+
+// A bias of 0 forbids nothing: its value gets the least odds that any may have.
+DEVICE i32 weight_of_prior(double p, i32 dim, double bias) {
     constexpr double kLeastOdds = 1e-15, kMostOdds = 1e6;
-    const double odds = p / (dim - 1) / greater(1 - p, 1e-300);
-    return i32(-kWeightUnit * logarithm(lesser(greater(odds, kLeastOdds), kMostOdds)));
+    const double odds = lesser(p / (dim - 1) / greater(1 - p, 1e-300), kMostOdds);
+    return i32(-kWeightUnit * logarithm(greater(odds * bias, kLeastOdds)));
 }
 
 template <class Shot> STEP void weigh_faults(const Shot& shot) {
+    const Weights<> weights(shot);
+    const i32 faults = i32(shot.job.code.faults), each = weights.per_fault();
+    const float* own = shot.row(shot.arguments.by_shot.shot_biases, i64(faults) * each);
+    const float* biases = own != nullptr ? own : shot.arguments.biases;
     with_priors(shot, shot.arguments.priors, [&](const auto* priors) INLINE {
-        team::each(i32(shot.job.code.faults), [&](i32 fault) INLINE {
-            shot.space.weights[fault] =
-                is_zero(priors[fault]) ? kImpossible : weight_of_prior(priors[fault], shot.dim);
+        team::each(faults, [&](i32 fault) INLINE {
+            ROLLED for (i32 value = 1; value <= each; ++value) {
+                const double bias = biases == nullptr ? 1 : biases[i64(fault) * each + value - 1];
+                weights.of_non_zero(fault, value) =
+                    is_zero(priors[fault]) ? kImpossible
+                                           : weight_of_prior(priors[fault], shot.dim, bias);
+            }
         });
     });
+}
+
+template <class Shot> DEVICE void weigh_as_erased(const Shot& shot, i32 fault) {
+    const Weights<> weights(shot);
+    ROLLED for (i32 value = 1; value <= weights.per_fault(); ++value) {
+        weights.of_non_zero(fault, value) = 0;
+    }
 }
 
 template <class Shot> DEVICE i32 count_anyons(const Shot& shot) {
@@ -90,8 +131,9 @@ template <class Shot> STEP void take_whole_code(Shot& shot) {
     });
     Pile<i32> faults(space.region_faults);
     team::each(i32(shot.job.code.faults), [&](i32 fault) INLINE {
-        space.in_region[fault] = u8(space.weights[fault] != kImpossible);
-        faults.push_if(space.weights[fault] != kImpossible, fault);
+        const bool is_possible = Weights<>(shot).is_possible(fault);
+        space.in_region[fault] = u8(is_possible);
+        faults.push_if(is_possible, fault);
     });
     shot.check_count = shot.checks;
     shot.fault_count = shot.size(faults);
@@ -148,7 +190,7 @@ template <class Shot> STEP void take_nearby(Shot& shot) {
         matrix.for_each_fault(check, [&](i32 fault, i32) INLINE {
             // Each fault is listed by its first check alone.
             if (matrix.in_column(matrix.column_start(fault)).index != check) return;
-            bool is_inside = space.weights[fault] != kImpossible;
+            bool is_inside = Weights<>(shot).is_possible(fault);
             matrix.for_each_check(fault, [&](i32 other, i32) INLINE {
                 const i32 place = shot.arguments.place_in_schedule[other];
                 is_inside &= (space.nearby[place / kWordBits] & bit_of(place)) != 0;

@@ -134,10 +134,10 @@ template <i32 kDim, class Shot> class Propagation {
             const Floats bytes =
                 gather([&](i32 i) INLINE { return float(u8(random >> 8 * (lane + i))); });
             const Floats factors = kMeanFactor + (bytes - 127.5F) * (kFactorSpread / 127.5F);
-            const float octaves = float(shot_.space.weights[fault]) / float(kWeightUnit * kLog2);
-            const Floats odds = linear_exp2(factors * -octaves);
             for (i32 value = 1; value < dim(); ++value) {
-                store(of_fault(odds_, fault, value, lane), odds);
+                const i32 weight = Weights<kDim>(shot_).of_non_zero(fault, value);
+                const float octaves = float(weight) / float(kWeightUnit * kLog2);
+                store(of_fault(odds_, fault, value, lane), linear_exp2(factors * -octaves));
                 store(of_fault(sums_, fault, value, lane), Floats{});
             }
         });

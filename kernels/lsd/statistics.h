@@ -212,24 +212,27 @@ template <i32 kDim, class Shot> class LocalStatistics {
         const u64* exchange = cluster_.exchange_for(fault);
         if (exchange == nullptr) return 0;
         const i32 dim = digits_.dim();
-        // By change: the total weight of the faults that are 0 after it. A pivot falls by `loss`
-        // for each unit of change. The fault itself rises by 1, which is a loss of dim - 1.
-        i64 savings[kDim == 0 ? kLargestDenseDim : kDim];
-        for (i32 change = 0; change < dim; ++change) savings[change] = 0;
+        // By change: the total weight of the changed faults. A pivot falls by `loss` for each unit
+        // of change. The fault itself rises by 1, which is a loss of dim - 1.
+        i64 totals[kDim == 0 ? kLargestDenseDim : kDim];
+        for (i32 change = 0; change < dim; ++change) totals[change] = 0;
+        const Weights<kDim> weights(shot_);
         const auto weigh = [&](i32 changed, i32 loss) INLINE {
-            const i32 value = values_[changed], weight = shot_.space.weights[changed];
+            i32 value = values_[changed];
             for (i32 change = 0; change < dim; ++change) {
-                savings[change] += digits_.product(loss, change) == value ? weight : 0;
+                const i32 weight = weights.of_non_zero(changed, greater(value, 1));
+                totals[change] += value == 0 ? 0 : weight;
+                value = sum_mod(value, dim - loss, dim);
             }
         };
         weigh(fault, dim - 1);
         cluster_.for_each_row(exchange, [&](i32 row, i32 loss)
                                             INLINE { weigh(cluster_.pivot_of(row), loss); });
         i32 best = 0;
-        i64 most = savings[0];
+        i64 least = totals[0];
         for (i32 change = 1; change < dim; ++change) {
-            best = savings[change] > most ? change : best;
-            most = greater(most, savings[change]);
+            best = totals[change] < least ? change : best;
+            least = lesser(least, totals[change]);
         }
         return best;
     }

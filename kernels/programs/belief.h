@@ -30,6 +30,7 @@ template <class Program, class Tables> struct BeliefProgram : Traits {
         sizes.anyons = sizes.checks;
         sizes.places = kLanes * arguments.ports;
         sizes.floats = arguments.floats;
+        sizes.biases = arguments.biases == nullptr ? 0 : sizes.dim - 1;
         sizes.rivals = i64(arguments.ensemble > 1);
     }
 
@@ -42,16 +43,14 @@ template <class Program, class Tables> struct BeliefProgram : Traits {
             team::each(shot.checks + 1, [&](i32 check) INLINE {
                 space.syndrome[check] = space.sites.charge(check);
             });
-            shot.run = low && arguments.early_exit_size != 0 && arguments.posteriors == nullptr
+            shot.run = low && arguments.early_exit_size != 0 && !reports_beliefs(arguments)
                            ? kShortRun
                            : 0;
             shot.explanation = explain_by_few(shot, shot.graph);
         }
-        // A shot that is explained needs its beliefs only to report them, or its confidence.
+        // A shot that is explained needs its beliefs only to report them.
         const bool explained = shot.explanation != kUnexplained;
-        const bool wants_beliefs =
-            arguments.confidence != nullptr || arguments.posteriors != nullptr;
-        bool settled = explained && !wants_beliefs;
+        bool settled = explained && !reports_beliefs(arguments);
         for (; shot.run < arguments.ensemble && !settled; ++shot.run) {
             const bool rival = shot.run > 0;
             shot.paused =
@@ -70,18 +69,11 @@ template <class Program, class Tables> struct BeliefProgram : Traits {
         if (i32* correction = shot.row(arguments.corrections, faults)) {
             team::each(faults, [&](i32 fault) INLINE { correction[fault] = space.guess[fault]; });
         }
-        report_confidence(shot, shot.index);
         conclude(shot, 0, false);
     }
 
   protected:
     static constexpr i32 kShortRun = -1;  // as a run
-
-    template <class Shot> static DEVICE void report_confidence(const Shot& shot, i32 row) {
-        if (shot.arguments.confidence == nullptr) return;
-        const double own = confidence_of_guess(shot);
-        if (team::rank() == 0) shot.arguments.confidence[row] = own;
-    }
 
     template <class Shot> static DEVICE bool is_only_run(const Shot& shot, i32 run) {
         return run == 0 && shot.arguments.ensemble == 1;

@@ -23,6 +23,7 @@ struct BpLsd : Traits {
     static DEVICE void choose_sizes(Sizes& sizes, const Arguments& arguments) {
         sizes.anyons = 1;
         sizes.entries = arguments.entries;
+        sizes.biases = arguments.biases == nullptr ? 0 : sizes.dim - 1;
         sizes.runs = arguments.ensemble;
     }
 
@@ -46,7 +47,15 @@ struct BpLsd : Traits {
             shot.runs = 0;
         }
         // Without an explanation the charges stay, and `conclude` reports the shot.
-        if (outcome == kCompleted && shot.runs > 0) apply(shot, winning_run(shot, shot.runs));
+        i64 weight = outcome == kCompleted ? 0 : kInfinite;
+        if (outcome == kCompleted && shot.runs > 0) {
+            const i32 run = winning_run(shot, shot.runs);
+            weight = shot.space.summaries[run].weight;
+            apply(shot, run);
+        }
+        if (team::rank() == 0 && shot.arguments.correction_weights != nullptr)
+            shot.arguments.correction_weights[shot.index] = weight;
+        if (shot.arguments.may_fail != 0) clear_sites(shot);
         leave_region(shot);
         conclude(shot, 0, false);
     }
@@ -67,7 +76,7 @@ struct BpLsd : Traits {
     template <class Shot> static DEVICE void choose_region(Shot& shot) {
         if (shot.arguments.weights_vary != 0) {
             weigh_faults(shot);
-            take_erasures(shot, [&](i32 fault) INLINE { shot.space.weights[fault] = 0; });
+            take_erasures(shot, [&](i32 fault) INLINE { weigh_as_erased(shot, fault); });
         }
         const bool is_sparse = are_sparse(count_anyons(shot), shot.checks);
         if (shot.arguments.tries_nearby != 0 && is_sparse) return take_nearby(shot);

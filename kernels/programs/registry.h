@@ -10,6 +10,7 @@
 #include "programs/diamonds.h"
 #include "programs/distances.h"
 #include "programs/draw.h"
+#include "programs/gap.h"
 #include "programs/history.h"
 #include "programs/list_bp.h"
 #include "programs/mwm.h"
@@ -32,6 +33,7 @@
     TOOL(ListBp, "list-bp", AVX2) \
     TOOL(LongListBp, "long-list-bp", AVX2) \
     TOOL(PlaquetteBp, "plaquette-bp", AVX2) \
+    TOOL(Gap, "gap", PLAIN) \
     TOOL(Draw, "draw", PLAIN) \
     TOOL(History, "history", PLAIN) \
     TOOL(Walk, "walk", PLAIN) \

@@ -20,7 +20,7 @@ template <class Whole> struct SubproblemFirst : Whole {
 
     template <class Shot> static DEVICE void advance(Shot& shot) {
         const BeliefArguments& arguments = shot.arguments;
-        if (!shot.paused && arguments.subproblem_degree != 0 && arguments.posteriors == nullptr) {
+        if (!shot.paused && arguments.subproblem_degree != 0 && !reports_beliefs(arguments)) {
             if (solve_subproblem(shot)) return conclude(shot, 0, false);
             if (shot.overflow) return;
         }
@@ -44,7 +44,6 @@ template <class Whole> struct SubproblemFirst : Whole {
                 faults = i32(subproblem.job.code.faults);
                 settled = settled && weight_of(shot, size.lone_pairs, faults) <=
                                          shot.arguments.subproblem_weight;
-                if (settled) Whole::report_confidence(subproblem, shot.index);
             });
             shot.spend(2);
         }

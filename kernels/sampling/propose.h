@@ -103,6 +103,12 @@ DEVICE bool shift(const Shot& shot, Dice& dice, ErrorList<const i32> held, Error
     const i32 value = way == 0   ? error_value(shot, to, more.high)
                       : way == 1 ? negated(before, shot.dim)
                                  : before;
+    // A value that was not drawn from the shifts must be weighed by them.
+    if (const NoiseSpec& noise = shot.job.noise; noise.shift_sums != nullptr && way != 0) {
+        const double old = chance_of_shift(noise, from, shot.dim, before);
+        if (unit_interval(more.high) * old > chance_of_shift(noise, to, shot.dim, value))
+            return false;
+    }
     ROLLED for (i32 j = 0; j < held.weight(); ++j) {
         if (held.fault(j) == to && (j != i || value == before)) return false;
     }

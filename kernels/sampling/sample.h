@@ -3,6 +3,7 @@
 #include "core/logarithm.h"
 #include "core/random.h"
 #include "hdrg/charges.h"
+#include "sampling/shifts.h"
 
 namespace hdrg {
 
@@ -32,6 +33,8 @@ DEVICE void for_each_part(const Shot& shot, i32 fault, i32 value, Visit visit) {
 
 template <class Shot> DEVICE i32 error_value(const Shot& shot, i32 fault, u64 bits) {
     if (is_paired(shot, fault)) return 1 + below_many(bits, shot.dim * shot.dim - 1);
+    if (shot.job.noise.shift_sums != nullptr)
+        return draw_shift(shot.job.noise, fault, shot.dim, bits);
     if (shot.job.noise.phi_lambda == 0) return 1 + below(bits, shot.dim - 1);
     const i32 eighth = below(bits, 8);  // half are a Lambda, and an eighth each kind of Phi
     return eighth < 5 ? 1 + eighth : 3;

@@ -102,7 +102,7 @@ def test_a_confidence_changes_no_correction(tmp_path_factory, dim, count, seed):
     corrections, confidence = decoder.decode_batch(detectors, return_confidence=True)
     np.testing.assert_array_equal(corrections, decoder.decode_batch(detectors))
     np.testing.assert_array_equal(corrections @ code.check_matrix.T % dim, detectors)
-    assert (confidence <= 0).all()
+    assert np.isfinite(confidence).all()
 
 
 def test_one_very_rare_mechanism_does_not_outweigh_two_likely_ones():

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 import gpu_hdrg as hdrg
 from gpu_hdrg.backends.cpu import CPU
 from gpu_hdrg.decoders.anyons.journal import read_journal
+from gpu_hdrg.noise.priors import Priors
 from tests.reference.mwm import DenseMwm, assert_follows
 from tests.reference.shots import failures, fault_ends, lattices, syndromes_of
 
@@ -36,7 +37,9 @@ def follow(code, lengths, error, by_shot=False, **options):
     """The kernel is given priors, and the plain version the lengths that they stand for."""
     syndrome, p = syndromes_of(code, error).astype(np.int32), prior_of(lengths, code.dim)
     if by_shot:
-        engine = hdrg.Decoder(code, p=0.1, **options)._engines.on(CPU, by_shot=True)
+        engine = hdrg.Decoder(code, p=0.1, **options)._engines.on(
+            CPU, Priors(p=np.zeros((0, code.num_faults)))
+        )
         journal = read_journal(engine, code.graph.orient_syndromes(syndrome), double_priors=p[None])
     else:
         engine = hdrg.Decoder(code, p=p, **options)._engines.preferred

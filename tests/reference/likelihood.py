@@ -7,11 +7,25 @@ import numpy as np
 from tests.reference.shots import syndromes_of
 
 
+def by_value(p, dim, shifts=None):
+    """Faults × values, from a rate for each fault. A table of them stays as it is."""
+    p = np.asarray(p, float)
+    if p.ndim == 2:
+        return p / p.sum(axis=1, keepdims=True)
+    shifts = np.ones(dim - 1) if shifts is None else np.asarray(shifts, float)
+    return np.c_[1 - p, p[:, None] * shifts / shifts.sum(axis=-1, keepdims=True)]
+
+
+def log_chances(chances, errors):
+    """The logarithm of each error's chance."""
+    return np.log(chances[np.arange(len(chances)), errors]).sum(axis=-1)
+
+
 def marginals(code, p, syndrome):
     """Faults × values."""
     errors = np.array(list(itertools.product(range(code.dim), repeat=len(p))))
     errors = errors[(syndromes_of(code, errors) == syndrome).all(axis=1)]
-    weights = np.where(errors == 0, 1 - p, p / (code.dim - 1)).prod(axis=1)
+    weights = by_value(p, code.dim)[np.arange(len(p)), errors].prod(axis=1)
     return np.array([np.bincount(column, weights, code.dim) for column in errors.T]) / weights.sum()
 
 
@@ -21,9 +35,9 @@ def class_probabilities(code, p):
     table = np.zeros((code.dim,) * columns.shape[1])
     table.flat[0] = 1
     axes = tuple(range(table.ndim))
-    for column in columns:
-        moved = sum(np.roll(table, tuple(value * column), axes) for value in range(1, code.dim))
-        table = (1 - p) * table + p / (code.dim - 1) * moved
+    chances = by_value(np.full(len(columns), p) if np.ndim(p) == 0 else p, code.dim)
+    for column, own in zip(columns, chances, strict=True):
+        table = sum(own[v] * np.roll(table, tuple(v * column), axes) for v in range(code.dim))
     return table.reshape(-1, code.dim ** code.logicals.shape[0])
 
 
@@ -50,8 +64,8 @@ def logical_chances(code, p, syndrome):
         for check in set(np.flatnonzero(columns[fault])) - set(axes):
             table, axes = np.multiply.outer(table, np.eye(dim)[0]), [*axes, check]
         shifts, every = columns[fault, axes], tuple(range(len(axes)))
-        moved = sum(np.roll(table, tuple(value * shifts), every) for value in range(1, dim))
-        table = (1 - p[fault]) * table + p[fault] / (dim - 1) * moved
+        own = by_value(p, dim)[fault]
+        table = sum(own[v] * np.roll(table, tuple(v * shifts), every) for v in range(dim))
         for check in [c for c in axes[1:] if not columns[order[step + 1 :], c].any()]:
             table = table.take(syndrome[check], axes.index(check))
             axes.remove(check)

@@ -1,5 +1,6 @@
 """`bp`: its options, its priors, and the kernel that they call for."""
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,14 +14,16 @@ from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.lattice import LatticeCode
 from gpu_hdrg.codes.model import ModelCode
 from gpu_hdrg.decoders.bp.few_mechanisms import mechanism_fields
+from gpu_hdrg.decoders.bp.gap import LoopGaps
 from gpu_hdrg.decoders.bp.plaquettes import plaquette_fields
-from gpu_hdrg.decoders.bp.schedule import LANES, schedule_fields
-from gpu_hdrg.decoders.engine import KernelEngine
+from gpu_hdrg.decoders.bp.schedule import LANES, by_lanes, schedule_fields
+from gpu_hdrg.decoders.engine import GapEngine, KernelEngine
 from gpu_hdrg.decoders.kind import DecoderKind, Option, Options, as_number, zero_priors_forbid
+from gpu_hdrg.decoders.weighing import own_priors, shots_priors, weigh_alike
 from gpu_hdrg.noise.noise import Noise
-from gpu_hdrg.noise.priors import Priors, with_duplicates_merged
+from gpu_hdrg.noise.priors import Priors
 from gpu_hdrg.problem.dem.chances import Correlations
-from gpu_hdrg.problem.graph import starts_of
+from gpu_hdrg.problem.graph import Floats, starts_of
 
 _LARGEST_DENSE_DIM = constant("kLargestDenseDim")
 _LARGEST_PLAQUETTE_DIM = constant("kLargestPlaquetteDim")
@@ -34,24 +37,33 @@ _LEAST_SHARE = 1e-4  # of its odds, that a fault keeps when no correlated fault 
 _EARLY_EXIT_P = 0.02
 
 
-class BeliefEngine(KernelEngine):
+class BeliefEngine(GapEngine):
     """`bp` on a device."""
 
-    def with_confidence(self, syndromes: Any, priors: Priors, predict: bool) -> tuple[Any, Any]:
-        """Returns what `predict` or `correct` does, and a confidence for each shot."""
-        shapes = self.shapes() if predict else self.shapes("corrections")
-        shapes["confidence"] = ()
-        found = self.kernel.run_on_device(len(syndromes), self._inputs(syndromes, priors), shapes)
-        return found["logical_values" if predict else "corrections"], found["confidence"]
+    def with_confidence(self, syndromes: Any, priors: Priors, predict: bool) -> tuple[Any, Floats]:
+        code, inputs = self.code, self._inputs(syndromes, priors)
+        ways = code.dim - 1 if code.dim <= _LARGEST_DENSE_DIM else 1  # the LLRs of a fault
+        shapes = self.shapes("corrections")
+        reports = {"reported_llrs": (code.num_faults, ways), "reported_values": (code.num_faults,)}
+        found = self.kernel.run_on_device(len(syndromes), inputs, shapes | reports)
+        beliefs = {name: found[name] for name in reports}
+        # A shot that reports its beliefs takes no shortcut, and that could change its answer.
+        if self._fields["early_exit_size"] != 0 or "subproblem_degree" in self._fields:
+            found = self.kernel.run_on_device(len(syndromes), inputs, shapes)
+        gaps = self._gaps.estimate(beliefs, found["corrections"])
+        return found["logical_values" if predict else "corrections"], gaps
+
+    @cached_property
+    def _gaps(self) -> LoopGaps:
+        return LoopGaps(self.code, self.device)
 
     def _inputs(self, syndromes: Any, priors: Priors) -> Arrays:
-        merged = None if priors.p is None else with_duplicates_merged(self.code, priors.p)
-        return super()._inputs(syndromes, priors._replace(p=merged))
+        return super()._inputs(syndromes, shots_priors(self.code, self.noise, priors))
 
 
 def _engine(code: Code, options: Options, noise: Noise, device: Device) -> KernelEngine:
     """Builds `bp`'s engine, with the kernel program that suits the code, noise and options."""
-    p = with_duplicates_merged(code, noise.priors(code)[None])[0]
+    p, _, biases = own_priors(code, noise, noise.priors(code))
     dense = code.dim <= _LARGEST_DENSE_DIM
     # Spikes and partners cannot say that zero is the least likely value.
     most_odds = _MOST_ODDS if dense and code.halves.partners is None else 1.0
@@ -68,6 +80,9 @@ def _engine(code: Code, options: Options, noise: Noise, device: Device) -> Kerne
         "most_odds": most_odds,
         "odds": padded,
     }
+    if biases is not None:
+        rows = np.pad(biases, ((0, LANES + -len(biases) % LANES), (0, 0)), constant_values=1)
+        fields["biases"] = np.ascontiguousarray(by_lanes(rows))
     if isinstance(code, ModelCode):
         fields |= _correlation_fields(code.correlations())
         if not noise.varies:  # a shot's own priors are by fault, and say nothing of mechanisms
@@ -81,7 +96,8 @@ def _engine(code: Code, options: Options, noise: Noise, device: Device) -> Kerne
         return BeliefEngine(code, noise, device, "long-list-bp", fields)
     degree = int(np.diff(fields["group_start"]).max())
     fits = fields["colours"] <= _MOST_SUBPROBLEM_COLOURS and degree <= _MOST_SUBPROBLEM_DEGREE
-    if subproblems := fits and p.max() < _EARLY_EXIT_P and _weighs_alike(code, noise, odds):
+    suits = p.max() < _EARLY_EXIT_P and _are_independent(code, noise) and weigh_alike(odds, biases)
+    if subproblems := fits and suits:
         fields |= {"subproblem_degree": degree, "subproblem_weight": _subproblem_weight(code)}
     program = "list-bp" if not dense else "local-bp" if subproblems else "bp"
     return BeliefEngine(code, noise, device, program, fields)
@@ -98,10 +114,9 @@ def _early_exit_size(code: Code, noise: Noise, p: Any) -> int:
     return min(size, code.L - 1 if isinstance(code, LatticeCode) else 4)
 
 
-def _weighs_alike(code: Code, noise: Noise, odds: Any) -> bool:
-    """Returns whether any one fault is always likelier than any two."""
-    apart = code.halves.partners is None and not isinstance(code, ModelCode)
-    return apart and not noise.varies and bool(odds.min() > odds.max() ** 2)
+def _are_independent(code: Code, noise: Noise) -> bool:
+    """Returns whether the faults err independently, with the same odds in every shot."""
+    return code.halves.partners is None and not isinstance(code, ModelCode) and not noise.varies
 
 
 def _subproblem_weight(code: Code) -> int:
@@ -184,4 +199,5 @@ BP = DecoderKind(
     cost=Cost(anyon_seconds=5e-7),
     needs_p=True,
     uses_priors=True,
+    weighs_values=True,
 )

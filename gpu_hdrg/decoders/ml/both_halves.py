@@ -31,8 +31,9 @@ def columns_of_both_halves(dim: int, across: Any, p: Any, backwards: bool) -> It
     """Yields each column of the picture, from the left or, if `backwards`, the right.
 
     `across` is an error on the horizontal faults that explains the syndrome, as shots × 2 × L × L.
-    `p` has, for each shot, the chance that each qudit errs.
+    `p` is shots × qudits × 1: the chance that each errs.
     """
+    p = p[:, :, 0]
     xp, L = library_of(p), across.shape[-1]
     count, values, spins = 2 * L - 1, np.arange(dim), _Neighbours.on(xp, dim)
     for step in range(count):

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from gpu_hdrg.arguments import whole_number
+from gpu_hdrg.arrays import to_host
 from gpu_hdrg.backends.auto import Cost
 from gpu_hdrg.backends.batches import for_each_batch
 from gpu_hdrg.backends.cpu import CPU
@@ -37,6 +38,7 @@ _MOST_BYTES = 1 << 30  # of one shot
 # The limits of one batch on the CPU. With fewer shots, the overhead of NumPy's calls dominates.
 _CPU_BYTES, _CPU_SHOTS = 1 << 27, 128
 _SMALLEST_PRIOR = 1e-30  # smaller priors are raised to this, unless they are 0
+_SMALLEST_BIAS = 1e-12  # a value whose chance is 0 is not forbidden, just as in bp
 # Where some odds are this far from even, rounding can swamp a shot that has many errors. Then the
 # sums from the left and from the right differ, and the shot is summed with flatter priors.
 _SAFE_ODDS, _FLATTEST_ODDS, _AGREEMENT = 1e-3, 1e-5, 0.1
@@ -63,6 +65,7 @@ class LikelihoodEngine(HostEngine):
         super().__init__(_PassThrough(code, noise), device)
         self._chi, self._bp = options["chi"], BP.build(code, BP.defaults, noise, device)
         priors = noise.priors(code)
+        self._biases = noise.biases(code)
         self._priors = priors if zero_priors_forbid(code, noise) else np.maximum(priors, LEAST_P)
 
     def likelihoods(self, syndromes: Integers, priors: Priors = NO_PRIORS) -> Floats:
@@ -87,12 +90,9 @@ class LikelihoodEngine(HostEngine):
         return function(shots)
 
     def _chances(self, syndromes: Integers, priors: Priors, only_the_likeliest: bool) -> Floats:
-        """Returns shots × classes. Below here, `p` is by qudit: the chance that it errs."""
+        """Returns shots × classes."""
         L, dim, halves = self.code.required_L, self.code.dim, self.code.halves
-        p = priors.of_shot(slice(None), self._priors, dim)
-        p = np.broadcast_to(p, (len(syndromes), self.code.num_faults))
-        p = np.minimum(p[:, : halves.single.num_faults] / halves.share, 1)
-        p = np.where(p > 0, np.maximum(p, _SMALLEST_PRIOR), 0)
+        p = self._error_chances(len(syndromes), priors)
         # One error that explains it takes each charge to the right.
         charges = syndromes.reshape(len(p), halves.count, L, L - 1).astype(np.int64)
         across = np.pad(charges.cumsum(axis=3), ((0, 0), (0, 0), (0, 0), (1, 0))) % dim
@@ -107,6 +107,25 @@ class LikelihoodEngine(HostEngine):
         places = np.ravel_multi_index(tuple(spins), shape)
         chances: Floats = np.take_along_axis(_normalised(logs), places, axis=1)
         return chances
+
+    def _error_chances(self, shots: int, priors: Priors) -> Floats:
+        """Returns the `p` that the sums take: shots × qudits × the chance of each non-zero value.
+
+        Where those are all alike, the last axis has just their total.
+        """
+        dim, halves = self.code.dim, self.code.halves
+        p = priors.of_shot(slice(None), self._priors, dim)
+        p = np.broadcast_to(p, (shots, self.code.num_faults))
+        p = np.minimum(p[:, : halves.single.num_faults] / halves.share, 1)
+        p = np.where(p > 0, np.maximum(p, _SMALLEST_PRIOR), 0)[..., None]
+        if self._biases is None:
+            return p
+        biases = self._biases if priors.biases is None else to_host(priors.biases)
+        if priors.erased is not None:
+            biases = np.where(to_host(priors.erased)[..., None], 1, biases)
+        biases = np.maximum(biases, _SMALLEST_BIAS, dtype=np.float64)
+        by_value: Floats = p * biases / biases.sum(axis=-1, keepdims=True)
+        return by_value
 
     def _converged_logs(self, across: Integers, p: Floats, only_the_likeliest: bool) -> Floats:
         """Returns `_logs` at a chi that grows until each shot converges, or raises.
@@ -257,15 +276,16 @@ def _log_odds_of_values(logs: Floats) -> Floats:
 
 
 def _log_odds(p: Floats, values: int) -> Floats:
-    """Returns the log odds of one error against none, where an error has so many values."""
+    """Returns the log odds of each error against none, where an error has so many values."""
+    alike, total = (values - 1) // p.shape[-1], p.sum(axis=-1, keepdims=True).clip(max=1)
     with np.errstate(divide="ignore"):
-        log_odds: Floats = np.log(p / (values - 1)) - np.log1p(-p)
+        log_odds: Floats = np.log(p / alike) - np.log1p(-total)
     return log_odds
 
 
 def _are_steep(log_odds: Floats) -> Any:
     """Returns by shot whether some fault's odds are so uneven that rounding may swamp the sum."""
-    return (np.isfinite(log_odds) & (np.abs(log_odds) > -np.log(_SAFE_ODDS))).any(axis=1)
+    return (np.isfinite(log_odds) & (np.abs(log_odds) > -np.log(_SAFE_ODDS))).any(axis=(1, 2))
 
 
 def _agree(logs: Floats, other: Floats) -> Any:
@@ -278,9 +298,10 @@ def _agree(logs: Floats, other: Floats) -> Any:
 def _flattened(log_odds: Floats, values: int) -> Floats:
     """Returns the priors at a temperature where the median fault's odds are safe from rounding."""
     sizes = np.where(np.isfinite(log_odds), np.abs(log_odds), 0)
-    power = np.minimum(-np.log(_SAFE_ODDS) / np.median(sizes, axis=1).clip(1e-9), 1)
-    odds = np.exp(power[:, None] * log_odds).clip(_FLATTEST_ODDS, 1 / _FLATTEST_ODDS)
-    p: Floats = (values - 1) * odds / (1 + (values - 1) * odds)
+    power = np.minimum(-np.log(_SAFE_ODDS) / np.median(sizes.min(axis=2), axis=1).clip(1e-9), 1)
+    odds = np.exp(power[:, None, None] * log_odds).clip(_FLATTEST_ODDS, 1 / _FLATTEST_ODDS)
+    odds *= (values - 1) // odds.shape[-1]
+    p: Floats = odds / (1 + odds.sum(axis=-1, keepdims=True))
     return p
 
 
@@ -341,4 +362,5 @@ ML = DecoderKind(
     cost=_COST,
     needs_p=True,
     uses_priors=True,
+    weighs_values=True,
 )

@@ -18,29 +18,41 @@ def columns_of_one_half(dim: int, across: Any, p: Any, backwards: bool) -> Itera
     """Yields each column of faces, from the left or, if `backwards`, the right.
 
     `across` is an error on the horizontal faults that explains the syndrome, as shots × 1 × L × L.
-    `p` has each shot's priors.
+    `p` is shots × faults × the chance of each non-zero value, or their total if all are alike.
     """
     xp, (shots, _, L, _) = library_of(p), across.shape
-    p_across = p[:, : L * L].reshape(shots, L, L)
-    p_down = p[:, L * L :].reshape(shots, L - 1, L - 1)
-    # A fault is zero where its error is the spin on one side, less that on the other.
-    differences = xp.asarray((np.arange(dim)[:, None] - np.arange(dim)) % dim)
-
-    def tables(rates: Any, errors: Any) -> Any:
-        rates = rates.swapaxes(0, 1)[:, :, None, None]
-        return xp.ascontiguousarray(xp.where(differences != errors, rates / (dim - 1), 1 - rates))
-
+    p_across = p[:, : L * L].reshape(shots, L, L, -1)
+    p_down = p[:, L * L :].reshape(shots, L - 1, L - 1, -1)
+    differences = xp.asarray((np.arange(dim) - np.arange(dim)[:, None]) % dim)  # column less row
     for x in range(L)[:: -1 if backwards else 1]:
-        links = tables(p_across[:, :, x], across[:, 0, :, x].swapaxes(0, 1)[:, :, None, None])
+        # A horizontal fault's value is its error, plus the spin below it, less that above.
+        values = (differences + across[:, 0, :, x, None, None]) % dim
+        links, onward = _tables(dim, p_across[:, :, x], values), None
+        # A vertical fault's is the spin on its left, less that on its right.
         between = x - 1 if backwards else x
-        yield _Faces(links, tables(p_down[:, :, between], 0) if 0 <= between < L - 1 else None)
+        if 0 <= between < L - 1:
+            values = differences.swapaxes(0, 1) if backwards else differences
+            onward = _tables(dim, p_down[:, :, between], values)
+        yield _Faces(links, onward)
+
+
+def _tables(dim: int, p: Any, values: Any) -> Any:
+    """Returns faults × shots × dim × dim: the chances of the `values` that two spins give."""
+    xp, p = library_of(p), p[:, :, :, None, None]
+    if p.shape[2] == 1:
+        tables = xp.where(values != 0, p[:, :, 0] / (dim - 1), 1 - p[:, :, 0])
+    else:
+        tables = xp.maximum(1 - xp.sum(p, axis=2), 0.0)
+        for value in range(1, dim):
+            tables = xp.where(values != value, tables, p[:, :, value - 1])
+    return xp.ascontiguousarray(tables.swapaxes(0, 1))
 
 
 class _Faces(NamedTuple):
     """The weights of one column of faces. Both arrays are sites × shots × dim × dim."""
 
     tables: Any  # [spin above, spin]
-    onward: Any  # symmetric, to the next column, for all but the last site. None at the end.
+    onward: Any  # [spin of the next column, spin], for all but the last site. None at the end.
 
     def times(self, state: State) -> Chain:
         sites = range(len(state) - 1)
@@ -75,7 +87,8 @@ class _FaceChain(Chain):
         return _mixed(self._onward[i], near @ far.swapaxes(2, 3))
 
     def next_side(self, i: int, near: Any, other: Any) -> Any:
-        return _mixed(self._links[i], _mixed(self._onward[i], other).swapaxes(2, 3) @ near)
+        back = None if self._onward[i] is None else self._onward[i].swapaxes(1, 2)
+        return _mixed(self._links[i], _mixed(back, other).swapaxes(2, 3) @ near)
 
 
 def _mixed(table: Any, site: Any) -> Any:

@@ -34,6 +34,8 @@ class Walk:
         self.key: int = sampling["key"] ^ 1  # apart from the point's direct shots
         stride = min(self.span + self.span // 2, MAX_FAULTS)  # half of all redraws spare those
         fields = {"key": self.key, "phi_lambda": sampling["phi_lambda"], "stride": stride}
+        if noise.shifts is not None:
+            fields |= noise.shifts.sampling_fields(code)
         self.kernel = Kernel(engine.device, "walk", code.view, fields)
 
     def beta(self, odds: float) -> float:

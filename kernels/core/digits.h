@@ -7,7 +7,8 @@ namespace hdrg {
 // A digit takes 2^this bits: one at dim 2, and else enough for the sum of two.
 DEVICE i32 log_digit_bits(i64 dim) {
     if (dim == 2) return 0;
-    return dim <= 8 ? 2 : 3;
+    if (dim <= 8) return 2;
+    return dim <= 128 ? 3 : 4;
 }
 
 DEVICE i64 words_for_digits(i64 digits, i64 dim) {

@@ -1,8 +1,6 @@
-"""`bp-lsd`, the decoder for any check matrix: its options, and the tables that its kernel needs.
+"""`bp-lsd`: its options, and its engines."""
 
-kernels/lsd has the method.
-"""
-
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,13 +11,17 @@ from gpu_hdrg.backends.kernel import Arrays, Kernel
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.model import ModelCode
 from gpu_hdrg.decoders.bp.belief import check_ensemble
-from gpu_hdrg.decoders.engine import KernelEngine
+from gpu_hdrg.decoders.class_words import class_words
+from gpu_hdrg.decoders.engine import GapEngine
 from gpu_hdrg.decoders.kind import DecoderKind, Option, Options, zero_priors_forbid
+from gpu_hdrg.decoders.lsd.gap import ForcedGaps
+from gpu_hdrg.decoders.lsd.schedule import schedule_fields
 from gpu_hdrg.decoders.parity import LEAST_P
+from gpu_hdrg.decoders.weighing import own_priors, shots_priors, weigh_alike
 from gpu_hdrg.noise.noise import Noise
-from gpu_hdrg.noise.priors import Priors, with_duplicates_merged
+from gpu_hdrg.noise.priors import Priors
 from gpu_hdrg.problem.dem.mechanisms import modulo
-from gpu_hdrg.problem.graph import Floats, Integers, Sparse, starts_of
+from gpu_hdrg.problem.graph import Floats
 from gpu_hdrg.problem.matrix_view import (
     GraphAsMatrix,
     MatrixView,
@@ -30,7 +32,7 @@ from gpu_hdrg.problem.matrix_view import (
 from gpu_hdrg.problem.problem import GraphView, KernelView
 
 
-class LsdEngine(KernelEngine):
+class LsdEngine(GapEngine):
     """`bp-lsd` on a device. `view` has the faults that it decodes, and `priors` their chances."""
 
     def __init__(
@@ -44,23 +46,36 @@ class LsdEngine(KernelEngine):
     ) -> None:
         self._matrix_view = view
         matrix, logicals = view.matrices()
-        tries_nearby = not noise.varies and _weigh_alike(priors, code.dim)
+        p, _, biases = own_priors(code, noise, priors)
+        self._weighing = {"weights_vary": int(noise.varies), "priors": np.ascontiguousarray(p)}
+        if biases is not None:
+            self._weighing["biases"] = biases
+        tries_nearby = not noise.varies and _weigh_alike(priors, biases, code.dim)
         own_fields = {
             "tries_nearby": int(tries_nearby),
             "correctable_faults": _correctable_faults(code, view) if tries_nearby else 0,
-            "weights_vary": int(noise.varies),
-            "priors": np.ascontiguousarray(with_duplicates_merged(code, priors[None])[0]),
-            "entries": matrix.nnz,
-            "class_words": _class_words(logicals, code.dim),
+            "class_words": class_words(logicals, code.dim),
         }
-        super().__init__(code, noise, device, "bp-lsd", fields | own_fields | _schedule(matrix))
+        fields = fields | own_fields | self._weighing | schedule_fields(matrix)
+        super().__init__(code, noise, device, "bp-lsd", fields)
+
+    def with_confidence(self, syndromes: Any, priors: Priors, predict: bool) -> tuple[Any, Floats]:
+        inputs = self._inputs(syndromes, priors)
+        shapes = self.shapes() if predict else self.shapes("corrections")
+        shapes["correction_weights"] = ()
+        found = self.kernel.run_on_device(len(syndromes), inputs, shapes)
+        gaps = self._gaps.estimate(inputs, found["logical_values"], found["correction_weights"])
+        return found["logical_values" if predict else "corrections"], gaps
+
+    @cached_property
+    def _gaps(self) -> ForcedGaps:
+        return ForcedGaps(self._matrix_view, self.code.dim, self.device, self._weighing)
 
     def _view(self) -> KernelView:
         return self._matrix_view
 
     def _inputs(self, syndromes: Any, priors: Priors) -> Arrays:
-        merged = None if priors.p is None else with_duplicates_merged(self.code, priors.p)
-        return super()._inputs(syndromes, priors._replace(p=merged))
+        return super()._inputs(syndromes, shots_priors(self.code, self.noise, priors))
 
 
 class _WholeMechanisms(LsdEngine):
@@ -105,13 +120,13 @@ def _engine(code: Code, options: Options, noise: Noise, device: Device) -> LsdEn
     return LsdEngine(code, noise, device, matrix_view, priors, fields)
 
 
-def _weigh_alike(priors: Floats, dim: int) -> bool:
+def _weigh_alike(priors: Floats, biases: Floats | None, dim: int) -> bool:
     """Returns whether any one fault that can happen is likelier than any two."""
     possible = priors[priors > 0]
     if possible.size == 0 or possible.max() >= 0.5:
         return False
     odds = possible / (1 - possible) / (dim - 1)
-    return bool(odds.min() > odds.max() ** 2)
+    return weigh_alike(odds, None if biases is None else biases[priors > 0])
 
 
 def _correctable_faults(code: Code, view: MatrixView) -> int:
@@ -121,58 +136,6 @@ def _correctable_faults(code: Code, view: MatrixView) -> int:
     """
     distance = min(filter(None, [code.given_L, view.distance_bound()]), default=1)
     return (distance - 1) // 2
-
-
-def _schedule(matrix: Sparse) -> dict[str, Any]:
-    """Returns the order in which the checks are updated, colour by colour."""
-    colours = _colours(matrix)
-    schedule = np.argsort(colours, kind="stable")
-    tables = {
-        "colour_start": starts_of(np.bincount(colours)),
-        "schedule": schedule,
-        "place_in_schedule": np.argsort(schedule),
-    }
-    arrays = {name: np.ascontiguousarray(table, np.int32) for name, table in tables.items()}
-    return {"colours": int(colours.max()) + 1, **arrays}
-
-
-def _colours(matrix: Sparse) -> Integers:
-    """Gives each check in turn the first colour that none of its faults has yet."""
-    used = [0] * matrix.shape[1]  # by fault: a bit for each colour of its checks
-    faults, starts = matrix.indices.tolist(), matrix.indptr.tolist()
-    colours = np.empty(matrix.shape[0], np.int64)
-    for check in range(matrix.shape[0]):
-        own, taken = faults[starts[check] : starts[check + 1]], 0
-        for fault in own:
-            taken |= used[fault]
-        first_free = ~taken & (taken + 1)
-        colours[check] = first_free.bit_length() - 1
-        for fault in own:
-            used[fault] |= first_free
-    return colours
-
-
-def _class_words(logicals: Sparse, dim: int) -> Any:
-    """Returns for each fault its entries in the logicals, packed as in kernels/lsd/digits.h.
-
-    If they do not fit in one word, fixed random sums of them stand in. Two classes then seldom
-    share a word, and that would only join their votes.
-    """
-    bits = 1
-    if dim > 2:
-        bits = 4 if dim <= 8 else 8
-    count, room = logicals.shape[0], 64 // bits
-    sums = np.eye(count, dtype=np.int64) if count <= room else _random_sums(room, count, dim)
-    words = np.zeros(logicals.shape[1], np.uint64)
-    for place, factors in enumerate(sums):
-        words |= (logicals.T @ factors % dim).astype(np.uint64) << np.uint64(bits * place)
-    return words
-
-
-def _random_sums(rows: int, columns: int, dim: int) -> Integers:
-    raw = np.random.Philox(key=0).random_raw(rows * columns)  # which no version of NumPy changes
-    factors: Integers = (raw % np.uint64(dim)).astype(np.int64).reshape(rows, columns)
-    return factors
 
 
 def _obstacle(code: Code, _options: Options) -> str | None:
@@ -192,4 +155,5 @@ BP_LSD = DecoderKind(
     needs_graph=False,
     needs_p=True,
     uses_priors=True,
+    weighs_values=True,
 )

@@ -1,0 +1,1 @@
+"""`bp-lsd`, the decoder for any check matrix. kernels/lsd has the method."""
