@@ -79,7 +79,7 @@ def _confidence() -> Iterator[Ratio]:
         return int((predicted != truth)[surest].sum())
 
     left_by_peer = failures_left(*complementary_gaps(code, syndromes))
-    for name, timed, most_time in (("bp", 2000, 3), ("bp-lsd", 300, None)):
+    for name, timed in (("bp", 2000), ("bp-lsd", 500)):
         decode = Decoder(code, name, backend="cpu").predict_batch
         predicted, gaps = decode(syndromes, return_confidence=True)
         left = failures_left(predicted[:, 0], gaps)
@@ -94,9 +94,7 @@ def _confidence() -> Iterator[Ratio]:
             Load(partial(decode, syndromes[:timed], return_confidence=True), timed),
             Load(partial(decode, syndromes[:timed]), timed),
         )
-        yield Ratio(
-            f"{name} with confidence : without, distance 5", ours, plain, "µs/shot", most_time
-        )
+        yield Ratio(f"{name} with confidence : without, distance 5", ours, plain, "µs/shot", 3)
 
 
 def complementary_gaps(code: Code, syndromes: Any) -> tuple[Any, Any]:

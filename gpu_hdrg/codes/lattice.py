@@ -1,17 +1,6 @@
 """The torus and the plane. Checks are nodes, and a fault runs from its tail to its head.
 
-        torus, L = 3                       plane, L = 3
-
-    0 --0-> 1 --1-> 2 --2-> (0)       B --0-> 0 --1-> 1 --2-> B
-    |9      |10     |11                       |9      |10
-    v       v       v                         v       v
-    3 --3-> 4 --4-> 5 --5-> (3)       B --3-> 2 --4-> 3 --5-> B
-    |12     |13     |14                       |11     |12
-    v       v       v                         v       v
-    6 --6-> 7 --7-> 8 --8-> (6)       B --6-> 4 --7-> 5 --8-> B
-    |15     |16     |17
-    v       v       v
-   (0)     (1)     (2)
+docs/noise.md draws both, with the numbers of their checks and faults.
 
 Logical 0 sums the last column of horizontal faults. On the torus, logical 1 sums the last row of
 vertical ones. kernels/codes/lattice.h computes the same by arithmetic.

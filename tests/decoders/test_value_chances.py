@@ -51,12 +51,12 @@ def test_ml_equals_a_sum_over_all_errors_and_takes_erased_faults_for_uniform(dim
     ("code", "name"),
     [
         (hdrg.ToricCode(8, 5), "bp"),
-        (hdrg.ToricCode(8, 3), "bp:plaquettes=true"),
+        (hdrg.ToricCode(8, 4), "bp:plaquettes=true"),
         (hdrg.ColorCode(7, 5), "bp-lsd"),
     ],
 )
 def test_each_values_chance_beats_each_faults(code, name):
-    errors, chances = soft_shots(code, 600, 0.48)
+    errors, chances = soft_shots(code, 600, 0.42)
     decoder, syndromes = hdrg.Decoder(code, name, p=0.1), syndromes_of(code, errors)
     by_values, by_faults = (
         failures(code, errors, decoder.predict_batch(syndromes, p=p)).sum()

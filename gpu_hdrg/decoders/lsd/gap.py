@@ -14,7 +14,9 @@ from gpu_hdrg.decoders.lsd.schedule import schedule_fields
 from gpu_hdrg.problem.graph import Floats
 from gpu_hdrg.problem.matrix_view import MatrixView, single_round
 
-_RUNS = constant("kLanes")  # of each forced decoding. One group takes no longer than fewer would.
+_RUNS = (
+    1  # of each forced decoding. Eight rank the shots a little better, in 2 to 4 times the time.
+)
 _WEIGHT_UNIT = constant("kWeightUnit")
 
 
