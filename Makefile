@@ -56,7 +56,7 @@ lint-python: .venv/libraries .venv/extra-lint
 
 # clang-tidy sees a template only where it is used, and these builds use every one between them.
 # Its path analysis is slow, so that runs on the first alone: mwm as a block of threads.
-TIDY_CPU := Mwm WeightedMwm Bp BpLsd LocalBp ListBp PlaquetteBp AbcbEnhanced BravyiHaah Diamonds Percolate Distances Draw History Walk
+TIDY_CPU := Mwm WeightedMwm Bp BpLsd LocalBp ListBp PlaquetteBp AbcbEnhanced BravyiHaah Diamonds Percolate Distances Draw History Walk LogicalGap
 lint-kernels: .venv/libraries .venv/extra-lint
 	@$(BIN)/clang-format --dry-run --Werror $(CXX_FILES)
 	$(BIN)/clang-tidy --quiet kernels/cuda/entry.cu -- -x c++ $(CXX_CHECKS) \

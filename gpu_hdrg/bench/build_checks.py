@@ -120,7 +120,7 @@ def points_for(build: Build, L: int) -> list[CodeTask]:
         "list-bp": [{"dim": 101, "p": 0.25, "decoder": "bp", "L": L // 2 + 1}],
         "long-list-bp": [{"dim": 101, "p": 0.3, "decoder": "bp:spikes=64", "L": L // 4 + 2}],
         "plaquette-bp": [{"dim": build.dim or 5, "p": 0.12, "decoder": "bp:plaquettes=true"}],
-        "gap": [{"dim": 3, "p": 0.12, "decoder": "bp"}],
+        "logical-gap": [{"dim": 3, "p": 0.12, "decoder": "bp"}],
         "draw": [{"dim": 5, "p": 0.1, "p_erase": 0.1}],
         "history": [{"dim": 6, "p": 0.14, "model": "phi-lambda"}],
         "percolate": [{"dim": 3, "p": 0.2, "kind": ["subgraph", "syndrome"]}],

@@ -192,8 +192,8 @@ class Decoder:
 
         Args:
             p: Shots × faults: each shot's priors, from 0 to 1, in place of the decoder's own. For
-                `bp`, `bp-lsd` and `ml` it may be shots × faults × dim: the relative chance of each
-                value, from 0 up, in place of the shifts too.
+                `bp`, `bp-lsd` and `ml` it may be shots × faults × dim: the relative chances of the
+                values 0 to dim-1, in place of the shifts too.
             erased: Shots × faults: true where a fault was erased, so that any value is as likely.
             return_confidence: For `bp` and `bp-lsd`: also return an estimate of each shot's logical
                 gap, the natural logarithm of how much likelier its answer is than the best with

@@ -104,7 +104,7 @@ class DecoderSpec:
             return
         able = able_decoders(code, noise)
         if not noise.values_by_shot:
-            remedy = f"Leave out shifts, or use a decoder that reads no values: {able}"
+            remedy = f"Leave out shifts, or use a decoder that ignores them: {able}"
         elif able:
             remedy = f"Use {able}, or give one prior for each fault"
         else:

@@ -133,7 +133,7 @@ class StreamDecoder:
         charges, axes, locate = self._checked(rounds)
         pending = np.concatenate([self._pending, charges], axis=1)
         priors = self._priors.extended(Priors(p, erased), axes, pending.shape[:2], locate)
-        engines_of(self._sliding).check_takes(priors.kind)
+        engines_of(self._sliding).check_takes(priors.without_shots)
         final = [np.zeros((len(pending), 0, code.num_faults), code.shot_dtype)]
         while pending.shape[1] >= self._window:
             data, measurements = self._decode(self._sliding, pending[:, : self._window], priors)

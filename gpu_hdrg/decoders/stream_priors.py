@@ -39,7 +39,7 @@ class RoundPriors:
         return cls(window.dim, layout.layer_faults, rates[first_round], rows, Priors())
 
     @property
-    def kind(self) -> Priors:
+    def without_shots(self) -> Priors:
         """Priors with no shots, of the kind that a window will get."""
         return Priors(*(None if rows is None else rows[0, :0] for rows in self.held))
 

@@ -9,14 +9,14 @@ from gpu_hdrg.noise.priors import Priors
 from gpu_hdrg.problem.graph import Floats
 
 
-def own_priors(code: Code, noise: Noise, priors: Floats) -> Priors:
+def decoder_priors(code: Code, noise: Noise, priors: Floats) -> Priors:
     """Returns the decoder's own `priors` and biases, with no axis of shots."""
     biases = noise.biases(code)
     p, merged = with_values_merged(code, priors[None], None if biases is None else biases[None])
     return Priors(p[0], biases=None if merged is None else merged[0].astype(np.float32))
 
 
-def shots_priors(code: Code, noise: Noise, priors: Priors) -> Priors:
+def shot_priors(code: Code, noise: Noise, priors: Priors) -> Priors:
     """Returns those of some shots. Where they have priors alone, the decoder's shifts hold."""
     if priors.p is None or not code.view.duplicate_columns:
         return priors
@@ -27,8 +27,11 @@ def shots_priors(code: Code, noise: Noise, priors: Priors) -> Priors:
     return Priors(p, priors.erased, biases)
 
 
-def weigh_alike(odds: Floats, biases: Floats | None) -> bool:
-    """Returns whether any one error is likelier than any two, of those that the shifts allow."""
+def one_beats_two(odds: Floats, biases: Floats | None) -> bool:
+    """Returns whether any one error is likelier than any two.
+
+    It leaves out the values whose bias is 0. The kernels trust no shortcut that uses one.
+    """
     if biases is not None:
         odds = (odds[:, None] * biases)[biases > 0]
     return odds.size > 0 and bool(odds.min() > odds.max() ** 2)

@@ -11,7 +11,10 @@ from gpu_hdrg.noise.shifts import Shifts, is_row_of_numbers
 
 
 def names_a_file(item: Any) -> bool:
-    return isinstance(item, os.PathLike) or (isinstance(item, str) and not is_row_of_numbers(item))
+    """Returns whether the item is a path, or text that has no comma and is no number."""
+    if isinstance(item, str):
+        return "," not in item and not is_row_of_numbers(item)
+    return isinstance(item, os.PathLike)
 
 
 def read_shifts(item: Any, inputs: Inputs) -> Shifts:

@@ -52,6 +52,8 @@ def read_rows(
         for array in arrays:
             if values is not None and tuple(array.shape or ())[1:] == (width, values):
                 slices = _slices_by_value(array, source.name, batch_size(width * values))
+            elif values not in (None, width) and array.shape == (width, values):
+                slices = _slices_by_value(_dense(array)[None], source.name, 1)
             else:
                 slices = _slices(array, source.name, width, code, size)
             for rows in slices:
@@ -65,6 +67,10 @@ def _text_batches(source: Source, table: TextTable, width: int) -> Batches:
     while batch := list(itertools.islice(rows, size)):
         lines = [row.line for row in batch]
         yield np.array([row.values for row in batch]), naming(f"{source.name}, line", lines)
+
+
+def _dense(array: Any) -> Any:
+    return array.toarray() if scipy.sparse.issparse(array) else array[:]
 
 
 def _slices_by_value(array: Any, name: str, size: int) -> Iterator[Any]:

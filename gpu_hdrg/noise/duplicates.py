@@ -13,7 +13,7 @@ from gpu_hdrg.arrays import to_host
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.problem.graph import Floats, Integers
 
-_STANDING_BY = 1e-300  # the prior of a fault that can happen, but whose duplicate stands for it
+_LEAST_PRIOR = 1e-300  # of a fault that can happen, but whose duplicate stands for it
 
 
 def with_duplicates_merged(code: Code, priors: Any) -> Any:
@@ -30,7 +30,7 @@ def with_duplicates_merged(code: Code, priors: Any) -> Any:
 
 
 def with_values_merged(code: Code, priors: Any, biases: Any) -> tuple[Any, Any]:
-    """Returns the merged priors and biases. Those are shots × faults × (dim-1), or None."""
+    """Returns the merged priors and biases. Biases are shots × faults × (dim-1), or None."""
     if biases is None or not code.view.duplicate_columns:
         return with_duplicates_merged(code, priors), biases
     dim, values = code.dim, np.arange(code.dim)
@@ -50,7 +50,7 @@ def with_values_merged(code: Code, priors: Any, biases: Any) -> tuple[Any, Any]:
         whole = together[..., 1:].sum(axis=2, keepdims=True)
         priors[:, places] = _on_the_likeliest(whole, own)
         for i, factor in enumerate(factors):
-            shares = together[..., values[1:] * factor % dim] / np.maximum(whole, _STANDING_BY)
+            shares = together[..., values[1:] * factor % dim] / np.where(whole > 0, whole, 1)
             biases[:, places[:, i]] = shares * (dim - 1)
     return priors, biases
 
@@ -63,7 +63,7 @@ def _in_each_round(code: Code, faults: list[int]) -> Integers:
 
 def _on_the_likeliest(whole: Floats, own: Floats) -> Floats:
     chosen = own.argmax(axis=2)[..., None] == np.arange(own.shape[2])
-    priors: Floats = np.maximum(whole * chosen, _STANDING_BY * (own > 0))
+    priors: Floats = np.maximum(whole * chosen, _LEAST_PRIOR * (own > 0))
     return priors
 
 

@@ -75,7 +75,7 @@ class Priors(NamedTuple):
     def kernel_inputs(self) -> dict[str, Any]:
         single = self.p is not None and self.p.dtype == np.float32
         priors = "single_priors" if single else "double_priors"
-        names = {"p": priors, "erased": "erased", "biases": "shot_biases"}
+        names = {"p": priors, "erased": "erased", "biases": "given_biases"}
         return {names[name]: rows for name, rows in self.given.items()}
 
     def of_shot(self, row: int | slice, own: Floats, dim: int) -> Floats:
@@ -161,6 +161,8 @@ def _as_rows(name: str, value: Any, shots: int | None, faults: int) -> Any:
         if name == "p" and rows.ndim < 2:
             remedy += " Priors that all shots share go to Decoder."
     elif rows.shape[-1] != faults:
+        if name == "p" and len(rows) == faults and shots is not None:
+            remedy += " The chances of each value need three axes: shots, faults and values."
         cause = _misfit(0, rows.shape[-1], faults, noun)
     else:
         lacks = f"{noun} for any fault" if len(rows) < wanted[0] else "syndrome"

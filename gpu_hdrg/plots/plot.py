@@ -190,6 +190,8 @@ def select(rows: list[Row], where: Mapping[str, Any]) -> list[Row]:
 
 
 def _matches(held: Any, wanted: Any) -> bool:
+    if held is None:  # which tables show as these words
+        return str(wanted) in ("None", "unknown", "equal")
     try:
         return bool(held == (float(wanted) if isinstance(held, int | float) else wanted))
     except (TypeError, ValueError):

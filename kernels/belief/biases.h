@@ -1,5 +1,5 @@
 // Where a fault's non-zero values are not alike, each has a *bias*: its chance over their mean. Its
-// odds are then the fault's times its bias. Biases lie as messages do, without the value 0.
+// odds are then the fault's times its bias. Biases are laid out as messages, but for 0.
 #pragma once
 #include "belief/dense.h"
 

@@ -80,7 +80,7 @@ template <class Algebra> class ByChecks {
         return Algebra::kDense && algebra_.floats() > 2 && biases_ != nullptr;
     }
 
-    // Gives each port the odds of each value, which lie as biases do. At its head, a fault adds
+    // Gives each port the odds of each value, laid out as biases. At its head, a fault adds
     // minus its value.
     DEVICE void fill_biased_port_odds() const {
         const i32 dim = algebra_.floats(), flat = i32(spec_.ports) * kLanes;

@@ -76,11 +76,11 @@ DEVICE bool reports_beliefs(const BeliefArguments& arguments) {
 }
 
 struct ShotOdds {
-    Array<float> shot_odds, own_biases;
+    Array<float> shot_odds, shot_biases;
 
     template <class Take> DEVICE void declare(Take& take, const Sizes& sizes) {
         take(shot_odds, sizes.faults + kLanes);
-        take(own_biases, sizes.biases * (sizes.faults + 2 * kLanes));
+        take(shot_biases, sizes.biases * (sizes.faults + 2 * kLanes));
     }
 };
 
@@ -94,18 +94,18 @@ template <class Shot> DEVICE const float* odds_of(const Shot& shot) {
 template <class Shot> DEVICE const float* biases_of(const Shot& shot) {
     const BeliefArguments& spec = shot.arguments;
     if (kFixedDim == 2 || spec.biases == nullptr) return nullptr;
-    return has_own_odds(spec.by_shot) ? &shot.space.own_biases[0] : spec.biases;
+    return has_own_odds(spec.by_shot) ? &shot.space.shot_biases[0] : spec.biases;
 }
 
 template <class Shot> DEVICE void fill_shot_biases(const Shot& shot) {
     const i32 faults = i32(shot.job.code.faults), dim = shot.dim;
-    const float* given = shot.row(shot.arguments.by_shot.shot_biases, i64(faults) * (dim - 1));
+    const float* given = shot.row(shot.arguments.by_shot.given_biases, i64(faults) * (dim - 1));
     team::each(faults + kLanes, [&](i32 fault) INLINE {
         ROLLED for (i32 value = 1; value < dim; ++value) {
             const i64 place = bias_offset(fault, value, dim);
-            shot.space.own_biases[place] = given != nullptr && fault < faults
-                                               ? given[i64(fault) * (dim - 1) + value - 1]
-                                               : shot.arguments.biases[place];
+            shot.space.shot_biases[place] = given != nullptr && fault < faults
+                                                ? given[i64(fault) * (dim - 1) + value - 1]
+                                                : shot.arguments.biases[place];
         }
     });
 }
@@ -129,7 +129,7 @@ template <class Shot> STEP bool fill_shot_odds(const Shot& shot) {
     take_erasures(shot, [&](i32 fault) INLINE {
         odds[fault] = 1;
         ROLLED for (i32 value = 1; value < shot.dim && spec.biases != nullptr; ++value) {
-            shot.space.own_biases[bias_offset(fault, value, shot.dim)] = 1;
+            shot.space.shot_biases[bias_offset(fault, value, shot.dim)] = 1;
         }
     });
     bool high = false;

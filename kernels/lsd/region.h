@@ -94,8 +94,8 @@ DEVICE i32 weight_of_prior(double p, i32 dim, double bias) {
 template <class Shot> STEP void weigh_faults(const Shot& shot) {
     const Weights<> weights(shot);
     const i32 faults = i32(shot.job.code.faults), each = weights.per_fault();
-    const float* own = shot.row(shot.arguments.by_shot.shot_biases, i64(faults) * each);
-    const float* biases = own != nullptr ? own : shot.arguments.biases;
+    const float* given = shot.row(shot.arguments.by_shot.given_biases, i64(faults) * each);
+    const float* biases = given != nullptr ? given : shot.arguments.biases;
     with_priors(shot, shot.arguments.priors, [&](const auto* priors) INLINE {
         team::each(faults, [&](i32 fault) INLINE {
             ROLLED for (i32 value = 1; value <= each; ++value) {

@@ -68,7 +68,9 @@ template <i32 kDim, class Shot> class Propagation {
         : shot_(shot), matrix_(shot.graph), algebra_(shot.dim),
           messages_(shot.space.check_messages), odds_(shot.space.fault_odds),
           sums_(shot.space.log_odds_sums), likeliest_(shot.space.likeliest),
-          in_region_(shot.space.in_region) {}
+          in_region_(shot.space.in_region),
+          most_odds_(kDim == 2 || shot.arguments.biases == nullptr ? kMostOdds
+                                                                   : kMostOdds * kMostOdds) {}
 
     // Leaves each run's guess in `likeliest`. A run keeps the first guess that explains the
     // syndrome. If it has none, it guesses by the sums.
@@ -186,9 +188,24 @@ template <i32 kDim, class Shot> class Propagation {
                 const Floats given = (chance_of(others, needed) + kLeastChance) * scale;
                 float* odds = of_fault(odds_, entry.index, value, lane);
                 store(message(i, value, lane), given);
-                store(odds, clamped(load(odds) * given, kLeastOdds, kMostOdds));
+                store(odds, clamped(load(odds) * given, kLeastOdds, most_odds_));
             }
+            if (most_odds_ > kMostOdds) scale_down_together(entry.index, lane);
             add_to(after, own);
+        }
+    }
+
+    // Where 0 is very unlikely, to cap each value's odds alone would lose what their biases say.
+    DEVICE void scale_down_together(i32 fault, i32 lane) const {
+        Floats largest = splat(kMostOdds);
+        for (i32 value = 1; value < dim(); ++value) {
+            const Floats odds = load(of_fault(odds_, fault, value, lane));
+            largest = odds > largest ? odds : largest;
+        }
+        const Floats scale = kMostOdds / largest;
+        for (i32 value = 1; value < dim(); ++value) {
+            float* odds = of_fault(odds_, fault, value, lane);
+            store(odds, clamped(load(odds) * scale, kLeastOdds, kMostOdds));
         }
     }
 
@@ -284,6 +301,7 @@ template <i32 kDim, class Shot> class Propagation {
     DenseAlgebra<kDim> algebra_;
     float *messages_, *odds_, *sums_, *likeliest_;
     const u8* in_region_;
+    float most_odds_;  // of one value, before any scaling down
 };
 
 template <i32 kDim, class Shot> STEP Propagated propagate_runs_at(const Shot& shot, i32 group) {

@@ -68,9 +68,24 @@ struct BpLsd : Traits {
     // least three. Such a detour can serve several parts, so with two or three in a part, the total
     // must also be under half the distance.
     template <class Shot> static DEVICE bool trusts_nearby_correction(const Shot& shot) {
+        if (uses_excluded_value(shot)) return false;
         const FaultCounts counts = count_faults_by_part(shot);
         if (counts.most_in_a_part <= 1) return true;
         return counts.most_in_a_part <= 3 && counts.total <= shot.arguments.correctable_faults;
+    }
+
+    // A value whose bias is 0 is less likely than many faults together, so no count can vouch for
+    // it.
+    template <class Shot> static DEVICE bool uses_excluded_value(const Shot& shot) {
+        const float* biases = shot.arguments.biases;
+        if (biases == nullptr) return false;
+        const u8* best = values_of_run(shot, best_run(shot));
+        bool found = false;
+        each_region_fault(shot, [&](i32 fault) INLINE {
+            if (best[fault] == 0) return;
+            found |= is_zero(biases[i64(fault) * (shot.dim - 1) + best[fault] - 1]);
+        });
+        return team::any(found);
     }
 
     template <class Shot> static DEVICE void choose_region(Shot& shot) {

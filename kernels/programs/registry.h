@@ -10,9 +10,9 @@
 #include "programs/diamonds.h"
 #include "programs/distances.h"
 #include "programs/draw.h"
-#include "programs/gap.h"
 #include "programs/history.h"
 #include "programs/list_bp.h"
+#include "programs/logical_gap.h"
 #include "programs/mwm.h"
 #include "programs/percolate.h"
 #include "programs/plaquette_bp.h"
@@ -33,7 +33,7 @@
     TOOL(ListBp, "list-bp", AVX2) \
     TOOL(LongListBp, "long-list-bp", AVX2) \
     TOOL(PlaquetteBp, "plaquette-bp", AVX2) \
-    TOOL(Gap, "gap", PLAIN) \
+    TOOL(LogicalGap, "logical-gap", PLAIN) \
     TOOL(Draw, "draw", PLAIN) \
     TOOL(History, "history", PLAIN) \
     TOOL(Walk, "walk", PLAIN) \

@@ -44,6 +44,7 @@ template <class Whole> struct SubproblemFirst : Whole {
                 faults = i32(subproblem.job.code.faults);
                 settled = settled && weight_of(shot, size.lone_pairs, faults) <=
                                          shot.arguments.subproblem_weight;
+                settled = settled && !uses_excluded_value(shot, size.lone_pairs, faults);
             });
             shot.spend(2);
         }
@@ -51,16 +52,34 @@ template <class Whole> struct SubproblemFirst : Whole {
         if (!settled) return false;
         i32* correction = shot.row(shot.arguments.corrections, shot.job.code.faults);
         team::each(size.lone_pairs + faults, [&](i32 i) INLINE {
-            const i32 own = i - size.lone_pairs;
-            const Subproblem::LonePair one =
-                own < 0 ? space.lone_pairs[i]
-                        : Subproblem::LonePair{space.code_faults[own], space.guess[own]};
+            const Subproblem::LonePair one = part_of_correction(shot, size.lone_pairs, i);
             if (one.value == 0) return;
             carry(shot, one.fault, one.value, logical_values_of(shot));
             if (correction != nullptr) correction[one.fault] = one.value;
         });
         shot.iterations = 1;
         return true;
+    }
+
+    // A value whose bias is 0 is less likely than many faults together, so no count can vouch for
+    // it.
+    template <class Shot>
+    static DEVICE bool uses_excluded_value(const Shot& shot, i32 pairs, i32 faults) {
+        const float* biases = shot.arguments.biases;
+        if (biases == nullptr) return false;
+        bool found = false;
+        team::each(pairs + faults, [&](i32 i) INLINE {
+            const auto [fault, value] = part_of_correction(shot, pairs, i);
+            found |= value != 0 && is_zero(biases[bias_offset(fault, value, shot.dim)]);
+        });
+        return team::any(found);
+    }
+
+    // The lone pairs come first, and then the subproblem's faults.
+    template <class Shot>
+    static DEVICE Subproblem::LonePair part_of_correction(const Shot& shot, i32 pairs, i32 i) {
+        if (i < pairs) return shot.space.lone_pairs[i];
+        return {shot.space.code_faults[i - pairs], shot.space.guess[i - pairs]};
     }
 
     template <class Shot> static DEVICE i32 weight_of(const Shot& shot, i32 pairs, i32 faults) {

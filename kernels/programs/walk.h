@@ -7,7 +7,7 @@
 namespace hdrg {
 
 constexpr i32 kFlock = 32;
-constexpr i32 kShifts = 5;  // in 16 proposals. With more, the chains find light failures later.
+constexpr i32 kMoves = 5;  // in 16 proposals. With more, the chains find light failures later.
 
 struct WalkArguments {
     const double* relative_odds;  // by fault, of which the largest is 1
@@ -70,7 +70,7 @@ struct Walk : Traits {
         const bool fresh = shot.arguments.last_lists == nullptr;
         if (!fresh && held.weight() == 0) return false;  // it has never failed
         const Bits128 bits = dice.roll();
-        if (!fresh && below(bits.low, 16) < kShifts) return shift(shot, dice, held, offer);
+        if (!fresh && below(bits.low, 16) < kMoves) return move_error(shot, dice, held, offer);
         const i32 typical = i32(shot.arguments.stride);
         return redraw(shot, dice, fresh ? 1 : 1 + typical / 2 + below(bits.high, typical), held,
                       offer);

@@ -8,7 +8,7 @@ struct PriorSpec {
     OPTIONAL BY_SHOT const float* single_priors;  // by fault, in either precision
     OPTIONAL BY_SHOT const double* double_priors;
     // By fault and non-zero value: its chance over their mean. They come with priors.
-    OPTIONAL BY_SHOT const float* shot_biases;
+    OPTIONAL BY_SHOT const float* given_biases;
     OPTIONAL BY_SHOT const u8* erased;  // by fault
     OPTIONAL double erasure_gap;        // as in NoiseSpec, where the shots are sampled
 };

@@ -89,7 +89,8 @@ DEVICE i32 negated(i32 value, i32 dim) {
 // Moves one error a few faults along, and may change its value. At low p, where an added error is
 // rare, this is what reshapes a failing string.
 template <class Shot>
-DEVICE bool shift(const Shot& shot, Dice& dice, ErrorList<const i32> held, ErrorList<i32> offer) {
+DEVICE bool move_error(const Shot& shot, Dice& dice, ErrorList<const i32> held,
+                       ErrorList<i32> offer) {
     const Bits128 bits = dice.roll(), more = dice.roll();
     const i32 i = below(bits.low, held.weight()), from = held.fault(i), before = held.value(i);
     i32 to = from;

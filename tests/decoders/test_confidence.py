@@ -37,6 +37,34 @@ def test_on_a_repetition_code_it_is_the_exact_gap(name, dim, shifts):
     np.testing.assert_allclose(gaps, logs[:, 0] - logs[:, 1:].max(axis=1), atol=0.07)
 
 
+@pytest.mark.parametrize("name", BOTH)
+@pytest.mark.parametrize(
+    ("matrix", "logicals", "exact"),
+    [
+        ([[1, -1, 0, 0], [0, 1, -1, 0]], [1, 0, 0, 1], 2.89),  # a fault that no check sees
+        ([[1, -1, 0, 1], [0, 1, -1, 0]], [1, 0, 0, 0], 5.78),  # a loop of two
+        ([[1, -1, 0, -1], [0, 1, -1, 1]], [1, 0, 0, 0], 7.96),  # a duplicate, whose chance adds
+    ],
+)
+def test_a_loop_shorter_than_a_square_counts_in_full(name, matrix, logicals, exact):
+    decoder = hdrg.Decoder(hdrg.Code.from_check_matrix(matrix, 3, logicals=logicals), name, p=0.1)
+    gaps = decoder.predict_batch([[0, 0]], return_confidence=True)[1]
+    assert gaps[0] == pytest.approx(exact, abs=0.1)
+
+
+@pytest.mark.parametrize("code", [hdrg.ToricCode(8, 3), hdrg.PlanarCode(9, 2)])
+def test_both_find_a_rival_in_the_same_shots_however_many_faults_are_forbidden(code):
+    p = 0.05 * (np.random.default_rng(1).random((200, code.num_faults)) > 0.5)
+    quiet = np.zeros((200, code.num_checks), int)
+    ours, by_elimination = (
+        np.isinf(
+            hdrg.Decoder(code, name, p=0.1).predict_batch(quiet, p=p, return_confidence=True)[1]
+        )
+        for name in BOTH
+    )
+    assert (ours == by_elimination).all() and 20 < ours.sum() < 180
+
+
 def test_at_dim_2_bp_finds_the_cheapest_path_between_the_boundaries():
     code, p = hdrg.PlanarCode(7, 2), 0.07
     syndromes = hdrg.sample(code, p, 30, seed=1)[1]

@@ -250,6 +250,21 @@ def test_a_shot_that_needs_a_value_of_chance_0_is_still_corrected(name):
     np.testing.assert_array_equal(syndromes_of(code, corrections), syndromes)
 
 
+@pytest.mark.parametrize(("name", "p"), [("bp-lsd", 0.1), ("bp-lsd", 0.015), ("bp", 0.018)])
+@pytest.mark.parametrize("L", [5, 6])
+def test_no_shortcut_prefers_one_value_of_chance_0_to_several_likely_ones(name, p, L):
+    code = hdrg.PlanarCode(L, 3)
+    error = np.zeros((1, code.num_faults), int)
+    error[0, 1:L] = 2
+    syndromes = syndromes_of(code, error)
+    never, nearly = (
+        hdrg.Decoder(code, name, p=p, shifts=[rare, 1]).decode_batch(syndromes)
+        for rare in (0, 1e-11)
+    )
+    np.testing.assert_array_equal(never, nearly)
+    assert name == "bp" or (never == error).all()
+
+
 @pytest.mark.parametrize("per_round", [DECAY, np.tile(DECAY, (72, 1)), np.tile(DECAY, (108, 1))])
 def test_a_stream_weighs_shifts(per_round):
     code, rounds = hdrg.ToricCode(6, 3), 13

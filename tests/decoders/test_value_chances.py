@@ -73,6 +73,14 @@ def test_faults_whose_values_are_certain_get_them(name):
     np.testing.assert_array_equal(found, errors)
 
 
+@pytest.mark.parametrize("name", ["bp", "bp-lsd"])
+def test_values_keep_their_order_where_0_has_no_chance(name):
+    chain = hdrg.Code.from_check_matrix([[1, -1, 0], [0, 1, -1]], 3, logicals=[1, 0, 0])
+    chances = [[[0, 2, 1], [0, 8, 2], [0, 8, 2]], [[0, 1, 2], [0, 2, 8], [0, 2, 8]]]
+    found = hdrg.Decoder(chain, name, p=0.1).decode_batch([[0, 0]] * 2, p=chances)
+    assert found.tolist() == [[1, 1, 1], [2, 2, 2]]
+
+
 def test_a_gpu_takes_them_where_they_are(any_gpu):
     code = as_matrix(hdrg.PlanarCode(4, 3))
     errors, chances = soft_shots(code, 6, 0.5)
@@ -100,11 +108,13 @@ def test_a_stream_takes_them_for_some_rounds_and_keeps_its_own_for_the_rest():
     np.testing.assert_array_equal(stream.finish().reshape(20, -1), expected[:, :128])
 
 
-def test_a_file_of_priors_may_have_them(cli):
+@pytest.mark.parametrize("shots", [slice(None), 0])
+def test_a_file_of_priors_may_have_them_for_each_shot_or_for_all(cli, shots):
     code = hdrg.ToricCode(4, 3)
     errors, chances = soft_shots(code, 7, 0.5)
     np.save("s.npy", syndromes := syndromes_of(code, errors))
-    np.save("soft.npy", chances)
+    np.save("soft.npy", chances[shots])
+    chances[:] = chances[shots]
     assert cli("decode --dim 3 --L 4 --in s.npy --priors soft.npy --decoder bp --out c.npy")[0] == 0
     expected = hdrg.Decoder(code, "bp", p=0.1).decode_batch(syndromes, p=chances)
     np.testing.assert_array_equal(np.load("c.npy"), expected)

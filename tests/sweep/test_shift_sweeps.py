@@ -60,6 +60,8 @@ def test_no_table_or_fit_joins_points_of_other_shifts(tmp_path, here):
     assert DECAY in format_points(rows, "table")
     figure = hdrg.plot(out, where={"shifts": DECAY}, out=tmp_path / "a.png")
     assert f"shifts = {DECAY}" in figure.axes[0].get_title()
+    figure = hdrg.plot(out, where={"shifts": "equal"}, out=tmp_path / "a.png")
+    assert "shifts" not in figure.axes[0].get_title()
 
 
 def test_a_row_for_each_fault_is_stored_merged_and_replayed(tmp_path, here):
@@ -126,6 +128,7 @@ def test_rare_events_cover_the_exact_rate(dim, shifts, here):
         ({"dim": [3, 5]}, "dim 5 has 4 non-zero"),
         ({"distance_matrices": 1}, "not stored with erasure, shifts"),
         ({"shifts": "missing.csv"}, "cannot read missing.csv"),
+        ({"shifts": "5%,95%"}, "as in 0.05,0.95"),
     ],
 )
 def test_a_sweep_refuses_at_once(settings, message, tmp_path):

@@ -19,7 +19,7 @@ from gpu_hdrg.decoders.bp.plaquettes import plaquette_fields
 from gpu_hdrg.decoders.bp.schedule import LANES, by_lanes, schedule_fields
 from gpu_hdrg.decoders.engine import GapEngine, KernelEngine
 from gpu_hdrg.decoders.kind import DecoderKind, Option, Options, as_number, zero_priors_forbid
-from gpu_hdrg.decoders.weighing import own_priors, shots_priors, weigh_alike
+from gpu_hdrg.decoders.weighing import decoder_priors, one_beats_two, shot_priors
 from gpu_hdrg.noise.noise import Noise
 from gpu_hdrg.noise.priors import Priors
 from gpu_hdrg.problem.dem.chances import Correlations
@@ -58,12 +58,12 @@ class BeliefEngine(GapEngine):
         return LoopGaps(self.code, self.device)
 
     def _inputs(self, syndromes: Any, priors: Priors) -> Arrays:
-        return super()._inputs(syndromes, shots_priors(self.code, self.noise, priors))
+        return super()._inputs(syndromes, shot_priors(self.code, self.noise, priors))
 
 
 def _engine(code: Code, options: Options, noise: Noise, device: Device) -> KernelEngine:
     """Builds `bp`'s engine, with the kernel program that suits the code, noise and options."""
-    p, _, biases = own_priors(code, noise, noise.priors(code))
+    p, _, biases = decoder_priors(code, noise, noise.priors(code))
     dense = code.dim <= _LARGEST_DENSE_DIM
     # Spikes and partners cannot say that zero is the least likely value.
     most_odds = _MOST_ODDS if dense and code.halves.partners is None else 1.0
@@ -96,7 +96,9 @@ def _engine(code: Code, options: Options, noise: Noise, device: Device) -> Kerne
         return BeliefEngine(code, noise, device, "long-list-bp", fields)
     degree = int(np.diff(fields["group_start"]).max())
     fits = fields["colours"] <= _MOST_SUBPROBLEM_COLOURS and degree <= _MOST_SUBPROBLEM_DEGREE
-    suits = p.max() < _EARLY_EXIT_P and _are_independent(code, noise) and weigh_alike(odds, biases)
+    suits = (
+        p.max() < _EARLY_EXIT_P and _are_independent(code, noise) and one_beats_two(odds, biases)
+    )
     if subproblems := fits and suits:
         fields |= {"subproblem_degree": degree, "subproblem_weight": _subproblem_weight(code)}
     program = "list-bp" if not dense else "local-bp" if subproblems else "bp"

@@ -13,9 +13,7 @@ from gpu_hdrg.decoders.class_words import class_words
 from gpu_hdrg.decoders.engine import INFINITE
 from gpu_hdrg.problem.graph import Floats
 
-_NATS_PER_LLR = math.log(2) / constant("kLlrUnit")
-# A fault's LLR is the cost of the cheapest loop through it, as its checks must stay neutral. That
-# is mostly a square, so the LLRs along a long loop count each fault's cost about four times.
+_NATS_PER_UNIT = math.log(2) / constant("kGapUnit")
 _FAULTS_OF_A_SQUARE = 4
 
 
@@ -23,21 +21,25 @@ class LoopGaps:
     """Estimates each shot's gap from `bp`'s beliefs and its correction."""
 
     def __init__(self, code: Code, device: Device) -> None:
-        graph = code.graph.edges
-        parts = graph.closed_parts()
         fields = {
-            "root_count": parts.shape[0],
-            "roots": parts.indices[parts.indptr[:-1]].astype(np.int32),
-            "class_words": class_words(graph.logicals, code.dim),
+            "most_times_counted": _FAULTS_OF_A_SQUARE
+            if _has_stabilizers(code)
+            else code.num_faults,
+            "class_words": class_words(code.graph.edges.logicals, code.dim),
         }
-        self._kernel = Kernel(device, "gap", code.graph, fields)
-        self._times_counted = _FAULTS_OF_A_SQUARE
-        loops = code.num_faults - code.num_checks + parts.shape[0]  # that are independent
-        if loops <= code.num_logicals:  # as in a repetition code, where each LLR is the whole gap
-            self._times_counted = code.graph.distance_bound() or 1
+        self._kernel = Kernel(device, "logical-gap", code.graph, fields)
 
     def estimate(self, beliefs: Arrays, corrections: Any) -> Floats:
         """Returns the gaps on the host. `beliefs` has the arrays that `bp`'s kernel reported."""
         inputs = beliefs | {"corrections": corrections}
-        costs = self._kernel.run(len(corrections), inputs, {"loop_costs": ()})["loop_costs"]
-        return np.where(costs == INFINITE, np.inf, costs * _NATS_PER_LLR / self._times_counted)
+        gaps = self._kernel.run(len(corrections), inputs, {"logical_gaps": ()})["logical_gaps"]
+        return np.where(gaps == INFINITE, np.inf, gaps * _NATS_PER_UNIT)
+
+
+def _has_stabilizers(code: Code) -> bool:
+    """Returns whether the graph has loops that change no logical, as a repetition code has not."""
+    duplicates = sum(len(group) - 1 for group in code.graph.duplicate_columns) * code.rounds
+    loops = (
+        code.num_faults - duplicates - code.num_checks + code.graph.edges.closed_parts().shape[0]
+    )
+    return bool(loops > code.num_logicals)

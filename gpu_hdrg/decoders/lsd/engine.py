@@ -17,7 +17,7 @@ from gpu_hdrg.decoders.kind import DecoderKind, Option, Options, zero_priors_for
 from gpu_hdrg.decoders.lsd.gap import ForcedGaps
 from gpu_hdrg.decoders.lsd.schedule import schedule_fields
 from gpu_hdrg.decoders.parity import LEAST_P
-from gpu_hdrg.decoders.weighing import own_priors, shots_priors, weigh_alike
+from gpu_hdrg.decoders.weighing import decoder_priors, one_beats_two, shot_priors
 from gpu_hdrg.noise.noise import Noise
 from gpu_hdrg.noise.priors import Priors
 from gpu_hdrg.problem.dem.mechanisms import modulo
@@ -46,11 +46,11 @@ class LsdEngine(GapEngine):
     ) -> None:
         self._matrix_view = view
         matrix, logicals = view.matrices()
-        p, _, biases = own_priors(code, noise, priors)
+        p, _, biases = decoder_priors(code, noise, priors)
         self._weighing = {"weights_vary": int(noise.varies), "priors": np.ascontiguousarray(p)}
         if biases is not None:
             self._weighing["biases"] = biases
-        tries_nearby = not noise.varies and _weigh_alike(priors, biases, code.dim)
+        tries_nearby = not noise.varies and _one_error_beats_two(priors, biases, code.dim)
         own_fields = {
             "tries_nearby": int(tries_nearby),
             "correctable_faults": _correctable_faults(code, view) if tries_nearby else 0,
@@ -75,7 +75,7 @@ class LsdEngine(GapEngine):
         return self._matrix_view
 
     def _inputs(self, syndromes: Any, priors: Priors) -> Arrays:
-        return super()._inputs(syndromes, shots_priors(self.code, self.noise, priors))
+        return super()._inputs(syndromes, shot_priors(self.code, self.noise, priors))
 
 
 class _WholeMechanisms(LsdEngine):
@@ -120,13 +120,13 @@ def _engine(code: Code, options: Options, noise: Noise, device: Device) -> LsdEn
     return LsdEngine(code, noise, device, matrix_view, priors, fields)
 
 
-def _weigh_alike(priors: Floats, biases: Floats | None, dim: int) -> bool:
+def _one_error_beats_two(priors: Floats, biases: Floats | None, dim: int) -> bool:
     """Returns whether any one fault that can happen is likelier than any two."""
     possible = priors[priors > 0]
     if possible.size == 0 or possible.max() >= 0.5:
         return False
     odds = possible / (1 - possible) / (dim - 1)
-    return weigh_alike(odds, None if biases is None else biases[priors > 0])
+    return one_beats_two(odds, None if biases is None else biases[priors > 0])
 
 
 def _correctable_faults(code: Code, view: MatrixView) -> int:

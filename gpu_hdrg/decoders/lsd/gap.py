@@ -14,9 +14,8 @@ from gpu_hdrg.decoders.lsd.schedule import schedule_fields
 from gpu_hdrg.problem.graph import Floats
 from gpu_hdrg.problem.matrix_view import MatrixView, single_round
 
-_RUNS = (
-    1  # of each forced decoding. Eight rank the shots a little better, in 2 to 4 times the time.
-)
+# Of each forced decoding. Eight rank the shots a little better, in two to four times the time.
+_RUNS = 1
 _WEIGHT_UNIT = constant("kWeightUnit")
 
 

@@ -5,7 +5,7 @@
 
 namespace hdrg {
 
-struct Gap : Traits {
+struct LogicalGap : Traits {
     using Arguments = GapArguments;
     using Scratch = Together<Clusters, PathTree>;
 
@@ -14,10 +14,10 @@ struct Gap : Traits {
     template <class Shot> static DEVICE void advance(Shot& shot) {
         i64 least = kInfinite;
         ROLLED for (i32 amount = 1; amount <= ways_of(shot.dim); ++amount) {
-            least = lesser(least, LoopSearch<Shot>(shot, amount).cheapest_loop());
+            least = lesser(least, LoopSearch<Shot>(shot, amount).least_gap());
             shot.spend(kEffort);
         }
-        if (team::rank() == 0) shot.arguments.loop_costs[shot.index] = least;
+        if (team::rank() == 0) shot.arguments.logical_gaps[shot.index] = least;
     }
 
   private:
