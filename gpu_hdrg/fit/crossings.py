@@ -11,6 +11,9 @@ PILOT_SHOTS = 256  # at each point of a search's first scan for a crossing
 SCANNING_SHOTS = (PILOT_SHOTS, 1024, 4096, 16384)  # in its successive scans
 _USUAL_INVERSE_NU = 0.7
 _NEARBY = 1.5  # a curve must rise within this factor in p of its crossing
+# At the threshold, the largest sizes differ by far less than a logit, however they drift. A tiny
+# code can stray further.
+_SURE_LOGITS, _SURE_SIGMAS, _SURE_SIZES, _LEAST_SURE_L = 1.0, 3.0, 4, 16
 
 
 def gap(counts: Counts, small: float, large: float) -> tuple[Floats, Floats, Floats]:
@@ -53,6 +56,24 @@ def _turning_point(counts: Counts, small: float, large: float) -> float | None:
     below, above = (np.average(side.logits, weights=side.sigmas**-2) for side in sides)
     noise = np.sqrt(sum(1 / np.sum(side.sigmas**-2) for side in sides))
     return middle if above - below > 2 * CLEAR_SIGMAS * noise else None
+
+
+def sure_bounds(counts: Counts) -> tuple[float, float]:
+    """Returns a p that is surely below the threshold, and one that is surely above.
+
+    Above it, one of the largest sizes fails far more often than a smaller one of them does at that
+    p or a higher one. Below, it is the reverse. This assumes only that rates rise with p.
+    """
+    least_L = max(counts.sizes[-_SURE_SIZES:][0], _LEAST_SURE_L)
+    counts = counts.where((counts.series == 0) & (least_L <= counts.L))
+    # Each table has a row for each point, and a column for each point that it is compared with.
+    p, is_larger = counts.p[:, None], counts.L[:, None] > counts.L
+    difference = counts.logits[:, None] - counts.logits
+    margin = _SURE_LOGITS + _SURE_SIGMAS * np.hypot(counts.sigmas[:, None], counts.sigmas)
+    is_below = (is_larger & (p >= counts.p) & (difference < -margin)).any(axis=1)
+    is_above = (is_larger & (p <= counts.p) & (difference > margin)).any(axis=1)
+    low, high = counts.p[is_below].max(initial=0), counts.p[is_above].min(initial=1)
+    return (float(low), float(high)) if low < high else (0.0, 1.0)
 
 
 def rough_slopes(counts: Counts, centre: float, sizes: Floats) -> Floats:

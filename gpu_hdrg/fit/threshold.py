@@ -8,7 +8,7 @@ import numpy as np
 
 from gpu_hdrg.arguments import fraction, one_of, whole_number
 from gpu_hdrg.fit.counts import Counts
-from gpu_hdrg.fit.crossings import pair_crossing, rough_crossing
+from gpu_hdrg.fit.crossings import pair_crossing, rough_crossing, sure_bounds
 from gpu_hdrg.fit.drift import FitSet, can_fit, fit_sets, narrowest
 from gpu_hdrg.fit.families import Family, families
 from gpu_hdrg.fit.pooling import APART
@@ -193,6 +193,7 @@ def _by_crossing(counts: Counts, axis: str, narrow: bool) -> list[FitSet]:
             f"the curves do not cross between {axis} = {counts.p.min():g} and {counts.p.max():g}, "
             f"as far as these shots can tell. Widen the range of {axis}, or take more shots."
         )
+    low, high = sure_bounds(counts)
     counts = counts.informative()
     # A line from a rate near 0 to one near 1 says little, and a wrong start drops the large sizes.
     start = rough_crossing(counts) or start
@@ -201,7 +202,10 @@ def _by_crossing(counts: Counts, axis: str, narrow: bool) -> list[FitSet]:
             f"the curves cross near {axis} = {start:g}, but too few points there have rates clear "
             f"of 0 and 1. Take finer steps of {axis}, or more shots."
         )
-    if not (found_sets := fit_sets(counts, start, narrow, universal=False)):
+    found_sets = fit_sets(counts, start, narrow, universal=False)
+    # Far above the threshold, large sizes all fail alike, and a fit can take that for a crossing.
+    found_sets = [fit_set for fit_set in found_sets if low <= fit_set.estimate() <= high]
+    if not found_sets:
         raise _NoThreshold(
             f"the curves cross near {axis} = {start:g}, but do not follow one scaling law. Take "
             f"finer steps of {axis} there, or drop small sizes."

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from gpu_hdrg.fit.counts import Floats
-from gpu_hdrg.fit.crossings import pair_crossing
+from gpu_hdrg.fit.crossings import pair_crossing, sure_bounds
 from gpu_hdrg.fit.drift import FitSet, narrowest
 from gpu_hdrg.fit.scaling import P_C
 from gpu_hdrg.results.rates import Z_95
@@ -66,7 +66,7 @@ class Refinement:
     def __init__(self, state: SearchState) -> None:
         self._state, self._settings = state, state.settings
         self._best = narrowest(state.fit_sets)
-        self._centre = _centre(state.fit_sets)
+        self._centre = float(np.clip(_centre(state.fit_sets), *sure_bounds(state.counts)))
         self._costs = {L: task.work for L, task in state.settings.first_tasks.items()}
         self._sizes = sorted({*state.fit_sets[0].counts.sizes, *state.counts.sizes})
         self._unused_sizes = [L for L in self._costs if self._sizes[-1] < L]

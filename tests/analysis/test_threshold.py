@@ -151,6 +151,12 @@ def test_a_first_crossing_far_above_the_threshold_does_not_trap_the_fit():
     assert fit["p_c"] == pytest.approx(0.1305, abs=0.003)
 
 
+def test_large_sizes_that_all_fail_alike_are_not_taken_to_cross():
+    """Simulated counts with a threshold of 0.123. From L = 32 up, all lie far above it."""
+    (fit,) = hdrg.threshold(pandas.read_csv(Path(__file__).with_name("saturated.csv")))
+    assert fit["low"] < 0.123 < fit["high"]
+
+
 def wrapping(seed, at_threshold, **labels):
     generator, rows = np.random.default_rng(seed), []
     for L, p in itertools.product((16, 32, 64), np.linspace(0.19, 0.215, 6)):

@@ -69,6 +69,12 @@ def test_a_rough_search_is_not_taken_in_by_a_false_minimum():
     assert covered >= 180
 
 
+def test_a_search_whose_large_sizes_start_far_above_the_threshold_turns_back():
+    fit, rows = search(1034, partial(lifted_rate, lift=12, omega=1.5), precision=0.002)
+    assert fit["low"] <= P_C <= fit["high"] and half_width(fit) <= 0.002
+    assert max(row["p"] for row in rows.values() if row["L"] >= 512) < 0.133
+
+
 def test_a_forecast_survives_a_fit_that_leaves_a_term_almost_free():
     fit, _ = search(3093, partial(lifted_rate, lift=12, omega=1.5), precision=0.01)
     assert half_width(fit) <= 0.01 and fit["warnings"] == []
