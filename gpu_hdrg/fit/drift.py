@@ -208,7 +208,16 @@ def can_fit(counts: Counts, start: float) -> bool:
 
 
 def _plain(counts: Counts, start: float, prior: NuPrior, universal: bool) -> Fit:
-    return fit_scaling(counts, Law.for_counts(counts, prior, universal), start, prior.inverse_nu)
+    """Returns the fit with no correction, and with the most terms at which its curves still rise.
+
+    A polynomial that swings between clustered points is too steep there, and so too sure of p_c.
+    """
+    law = Law.for_counts(counts, prior, universal)
+    fit = fit_scaling(counts, law, start, prior.inverse_nu)
+    while fit.law.terms > 2 and not fit.rises():
+        law = replace(law, terms=law.terms - 1)
+        fit = fit_scaling(counts, law, start, prior.inverse_nu)
+    return fit
 
 
 def _corrected(plain: Fit) -> tuple[Fit, ...]:

@@ -25,6 +25,7 @@ P_C, INVERSE_NU = 0, 1  # the first two parameters
 # The points of one series that it takes to fit a quadratic, a cubic, and the terms in the size.
 _POINTS_FOR_QUADRATIC, _POINTS_FOR_CUBIC, _POINTS_FOR_SIZE_TERMS = 8, 14, 10
 _SIZES_FOR_SIZE_TERMS = 4
+_MOST_FALL_LOGITS = 0.1  # a smaller fall is the harmless turn of a curve that flattens out
 
 
 class NuPrior(NamedTuple):
@@ -141,6 +142,15 @@ class Fit:
         """Returns the rough slope of the logit against p, at the threshold."""
         steepest = abs(self.gradients(Counts.at(self.law.largest, [self.p_c]))[0, P_C])
         return steepest * (L / self.law.largest) ** np.clip(self.inverse_nu, 0.3, 1.5)
+
+    def rises(self) -> bool:
+        """Returns whether no curve falls back by much, between its first point and its last."""
+        for L in self.counts.sizes:
+            rates = self.counts.p[self.counts.L == L]
+            curve = self.logits(Counts.at(L, np.linspace(rates.min(), rates.max(), 32).tolist()))
+            if (np.maximum.accumulate(curve) - curve).max() > _MOST_FALL_LOGITS:
+                return False
+        return True
 
     @cached_property
     def jacobian(self) -> Floats:

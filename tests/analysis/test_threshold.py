@@ -4,6 +4,7 @@ from pathlib import Path
 import numpy as np
 import pandas
 import pytest
+from matplotlib.figure import Figure
 from scipy.special import expit, logit
 
 import gpu_hdrg as hdrg
@@ -155,6 +156,16 @@ def test_large_sizes_that_all_fail_alike_are_not_taken_to_cross():
     """Simulated counts with a threshold of 0.123. From L = 32 up, all lie far above it."""
     (fit,) = hdrg.threshold(pandas.read_csv(Path(__file__).with_name("saturated.csv")))
     assert fit["low"] < 0.123 < fit["high"]
+
+
+def test_a_curve_that_swings_between_clustered_points_gives_no_narrow_interval():
+    """Counts of Haah's code. A cubic fits them best, but falls again before the last point."""
+    rows = pandas.read_csv(Path(__file__).with_name("clustered.csv"))
+    (fit,) = hdrg.threshold(rows)
+    assert fit["low"] < 0.075 < 0.085 < fit["high"]
+    for line in hdrg.plot(rows, ax=Figure().subplots()).axes[0].lines:
+        if len(rates := np.asarray(line.get_ydata(), float)) > 20:
+            assert (np.maximum.accumulate(rates) - rates).max() < 0.01
 
 
 def wrapping(seed, at_threshold, **labels):
