@@ -80,7 +80,7 @@ struct ShotOdds {
 
     template <class Take> DEVICE void declare(Take& take, const Sizes& sizes) {
         take(shot_odds, sizes.faults + kLanes);
-        take(shot_biases, sizes.biases * (sizes.faults + 2 * kLanes));
+        take(shot_biases, sizes.biases * (sizes.faults + i64(2) * kLanes));
     }
 };
 
