@@ -14,7 +14,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gpu_hdrg.fit.counts import Counts
+from gpu_hdrg.fit.counts import Counts, Floats
 from gpu_hdrg.fit.crossings import rough_slopes
 from gpu_hdrg.fit.descent import RULED_OUT_SIGMAS, fit_scaling
 from gpu_hdrg.fit.scaling import INVERSE_NU, P_C, Fit, Law, NuPrior, quality
@@ -31,6 +31,8 @@ _SIZES_NEEDED_FROM = {6: 3, 8: 4}
 # The window reaches so many logits to each side. Further out, a cubic errs before its chi² shows
 # it. While the fit is rejected, the window shrinks by a factor.
 _MAX_WINDOW_LOGITS, _MIN_WINDOW_LOGITS, _WINDOW_SHRINKAGE = 1.6, 0.6, 0.8
+# The first window lies round a rough crossing. It must hold all of a core round the fitted one.
+_FIRST_WINDOW_LOGITS, _CORE_LOGITS = 2.4, 1.0
 # The narrowest of several intervals is chosen, and a search stops when that is narrow. With the
 # usual 1.96 sigmas, a search then covers 92% of the time.
 _Z_CORRECTED = 2.17
@@ -142,11 +144,37 @@ def fit_sets(counts: Counts, start: float, narrow: bool, universal: bool) -> lis
 
     `start` is a rough crossing. With `narrow`, the fits choose their own window of p.
     """
-    if narrow:  # a fit through flat stretches far away could land anywhere
-        logits_away = np.abs(counts.p - start) * rough_slopes(counts, start, counts.L)
-        near = counts.where(logits_away <= 1.5 * _MAX_WINDOW_LOGITS)
-        if can_fit(near, start):
-            counts = near
+    # A fit through flat stretches far away could land anywhere.
+    is_taken = _logits_away(counts, start) <= _FIRST_WINDOW_LOGITS
+    if not narrow or not can_fit(counts.where(is_taken), start):
+        return _by_smallest_size(counts, start, narrow, universal)
+    found = _by_smallest_size(counts.where(is_taken), start, narrow, universal)
+    # Large sizes are steep, so a rough start can miss their points, which are the ones that matter.
+    while found:
+        centre = central_crossing(found)
+        logits_away = _logits_away(counts, centre)
+        if is_taken[logits_away <= _CORE_LOGITS].all():
+            break
+        is_taken |= logits_away <= _FIRST_WINDOW_LOGITS
+        found = _by_smallest_size(counts.where(is_taken), centre, narrow, universal) or found
+    return found
+
+
+def central_crossing(found: list[FitSet]) -> float:
+    """Returns where the largest curves clearly cross, as an extrapolation could lead astray."""
+    centre = found[0].plain.p_c
+    for fit_set in found[1:]:
+        if abs(fit_set.plain.p_c - centre) > Z_95 * fit_set.plain.sigma(P_C):
+            centre = fit_set.plain.p_c
+    return centre
+
+
+def _logits_away(counts: Counts, centre: float) -> Floats:
+    """Returns roughly how far each point's logit lies from that of its curve at the centre."""
+    return np.abs(counts.p - centre) * rough_slopes(counts, centre, counts.L)
+
+
+def _by_smallest_size(counts: Counts, start: float, narrow: bool, universal: bool) -> list[FitSet]:
     sizes = counts.sizes
     for least, needed in _SIZES_NEEDED_FROM.items():
         if np.count_nonzero(sizes >= least) >= needed:

@@ -12,9 +12,7 @@ import numpy as np
 
 from gpu_hdrg.fit.counts import Floats
 from gpu_hdrg.fit.crossings import pair_crossing, sure_bounds
-from gpu_hdrg.fit.drift import FitSet, narrowest
-from gpu_hdrg.fit.scaling import P_C
-from gpu_hdrg.results.rates import Z_95
+from gpu_hdrg.fit.drift import FitSet, central_crossing, narrowest
 from gpu_hdrg.results.rows import is_rare
 from gpu_hdrg.search.forecast import Forecast
 from gpu_hdrg.search.pairs import fewest_shots, pairs_for
@@ -32,15 +30,6 @@ _MAX_SIZE_RATIO = 32
 _ROUGH_RELATIVE_WIDTH = 0.03
 _MAX_WASTE = 4.0  # it stops if sizes that it may not use would be so many times cheaper
 _NEGLIGIBLE_WORK = 1 << 27  # a few seconds. It never stops for the cost before that.
-
-
-def _centre(fit_sets: list[FitSet]) -> float:
-    """Returns where the largest curves clearly cross, as an extrapolation could lead astray."""
-    centre = fit_sets[0].plain.p_c
-    for fit_set in fit_sets[1:]:
-        if abs(fit_set.plain.p_c - centre) > Z_95 * fit_set.plain.sigma(P_C):
-            centre = fit_set.plain.p_c
-    return centre
 
 
 def _drift_left(fit_sets: list[FitSet]) -> float:
@@ -66,7 +55,7 @@ class Refinement:
     def __init__(self, state: SearchState) -> None:
         self._state, self._settings = state, state.settings
         self._best = narrowest(state.fit_sets)
-        self._centre = float(np.clip(_centre(state.fit_sets), *sure_bounds(state.counts)))
+        self._centre = float(np.clip(central_crossing(state.fit_sets), *sure_bounds(state.counts)))
         self._costs = {L: task.work for L, task in state.settings.first_tasks.items()}
         self._sizes = sorted({*state.fit_sets[0].counts.sizes, *state.counts.sizes})
         self._unused_sizes = [L for L in self._costs if self._sizes[-1] < L]

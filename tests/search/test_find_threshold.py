@@ -75,6 +75,21 @@ def test_a_search_whose_large_sizes_start_far_above_the_threshold_turns_back():
     assert max(row["p"] for row in rows.values() if row["L"] >= 512) < 0.133
 
 
+def steep_rate(L, p):
+    """A rough crossing of its small sizes misses that of the large ones by many logits."""
+    return 0.33 * (1 + np.tanh(1.39362 * np.log(p / 0.067308) * L**0.975 - 0.375))
+
+
+@pytest.mark.parametrize(
+    ("seed", "model", "precision"),
+    [(1, steep_rate, 0.001346), (3065, partial(lifted_rate, lift=12, omega=1.5), 0.01)],
+)
+def test_the_fit_takes_the_large_sizes_that_the_search_runs(seed, model, precision):
+    fit, rows = search(seed, model, precision=precision)
+    assert fit["warnings"] == [] and half_width(fit) <= precision
+    assert fit["sizes"][-1] == max(row["L"] for row in rows.values()) and work(rows) < 1e9
+
+
 def test_a_forecast_survives_a_fit_that_leaves_a_term_almost_free():
     fit, _ = search(3093, partial(lifted_rate, lift=12, omega=1.5), precision=0.01)
     assert half_width(fit) <= 0.01 and fit["warnings"] == []
