@@ -349,8 +349,9 @@ def _bench(parser: Parser) -> None:
     _list(
         parser,
         "--only",
-        "run these groups alone: pymatching, scaling, memory, percolation, decoders, "
-        "bp, weights, circuits, matrix, stream, sweep, gpu, or the long ones: thresholds, rare",
+        "run these groups alone: pymatching, scaling, percolation, decoders, bp, bp-lsd, ml, "
+        "weights, circuits, non-abelian, matrix, stream, memory, workers, sweep, staging, gpu, or "
+        "the long ones: thresholds, rare",
         metavar="GROUP",
     )
 

@@ -2,7 +2,7 @@ import json
 
 import pytest
 
-from gpu_hdrg.bench.report import format_ratios
+from gpu_hdrg.bench.report import GROUPS, format_ratios
 from gpu_hdrg.bench.timing import Ratio
 
 
@@ -25,3 +25,10 @@ def test_the_benchmark_reports_ratios_of_what_it_measured(cli):
     """Their values depend on the machine, so no test asserts them."""
     rows = json.loads(cli("bench --only pymatching percolation staging --format json")[1])
     assert len(rows) == 14 and all(row["ratio"] == row["ours"] / row["peer"] > 0 for row in rows)
+
+
+def test_the_help_names_every_group(cli, monkeypatch, capsys):
+    monkeypatch.setenv("COLUMNS", "1000")
+    with pytest.raises(SystemExit):
+        cli("bench --help")
+    assert set(GROUPS) <= set(capsys.readouterr().out.replace(",", " ").split())
