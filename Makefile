@@ -83,12 +83,9 @@ bench: install
 # `make figures NAMES=z3-rates QUICK=` makes one, with its run file's full statistics.
 NAMES ?= $(basename $(notdir $(wildcard runs/*/*.toml)))
 QUICK ?= --quick
-figures: install runs/circuits/models
+figures: install
 	for file in $(NAMES:%=runs/*/%.toml); do \
 	    $(BIN)/gpu-hdrg figure $$file $(QUICK) --out $$(dirname $$file) || exit; done
-
-runs/circuits/models: runs/circuits/surface_circuits.py
-	rm -rf $@ && $(PYTHON) $<
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

@@ -4,6 +4,7 @@ from .codes.cantor import cantor_chain as cantor_chain
 from .codes.code import Code as Code
 from .codes.lattice import PlanarCode as PlanarCode
 from .codes.lattice import ToricCode as ToricCode
+from .codes.surface_circuit import SurfaceCircuit as SurfaceCircuit
 from .decoders.anyon_graphs import distance_matrices as distance_matrices
 from .decoders.anyons.moves import Move as Move
 from .decoders.anyons.moves import Moves as Moves
@@ -13,6 +14,7 @@ from .decoders.for_sinter import sinter_decoders as sinter_decoders
 from .decoders.sampling import sample as sample
 from .decoders.stream import StreamDecoder as StreamDecoder
 from .fit.hashing import hashing_bound as hashing_bound
+from .fit.suppression import suppression as suppression
 from .fit.threshold import threshold as threshold
 from .formats.decode_file import decode_file as decode_file
 from .plots.plot import plot as plot

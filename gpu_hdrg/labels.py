@@ -14,6 +14,16 @@ CIRCUIT = "circuit"  # the model of a code that carries its noise. Users never c
 EXPERIMENT = "experiment"  # the model of a user's function. Users never choose it either.
 UNNAMED = "custom"  # the label `code` of anything but a built-in lattice
 P, P_ERASE = AXES = ("p", "p_erase")  # the rates along which a threshold can lie
+VERSION_END = "-"  # in a `code_id`, between the digests of a circuit's function and of its model
+
+
+def version_of(model: Any, code_id: Any) -> str | None:
+    """Returns the digest of the user's function that a point came from, if it came from one."""
+    if model == EXPERIMENT:
+        return None if code_id is None else str(code_id)
+    if model == CIRCUIT and VERSION_END in str(code_id):
+        return str(code_id).partition(VERSION_END)[0]
+    return None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,7 +51,9 @@ class Labels:
     @property
     def is_unnamed_code(self) -> bool:
         """Whether the point's code is a user's matrix or model that has no name."""
-        return self.code == UNNAMED and not self.name and self.model != EXPERIMENT
+        return (
+            self.code == UNNAMED and not self.name and version_of(self.model, self.code_id) is None
+        )
 
     def as_row(self) -> dict[str, Any]:
         """Returns the labels as users see them."""

@@ -19,7 +19,7 @@ import gpu_hdrg as hdrg
 ROOT = Path(__file__).parents[1]
 SLOW_PAGES = [
     pytest.param(f"docs/{n}.md", marks=pytest.mark.slow)
-    for n in ("searches", "noise", "circuits", "decoders", "any-code")
+    for n in ("searches", "noise", "circuits", "decoders", "any-code", "surface-code")
 ]
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from gpu_hdrg.codes.built_in import ColorCode
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.lattice import PlanarCode, ToricCode
+from gpu_hdrg.codes.surface_circuit import SurfaceCircuit
 from gpu_hdrg.decoders.spec import DecoderSpec
 from gpu_hdrg.experiments.on_codes import CodeTask
 from gpu_hdrg.experiments.rare.experiment import RareTask
@@ -87,6 +88,7 @@ def battery(full: bool) -> Iterator[CodeTask]:
             {"dim": 3, "L": 24, "p": 0.015, "shifts": "0.2,0.8"},
             {"dim": 5, "L": 4, "p": 0.2, "shifts": "1,0,0,2", "decoder": "bp:plaquettes=true"},
             {"code": _correlated(PlanarCode(4, 3, 2)), "decoder": ["mwm", "bp:ensemble=2"]},
+            {"circuit": "surface", "dim": [2, 3], "L": 5, "p": 0.0015},
             {"code": "color", "dim": [2, 3], "L": 5, "p": 0.15},
             {"code": "color", "dim": 3, "L": 13, "p": 0.008},
             {"code": "cubic", "dim": 4, "L": 3, "rounds": 2, "p": 0.03, "p_erase": 0.1},
@@ -143,3 +145,9 @@ def _correlated(code: Code) -> Code:
 def rare_point() -> RareTask:
     """Returns a small rare-event point, with a few rungs of noise. Its shots are populations."""
     return RareTask(RARE, ToricCode(3, 3), Noise(QUDIT, 0.05, 0.05), DecoderSpec.parse("mwm"))
+
+
+def rare_circuit() -> RareTask:
+    """Returns the same for a small circuit, whose chains move mechanisms."""
+    code = SurfaceCircuit(2, 3, 0.02, rounds=1)
+    return RareTask(RARE, code, Noise.on(code, None, None, QUDIT), DecoderSpec.parse("mwm"))

@@ -11,7 +11,7 @@ from gpu_hdrg.backends.cuda_kernels import all_builds
 from gpu_hdrg.backends.gpus import Gpus, gpus
 from gpu_hdrg.bench import cards, driver_checks
 from gpu_hdrg.bench.answers import require_equal, sweep_counts
-from gpu_hdrg.bench.battery import battery, rare_point
+from gpu_hdrg.bench.battery import battery, rare_circuit, rare_point
 from gpu_hdrg.bench.build_checks import Scale, compare_build, compile_build
 from gpu_hdrg.experiments.memory import MemoryTask
 from gpu_hdrg.experiments.on_codes import CodeTask
@@ -42,7 +42,7 @@ class Result(NamedTuple):
 
 
 def sweep_points(full: bool) -> list[CodeTask]:
-    return [*battery(full), rare_point()] if full else list(battery(full))
+    return [*battery(full), rare_point(), rare_circuit()] if full else list(battery(full))
 
 
 def shots_of(point: CodeTask) -> int:

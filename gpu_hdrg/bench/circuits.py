@@ -15,6 +15,7 @@ from gpu_hdrg.bench.timing import SEED, Load, Ratio, race
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.model import NO_LABELS
 from gpu_hdrg.codes.model_reading import code_from_text
+from gpu_hdrg.codes.surface_circuit import SurfaceCircuit
 from gpu_hdrg.decoders.decoder import Decoder
 from gpu_hdrg.decoders.sampling import sample
 from gpu_hdrg.problem.dem.stim_model import import_stim
@@ -46,10 +47,10 @@ def circuits() -> Iterator[Ratio]:
     model = circuit.detector_error_model(decompose_errors=True)
     shots = circuit.compile_detector_sampler(seed=SEED).sample(4000)
     code, matching = Code.from_detector_error_model(model), pymatching.Matching(model)
-    mwm, bp = (Decoder(code, name, backend="cpu") for name in ("mwm", "bp"))
+    mwm = Decoder(code, "mwm", backend="cpu")
 
-    def load(decode: Callable[[Any], Any], count: int = len(shots)) -> Load:
-        return Load(partial(decode, shots[:count]), count)
+    def load(decode: Callable[[Any], Any]) -> Load:
+        return Load(partial(decode, shots), len(shots))
 
     peer, ours, whole = race(
         *map(load, (matching.decode_batch, mwm.predict_batch, mwm.decode_batch))
@@ -57,14 +58,36 @@ def circuits() -> Iterator[Ratio]:
     yield Ratio("mwm : PyMatching, circuit of distance 9", ours, peer, "µs/shot", 1)
     yield Ratio("mwm with whole corrections : PyMatching", whole, peer, "µs/shot")
     if tuple(map(int, pymatching.__version__.split(".")[:2])) >= (2, 3):
-        matching = pymatching.Matching.from_detector_error_model(model, enable_correlations=True)
-        correlated = partial(matching.decode_batch, enable_correlations=True)
-        ours, peer = race(load(bp.predict_batch, 300), load(correlated))
-        yield Ratio("bp : correlated PyMatching, that circuit", ours, peer, "µs/shot", 20)
+        yield _against_correlated_matching(9, 0.005, 1000)
+        yield _against_correlated_matching(7, 0.001, 20_000)
     yield from _confidence()
     for suffix in ("dem", "qdem"):
         large, small = race(*(_loading(distance, suffix) for distance in (25, 9)), laps=2)
         yield Ratio(f"loading a .{suffix} file, distance 25 : 9", large, small, "µs/line", 1.5)
+    large, small = race(_building(25), _building(9), laps=2)
+    yield Ratio("building a SurfaceCircuit, distance 25 : 9", large, small, "µs/mechanism", 1.5)
+
+
+def _against_correlated_matching(distance: int, p: float, count: int) -> Ratio:
+    import pymatching
+
+    circuit = rotated_memory(distance, p)
+    model = circuit.detector_error_model(decompose_errors=True)
+    shots = circuit.compile_detector_sampler(seed=SEED).sample(count)
+    bp = Decoder(Code.from_detector_error_model(model), "bp", backend="cpu")
+    matching = pymatching.Matching.from_detector_error_model(model, enable_correlations=True)
+    ours, peer = race(
+        Load(partial(bp.predict_batch, shots), count),
+        Load(partial(matching.decode_batch, shots, enable_correlations=True), count),
+    )
+    what = f"bp : correlated PyMatching, distance {distance}, p = {p}"
+    return Ratio(what, ours, peer, "µs/shot", 4)
+
+
+def _building(distance: int) -> Load:
+    """Returns the work of building the built-in circuit's model, at dim 3."""
+    build = partial(SurfaceCircuit, distance, 3, 0.005)
+    return Load(build, len(build().opened.model.chances))
 
 
 def _confidence() -> Iterator[Ratio]:

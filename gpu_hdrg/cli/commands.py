@@ -2,11 +2,14 @@
 
 import logging
 import sys
+from collections.abc import Callable
 from typing import Any
 
 import gpu_hdrg as hdrg
 from gpu_hdrg.arguments import choice, int_if_whole, numbers, required
 from gpu_hdrg.codes.built_in import BUILT_IN_CODES
+from gpu_hdrg.fit.selection import select
+from gpu_hdrg.fit.sources import completed, read_rows
 from gpu_hdrg.formats.files import Inputs, refuse_overwrites
 from gpu_hdrg.formats.matrices import read_code
 from gpu_hdrg.formats.models import read_model
@@ -14,6 +17,7 @@ from gpu_hdrg.formats.shifts import read_shifts
 from gpu_hdrg.labels import PHI_LAMBDA
 from gpu_hdrg.noise.noise import PHI_LAMBDA_DIM
 from gpu_hdrg.plots import tables
+from gpu_hdrg.results.rows import Row
 
 _log = logging.getLogger("gpu_hdrg")
 _OF_FILES = (
@@ -22,9 +26,9 @@ _OF_FILES = (
 )
 
 
-def run(**options: Any) -> None:
+def run(scale: list[str] | None, **options: Any) -> None:
     """Sample and decode at every point of a sweep."""
-    sys.stdout.write(tables.format_points(hdrg.run(**options), "table"))
+    sys.stdout.write(tables.format_points(hdrg.run(scale=_factors(scale), **options), "table"))
 
 
 def percolation(kind: list[str] | None, **options: Any) -> None:
@@ -34,28 +38,38 @@ def percolation(kind: list[str] | None, **options: Any) -> None:
     )
 
 
-def show(files: list[str], style: str) -> None:
+def show(files: list[str], where: list[str] | None, style: str) -> None:
     """Print the points of result files."""
-    sys.stdout.write(tables.format_points(hdrg.load(files), style))
+    rows = select(list(map(completed, read_rows(files)[0])), _conditions(where))
+    sys.stdout.write(tables.format_points(rows, style))
 
 
-def threshold(files: list[str], style: str, **options: Any) -> None:
+def threshold(files: list[str], where: list[str] | None, style: str, **options: Any) -> None:
     """Fit a threshold to each family of curves."""
-    _print_fits(hdrg.threshold(files, **options), style)
+    _print_fits(hdrg.threshold(files, where=_conditions(where), **options), style)
 
 
-def find_threshold(style: str, **options: Any) -> None:
+def suppression(files: list[str], where: list[str] | None, style: str, **options: Any) -> None:
+    """Fit the suppression factor Λ, and the size that a target rate needs."""
+    fits = hdrg.suppression(files, where=_conditions(where), **options)
+    _print_fits(fits, style, tables.format_suppression)
+
+
+def find_threshold(style: str, scale: list[str] | None, **options: Any) -> None:
     """Find a threshold to a given precision, choosing p, L and shots."""
-    _print_fits(hdrg.find_threshold(**options), style)
+    _print_fits(hdrg.find_threshold(scale=_factors(scale), **options), style)
 
 
-def rare_events(style: str, **options: Any) -> None:
+def rare_events(style: str, scale: list[str] | None, **options: Any) -> None:
     """Estimate failure rates that are too low to sample, by splitting."""
-    sys.stdout.write(tables.format_points(hdrg.rare_events(**options), style))
+    rows = hdrg.rare_events(scale=_factors(scale), **options)
+    sys.stdout.write(tables.format_points(rows, style))
 
 
-def _print_fits(fits: list[dict[str, Any]], style: str) -> None:
-    sys.stdout.write(tables.as_json(fits) if style == "json" else tables.format_thresholds(fits))
+def _print_fits(
+    fits: list[Row], style: str, as_text: Callable[[list[Row]], str] = tables.format_thresholds
+) -> None:
+    sys.stdout.write(tables.as_json(fits) if style == "json" else as_text(fits))
     for warning in (w for fit in fits for w in fit["warnings"] if style == "json"):
         _log.warning("warning: %s", warning)
 
@@ -150,6 +164,22 @@ def _conditions(items: list[str] | None) -> dict[str, list[str]]:
             raise ValueError(f"--where {item} has no value. Write NAME=VALUE, as in dim=3.")
         where.setdefault(name, []).append(value)
     return where
+
+
+def _factors(items: list[str] | None) -> dict[str, float] | None:
+    """Parses the NAME=FACTOR items of --scale."""
+    factors: dict[str, float] = {}
+    for item in items or ():
+        name, _, value = item.partition("=")
+        if name in factors:
+            raise ValueError(f"--scale has {name} twice. Keep one.")
+        try:
+            factors[name] = float(value)
+        except ValueError:
+            raise ValueError(
+                f"--scale {item} is not NAME=FACTOR. Write one like measure=2, with spaces between."
+            ) from None
+    return factors or None
 
 
 def _one_rate(name: str, text: str | None) -> float | None:

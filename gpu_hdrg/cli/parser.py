@@ -51,11 +51,12 @@ def build_parser() -> Parser:
         for add in flag_sets:
             add(sub)
 
-    model = (_run_file, _lattice_and_noise, _erasure, _decoding, _sizes, _own_codes)
+    model = (_run_file, _lattice_and_noise, _erasure, _decoding, _sizes, _own_codes, _circuit)
     command(commands.run, *model, _max_errors, _sweep, _execution)
     command(commands.percolation, _kind, _lattice_and_noise, _sizes, _sweep, _execution)
-    command(commands.show, _files, _format("table", "json", "csv", "sinter"))
-    command(commands.threshold, _files, _fit, _along, _format("table", "json"))
+    command(commands.show, _files, _where, _format("table", "json", "csv", "sinter"))
+    command(commands.threshold, _files, _where, _fit, _along, _format("table", "json"))
+    command(commands.suppression, _files, _where, _target, _min_size, _format("table", "json"))
     command(
         commands.find_threshold,
         _threshold_search,
@@ -74,7 +75,7 @@ def build_parser() -> Parser:
         _format("table", "json", "csv"),
     )
     command(commands.plot, _files, _plot, _where, _fit, _along)
-    command(commands.merge, _files, _merge)
+    command(commands.merge, _result_files, _merge)
     command(commands.decode, _decode)
     command(commands.replay, _replay, _where)
     command(
@@ -98,7 +99,13 @@ def _list(parser: Parser, flag: str, text: str, **options: Any) -> None:
 
 
 def _files(parser: Parser) -> None:
-    parser.add_argument("files", nargs="+", metavar="FILE", help="result files, which are pooled")
+    parser.add_argument(
+        "files", nargs="+", metavar="FILE", help="result files or CSV files, which are pooled"
+    )
+
+
+def _result_files(parser: Parser) -> None:
+    parser.add_argument("files", nargs="+", metavar="FILE", help="result files")
 
 
 def _format(*styles: str) -> Callable[[Parser], Any]:
@@ -146,9 +153,9 @@ def _decoding(parser: Parser) -> None:
     _list(
         parser,
         "--decoder",
-        "mwm (default), bp (default with --dem or --shifts), bp-lsd (default where the faults "
-        "form no graph), ml, bravyi-haah, abcb, abcb-enhanced, diamonds "
-        "or mwpm; options follow a colon, as in abcb:shortcuts=true",
+        "mwm (default), bp (default on circuits, and with --shifts), bp-lsd (default where the "
+        "faults form no graph), ml, bravyi-haah, abcb, abcb-enhanced, diamonds or "
+        "mwpm; options follow a colon, as in abcb:shortcuts=true",
     )
     parser.add_argument(
         "--model", help="qudit (default), depolarizing, or phi-lambda, which needs no --dim"
@@ -176,6 +183,17 @@ def _own_codes(parser: Parser) -> None:
         metavar="FILE",
     )
     _list(parser, "--name", "their family in fits and plots: one for all, or one each")
+
+
+def _circuit(parser: Parser) -> None:
+    parser.add_argument("--circuit", help="surface: the rotated surface code, with circuit noise")
+    _list(parser, "--basis", "of that memory: Z (default) or X")
+    _list(
+        parser,
+        "--scale",
+        "its factors on p, for gate, idle, reset and measure, as in measure=2",
+        metavar="NAME=FACTOR",
+    )
 
 
 def _out(parser: Parser) -> None:
@@ -229,6 +247,16 @@ def _fit(parser: Parser) -> None:
     parser.add_argument(
         "--window", nargs=2, type=float, metavar=("LOW", "HIGH"), help="the range of p to fit"
     )
+    _min_size(parser)
+
+
+def _target(parser: Parser) -> None:
+    parser.add_argument(
+        "--target", type=float, metavar="RATE", help="a rate per round, for which to find the size"
+    )
+
+
+def _min_size(parser: Parser) -> None:
     parser.add_argument("--min-L", type=int, metavar="L", help="leave smaller sizes out of the fit")
 
 

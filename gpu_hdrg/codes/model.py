@@ -14,7 +14,7 @@ from gpu_hdrg.problem.dem.lines import Lines, lines_of, ones_at
 from gpu_hdrg.problem.dem.mechanisms import Mechanisms, Place
 from gpu_hdrg.problem.dem.stim_edges import lines_and_edges
 from gpu_hdrg.problem.dem.unsplit import unsplit
-from gpu_hdrg.problem.graph import Floats, Sparse
+from gpu_hdrg.problem.graph import Floats, Integers, Sparse
 from gpu_hdrg.problem.matrix_view import MatrixView, check_matrix_limits
 from gpu_hdrg.problem.orientation import inverses, orient
 from gpu_hdrg.problem.problem import MAX_CHECKS, Layout, NoGraph
@@ -71,6 +71,8 @@ class ModelCode(TableCode):
 
     It is pickled and stored as its packed model, which is opened only to sample or decode.
     """
+
+    largest_scale = 1.0  # of any of its error rates, over its label p
 
     def __init__(
         self,
@@ -154,6 +156,7 @@ class ModelCode(TableCode):
     def _priors(self) -> Floats:
         return Shares(*self.opened).priors()
 
+    @cached_property
     def correlations(self) -> Correlations:
         return Shares(*self.opened).correlations()
 
@@ -172,15 +175,22 @@ class ModelCode(TableCode):
         whole = Edges(lines.vectors, ones_at(each, each, (len(each), len(each))))
         return Shares(model, lines, whole).priors()
 
-    def sampling_tables(self) -> dict[str, Any]:
-        """Returns the tables from which the kernel draws the model's mechanisms.
+    def drawn_mechanisms(self) -> Integers:
+        """Returns the mechanisms that can have an effect, in the order that the kernels use.
 
-        A mechanism's *hazard* is -log(1 - chance). The rarest come first, so that the running sum
-        of hazards loses none of them.
+        The rarest come first, so that a running sum of their chances loses none of them.
         """
         model, lines, _ = self.opened
         real = np.flatnonzero(np.diff(lines.held.indptr))
-        order = real[np.argsort(model.chances[real], kind="stable")]
+        return real[np.argsort(model.chances[real], kind="stable")]
+
+    def sampling_tables(self) -> dict[str, Any]:
+        """Returns the tables from which the kernel draws the model's mechanisms.
+
+        A mechanism's *hazard* is -log(1 - chance).
+        """
+        model, lines, _ = self.opened
+        order = self.drawn_mechanisms()
         with np.errstate(divide="ignore"):
             hazards = np.minimum(-np.log1p(-model.chances[order]), _SURE_HAZARD)
         hazards = np.append(0.0, np.cumsum(hazards))
@@ -197,7 +207,7 @@ class ModelCode(TableCode):
             name: np.ascontiguousarray(table, np.int32) for name, table in tables.items()
         }
 
-    def stored_form(self) -> StoredCode:
+    def stored_form(self) -> StoredCode | None:
         shape = (self.num_checks, self.num_faults, self.num_logicals)
         return StoredCode({"model": np.frombuffer(self.packed, np.uint8)}, {".": shape})
 

@@ -92,8 +92,12 @@ def _from_object(model: Any) -> tuple[Mechanisms, Place]:
     )
 
 
+def code_from_object(model: Any, labels: ModelLabels) -> ModelCode:
+    return ModelCode.build(*_from_object(model), labels)
+
+
 def code_from_model(model: Any, L: Any, p: Any, rounds: Any, name: Any) -> ModelCode:
     labels = ModelLabels.checked(L, p, rounds, name)
     if isinstance(model, str | bytes | os.PathLike):
         return _from_file(os.fsdecode(model), labels)
-    return ModelCode.build(*_from_object(model), labels)
+    return code_from_object(model, labels)

@@ -173,8 +173,8 @@ def has_models(given: Mapping[str, Any]) -> bool:
 def refuse_models(given: Mapping[str, Any], search: str) -> None:
     if has_models(given):
         raise ValueError(
-            f"{search} varies the error rate, and a detector error model has just one. Make a "
-            "model for each L and p, and use run and then threshold or plot."
+            f"{search} varies the error rate, and a detector error model has just one. Give "
+            "circuit a function of L and p, or make a model for each and use run."
         )
 
 

@@ -10,7 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from gpu_hdrg.arguments import Given, choice, fraction, listed, numbers, parse_rates
+from gpu_hdrg.arguments import (
+    Given,
+    choice,
+    fraction,
+    listed,
+    numbers,
+    parse_rates,
+    refuse_settings,
+)
 from gpu_hdrg.backends.device import Device
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.model import ModelCode
@@ -128,6 +136,7 @@ class CodeExperiment(Experiment):
 
     @classmethod
     def parse(cls, given: Given, inputs: Inputs, axis: str) -> Grid:
+        refuse_settings(given, ("basis", "scale"), "anything but the circuit surface")
         model = choice("model", given.get("model", QUDIT), MODELS)
         for code in listed("code", given.get("code", "toric")):
             if not isinstance(code, str):

@@ -4,6 +4,7 @@ Rare events are not among them, as only their own search runs them.
 """
 
 from gpu_hdrg.arguments import Given, choice, listed
+from gpu_hdrg.experiments.circuits import CircuitExperiment
 from gpu_hdrg.experiments.function.experiment import FunctionExperiment
 from gpu_hdrg.experiments.memory import MemoryExperiment
 from gpu_hdrg.experiments.percolation import PercolationExperiment
@@ -15,6 +16,7 @@ EXPERIMENTS: list[type[Experiment]] = [
     MemoryExperiment,
     PercolationExperiment,
     FunctionExperiment,
+    CircuitExperiment,
 ]
 
 

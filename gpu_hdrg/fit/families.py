@@ -14,6 +14,10 @@ from gpu_hdrg.results.rows import Row, is_rare
 from gpu_hdrg.results.upgrade import upgrade_row
 
 _LABELS = ("kind", "code", "model", "dim", "decoder", "revision")
+_SHOWN = (
+    *("decoder", "kind", "code", "model", "dim", "rounds", "p_measure", P_ERASE, "shifts"),
+    *("revision", "version", "swept_with"),
+)
 _PLAIN = {
     "kind": DECODING,
     "code": "toric",
@@ -200,27 +204,16 @@ def _unusual_axes(key: _Key) -> list[str]:
     return [axis for axis, rule in rules.items() if not rule.plain]
 
 
-def describe(labels: Mapping[str, Any], among: Iterable[Mapping[str, Any]] = ()) -> str:
-    """Returns a family's labels as text.
+def telling_labels(
+    labels: Mapping[str, Any], among: Iterable[Mapping[str, Any]] = ()
+) -> dict[str, Any]:
+    """Returns the labels that are worth showing. The `code` is the family's name, if it has one.
 
     It leaves out what is usual, unless that tells this family from another in `among`.
     """
     others, decoder = list(among), labels.get("decoder")
-    words = []
-    for name in (
-        "decoder",
-        "kind",
-        "code",
-        "model",
-        "dim",
-        "rounds",
-        "p_measure",
-        P_ERASE,
-        "shifts",
-        "revision",
-        "version",
-        "swept_with",
-    ):
+    shown = {}
+    for name in _SHOWN:
         value = labels.get(name)
         peers = [o for o in others if name != "revision" or o.get("decoder") == decoder]
         peers = [o for o in peers if name != "version" or o.get("name") == labels.get("name")]
@@ -228,19 +221,16 @@ def describe(labels: Mapping[str, Any], among: Iterable[Mapping[str, Any]] = ())
         usual = name in ("revision", "version", "swept_with") or value == _PLAIN.get(name)
         if value is None or (usual and (not differs or name == "kind")):
             continue
-        value = labels.get("name", value) if name == "code" else value
-        words.append(
-            str(value) if name in ("decoder", "kind", "code", "model") else f"{name} = {value}"
-        )
+        shown[name] = labels.get("name", value) if name == "code" else value
+    return shown
+
+
+def describe(labels: Mapping[str, Any], among: Iterable[Mapping[str, Any]] = ()) -> str:
+    """Returns a family's `telling_labels` as text, under the names that settings have."""
+    words = [
+        str(value) if name in ("decoder", "kind", "code", "model") else f"{name} = {value}"
+        for name, value in telling_labels(labels, among).items()
+    ]
     if labels.get("axis") == P_ERASE:
         words += [f"p = {labels[P]:g}", f"along {P_ERASE}"]
     return ", ".join(words)
-
-
-def caption(labels: Mapping[str, Any], among: Iterable[Mapping[str, Any]] = ()) -> str:
-    """Returns the text of `describe`, escaped for Matplotlib.
-
-    That takes $ for mathematics, and hides a label that starts with _.
-    """
-    text = describe(labels, among).replace("$", r"\$")
-    return f" {text}" if text.startswith("_") else text

@@ -2,7 +2,7 @@
 
 import itertools
 
-from gpu_hdrg.labels import CIRCUIT, EXPERIMENT, UNNAMED
+from gpu_hdrg.labels import CIRCUIT, EXPERIMENT, UNNAMED, version_of
 from gpu_hdrg.results.rows import Row
 
 Terms = dict[str, str]  # of a name such as "b=X,q=17"
@@ -11,14 +11,15 @@ Terms = dict[str, str]  # of a name such as "b=X,q=17"
 def with_families(rows: list[Row]) -> list[Row]:
     """Gives rows the labels that tell their families apart.
 
-    `version` is that of an experiment. `swept_with` is common to unnamed codes that were swept in
-    one call. In a model's `name`, a term that only follows L or p loses its value: q=17 is q(L).
+    `version` is that of a user's function. `swept_with` is common to unnamed codes that were swept
+    in one call. In a model's `name`, a term that only follows L or p loses its value: q=17 is q(L).
     """
     families, names = _families_of_unnamed_codes(rows), _names_of_models(rows)
     labelled = []
     for row in rows:
-        if row.get("model") == EXPERIMENT:
-            row = row | {"version": row.get("code_id")}
+        version = version_of(row.get("model"), row.get("code_id"))
+        if row.get("model") == EXPERIMENT or version is not None:
+            row = row | {"version": version}
         elif _is_unnamed(row):
             row = row | {"swept_with": families[row["code_id"]]}
         elif row.get("model") == CIRCUIT and "name" in row:

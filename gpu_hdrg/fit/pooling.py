@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from gpu_hdrg.results.layout import POINT_COLUMNS
 from gpu_hdrg.results.rates import binomial_interval
-from gpu_hdrg.results.rows import Row, hits_of, is_rare, statistic_of
+from gpu_hdrg.results.rows import PER_ROUND_ENDS, Row, hits_of, is_rare, statistic_of
 from gpu_hdrg.results.tally import Tally
 from gpu_hdrg.results.tally import total as add_up
 
@@ -89,7 +89,7 @@ def _total(rows: Sequence[Row]) -> Row:
     total, shots = dict(rows[0]), sum(row["shots"] for row in rows)
     hits = sum(map(hits_of, rows))
     total |= {"shots": shots, statistic_of(total).hits: hits}
-    for name in ("rate_per_round", "errors_by_logical"):  # they were the first row's alone
+    for name in ("rate_per_round", *PER_ROUND_ENDS, "errors_by_logical"):  # the first row's alone
         total.pop(name, None)
     for name in ("wraps_x", "wraps_y", "wraps_both"):
         if total.pop(name, None) is not None and all(name in row for row in rows):

@@ -11,10 +11,21 @@ from typing import Any
 import numpy as np
 
 from gpu_hdrg.arguments import rounded_rate
+from gpu_hdrg.fit.selection import Where, select
+from gpu_hdrg.fit.sinter_rows import cells_of, is_sinters, with_batches_summed
+from gpu_hdrg.formats.count_tables import is_count_table, read_count_table
 from gpu_hdrg.formats.files import PathLike
 from gpu_hdrg.labels import CIRCUIT, DECODING, EXPERIMENT, SUBGRAPH
 from gpu_hdrg.results.file import load
-from gpu_hdrg.results.rows import Row, is_percolation, is_rare, statistic_of
+from gpu_hdrg.results.rows import (
+    PER_ROUND_ENDS,
+    Row,
+    is_percolation,
+    is_rare,
+    rates_of,
+    rates_per_round,
+    statistic_of,
+)
 
 # The least value of each column that holds a count.
 _WHOLE = {"shots": 1, "rounds": 1, "dim": 2, "revision": 0, "logical_count": 0}
@@ -24,6 +35,7 @@ _LABELS = ("rounds", "p_measure", "dim", "revision")  # which may be words, such
 _RATES = ("rate", "rate_low", "rate_high")
 _EMPTY = ("", "nan", "NaN", "NA", "None")
 _TEXT = ("kind", "code", "name", "code_id", "swept_with", "model", "decoder", "shifts")
+_ALWAYS = ("code", "model", "dim", "L", "rounds", "p", "p_measure", "decoder", "revision", *_RATES)
 _DISTINCT_COUNTS = 4
 _UNKNOWN_AS_ZERO: dict[Any, tuple[str, ...]] = {  # by model, as a file's columns have them
     EXPERIMENT: ("dim", "rounds"),
@@ -31,19 +43,31 @@ _UNKNOWN_AS_ZERO: dict[Any, tuple[str, ...]] = {  # by model, as a file's column
 }
 
 
-def gather(sources: Iterable[Any]) -> tuple[list[Row], list[PathLike]]:
+def gather(sources: Iterable[Any], where: Where | None = None) -> tuple[list[Row], list[PathLike]]:
+    """Returns the checked rows that have a place on a curve, and the files that some came from."""
+    rows, files = read_rows(sources)
+    if not rows:
+        raise ValueError("there are no points to work on. Give a result file that has some.")
+    return placeable(select(rows, where)), files
+
+
+def read_rows(sources: Iterable[Any]) -> tuple[list[Row], list[PathLike]]:
     """Returns the checked rows of all the sources, and the files that some came from."""
     files: list[PathLike] = []
     tables: list[list[Row]] = []
     for items in map(_items, sources):
         files += [item for item in items if isinstance(item, str | os.PathLike)]
         tables.append([_checked(item) for item in items if not isinstance(item, str | os.PathLike)])
-    rows = _each_table_once(tables)
+    results = [file for file in files if not is_count_table(file)]
+    for file in {os.path.realpath(file): file for file in files if file not in results}.values():
+        lines = read_count_table(file)
+        try:
+            tables.append(list(map(_checked, lines)))
+        except ValueError as error:
+            raise ValueError(f"{file}: {error}") from None
+    rows = with_batches_summed(_each_table_once(tables))
     rows = [row for row in rows if row["shots"] > 0]  # 0 if all were discarded
-    rows += load(files) if files else []
-    if not rows:
-        raise ValueError("there are no points to work on. Give a result file that has some.")
-    return placeable(rows), files
+    return rows + (load(results) if results else []), files
 
 
 def _each_table_once(tables: list[list[Row]]) -> list[Row]:
@@ -63,6 +87,22 @@ def _each_table_once(tables: list[list[Row]]) -> list[Row]:
             seen.add(tuple(texts[:length]))
             rows += table[:length]
     return rows
+
+
+def completed(row: Row) -> Row:
+    """Returns a row with all the columns that `load` gives. Those that a table lacks are None."""
+    if row.get("histograms") is not None:
+        return row
+    blanks: Row = {"code_id": "", "p_erase": 0.0, "seeds": [], "seconds": 0.0}
+    row = row | {
+        name: value for name, value in (dict.fromkeys(_ALWAYS) | blanks).items() if name not in row
+    }
+    row["p_measure"] = row["p"] if row["p_measure"] is None else row["p_measure"]
+    row["rate"], row["rate_low"], row["rate_high"] = rates_of(row)
+    per_round: list[float | None] = [None] * 3
+    if all(isinstance(row.get(name), int) for name in ("rounds", "dim", "logical_count")):
+        per_round = rates_per_round(row, row["logical_count"])
+    return row | dict(zip(("rate_per_round", *PER_ROUND_ENDS), per_round, strict=True))
 
 
 def placeable(rows: list[Row]) -> list[Row]:
@@ -111,6 +151,8 @@ def _checked(item: Any) -> Row:
     """Returns one of the user's rows as a dict of parsed values, or raises if it is no point."""
     if hasattr(item, "_asdict") or hasattr(item, "to_dict"):
         item = item._asdict() if hasattr(item, "_asdict") else item.to_dict()
+    if is_sinters(item):
+        item = cells_of(item)
     if not isinstance(item, Mapping):
         raise ValueError(
             f"{str(item)[:200]} is not a point. Give result files, or rows with L, p, shots and "

@@ -2,16 +2,26 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from gpu_hdrg.fit.sources import require_column
+from gpu_hdrg.arguments import fraction
+from gpu_hdrg.fit.counts import Floats
+from gpu_hdrg.fit.families import families
+from gpu_hdrg.fit.scaling import quality
+from gpu_hdrg.fit.selection import Where
+from gpu_hdrg.fit.sources import gather, require_column
+from gpu_hdrg.fit.threshold import Fitting, NoFit, check_one_curve_per_size
 from gpu_hdrg.labels import CIRCUIT, DEPOLARIZING
 from gpu_hdrg.results.rates import Z_95, rate_per_round
-from gpu_hdrg.results.rows import Row, is_rare, rates_of
+from gpu_hdrg.results.rows import Row, is_percolation, is_rare, rates_of
 
 _FEWEST_ERRORS = 5  # below that, a rate's logarithm is far from normal
+_REJECTION_LEVEL = 0.01  # of a test of chi²
+_LARGEST_L = 10_000  # that a target may need
+_NO_NUMBER = ("factor", "low", "high", "L_needed", "L_low", "L_high", "chi2", "dof")
 
 
 class PerRound(NamedTuple):
@@ -22,14 +32,158 @@ class PerRound(NamedTuple):
     high: float
 
 
-class Suppression(NamedTuple):
-    """Λ, with its 95% interval and its fitted line."""
+@dataclass(frozen=True)
+class Line:
+    """A weighted line through log(rate per round) against L.
 
-    factor: float
-    low: float
-    high: float
+    Odd and even sizes lie on two parallel lines. So its values are the slope, and then a height
+    for each parity that it has.
+    """
+
     sizes: list[int]
-    rates: list[float]  # of the fitted line, at those sizes
+    values: Floats
+    covariance: Floats  # widened by any scatter beyond the shot noise
+    chi2: float
+    dof: int
+
+    @classmethod
+    def through(cls, points: Sequence[tuple[int, PerRound]]) -> "Line | None":
+        """Returns the line, or None without two sizes of one parity."""
+        sizes = sorted({L for L, _ in points})
+        if len(sizes) <= len({L % 2 for L in sizes}):
+            return None
+        rates, lows, highs = np.log([found for _, found in points]).T
+        weights = 2 * Z_95 / (highs - lows)
+        design = _columns([L for L, _ in points], sizes) * weights[:, None]
+        covariance = np.linalg.inv(design.T @ design)
+        values = covariance @ design.T @ (rates * weights)
+        chi2, dof = (
+            float(np.sum((rates * weights - design @ values) ** 2)),
+            len(points) - len(values),
+        )
+        return cls(sizes, values, covariance * (max(1.0, chi2 / dof) if dof else 1.0), chi2, dof)
+
+    @property
+    def is_rejected(self) -> bool:
+        return quality(self.chi2, self.dof) < _REJECTION_LEVEL
+
+    def factor(self, sigmas: float = 0.0) -> float:
+        """Returns Λ, raised by so many standard errors of its logarithm."""
+        return math.exp(-2 * (self.values[0] - sigmas * math.sqrt(self.covariance[0, 0])))
+
+    def log_rates(self, sizes: Any, sigmas: float = 0.0) -> Floats:
+        """Returns the line at these sizes, raised by so many of its standard errors there."""
+        columns = _columns(sizes, self.sizes)
+        errors = np.sqrt(np.sum(columns @ self.covariance * columns, axis=1))
+        found: Floats = columns @ self.values + sigmas * errors
+        return found
+
+    def size_for(self, target: float, sigmas: float = 0.0) -> int | None:
+        """Returns the first size at which `log_rates` meets the target, or None if none does.
+
+        It takes the parities that were fitted, and no size below theirs.
+        """
+        sizes = np.arange(self.sizes[0], _LARGEST_L + 1)
+        sizes = sizes[np.isin(sizes % 2, np.array(self.sizes) % 2)]
+        enough = sizes[self.log_rates(sizes, sigmas) <= math.log(target)]
+        return int(enough[0]) if len(enough) else None
+
+
+def _columns(sizes: Any, fitted_sizes: Sequence[int]) -> Floats:
+    """Returns the design matrix of a `Line`, with a row for each size."""
+    L, parities = np.asarray(sizes), sorted({size % 2 for size in fitted_sizes})
+    return np.column_stack([L, *(parity == L % 2 for parity in parities)]).astype(float)
+
+
+def suppression(
+    *sources: Any, target: float | None = None, min_L: int | None = None, where: Where | None = None
+) -> list[Row]:
+    """Fits Λ, by which the rate per round falls when L grows by 2, and the size that a rate needs.
+
+    It takes what `threshold` does, and uses rare points beside the direct ones. Returns a dict for
+    each family and each `p` that has several sizes. That has the family's labels, `p`, and Λ as
+    `factor`, with a 95% interval from `low` to `high`. It also has the `sizes` that were fitted,
+    the line's `rates` per round at those, its `chi2` and `dof`, and `warnings`.
+
+    `L_needed` is the size at which the line meets the target, with a 95% interval from `L_low` to
+    `L_high`. That assumes that Λ stays the same at larger sizes. Where a number is None, a warning
+    says why.
+
+    Args:
+        target: A failure rate per round.
+        min_L: Leave out smaller sizes.
+        where: Keep the points with these values, as in `{"dim": 3, "p": 0.001}`.
+
+    Example:
+        >>> rows = hdrg.run(dim=3, L=[3, 5, 7], p=0.03, max_shots=20_000, seed=1)
+        >>> (fit,) = hdrg.suppression(rows, target=1e-9)
+        >>> fit["factor"] > 1 and fit["L_low"] <= fit["L_needed"] <= fit["L_high"]
+        True
+    """
+    if target is not None and not 0 < (target := fraction("target", target)) < 1:
+        raise ValueError(f"target {target:g} is out of range. Give a rate per round, such as 1e-9.")
+    least_L = Fitting.parse(None, min_L).min_L
+    points = [row for row in gather(sources, where)[0] if not is_percolation(row)]
+    fits = []
+    for family in families([row for row in points if row["L"] >= least_L]):
+        for rate, rows in family.by(family.axis).items():
+            if len({row["L"] for row in rows}) > 1:
+                labels = family.labels | {family.axis: rate, "target": target}
+                fit = labels | _fit(rows, target, family.axis, family.pooling_warnings)
+                fits.append(fit)
+    if not fits:
+        raise ValueError(
+            "no error rate has failure rates at two sizes, so there is no Λ. Run three sizes or "
+            "more at one p."
+        )
+    return fits
+
+
+def _fit(rows: list[Row], target: float | None, axis: str, pooling: tuple[str, ...]) -> Row:
+    """Returns the numbers and the warnings for the rows of one family at one rate."""
+    nothing: Row = dict.fromkeys(_NO_NUMBER) | {"sizes": [], "rates": []}
+    try:
+        for own in ([r for r in rows if is_rare(r)], [r for r in rows if not is_rare(r)]):
+            check_one_curve_per_size(own, axis, pooling)
+    except NoFit as reason:
+        return nothing | {"warnings": [str(reason)]}
+    if (line := fit_suppression(rows)) is None:
+        why = (
+            f"it takes two sizes of one parity, each with {_FEWEST_ERRORS} failures or a rare "
+            "rate, and with logicals that are not yet random. Add shots, or use rare-events."
+        )
+        return nothing | {"warnings": [why]}
+    found = nothing | {
+        "factor": line.factor(),
+        "low": line.factor(-Z_95),
+        "high": line.factor(Z_95),
+    }
+    found |= {"sizes": line.sizes, "rates": np.exp(line.log_rates(line.sizes)).tolist()}
+    found |= {"chi2": line.chi2, "dof": line.dof}
+    warnings = []
+    if target is not None:
+        sigmas = {"L_needed": 0.0, "L_low": -Z_95, "L_high": Z_95}
+        found |= {name: line.size_for(target, own) for name, own in sigmas.items()}
+        warnings += _about_the_target(found, target)
+    if line.is_rejected:
+        warnings.append(
+            "the rates do not lie on one line, so Λ changes with size. The intervals were widened "
+            "for that. Add larger sizes."
+        )
+    return found | {"warnings": [*warnings, *pooling[:1]]}
+
+
+def _about_the_target(fit: Row, target: float) -> list[str]:
+    """Returns the reason, if a size for the target is missing or is only a bound."""
+    if fit["L_needed"] is None and fit["factor"] <= 1:
+        return [f"Λ is not above 1, so no size reaches the target {target:g}. Lower p."]
+    if fit["L_needed"] is None:
+        return [f"the target {target:g} needs a size past {_LARGEST_L}. Lower p."]
+    if fit["L_high"] is None:
+        return [f"Λ may be too close to 1 for any size to reach {target:g}. Add shots, or lower p."]
+    if fit["L_needed"] == fit["sizes"][0]:
+        return ["the smallest size that was fitted meets the target, and a smaller one may too."]
+    return []
 
 
 def per_round(row: Row) -> PerRound | None:
@@ -66,27 +220,17 @@ def _is_firm(row: Row) -> bool:
     return bool(row["errors"] >= _FEWEST_ERRORS)
 
 
-def fit_suppression(rows: Sequence[Row]) -> Suppression | None:
-    """Fits Λ, by a weighted line through log(rate per round) against L.
+def fit_suppression(rows: Sequence[Row]) -> Line | None:
+    """Returns the line through the rows of one family at one rate, or None if they are too few.
 
-    Odd and even sizes lie on two parallel lines, so it returns None without two sizes of one
-    parity.
+    Small codes often lie off it. So while the rates reject the line, it leaves out the smallest
+    size, as long as enough remain to test the line again.
     """
     points = [(row["L"], found) for row in rows if _is_firm(row) and (found := per_round(row))]
-    sizes = [L for L, _ in points]
-    odd = np.array(sizes) % 2 == 1
-    columns = [np.array(sizes), *(own for own in (odd, ~odd) if own.any())]
-    if not sizes or len(set(sizes)) < len(columns):
-        return None
-    rates, lows, highs = np.log([found for _, found in points]).T
-    weights = 2 * Z_95 / (highs - lows)
-    design = np.column_stack(columns) * weights[:, None]
-    covariance = np.linalg.inv(design.T @ design)
-    line = covariance @ design.T @ (rates * weights)
-    fitted = np.column_stack(columns) @ line
-    chi2, dof = np.sum(((rates - fitted) * weights) ** 2), len(sizes) - len(columns)
-    # Scatter beyond the shot noise widens the interval.
-    half = Z_95 * math.sqrt(covariance[0, 0] * (max(1.0, chi2 / dof) if dof else 1.0))
-    factors = (math.exp(-2 * (line[0] + side)) for side in (0, half, -half))
-    factor, low, high = factors
-    return Suppression(factor, low, high, sizes, np.exp(fitted).tolist())
+    line = Line.through(points)
+    while line is not None and line.is_rejected:
+        larger = Line.through([point for point in points if point[0] > line.sizes[0]])
+        if larger is None or len(larger.sizes) <= len(larger.values):
+            break
+        line = larger
+    return line

@@ -12,7 +12,8 @@ from gpu_hdrg.fit.crossings import pair_crossing, rough_crossing, sure_bounds
 from gpu_hdrg.fit.drift import FitSet, can_fit, fit_sets, narrowest
 from gpu_hdrg.fit.families import Family, families
 from gpu_hdrg.fit.pooling import APART
-from gpu_hdrg.fit.scaling import INVERSE_NU, quality
+from gpu_hdrg.fit.scaling import INVERSE_NU, Fit, quality
+from gpu_hdrg.fit.selection import Where
 from gpu_hdrg.fit.sources import gather
 from gpu_hdrg.labels import AXES, CIRCUIT, EXPERIMENT
 from gpu_hdrg.results.rows import Row, is_percolation, is_rare
@@ -20,6 +21,7 @@ from gpu_hdrg.results.rows import Row, is_percolation, is_rare
 _MIN_LARGEST_L = 12  # at dim 3, L = 4 and 8 cross a whole point above the threshold
 _MAX_LOGITS_FOR_A_LINE = 0.4  # to each side of the crossing. Further out, the curves bend.
 _AGREEMENT_HALF_WIDTHS = 1.5  # two estimates disagree when so many of each leave a gap
+_CURVE_POINTS = 25
 _NO_NUMBER = (
     *("p_c", "low", "high", "nu", "nu_low", "nu_high", "chi2", "dof", "quality", "window"),
     *("plain", "universal", "crossing", "crossing_low", "crossing_high"),
@@ -32,7 +34,7 @@ _NAME_THEM = (
 Window = tuple[float, float]
 
 
-class _NoThreshold(Exception):
+class NoFit(Exception):
     """The data give no number. The message says why."""
 
 
@@ -61,15 +63,20 @@ class Finding(NamedTuple):
 
 
 def threshold(
-    *sources: Any, window: Window | None = None, min_L: int | None = None, along: str | None = None
+    *sources: Any,
+    window: Window | None = None,
+    min_L: int | None = None,
+    along: str | None = None,
+    where: Where | None = None,
 ) -> list[Row]:
-    """Fits each family of curves in result files, or in rows from `run` or `load`.
+    """Fits each family of curves in result files, CSV files, or rows from `run` or `load`.
 
     Returns a dict for each family: its labels, and `p_c` along its `axis`, with a 95% interval from
     `low` to `high`. That covers shot noise and the drift of crossings with size. It also has `nu`,
     the fit's `chi2`, `dof` and `quality`, the `window` and `sizes` used, the `crossings` of each
     two sizes, the `plain` fit that ignores drift, whether `universal` wrapping values were used,
-    and `warnings`.
+    and `warnings`. `curves` has the fitted law, for you to draw: for each size, a dict with its
+    `L`, and lists of `p` and of `rate` that span its fitted points.
 
     Where the counts give no threshold, `p_c` is None and the first warning says why. Sizes that are
     too few or too small to show drift give their `crossing`, from `crossing_low` to
@@ -79,6 +86,7 @@ def threshold(
         window: The lowest and highest p to fit. By default, the widest range that fits well.
         min_L: Leave out smaller sizes.
         along: `p` or `p_erase`. By default, the one that gives a family more points.
+        where: Keep the points with these values, as in `{"dim": 3, "decoder": "bp"}`.
 
     Example:
         >>> rows = hdrg.run(dim=3, L=[6, 12, 24], p="0.09:0.16:0.01", max_shots=1000, seed=1)
@@ -87,7 +95,8 @@ def threshold(
         True
     """
     fitting = Fitting.parse(window, min_L, along)
-    return [fit_family(family, fitting) for family in families(gather(sources)[0], fitting.along)]
+    rows = gather(sources, where)[0]
+    return [fit_family(family, fitting) for family in families(rows, fitting.along)]
 
 
 def fit_family(family: Family, fitting: Fitting) -> Row:
@@ -99,15 +108,15 @@ def examine(family: Family, fitting: Fitting) -> Finding:
     rows = [row for row in family.rows if row["L"] >= fitting.min_L and low <= row[axis] <= high]
     rows = [row for row in rows if not is_rare(row)]
     result = family.labels | dict.fromkeys(_NO_NUMBER)
-    result |= {"sizes": sorted({int(row["L"]) for row in rows}), "crossings": []}
+    result |= {"sizes": sorted({int(row["L"]) for row in rows}), "crossings": [], "curves": []}
     narrow, least_L = fitting.window is None, least_scaling_size(family.labels)
     if len({row["L"] for row in rows if row["L"] >= least_L}) >= 3:
         rows = [row for row in rows if row["L"] >= least_L]
     advice = [_NAME_THEM] if family.has_unnamed_sibling else []
     try:
-        _check_one_curve_per_size(rows, axis, family.pooling_warnings)
+        check_one_curve_per_size(rows, axis, family.pooling_warnings)
         found = _by_crossing(Counts.of(rows, axis), axis, narrow)
-    except _NoThreshold as reason:
+    except NoFit as reason:
         return Finding(result | {"warnings": [" ".join([str(reason), *advice])]}, [])
     crossing, warnings = narrowest(found), []
     if _has_universal_values(family.labels):
@@ -145,9 +154,8 @@ def least_scaling_size(labels: Row) -> int:
     return 128 if decoder == "abcb-enhanced" and labels["dim"] > 16 else 1
 
 
-def _check_one_curve_per_size(
-    rows: list[Row], axis: str, pooling_warnings: tuple[str, ...]
-) -> None:
+def check_one_curve_per_size(rows: list[Row], axis: str, pooling_warnings: tuple[str, ...]) -> None:
+    """Raises `NoFit` unless each L has one code, and each point one row."""
     codes = {  # a circuit has a model for each p
         (row["L"], row["p"] if row.get("model") == CIRCUIT else None, row["code_id"])
         for row in rows
@@ -155,21 +163,21 @@ def _check_one_curve_per_size(
     }
     for (L, p, code), (other_L, other_p, other) in itertools.combinations(sorted(codes), 2):
         if (other_L, other_p) == (L, p):
-            raise _NoThreshold(
+            raise NoFit(
                 f"two codes have L = {L}. Give each family of codes a name, and each code in it "
                 "an L of its own."
             )
         if code == other and other_L == L:
-            raise _NoThreshold(
+            raise NoFit(
                 f"the model {code} stands as both p = {p} and p = {other_p}. Keep the rows of one."
             )
         if code == other:
-            raise _NoThreshold(
+            raise NoFit(
                 f"the code {code} stands as both L = {L} and L = {other_L}. Keep the rows of one."
             )
     if len({(row["L"], row[axis]) for row in rows}) < len(rows):
         apart = [warning for warning in pooling_warnings if warning.startswith(APART)]
-        raise _NoThreshold(apart[0] if apart else f"{APART}. Keep one of them.")
+        raise NoFit(apart[0] if apart else f"{APART}. Keep one of them.")
 
 
 def _checked_window(window: Any) -> Window:
@@ -182,14 +190,14 @@ def _checked_window(window: Any) -> Window:
 def _by_crossing(counts: Counts, axis: str, narrow: bool) -> list[FitSet]:
     if len(counts.sizes) < 2:
         found = f"only one size, L = {counts.L[0]:.0f}" if len(counts) else "no point to fit"
-        raise _NoThreshold(f"there is {found}. A threshold needs two sizes or more.")
+        raise NoFit(f"there is {found}. A threshold needs two sizes or more.")
     if counts.p.min() == counts.p.max():
-        raise _NoThreshold(
+        raise NoFit(
             f"there is only one rate, {axis} = {counts.p[0]:g}. Add rates on both sides of the "
             "threshold."
         )
     if (start := rough_crossing(counts)) is None:
-        raise _NoThreshold(
+        raise NoFit(
             f"the curves do not cross between {axis} = {counts.p.min():g} and {counts.p.max():g}, "
             f"as far as these shots can tell. Widen the range of {axis}, or take more shots."
         )
@@ -198,7 +206,7 @@ def _by_crossing(counts: Counts, axis: str, narrow: bool) -> list[FitSet]:
     # A line from a rate near 0 to one near 1 says little, and a wrong start drops the large sizes.
     start = rough_crossing(counts) or start
     if not can_fit(counts, start):
-        raise _NoThreshold(
+        raise NoFit(
             f"the curves cross near {axis} = {start:g}, but too few points there have rates clear "
             f"of 0 and 1. Take finer steps of {axis}, or more shots."
         )
@@ -206,7 +214,7 @@ def _by_crossing(counts: Counts, axis: str, narrow: bool) -> list[FitSet]:
     # Far above the threshold, large sizes all fail alike, and a fit can take that for a crossing.
     found_sets = [fit_set for fit_set in found_sets if low <= fit_set.estimate() <= high]
     if not found_sets:
-        raise _NoThreshold(
+        raise NoFit(
             f"the curves cross near {axis} = {start:g}, but do not follow one scaling law. Take "
             f"finer steps of {axis} there, or drop small sizes."
         )
@@ -236,7 +244,16 @@ def _numbers(fit_set: FitSet, crossing: FitSet) -> Row:
         "quality": quality(fit.chi2, fit.dof) if fit.dof > 0 else None,
         "plain": _threshold_of(plain),
         "universal": fit_set.plain.law.universal,
+        "curves": [_curve(fit, L) for L in fit.counts.sizes.tolist()],
     }
+
+
+def _curve(fit: Fit, L: float) -> Row:
+    """Returns the fitted rates of one size, from its first fitted point to its last."""
+    own = fit.counts.p[fit.counts.L == L]
+    p = np.unique(np.linspace(own.min(), own.max(), _CURVE_POINTS)).tolist()
+    rates = 1 / (1 + np.exp(-fit.logits(Counts.at(L, p))))
+    return {"L": int(L) if L.is_integer() else L, "p": p, "rate": rates.tolist()}
 
 
 def _points_used(fit_set: FitSet) -> Row:

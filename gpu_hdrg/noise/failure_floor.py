@@ -6,7 +6,7 @@ import numpy as np
 
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.lattice import LatticeCode
-from gpu_hdrg.labels import DEPOLARIZING, PHI_LAMBDA
+from gpu_hdrg.labels import CIRCUIT, DEPOLARIZING, PHI_LAMBDA
 from gpu_hdrg.noise.noise import Noise
 
 
@@ -15,6 +15,8 @@ def log_failure_floor(code: Code, noise: Noise) -> float:
 
     Split a logical loop in two: both parts have one syndrome, so a decoder fails on one.
     """
+    if noise.model == CIRCUIT:  # whose faults need not be able to err alone
+        return -math.inf
     p = float(noise.rates(code)[: code.halves.single.layout.data_faults].min())
     if (length := code.view.distance_bound()) is None:
         return -math.inf

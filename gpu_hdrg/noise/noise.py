@@ -145,8 +145,11 @@ class Noise:
     def draws(self, code: Code) -> Floats:
         """Returns the chance with which the sampler draws an error at each fault.
 
-        A qudit's first fault draws for both, so its second has 0.
+        A qudit's first fault draws for both, so its second has 0. On a circuit, it draws at each of
+        the `drawn_mechanisms`.
         """
+        if isinstance(code, ModelCode):
+            return code.opened.model.chances[code.drawn_mechanisms()]
         rates: Floats = code.halves.in_both(self.rates(code))
         return (
             rates
@@ -248,6 +251,8 @@ def _is_array(value: Any) -> bool:
 def rate_limits(code: Code) -> tuple[float, float]:
     """Returns the p and the p_measure at which some fault's value would be uniform."""
     most = (code.dim - 1) / code.dim
+    if isinstance(code, ModelCode):
+        return most / code.largest_scale, most
     if code.relative_rates is None:
         return most / code.halves.share, most
     data, measurements = np.split(code.relative_rates, [code.layout.data_faults])

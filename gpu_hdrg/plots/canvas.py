@@ -1,7 +1,8 @@
 """Makes and saves figures. Matplotlib loads here, and only when something is drawn."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
+from weakref import WeakKeyDictionary
 
 from gpu_hdrg.arguments import one_of
 from gpu_hdrg.formats.files import PathLike, whole_file, writable
@@ -11,8 +12,10 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_PANELS = 60
-_KEY = "_key "  # Matplotlib leaves such labels out of a legend
-Corner = Literal["best", "upper left"]  # of a legend
+# Okabe and Ito's colours, which colour-blind readers tell apart. Their yellow is too pale.
+_COLOURS = ("#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#000000")
+_MARKERS = "os^DvPX<>h"
+_curves_drawn: WeakKeyDictionary["Axes", int] = WeakKeyDictionary()
 
 
 def picture_format(out: PathLike) -> str:
@@ -22,12 +25,14 @@ def picture_format(out: PathLike) -> str:
 
 
 def new_panels(
-    count: int, on_screen: bool, size: tuple[float, float] = (5.4, 4.0), across: int = 3
+    count: int, on_screen: bool, size: tuple[float, float] | None = None, across: int = 3
 ) -> tuple["Figure", list[Any]]:
     """Returns a new figure, and its `count` axes in a grid.
 
     Only a figure for the screen goes through pyplot, which needs a display and keeps the figure.
+    By default each panel has the size of the user's figures.
     """
+    from matplotlib import rcParams, rcParamsDefault
     from matplotlib.figure import Figure
 
     if count > _MOST_PANELS:
@@ -37,6 +42,7 @@ def new_panels(
         )
     columns = 2 if count == 4 else min(count, across)
     rows = -(-count // columns)
+    size = size or rcParams["figure.figsize"]
     shape = (size[0] * columns, size[1] * rows)
     if on_screen:
         from matplotlib import pyplot
@@ -44,34 +50,21 @@ def new_panels(
         figure = pyplot.figure(figsize=shape, layout="constrained")
     else:
         figure = Figure(figsize=shape, layout="constrained")
-    return figure, [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
+    axes = [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
+    if rcParams["axes.prop_cycle"] == rcParamsDefault["axes.prop_cycle"]:
+        for ax in axes:
+            ax.set_prop_cycle(color=_COLOURS)
+    return figure, axes
 
 
-def add_legend_key(ax: "Axes", meaning: str, **marks: Any) -> None:
-    """Adds a legend entry that says what a marker means. It shows once, after the curves."""
-    ax.plot([], [], color="0.4", linestyle="none", label=_KEY + meaning, **marks)
+def next_marker(ax: "Axes") -> dict[str, Any]:
+    """Returns the marker of the axes' next curve, as a keyword, unless the user's style has one."""
+    from matplotlib import rcParams
 
-
-def finish(ax: "Axes", title: str, corner: Corner) -> None:
-    """Adds the title, the grid and the legend.
-
-    Without a title, what all the curves' labels have in common becomes one.
-    """
-    handles, labels = ax.get_legend_handles_labels()
-    terms = [label.split(", ") for label in labels]
-    if not (title or ax.get_title()) and len(terms) > 1:
-        shared = [term for term in terms[0] if all(term in own for own in terms)]
-        rests = [", ".join(term for term in own if term not in shared) for own in terms]
-        if all(rest and not rest.startswith("_") for rest in rests):
-            title, labels = ", ".join(shared), rests
-    if title and not ax.get_title():
-        ax.set_title(title, fontsize=10)
-    for label, line in {str(line.get_label()): line for line in ax.lines}.items():
-        if label.startswith(_KEY):
-            handles, labels = [*handles, line], [*labels, label.removeprefix(_KEY)]
-    ax.grid(alpha=0.25, linewidth=0.5)
-    if labels:
-        ax.legend(handles, labels, loc=corner, fontsize=8, ncols=1 + len(labels) // 11)
+    if "marker" in rcParams["axes.prop_cycle"].keys:
+        return {}
+    count = _curves_drawn[ax] = _curves_drawn.get(ax, 0) + 1
+    return {"marker": _MARKERS[(count - 1) % len(_MARKERS)]}
 
 
 def rate_ticks(ax: "Axes") -> None:
@@ -89,4 +82,4 @@ def rate_ticks(ax: "Axes") -> None:
 
 def save(figure: "Figure", out: PathLike) -> None:
     with whole_file(out) as stream:
-        figure.savefig(stream, format=picture_format(out), dpi=130)
+        figure.savefig(stream, format=picture_format(out))

@@ -7,30 +7,34 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gpu_hdrg.fit.counts import Counts
-from gpu_hdrg.fit.crossings import PILOT_SHOTS, SCANNING_SHOTS
 from gpu_hdrg.fit.drift import narrowest
-from gpu_hdrg.fit.families import Family, caption, describe
+from gpu_hdrg.fit.families import Family, describe
 from gpu_hdrg.fit.hashing import hashing_bound
-from gpu_hdrg.fit.scaling import Fit
 from gpu_hdrg.fit.suppression import fit_suppression, per_round
 from gpu_hdrg.fit.threshold import Fitting, examine, fit_family
 from gpu_hdrg.fit.useful_size import sizes_of
 from gpu_hdrg.labels import DECODING, P_ERASE, P
-from gpu_hdrg.plots.canvas import add_legend_key, rate_ticks
+from gpu_hdrg.plots.canvas import next_marker, rate_ticks
+from gpu_hdrg.plots.captions import caption, in_words
+from gpu_hdrg.plots.legends import add_legend_key
+from gpu_hdrg.plots.points import (
+    near_the_crossing,
+    rough,
+    spans_decades,
+    tidied,
+    without_pilot_runs,
+)
+from gpu_hdrg.plots.tables import with_supported_digits
+from gpu_hdrg.results.rates import Z_95
 from gpu_hdrg.results.rows import Row, is_percolation, is_rare, rates_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _RATE_NAMES = {P: "physical error rate $p$", P_ERASE: r"erasure rate $p_\mathrm{erase}$"}
-_STYLE: dict[str, Any] = {"marker": "o", "markersize": 3.5, "linewidth": 1.1}
-_SERIES: dict[bool, tuple[str, dict[str, Any]]] = {  # by whether the points are rare
-    False: ("", {}),
-    True: (", rare", {"marker": "D", "linestyle": "--"}),
-}
-_PALE: dict[str, Any] = {"alpha": 0.2, "linestyle": "none", "zorder": 1}
-_ROUGH = 6  # a rough point has this many times fewer shots, and hits, than its curve's best
+_PALE: dict[str, Any] = {"alpha": 0.25, "linestyle": "none", "zorder": 1}
+_GREY = "0.35"
+_BAND_HEIGHT = 0.025  # of the bar along the axis that shows a threshold's interval
 HISTOGRAM_AXES = {
     "iterations": "iterations",
     "nearest_distance": "nearest-neighbour distance",
@@ -47,70 +51,61 @@ def _rates(
     label: str,
     rates: Callable[[Row], Any] = rates_of,
     **style: Any,
-) -> Any:
-    """Draws the rows' rates with their 95% intervals, and returns the colour.
+) -> dict[str, Any]:
+    """Draws the rows' rates with their 95% intervals, and returns their colour and marker.
 
-    Rare points have a marker of their own, in the colour of the directly sampled ones.
+    Rare points are hollow.
     """
-    for rare, (words, marks) in _SERIES.items():
+    style = style if "marker" in style else style | next_marker(ax)
+    for rare in (False, True):
         own = [i for i, row in enumerate(rows) if is_rare(row) == rare]
         if own:
+            marks = {"markerfacecolor": "white", "linestyle": "--"} if rare else {}
             at, shown = [x[i] for i in own], [rates(rows[i]) for i in own]
-            style["color"] = _bars(ax, at, shown, label + words, **marks | style)
-    return style.get("color")
+            line = _bars(ax, at, shown, label, **marks | style)
+            style |= {"color": line.get_color(), "marker": line.get_marker()}
+            label = "_rare"
+            if rare:
+                add_legend_key(ax, "rare-event estimate", marker="o", markerfacecolor="white")
+    return {name: style.get(name) for name in ("color", "marker")}
 
 
-def _rough(rows: Sequence[Row]) -> Any:
-    """Returns a mask of the rough points: those with far fewer shots and hits than the best.
-
-    A search spends most of its shots on a few rates of a curve, and leaves the others rough.
-    """
-    counts = np.array([[row["shots"], rates_of(row)[0] * row["shots"]] for row in rows])
-    direct = np.array([not is_rare(row) for row in rows])
-    return direct & (_ROUGH * counts <= counts[direct].max(axis=0, initial=0)).all(axis=1)
-
-
-def _curve(ax: "Axes", x: Sequence[float], rows: Sequence[Row], label: str, **style: Any) -> Any:
-    """Draws one curve, and returns its colour. Rough points are pale, and off the line."""
-    rough = _rough(rows)
-    for own, marks in ((~rough, {}), (rough, _PALE)):
+def _curve(ax: "Axes", x: Sequence[float], rows: Sequence[Row], label: str, **style: Any) -> None:
+    """Draws one curve. Rough points are pale, and off the line."""
+    is_rough = rough(rows)
+    for own, marks in ((~is_rough, {}), (is_rough, _PALE)):
         if own.any():
             shown = list(compress(rows, own))
             name = "_rough" if marks else label
-            style["color"] = _rates(ax, np.array(x)[own].tolist(), shown, name, **style | marks)
-    if rough.any():
-        add_legend_key(
-            ax, "few shots", marker="o", markersize=_STYLE["markersize"], alpha=_PALE["alpha"]
-        )
-    return style["color"]
+            style |= _rates(ax, np.array(x)[own].tolist(), shown, name, **style | marks)
+    if is_rough.any():
+        add_legend_key(ax, "few shots", marker="o", alpha=_PALE["alpha"])
 
 
 def _bars(ax: "Axes", x: Sequence[float], rates: Any, label: str, **style: Any) -> Any:
-    """Draws points with error bars from (rate, low, high), and returns the colour.
+    """Draws points with error bars from (rate, low, high), and returns their line.
 
     On a log axis, a point whose rate is 0 shows its upper bound.
     """
     rate, low, high = np.reshape(rates, (-1, 3)).T
     shown = (rate > 0) | (ax.get_yscale() != "log")
     at, bars = np.array(x), np.array([rate - low, high - rate])
-    line = ax.errorbar(at[shown], rate[shown], bars[:, shown], label=label, **_STYLE | style)[0]
+    line = ax.errorbar(at[shown], rate[shown], bars[:, shown], label=label, **style)[0]
     if not shown.all():
-        ax.plot(at[~shown], high[~shown], "v", color=line.get_color(), fillstyle="none")
-        add_legend_key(ax, "upper bound", marker="v", fillstyle="none")
-    return line.get_color()
+        ax.plot(
+            at[~shown],
+            high[~shown],
+            marker=r"$\downarrow$",
+            color=line.get_color(),
+            linestyle="none",
+        )
+        add_legend_key(ax, "upper bound", marker=r"$\downarrow$")
+    return line
 
 
 def _rate_axis(ax: "Axes", family: Family) -> None:
-    """Labels the y axis, and makes it logarithmic if logical error rates span a wide range.
-
-    Rough points do not count towards that range.
-    """
-    firm = [row for rows in family.by("L").values() for row in compress(rows, ~_rough(rows))]
-    rates = [rates_of(row)[0] or 1 / row["shots"] for row in firm]
-    decoding = not is_percolation(family.labels)
-    if decoding and max(rates) > 30 * min(rates):
-        ax.set_yscale("log")
-    ax.set_ylabel("logical error rate" if decoding else "share of shots that wrap")
+    is_decoding = not is_percolation(family.labels)
+    ax.set_ylabel("logical error rate" if is_decoding else "share of shots that wrap")
 
 
 def _log_x(ax: "Axes", ticks: Sequence[float]) -> None:
@@ -119,88 +114,87 @@ def _log_x(ax: "Axes", ticks: Sequence[float]) -> None:
     ax.set_xticks([], minor=True)
 
 
-def _without_pilot_runs(family: Family) -> Family:
-    """Returns the family without the pilot runs that lie outside the rates of its other points.
-
-    A search begins with a few shots over a wide range of rates, on its two smallest sizes.
-    """
-    larger, shots = list(family.by("L"))[2:], {row["shots"] for row in family.rows}
-    if not larger or PILOT_SHOTS not in shots or max(shots) == PILOT_SHOTS:
-        return family
-    pilots = {n for n in shots if n < PILOT_SHOTS or n in SCANNING_SHOTS} - {max(shots)}
-    firm = [
-        row[family.axis] for row in family.rows if row["L"] in larger or row["shots"] not in pilots
-    ]
-    return replace(
-        family, rows=[r for r in family.rows if min(firm) <= r[family.axis] <= max(firm)]
-    )
-
-
-def _fitted(law: Fit, L: float, shown: Sequence[float]) -> tuple[Any, Any]:
-    """Returns the p and the rates of the fitted curve for one size.
-
-    It spans the threshold and the points that were fitted, within the rates shown.
-    """
-    ends = [law.p_c, *law.counts.p[law.counts.L == L]]
-    p = np.linspace(max(min(ends), shown[0]), min(max(ends), shown[-1])).tolist()
-    return p, 1 / (1 + np.exp(-law.logits(Counts.at(L, p))))
-
-
 def rate_against_p(ax: "Axes", family: Family, prefix: str, fitting: Fitting) -> None:
     """Draws a curve for each size, and marks the threshold, or else any crossing."""
     fit, fit_sets = examine(family, fitting)
-    family = _without_pilot_runs(family) if fit_sets else family
+    family = without_pilot_runs(family) if fit_sets else family
     _rate_axis(ax, family)
     rates = list(family.by(family.axis))
     if rates[0] > 0 and rates[-1] >= 8 * rates[0]:
         ax.set_xscale("log")
     # Off a grid, points lie too close for their noise, so the lines are those of the fit.
     on_grid = len(family.rows) >= len(rates) * len(family.by("L"))
-    law = fit_sets[0].best if fit["p_c"] is not None and not on_grid else None
-    for L, rows in family.by("L").items():
-        x, label = [row[family.axis] for row in rows], f"{prefix}L = {L}"
-        if law is None or L not in law.counts.sizes:
-            _curve(ax, x, rows, label)
+    fitted = {} if on_grid else {curve["L"]: curve for curve in fit["curves"]}
+    for L, rows in (near_the_crossing(family, fit) if fitted else family).by("L").items():
+        label = f"{prefix}L = {L}"
+        if fitted:
+            _points_with_fit(
+                ax, tidied(rows, family.axis, fitted.get(L)), family.axis, label, fitted.get(L)
+            )
         else:
-            colour = _curve(ax, x, rows, label, linestyle="none")
-            ax.plot(*_fitted(law, L, rates), color=colour, linewidth=1)
-    if law is not None and not prefix:
-        ax.plot([], [], color="0.4", linewidth=1, label="scaling fit")
-    if fit["p_c"] is not None:
-        form = ".4f" if fit["high"] - fit["low"] >= 0.001 else ".5f"
-        label = f"{prefix}$p_c$ = {fit['p_c']:{form}} [{fit['low']:{form}}, {fit['high']:{form}}]"
-        band = np.clip([fit["low"], fit["high"]], min(*rates, fit["p_c"]), max(*rates, fit["p_c"]))
-        ax.axvspan(*band, color="0.5", alpha=0.25, linewidth=0, label=label)
-        ax.axvline(fit["p_c"], color="0.4", linewidth=0.7)
-    elif fit["crossing"] is not None:
-        label = f"{prefix}crossing at {fit['crossing']:.4f}"
-        ax.axvline(fit["crossing"], color="0.4", linewidth=0.7, linestyle=":", label=label)
+            _curve(ax, [row[family.axis] for row in rows], rows, label)
+    if fitted:
+        add_legend_key(ax, "scaling fit", linestyle="-")
+    _mark_threshold(ax, fit, prefix)
     ax.set_xlabel(_RATE_NAMES[family.axis])
     rate_ticks(ax)
+
+
+def _points_with_fit(ax: "Axes", rows: list[Row], axis: str, label: str, curve: Row | None) -> None:
+    """Draws one size's points, and its fitted curve between them. Without one, dots join them."""
+    x = [row[axis] for row in rows]
+    style = _rates(ax, x, rows, label, linestyle=":" if curve is None else "none")
+    if curve is not None:
+        p = np.unique(np.clip(curve["p"], min(x), max(x)))
+        p = p[(curve["p"][0] <= p) & (p <= curve["p"][-1])]
+        rates = np.interp(p, curve["p"], curve["rate"])
+        ax.plot(p, rates, color=style["color"], marker="none", linestyle="-", zorder=1)
+
+
+def _mark_threshold(ax: "Axes", fit: Row, prefix: str) -> None:
+    """Draws a line at the threshold, and its interval as a bar along the axis."""
+    if fit["p_c"] is not None:
+        limits = ax.get_xlim()
+        ax.axvline(fit["p_c"], color=_GREY, linestyle="--", linewidth=0.8, marker="none", zorder=0)
+        ax.axvspan(fit["low"], fit["high"], ymax=_BAND_HEIGHT, color=_GREY, linewidth=0)
+        text = with_supported_digits(fit["p_c"], fit["low"], fit["high"])
+        text = text.replace(" ", "\n", 1)  # which keeps the legend narrow
+        add_legend_key(ax, f"{prefix}$p_c$ = {text}", linestyle="--", linewidth=0.8)
+        if fit["low"] < limits[0] or fit["high"] > limits[1]:  # it must not stretch the axis
+            ax.set_xlim(min(limits[0], fit["p_c"]), max(limits[1], fit["p_c"]))
+    elif fit["crossing"] is not None:
+        ax.axvline(fit["crossing"], color=_GREY, linestyle=":", linewidth=0.8, marker="none")
+        text = with_supported_digits(fit["crossing"], fit["crossing_low"], fit["crossing_high"])
+        add_legend_key(ax, f"{prefix}crossing at {text}", linestyle=":", linewidth=0.8)
 
 
 def rate_against_size(ax: "Axes", family: Family, prefix: str, fitting: Fitting) -> None:
     _rate_axis(ax, family)
     for p, rows in family.by(family.axis).items():
         _rates(ax, [row["L"] for row in rows], rows, f"{prefix}{family.axis} = {p:g}")
-    if len(family.by(family.axis)) > 5:  # so many curves leave the legend no room
-        low, high = min(family.by("L")), max(family.by("L"))
-        ax.set_xlim(right=high + 0.4 * (high - low) + 1)
     ax.set_xlabel("size $L$")
 
 
 def suppression(ax: "Axes", family: Family, prefix: str, fitting: Fitting) -> None:
     """Draws the rate per round against L for each physical rate, with its fit of Λ."""
     ax.set(xlabel="size $L$", ylabel="logical error rate per round", yscale="log")
-    for p, rows in family.by(family.axis).items():
-        fit = fit_suppression([row for row in rows if row["L"] >= fitting.min_L])
+    by_rate = family.by(family.axis)
+    lines = {
+        p: fit_suppression([row for row in rows if row["L"] >= fitting.min_L])
+        for p, rows in by_rate.items()
+    }
+    for p, line in lines.items():
+        if line is None and any(lines.values()):  # as at most of the rates of a search
+            continue
         label = f"{prefix}{family.axis} = {p:g}"
-        if fit is not None:
-            label += rf": $\Lambda$ = {fit.factor:.4g} [{fit.low:.4g}, {fit.high:.4g}]"
-        shown = [row for row in rows if per_round(row)]
-        colour = _rates(ax, [row["L"] for row in shown], shown, label, per_round, linestyle="none")
-        if fit is not None:
-            ax.plot(fit.sizes, fit.rates, color=colour, linewidth=1)
+        if line is not None:
+            factors = (line.factor(sigmas) for sigmas in (0, -Z_95, Z_95))
+            label += rf": $\Lambda$ = {with_supported_digits(*factors)}"
+        shown = [row for row in by_rate[p] if per_round(row)]
+        style = _rates(ax, [row["L"] for row in shown], shown, label, per_round, linestyle="none")
+        if line is not None:
+            rates = np.exp(line.log_rates(line.sizes))
+            ax.plot(line.sizes, rates, color=style["color"], marker="none", zorder=1)
     ax.locator_params(axis="x", integer=True)
 
 
@@ -212,23 +206,30 @@ def collapse(ax: "Axes", family: Family, prefix: str, fitting: Fitting) -> None:
     fitted = narrowest(fit_sets).counts
     kept = [row for row in family.rows if row[family.axis] in fitted.p[row["L"] == fitted.L]]
     shown = replace(family, rows=kept)
+    if not is_percolation(family.labels) and spans_decades(shown):
+        ax.set_yscale("log")
     _rate_axis(ax, shown)
     for L in family.by("L"):
         if rows := shown.by("L").get(L):
+            rows = tidied(rows, family.axis, next(c for c in fit["curves"] if c["L"] == L))
             x = [(row[family.axis] - fit["p_c"]) * L ** (1 / fit["nu"]) for row in rows]
-            _curve(ax, x, rows, f"{prefix}L = {L:g}", linestyle="none")
-        else:
-            ax.plot([], [])  # uses up its colour, so that the others' are as in the plot of rates
-    ax.set_xlabel(
-        rf"$(p - p_c)\,L^{{1/\nu}}$, with $p_c$ = {fit['p_c']:.4f} and $\nu$ = {fit['nu']:.2f}"
-    )
+            _rates(ax, x, rows, f"{prefix}L = {L:g}", linestyle="none")
+        else:  # this uses up its style, so that the others' are as in the plot of rates
+            ax.plot([], [], **next_marker(ax))
+    p_c = with_supported_digits(fit["p_c"], fit["low"], fit["high"]).split()[0]
+    ax.set_xlabel(rf"$(p - p_c)\,L^{{1/\nu}}$, with $p_c$ = {p_c} and $\nu$ = {fit['nu']:.2f}")
     rate_ticks(ax)
 
 
 def iterations_against_size(ax: "Axes", family: Family, prefix: str, fitting: Fitting) -> None:
     for p, rows in family.by(family.axis).items():
         means = [row["mean_iterations"] for row in rows]
-        ax.plot([row["L"] for row in rows], means, label=f"{prefix}{family.axis} = {p:g}", **_STYLE)
+        ax.plot(
+            [row["L"] for row in rows],
+            means,
+            label=f"{prefix}{family.axis} = {p:g}",
+            **next_marker(ax),
+        )
     _log_x(ax, list(family.by("L")))
     ax.set(xlabel="size $L$", ylabel="mean iterations")
 
@@ -252,7 +253,7 @@ def histogram(ax: "Axes", family: Family, prefix: str, name: str) -> None:
             ax.set_xscale("log")
         else:
             shares = counts / counts.sum()
-        ax.plot(values[shares > 0], shares[shares > 0], label=label, **_STYLE)
+        ax.plot(values[shares > 0], shares[shares > 0], label=label, **next_marker(ax))
     if ax.get_xscale() == "linear":
         ax.locator_params(axis="x", integer=True)
     ax.set(xlabel=HISTOGRAM_AXES.get(name, name), ylabel="share", yscale="log")
@@ -279,11 +280,11 @@ def threshold_against_erasure(ax: "Axes", group: Sequence[Family], fitting: Fitt
         bars = [*bar, 0, 0] if fit["axis"] == P_ERASE else [0, 0, *bar]
         label = caption(fit | dict.fromkeys(("axis", P_ERASE, "p_measure")), fits)
         if fit["p_measure"] not in ("p", at[P]):
-            label += f", p_measure = {fit['p_measure']}"
+            label += ", " + in_words("p_measure", fit["p_measure"])
         lines.setdefault(label, []).append([at[P_ERASE], at[P], *bars])
     for label, line in lines.items():
         x, y, *errors = np.array(sorted(line)).T
-        ax.errorbar(x, y, errors[2:], errors[:2], label=label, clip_on=False, **_STYLE)
+        ax.errorbar(x, y, errors[2:], errors[:2], label=label, clip_on=False, **next_marker(ax))
     ax.set(xlabel=_RATE_NAMES[P_ERASE], ylabel=_RATE_NAMES[P], xlim=(0, None), ylim=(0, None))
 
 
@@ -296,12 +297,12 @@ def threshold_against_dim(ax: "Axes", group: Sequence[Family], fitting: Fitting)
     for label, line in lines.items():
         p_c, low, high = np.array([[fit[k] for fit in line] for k in ("p_c", "low", "high")])
         at = [dims.index(fit["dim"]) for fit in line]
-        ax.errorbar(at, p_c, [p_c - low, high - p_c], label=label, **_STYLE)
+        ax.errorbar(at, p_c, [p_c - low, high - p_c], label=label, **next_marker(ax))
     plain = {"kind": DECODING, "model": "qudit", "rounds": 1, P_ERASE: 0}
     if any(plain.items() <= fit.items() and "shifts" not in fit for fit in fits):
-        ax.plot([hashing_bound(dim) for dim in dims], "k_--", linewidth=1, label="hashing bound")
+        ax.plot([hashing_bound(dim) for dim in dims], "_--", color=_GREY, label="hashing bound")
     ax.set_xticks(range(len(dims)), [str(dim) for dim in dims])
-    ax.set(xlabel="dim (not to scale)", ylabel="threshold $p_c$")
+    ax.set(xlabel="qudit dimension (not to scale)", ylabel="threshold $p_c$")
 
 
 def useful_size_against_p(ax: "Axes", group: Sequence[Family], _: Fitting) -> None:
@@ -311,7 +312,7 @@ def useful_size_against_p(ax: "Axes", group: Sequence[Family], _: Fitting) -> No
         most = [size["at_most"] for size in sizes]
         bars = [[max(0, size["at_most"] - size["at_least"]) for size in sizes], [0] * len(sizes)]
         label = caption(family.labels, [other.labels for other in group])
-        ax.errorbar([size["p"] for size in sizes], most, bars, label=label, **_STYLE)
+        ax.errorbar([size["p"] for size in sizes], most, bars, label=label, **next_marker(ax))
     ax.locator_params(axis="y", integer=True)
     ax.set(xlabel=_RATE_NAMES[P], ylabel="smallest useful size $L^*$")
     rate_ticks(ax)
@@ -324,7 +325,6 @@ def rate_against_time(ax: "Axes", group: Sequence[Family], _: Fitting) -> None:
         for p, rows in family.by(family.axis).items():
             times = [1000 * row["seconds"] / row["shots"] for row in rows]
             _rates(ax, times, rows, f"{name}, {family.axis} = {p:g}")
-    ax.set_ylim(bottom=ax.get_ylim()[0] / 4)  # for the legend
 
 
 def decoders(ax: "Axes", group: Sequence[Family], _: Fitting) -> None:

@@ -6,13 +6,17 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from gpu_hdrg.arguments import one_of
-from gpu_hdrg.fit.families import caption, families
+from gpu_hdrg.fit.families import Family, families
+from gpu_hdrg.fit.selection import select
 from gpu_hdrg.fit.sources import gather, require_column
 from gpu_hdrg.fit.threshold import Fitting, Window
 from gpu_hdrg.formats.files import Inputs, PathLike
 from gpu_hdrg.labels import DECODING, RARE, P
 from gpu_hdrg.plots import curves
-from gpu_hdrg.plots.canvas import Corner, finish, new_panels, picture_format, save
+from gpu_hdrg.plots.canvas import new_panels, picture_format, save
+from gpu_hdrg.plots.captions import caption
+from gpu_hdrg.plots.legends import add_title_and_legend, place_legends
+from gpu_hdrg.plots.points import spans_decades, without_pilot_runs
 from gpu_hdrg.results.rows import Row, is_percolation, is_rare
 
 if TYPE_CHECKING:
@@ -35,7 +39,7 @@ _ALL_FAMILIES = {
 }
 _DECODING_ONLY = ("suppression", "iterations", "decoders", "time", "useful-size")
 _WITH_RARE = ("rate", "size", "suppression", "decoders")
-_RISING = ("rate", "collapse", "threshold")
+_SCALED_BY_THEIR_RATES = ("rate", "size")
 _NEEDS = {
     "iterations": "mean_iterations",
     "time": "seconds",
@@ -69,7 +73,8 @@ class Panel(NamedTuple):
 
     title: str
     draw: Callable[["Axes"], None]
-    corner: Corner = "best"
+    # Whether its logical error rates need a logarithmic axis, or None if it does not choose so.
+    needs_log: bool | None = None
 
 
 def plot(
@@ -83,7 +88,9 @@ def plot(
     min_L: int | None = None,
     along: str | None = None,
 ) -> "Figure":
-    """Draws result files, or rows from `run` or `load`, and returns the figure.
+    """Draws result files, CSV files, or rows from `run` or `load`, and returns the figure.
+
+    Sizes, fonts and any colours of your own come from Matplotlib's `rcParams`.
 
     Args:
         kind: `rate` (against p), `size` (rate against L), `suppression` (rate per round against
@@ -112,9 +119,10 @@ def plot(
         figure = draw_panels(panels, on_screen=out is None)
     else:
         for panel in panels:
-            panel.draw(ax)
-        finish(ax, panels[0].title if len(panels) == 1 else "", panels[0].corner)
+            _draw(panel, ax, panels)
+        add_title_and_legend(ax, panels[0].title if len(panels) == 1 else "")
         figure = ax.figure.figure
+        place_legends([ax])
     if out is not None:
         save(figure, out)
     return figure
@@ -123,9 +131,29 @@ def plot(
 def draw_panels(panels: Sequence[Panel], on_screen: bool) -> "Figure":
     figure, axes = new_panels(len(panels), on_screen)
     for panel, ax in zip(panels, axes, strict=True):
-        panel.draw(ax)
-        finish(ax, panel.title, panel.corner)
+        _draw(panel, ax, panels)
+        add_title_and_legend(ax, panel.title)
+    _share_scales(axes)
+    place_legends(axes)
     return figure
+
+
+def _draw(panel: Panel, ax: "Axes", panels: Sequence[Panel]) -> None:
+    """Draws a panel. If the rates of any of the panels need a logarithmic axis, all have one."""
+    if panel.needs_log is not None and any(other.needs_log for other in panels):
+        ax.set_yscale("log")
+    panel.draw(ax)
+
+
+def _share_scales(axes: Sequence["Axes"]) -> None:
+    """Gives the same vertical range to all the axes that show the same quantities."""
+    alike: dict[tuple[str, ...], list[Axes]] = {}
+    for ax in axes:
+        alike.setdefault((ax.get_xlabel(), ax.get_ylabel(), ax.get_yscale()), []).append(ax)
+    for group in alike.values():
+        lows, highs = zip(*(ax.get_ylim() for ax in group), strict=True)
+        for ax in group if len(group) > 1 else ():
+            ax.set_ylim(min(lows), max(highs))
 
 
 def plan_panels(rows: list[Row], drawing: Drawing, shared_axes: bool = False) -> list[Panel]:
@@ -145,9 +173,8 @@ def plan_panels(rows: list[Row], drawing: Drawing, shared_axes: bool = False) ->
     if kind in _NEEDS:
         require_column(rows, _NEEDS[kind], f"the plot {kind}")
     group = families(rows, P if kind == "useful-size" else fitting.along)
-    corner: Corner = "upper left" if kind in _RISING else "best"
     if kind in _ALL_FAMILIES:
-        return [Panel("", lambda ax: _ALL_FAMILIES[kind](ax, group, fitting), corner)]
+        return [Panel("", lambda ax: _ALL_FAMILIES[kind](ax, group, fitting))]
     panels = []
     for family in group:
         title = caption(family.labels, [other.labels for other in group])
@@ -155,13 +182,19 @@ def plan_panels(rows: list[Row], drawing: Drawing, shared_axes: bool = False) ->
         if kind == "histograms":
             for name in _histograms(family.rows[0], histogram, shared_axes):
                 draw = partial(curves.histogram, family=family, prefix=prefix, name=name)
-                panels.append(Panel(title, draw, corner))
+                panels.append(Panel(title, draw))
         else:
             draw = partial(_BY_FAMILY[kind], family=family, prefix=prefix, fitting=fitting)
-            panels.append(Panel(title, draw, corner))
+            panels.append(Panel(title, draw, _needs_log(kind, family)))
     if not panels:
         raise ValueError(f"no point has the histogram {histogram or ''}. Plot a file that does.")
     return panels
+
+
+def _needs_log(kind: str, family: Family) -> bool | None:
+    if kind not in _SCALED_BY_THEIR_RATES or is_percolation(family.labels):
+        return None
+    return spans_decades(without_pilot_runs(family) if kind == "rate" else family)
 
 
 def _histograms(row: Row, wanted: str | None, shared_axes: bool) -> list[str]:
@@ -174,25 +207,3 @@ def _histograms(row: Row, wanted: str | None, shared_axes: bool) -> list[str]:
             f"one axes takes one histogram. Pass histogram= one of: {', '.join(held)}."
         )
     return held
-
-
-def select(rows: list[Row], where: Mapping[str, Any]) -> list[Row]:
-    """Returns the rows that match `where`. A value may be text, or a list of those to keep."""
-    for name, wanted in where.items():
-        one_of("column", name, dict.fromkeys(key for row in rows for key in row))
-        values = list(wanted) if isinstance(wanted, list | tuple | set) else [wanted]
-        kept = [row for row in rows if any(_matches(row.get(name), value) for value in values)]
-        if not kept:
-            held = ", ".join(dict.fromkeys(str(row.get(name)) for row in rows))
-            raise ValueError(f"no point has {name} = {wanted}. Choose from: {held}.")
-        rows = kept
-    return rows
-
-
-def _matches(held: Any, wanted: Any) -> bool:
-    if held is None:  # which tables show as these words
-        return str(wanted) in ("None", "unknown", "equal")
-    try:
-        return bool(held == (float(wanted) if isinstance(held, int | float) else wanted))
-    except (TypeError, ValueError):
-        return False

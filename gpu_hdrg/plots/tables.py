@@ -11,9 +11,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from gpu_hdrg.fit.families import describe
-from gpu_hdrg.labels import EXPERIMENT
+from gpu_hdrg.labels import CIRCUIT, EXPERIMENT
 from gpu_hdrg.results.rates import binomial_interval
-from gpu_hdrg.results.rows import Row, hits_of, is_percolation, is_rare
+from gpu_hdrg.results.rows import PER_ROUND_ENDS, Row, hits_of, is_percolation, is_rare
 
 _PHYSICS = ("kind", "code", "name", "code_id", "model", "dim", "L", "rounds", "p", "p_measure")
 _SINTER = "shots,errors,discards,seconds,decoder,strong_id,json_metadata,custom_counts"
@@ -59,19 +59,29 @@ def _points(rows: Sequence[Row], firsts: list[str], hits: str, last: str) -> str
     rows = [{"name": "", "shifts": "equal"} | row for row in rows]
     usual = {"code": "toric", "name": "", "code_id": "", "model": "qudit", "shifts": "equal"}
     usual["revision"] = rows[0]["revision"]
+    if all(row["model"] == CIRCUIT and row["name"] for row in rows) and not _has_two_codes(rows):
+        del usual["code"], usual["code_id"]  # the name says it all
     labels = [*firsts, *(k for k, value in usual.items() if any(row[k] != value for row in rows))]
     labels += ["dim", "L", *(["rounds"] if any(row["rounds"] != 1 for row in rows) else []), "p"]
     labels += ["p_measure"] if any(row["p_measure"] != row["p"] for row in rows) else []
     labels += ["p_erase"] if any(row["p_erase"] for row in rows) else []
-    lasts = [last, "rate_per_round"] if "rounds" in labels and "decoder" in labels else [last]
-    return aligned(
-        [*labels, "shots", hits, "rate", "95% interval", *lasts],
-        [
-            [*(_label(row[k]) for k in labels), row["shots"], row[hits], *_rate(row)]
-            + [_cell(row[k]) for k in lasts]
-            for row in rows
-        ],
-    )
+    header = [*labels, "shots", hits, "rate", "95% interval", last]
+    lines = [
+        [*(_label(row.get(k)) for k in (*labels, "shots", hits)), *_rate(row), _cell(row.get(last))]
+        for row in rows
+    ]
+    if "rounds" in labels and "decoder" in labels:
+        header += ["rate_per_round", "95% interval"]
+        for row, line in zip(rows, lines, strict=True):
+            low, high = (_cell(row[name]) for name in PER_ROUND_ENDS)
+            line += [_cell(row["rate_per_round"]), f"[{low}, {high}]"]
+    return aligned(header, lines)
+
+
+def _has_two_codes(rows: Sequence[Row]) -> bool:
+    """Returns whether two circuits differ in nothing but their `code_id`."""
+    points = {tuple(row[k] for k in ("name", "dim", "L", "rounds", "p", "code_id")) for row in rows}
+    return len({point[:-1] for point in points}) < len(points)
 
 
 def _experiments(rows: Sequence[Row]) -> str:
@@ -201,6 +211,34 @@ def _fit_lines(fit: Row) -> list[str]:
         lines.append("it uses the universal wrapping values, which the curves' crossing bears out")
     plain = _with_interval(*fit["plain"].values())
     return [*lines, f"a plain crossing, which ignores drift, lies at {plain}"]
+
+
+def format_suppression(fits: Sequence[Row]) -> str:
+    """Returns a paragraph for each family, with a few lines for each of its rates."""
+    paragraphs: dict[str, list[str]] = {}
+    for fit in fits:
+        lines = paragraphs.setdefault(describe(fit | {fit["axis"]: None}, fits), [])
+        place = f"{fit['axis']} = {fit[fit['axis']]:g}"
+        if fit["factor"] is None:
+            lines.append(f"{place}: no Λ: {fit['warnings'][0]}")
+            continue
+        factor = with_supported_digits(fit["factor"], fit["low"], fit["high"])
+        sizes = ", ".join(map(str, fit["sizes"]))
+        lines.append(f"{place}: Λ = {factor}, from L = {sizes}")
+        if fit["L_needed"] is not None:
+            interval = f"[{fit['L_low']}, {fit['L_high'] or 'no bound'}]"
+            lines.append(f"  {fit['target']:g} per round needs L = {fit['L_needed']} {interval}")
+        lines += [f"  warning: {warning}" for warning in fit["warnings"]]
+    return "\n".join(
+        family + "\n" + "".join(f"  {line}\n" for line in lines)
+        for family, lines in paragraphs.items()
+    )
+
+
+def with_supported_digits(value: float, low: float, high: float) -> str:
+    """Returns a value and its interval, to the second digit of half the interval's width."""
+    digits = max(0, 1 - math.floor(math.log10(max((high - low) / 2, 1e-12))))
+    return f"{value:.{digits}f} [{low:.{digits}f}, {high:.{digits}f}]"
 
 
 def format_useful_sizes(sizes: Sequence[Row]) -> str:

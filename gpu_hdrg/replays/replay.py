@@ -14,11 +14,11 @@ from gpu_hdrg.decoders.anyons.phi_lambda import PHI_MODULUS, phis_of
 from gpu_hdrg.decoders.sampling import ErrorSampler
 from gpu_hdrg.decoders.spec import DecoderSpec
 from gpu_hdrg.fit.families import describe
+from gpu_hdrg.fit.selection import select
 from gpu_hdrg.formats.files import Inputs, PathLike
 from gpu_hdrg.labels import EXPERIMENT, PHI_LAMBDA, Labels
 from gpu_hdrg.noise.noise import code_and_noise
 from gpu_hdrg.plots.canvas import new_panels, picture_format, save
-from gpu_hdrg.plots.plot import select
 from gpu_hdrg.problem.graph import Floats, Graph, Integers
 from gpu_hdrg.replays.sketch import Sketch
 from gpu_hdrg.results.file import read_files

@@ -59,7 +59,7 @@ def _read(stream: BinaryIO, name: PathLike, dense: bool) -> Stored:
         else:
             refusal = (
                 "is not an HDF5 file. Give an unpacked result file of gpu-hdrg, or a new name. "
-                "Python's threshold and plot also take the rows of a table"
+                "For analysis, a table's name must end in .csv"
             )
     raise ValueError(f"{name} {refusal}. It was left as it is.")
 

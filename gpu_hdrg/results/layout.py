@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import h5py
 import numpy as np
 
-from gpu_hdrg.labels import EXPERIMENT, Details, Labels, StoredCode
+from gpu_hdrg.labels import CIRCUIT, EXPERIMENT, Details, Labels, StoredCode
 from gpu_hdrg.results.ledger import DenseShot, Ledger, Segment, segment_length
-from gpu_hdrg.results.rows import row_of
+from gpu_hdrg.results.rows import PER_ROUND_ENDS, row_of
 from gpu_hdrg.results.tally import COUNTS, Tally
 from gpu_hdrg.results.upgrade import (
     LAST_UPGRADED_FORMAT,
@@ -21,7 +21,7 @@ from gpu_hdrg.results.upgrade import (
 )
 from gpu_hdrg.version import VERSION
 
-FORMAT, FORMAT_VERSION = "gpu-hdrg", 8
+FORMAT, FORMAT_VERSION = "gpu-hdrg", 9
 _CODE_AND_NOISE = ("code", "model", "dim", "L", "rounds", "p", "p_measure")
 _RARE_COLUMNS = ("populations", "mixed", "lightest_failure")
 POINT_COLUMNS: dict[str, type] = {
@@ -33,6 +33,7 @@ POINT_COLUMNS: dict[str, type] = {
     **dict.fromkeys(_RARE_COLUMNS, int),
     "p_erase": float,
     "shifts": str,
+    **dict.fromkeys(PER_ROUND_ENDS, float),
 }
 _SEGMENT_COLUMNS: dict[str, type] = {
     **dict.fromkeys(("point", "start", "shots", *COUNTS), int),
@@ -115,7 +116,9 @@ def read_ledger(file: Any, dense: bool) -> Stored:
     if version < 3:  # then it is all zeros, or a user's own
         columns.pop("p_erase", None)
     labels = list(map(_labels_of, _read_table(file["points"], columns)))
-    for code_id in {point.code_id for point in labels if point.model != EXPERIMENT} - {""}:
+    for code_id, model in {(point.code_id, point.model) for point in labels if point.code_id}:
+        if model == EXPERIMENT or (model == CIRCUIT and code_id not in file["codes"]):
+            continue  # a user's function, or the built-in circuit, of which no model is kept
         ledger.codes[code_id] = _read_code(file["codes"][code_id])
     for label in {point.shifts for point in labels} - {""}:
         if f"shift_tables/{label}" in file:

@@ -14,6 +14,7 @@ from gpu_hdrg.results.rates import binomial_interval, rate_per_round
 from gpu_hdrg.results.tally import Tally
 
 Row = dict[str, Any]
+PER_ROUND_ENDS = ("rate_per_round_low", "rate_per_round_high")
 
 
 class Statistic:
@@ -99,6 +100,14 @@ def rates_of(row: Row) -> tuple[float, float, float]:
     return statistic_of(row).rates(row)
 
 
+def rates_per_round(row: Row, logicals: int) -> list[float | None]:
+    """Returns the rate per round, and the ends of its 95% interval. Each is None if unknown."""
+    rounds, dim = row["rounds"], row["dim"]
+    if rounds is None or dim is None or row["rate"] is None:
+        return [None] * 3
+    return [rate_per_round(rate, rounds, dim, logicals) for rate in rates_of(row)]
+
+
 def row_of(ledger: Ledger, point: Labels) -> Row:
     tally, details, row = ledger.pooled(point), ledger.details[point], point.as_row()
     # These come last, so that programs that read our CSV find the counts where they expect them.
@@ -109,15 +118,15 @@ def row_of(ledger: Ledger, point: Labels) -> Row:
     row["seconds"] = tally.seconds
     if point.decoder:
         by_logical, logicals = tally.errors_by_logical, details.logical_count
-        row["rate_per_round"] = None
-        if point.rounds and point.dim and row["rate"] is not None:
-            row["rate_per_round"] = rate_per_round(row["rate"], point.rounds, point.dim, logicals)
+        row["rate_per_round"], *per_round_ends = rates_per_round(row, logicals)
         row["logical_count"] = logicals
         row["errors_by_logical"] = None if by_logical is None else list(by_logical)
     row |= late_labels
     if point.is_unnamed_code:
         row["swept_with"] = ledger.swept_with.get(point.code_id, point.code_id)
     row["seeds"] = sorted(ledger.segments[point])
+    if point.decoder:
+        row |= zip(PER_ROUND_ENDS, per_round_ends, strict=True)
     row["histograms"] = dict(sorted(tally.histograms.items()))
     return row
 

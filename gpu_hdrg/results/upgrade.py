@@ -32,6 +32,7 @@ _LATER_COLUMNS = {
     **dict.fromkeys(("populations", "mixed", "lightest_failure"), 2),
     "p_erase": 3,
     "shifts": 8,
+    **dict.fromkeys(("rate_per_round_low", "rate_per_round_high"), 9),
 }
 
 
@@ -39,12 +40,14 @@ def clashing_columns(file: Any) -> list[str]:
     """Returns the user's own columns of an old file, where a later format took their names.
 
     Some releases wrote later columns under an earlier version, but always with a checksum. None
-    did so with `shifts`.
+    did so with those of format 8 or later.
     """
     version, table = int(file.attrs["format_version"]), file["points"]
     later = [name for name, since in _LATER_COLUMNS.items() if version < since and name in table]
     return [
-        name for name in later if name == "shifts" or not getattr(table[name], "fletcher32", False)
+        name
+        for name in later
+        if _LATER_COLUMNS[name] >= 8 or not getattr(table[name], "fletcher32", False)
     ]
 
 

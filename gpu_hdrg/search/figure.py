@@ -21,12 +21,14 @@ from gpu_hdrg.search.threshold_search import ThresholdSearch
 from gpu_hdrg.search.useful_size import search_useful_sizes
 from gpu_hdrg.sweep.collector import open_collector
 from gpu_hdrg.sweep.request import (
+    Circuits,
     CodeArguments,
     Codes,
     CollectorArguments,
     Files,
     NoiseArguments,
     Rates,
+    Scales,
     ShiftSettings,
     Simulators,
     WholeNumbers,
@@ -60,6 +62,9 @@ def figure(
     logicals: Files | None = None,
     rates: Files | None = None,
     dem: Files | None = None,
+    circuit: Circuits | None = None,
+    basis: Words | None = None,
+    scale: Scales | None = None,
     experiment: Simulators | None = None,
     name: Words | None = None,
     max_shots: int | None = None,
@@ -89,8 +94,10 @@ def figure(
     stem = Path(out) / Path(file).stem
     results = f"{stem}.h5"
     given = given_arguments(
-        CodeArguments(code, dim, rounds, L, check_matrix, logicals, rates, dem, name),
-        NoiseArguments(p, p_measure, model, p_erase, shifts),
+        CodeArguments(
+            code, dim, rounds, L, check_matrix, logicals, rates, dem, name, circuit, basis
+        ),
+        NoiseArguments(p, p_measure, model, p_erase, shifts, scale),
         CollectorArguments(
             results, seed, workers, backend, batch_size, scheduler, executor, progress
         ),

@@ -10,12 +10,14 @@ from gpu_hdrg.search.threshold_search import ThresholdSearch
 from gpu_hdrg.sweep.collector import Collector, open_collector
 from gpu_hdrg.sweep.request import (
     THRESHOLD,
+    Circuits,
     CodeArguments,
     Codes,
     CollectorArguments,
     Files,
     NoiseArguments,
     Rates,
+    Scales,
     ShiftSettings,
     Simulators,
     WholeNumbers,
@@ -48,6 +50,9 @@ def find_threshold(
     logicals: Files | None = None,
     rates: Files | None = None,
     dem: Files | None = None,
+    circuit: Circuits | None = None,
+    basis: Words | None = None,
+    scale: Scales | None = None,
     experiment: Simulators | None = None,
     name: Words | None = None,
     max_shots: int | None = None,
@@ -79,8 +84,10 @@ def find_threshold(
         True
     """
     given = given_arguments(
-        CodeArguments(code, dim, rounds, L, check_matrix, logicals, rates, dem, name),
-        NoiseArguments(p, p_measure, model, p_erase, shifts),
+        CodeArguments(
+            code, dim, rounds, L, check_matrix, logicals, rates, dem, name, circuit, basis
+        ),
+        NoiseArguments(p, p_measure, model, p_erase, shifts, scale),
         CollectorArguments(out, seed, workers, backend, batch_size, scheduler, executor, progress),
         decoder=decoder,
         experiment=experiment,

@@ -13,12 +13,14 @@ from gpu_hdrg.search.time_budget import GiveUp, TimeBudget
 from gpu_hdrg.sweep.collector import Collector, open_collector
 from gpu_hdrg.sweep.request import (
     RARE_EVENTS,
+    Circuits,
     CodeArguments,
     Codes,
     CollectorArguments,
     Files,
     NoiseArguments,
     Rates,
+    Scales,
     ShiftSettings,
     WholeNumbers,
     Words,
@@ -49,6 +51,9 @@ def rare_events(
     logicals: Files | None = None,
     rates: Files | None = None,
     dem: Files | None = None,
+    circuit: Circuits | None = None,
+    basis: Words | None = None,
+    scale: Scales | None = None,
     name: Words | None = None,
     max_shots: int | None = None,
     out: PathLike | None = None,
@@ -76,8 +81,10 @@ def rare_events(
         True
     """
     given = given_arguments(
-        CodeArguments(code, dim, rounds, L, check_matrix, logicals, rates, dem, name),
-        NoiseArguments(p, p_measure, model, p_erase, shifts),
+        CodeArguments(
+            code, dim, rounds, L, check_matrix, logicals, rates, dem, name, circuit, basis
+        ),
+        NoiseArguments(p, p_measure, model, p_erase, shifts, scale),
         CollectorArguments(out, seed, workers, backend, batch_size, scheduler, executor, progress),
         decoder=decoder,
         max_shots=max_shots,

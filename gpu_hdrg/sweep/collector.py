@@ -2,13 +2,13 @@
 
 import dataclasses
 import logging
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 from gpu_hdrg.arguments import fresh_seed
 from gpu_hdrg.backends.auto import DeviceChoice
 from gpu_hdrg.experiments.protocol import Task
-from gpu_hdrg.labels import Labels
+from gpu_hdrg.labels import Labels, version_of
 from gpu_hdrg.results.file import ResultFile, open_results
 from gpu_hdrg.results.ledger import Ledger
 from gpu_hdrg.results.rows import Row, rows_of
@@ -147,14 +147,14 @@ def open_collector(settings: CollectorSettings, tasks: Sequence[Task] = ()) -> I
 
     `tasks` are all those of the call. The unnamed codes among them become one family.
     """
-    users_points = [task.labels for task in tasks if task.runs_users_code]
+    runs_users_code = any(task.runs_users_code for task in tasks)
     with (
         exiting_on_sigterm(),
         open_results(settings.out) as results,
-        open_executor(settings.execution, for_users_code=bool(users_points)) as executor,
+        open_executor(settings.execution, for_users_code=runs_users_code) as executor,
     ):
         collector = Collector(results, executor, settings)
-        _report_changed_experiments(results.ledger, users_points)
+        _report_changed_functions(results.ledger, [task.labels for task in tasks])
         unnamed = {task.labels.code_id for task in tasks if task.labels.is_unnamed_code}
         collector.checkpoints.unsaved |= results.ledger.join(unnamed)
         try:
@@ -171,15 +171,23 @@ def open_collector(settings: CollectorSettings, tasks: Sequence[Task] = ()) -> I
             raise
 
 
-def _report_changed_experiments(ledger: Ledger, points: Sequence[Labels]) -> None:
+def _report_changed_functions(ledger: Ledger, points: Sequence[Labels]) -> None:
     """Warns of each user's function that is stored under its name, but with another digest."""
-    stored: dict[tuple[str, str], set[str]] = {}
-    for point in ledger.segments:
-        stored.setdefault((point.model, point.name), set()).add(point.code_id)
-    for model, name, version in sorted({(p.model, p.name, p.code_id) for p in points}):
-        if version not in stored.get((model, name), [version]):
+    stored = _versions(ledger.segments)
+    for (model, name), versions in sorted(_versions(points).items()):
+        if not versions <= stored.get((model, name), versions):
             _log.warning(
-                "experiment %s starts new points, as its code, its values or a file that it names "
-                "differ from those of the stored ones.",
+                "%s %s starts new points, as its code, its values or a file that it names differ "
+                "from those of the stored ones.",
+                model,
                 name,
             )
+
+
+def _versions(points: Iterable[Labels]) -> dict[tuple[str, str], set[str]]:
+    """Returns the digests of the users' functions among the points, by their model and name."""
+    found: dict[tuple[str, str], set[str]] = {}
+    for point in points:
+        if (version := version_of(point.model, point.code_id)) is not None:
+            found.setdefault((point.model, point.name), set()).add(version)
+    return found

@@ -3,7 +3,7 @@
 An argument of None was not given, so a run file's value or the default holds.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -46,6 +46,8 @@ Codes = str | Code | Iterable[str | Code]
 # One row or table of shifts, or else text such as "0.05,0.95", a file, or a list of those.
 ShiftSettings = ArrayLike | Files
 Simulators = Callable[..., Any] | Iterable[Callable[..., Any]]
+Circuits = str | Callable[[int, float], Any] | Iterable[Callable[[int, float], Any]]
+Scales = Mapping[str, float] | Iterable[Mapping[str, float]]
 # What a table of settings asks for, by the command that does it.
 SWEEP, USEFUL_SIZE, THRESHOLD, RARE_EVENTS = "run", "useful-size", "find-threshold", "rare-events"
 _LARGEST_SEARCH = 1024
@@ -65,6 +67,8 @@ class CodeArguments(NamedTuple):
     rates: Files | None = None
     dem: Files | None = None
     name: Words | None = None
+    circuit: Circuits | None = None
+    basis: Words | None = None
 
 
 class NoiseArguments(NamedTuple):
@@ -75,6 +79,7 @@ class NoiseArguments(NamedTuple):
     model: str | None = None
     p_erase: Rates | None = None
     shifts: ShiftSettings | None = None
+    scale: Scales | None = None
 
 
 class CollectorArguments(NamedTuple):
@@ -181,8 +186,8 @@ def _ladders(given: Given, inputs: Inputs) -> list[Ladder]:
                 f"the search for L* tries every L from {SMALLEST_USEFUL_L} up, which the code "
                 f"{code} does not have. Use run, with the sizes as L."
             )
-    unsuited = ("L", "max_errors", "kind", "p_erase", "distance_matrices", *MATRIX_SETTINGS)
-    refuse_settings(rest, unsuited, "the search for L*")
+    unsuited = ("L", "max_errors", "kind", "p_erase", "distance_matrices", "circuit")
+    refuse_settings(rest, (*unsuited, *MATRIX_SETTINGS), "the search for L*")
     largest = whole_number(
         "max_L", int_if_whole("max_L", rest.pop("max_L")), SMALLEST_USEFUL_L, _LARGEST_SEARCH
     )

@@ -9,6 +9,7 @@ from gpu_hdrg.results.rows import Row
 from gpu_hdrg.sweep.collector import open_collector
 from gpu_hdrg.sweep.request import (
     SWEEP,
+    Circuits,
     CodeArguments,
     Codes,
     CollectorArguments,
@@ -16,6 +17,7 @@ from gpu_hdrg.sweep.request import (
     NoiseArguments,
     Rates,
     Request,
+    Scales,
     ShiftSettings,
     Simulators,
     WholeNumbers,
@@ -42,6 +44,9 @@ def run(
     logicals: Files | None = None,
     rates: Files | None = None,
     dem: Files | None = None,
+    circuit: Circuits | None = None,
+    basis: Words | None = None,
+    scale: Scales | None = None,
     experiment: Simulators | None = None,
     name: Words | None = None,
     max_shots: int | None = None,
@@ -80,9 +85,14 @@ def run(
         logicals: A file for each check matrix.
         rates: A file for each check matrix, with a number for each fault that `p` multiplies.
         dem: Files of detector error models, or of Stim circuits. They need no `p`.
+        circuit: `surface` for `SurfaceCircuit`, or your function `make(L, p)`, or a list of such.
+            It returns a Stim circuit, a model of Stim or of sdim, or the `Code` of one. `rounds`
+            then only labels its circuits.
+        basis: That of the circuit `surface`: `Z`, which is the default, or `X`.
+        scale: Its factors on `p`, as in `{"measure": 2}`.
         experiment: Your own simulator, in place of a code and a decoder: a function
             `failures(L, p, shots, rng)` that returns a bool for each shot, or a list of such.
-        name: The family, in fits and plots, of those files' codes or of an experiment.
+        name: The family, in fits and plots, of those files' codes or of your function.
         max_shots: The shots at each point.
         max_errors: Stop a point once it has this many failures, at the end of a block of 256
             shots.
@@ -105,8 +115,10 @@ def run(
         [(4, 'mwm', 100), (6, 'mwm', 100)]
     """
     given = given_arguments(
-        CodeArguments(code, dim, rounds, L, check_matrix, logicals, rates, dem, name),
-        NoiseArguments(p, p_measure, model, p_erase, shifts),
+        CodeArguments(
+            code, dim, rounds, L, check_matrix, logicals, rates, dem, name, circuit, basis
+        ),
+        NoiseArguments(p, p_measure, model, p_erase, shifts, scale),
         CollectorArguments(out, seed, workers, backend, batch_size, scheduler, executor, progress),
         decoder=decoder,
         experiment=experiment,

@@ -20,6 +20,7 @@ from gpu_hdrg.arguments import (
 )
 from gpu_hdrg.codes.built_in import BUILT_IN_CODES, SEARCH_SIZES
 from gpu_hdrg.decoders.sampling import MAX_SHOTS
+from gpu_hdrg.experiments.circuits import CircuitExperiment
 from gpu_hdrg.experiments.code_settings import has_own_codes, parse_rounds, refuse_models
 from gpu_hdrg.experiments.function.experiment import refuse_experiments
 from gpu_hdrg.experiments.protocol import Experiment, Task
@@ -35,7 +36,8 @@ from gpu_hdrg.sweep.settings import Goal, Limits, check_setting_names, goals_of
 _DOUBLING = tuple(8 << k for k in range(11))
 _FINE = tuple(L << k for k in range(7) for L in (6, 8))
 _MOST_CHECKS = 1 << 22  # unless max_L asks for more
-_FIRST_P, _FIRST_NOISY_P, _FIRST_P_ERASE = 0.1, 0.03, 0.4
+_CIRCUIT_SIZES, _USUAL_CIRCUIT_L = (5, 7, 11, 17, 25, 37, 55), 25
+_FIRST_P, _FIRST_NOISY_P, _FIRST_CIRCUIT_P, _FIRST_P_ERASE = 0.1, 0.03, 0.01, 0.4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,6 +81,7 @@ class ThresholdSettings:
     def parse(cls, given: Given, inputs: Inputs) -> Iterator["ThresholdSettings"]:
         """Yields a search for each family that a table of settings asks for."""
         rest = dict(given)
+        refuse_models(rest, "the search for a threshold")
         _refuse(rest, "the search for a threshold")
         precision = _precision(required(rest, "precision", "0.001"), "the half width in p")
         del rest["precision"]
@@ -90,10 +93,13 @@ class ThresholdSettings:
         tables = [rest] if has_sizes or "code" not in rest else _one_for_each_code(rest)
         for table, rounds in itertools.product(tables, all_rounds):
             first_p = _FIRST_P if rounds in (None, 1) else _FIRST_NOISY_P
+            if "circuit" in table:
+                first_p = _FIRST_CIRCUIT_P
             own: dict[str, Any] = {"max_shots": MAX_SHOTS}
             own[axis] = first_p if axis == P else _FIRST_P_ERASE
             own |= table | ({} if rounds is None else {"rounds": rounds})
-            own |= {} if has_sizes else {"L": _sizes(table.get("code"), rounds or 1, max_L)}
+            if not has_sizes:
+                own["L"] = _sizes(table, rounds or 1, max_L)
             check_setting_names(own)
             limits = Limits.parse(own, has_noiseless_point=False)
             for grid in parse_grids(own, inputs, axis):
@@ -128,14 +134,14 @@ class RareSettings:
             raise ValueError(f"kind {kind} does not apply to rare events. Drop it.")
         precision = _precision(rest.pop("precision", 0.2), "the half width over the rate")
         check_setting_names(rest)
-        grid = RareExperiment.parse(rest | {"kind": [RARE]}, inputs, P)
+        experiment = CircuitExperiment if "circuit" in rest else RareExperiment
+        grid = experiment.parse(rest | {"kind": [RARE]}, inputs, P)
         for goal in goals_of([grid], {"max_shots": MAX_SHOTS} | rest):
             max_shots = goal.limits.max_shots if "max_shots" in rest else None
             yield cls(goal=goal, precision=precision, max_shots=max_shots)
 
 
 def _refuse(given: Given, search: str, *others: str) -> None:
-    refuse_models(given, search)
     refuse_settings(given, ("max_errors", "distance_matrices", *others), search)
 
 
@@ -161,9 +167,12 @@ def _one_for_each_code(given: Given) -> list[dict[str, Any]]:
     return [{**given, "code": name} for name in dict.fromkeys(names)]
 
 
-def _sizes(code: str | None, rounds: int | str, max_L: int | None) -> list[int]:
+def _sizes(table: Given, rounds: int | str, max_L: int | None) -> list[int]:
     """Returns the values of L that a search may use, where the user gave none."""
-    if code in SEARCH_SIZES:
+    if "circuit" in table:
+        sizes = [L for L in _CIRCUIT_SIZES if (max_L or _USUAL_CIRCUIT_L) >= L]
+        return sizes if len(sizes) >= 3 else [3, *sizes]
+    if (code := table.get("code")) in SEARCH_SIZES:
         sizes = [L for L in SEARCH_SIZES[code] if max_L is None or max_L >= L]
         if len(sizes) < 2:
             raise ValueError(

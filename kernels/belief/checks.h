@@ -34,16 +34,17 @@ template <class Algebra> class ByChecks {
     DEVICE void start() const {
         Message flat;
         for (i32 i = 0; i < algebra_.floats(); ++i) flat.at[i] = splat(algebra_.uniform(i));
-        team::each(i32(spec_.ports + 1) * kUnits,
-                   [&](i32 i) INLINE { put(messages_, i * kWidth, flat); });
+        team::each(i32(spec_.ports + 1) * kUnits, [&](i32 i) INLINE { send(i * kWidth, flat); });
     }
 
     DEVICE void iterate(bool fresh_odds) const {
         if (fresh_odds && has_biases()) {
             fill_biased_port_odds();
         } else if (fresh_odds && odds_ != spec_.odds) {
-            team::each(i32(spec_.ports) * kLanes, [&](i32 place) INLINE {
-                own_port_odds_[place] = odds_[spec_.port_faults[place]];
+            team::each(i32(spec_.ports) * kUnits, [&](i32 i) INLINE {
+                const i32* faults = spec_.port_faults + i64(i) * kWidth;
+                store(own_port_odds_ + i64(i) * kWidth,
+                      gather([&](i32 lane) INLINE { return odds_[faults[lane]]; }));
             });
         }
         for (i32 colour = 0; colour < spec_.colours; ++colour) {
@@ -73,6 +74,9 @@ template <class Algebra> class ByChecks {
     static constexpr i32 kUnits = kLanes / kWidth;
     // Beyond these, a check fetches its inputs twice.
     static constexpr i32 kKeptInputs = Algebra::kDense ? 6 : 3;
+    // At dim 2, a CPU fetches a message in one load, if its two floats lie together.
+    static constexpr bool kInPairs = kWidth == 8 && sizeof(Message) == 2 * sizeof(Floats);
+    static constexpr i32 kCircuitDegree = 12;  // of a surface code's detectors
 
     DEVICE i32 fault_units() const { return (faults_ + kWidth - 1) / kWidth; }
 
@@ -109,12 +113,33 @@ template <class Algebra> class ByChecks {
         for (i32 i = 0; i < algebra_.floats(); ++i) message.at[i] = load(from + i64(i) * kLanes);
     }
 
+    DEVICE void send(i32 place, const Message& message) const {
+        if constexpr (kInPairs) {
+            store_pairs(messages_, place, message.at);
+        } else {
+            put(messages_, place, message);
+        }
+    }
+
+    DEVICE void read_back(i32 place, Message& message) const {
+        if constexpr (kInPairs) {
+            gather_pairs(messages_, [&](i32 lane) INLINE { return place + lane; }, message.at);
+        } else {
+            get(messages_, place, message);
+        }
+    }
+
     CALLED_ON_GPU void fetch(const i32* places, Message& message) const {
-        const float* from[kWidth];
-        for (i32 lane = 0; lane < kWidth; ++lane)
-            from[lane] = messages_ + message_offset(places[lane], algebra_.floats());
-        for (i32 i = 0; i < algebra_.floats(); ++i) {
-            message.at[i] = gather([&](i32 lane) INLINE { return from[lane][i64(i) * kLanes]; });
+        if constexpr (kInPairs) {
+            gather_pairs(messages_, [&](i32 lane) INLINE { return places[lane]; }, message.at);
+        } else {
+            const float* from[kWidth];
+            for (i32 lane = 0; lane < kWidth; ++lane)
+                from[lane] = messages_ + message_offset(places[lane], algebra_.floats());
+            for (i32 i = 0; i < algebra_.floats(); ++i) {
+                message.at[i] =
+                    gather([&](i32 lane) INLINE { return from[lane][i64(i) * kLanes]; });
+            }
         }
     }
 
@@ -154,6 +179,8 @@ template <class Algebra> class ByChecks {
         if constexpr (Algebra::kSmall) {
             if (degree == 4) return update_in_registers<4>(place(0), charge);
             if (degree == 6) return update_in_registers<6>(place(0), charge);
+            if (team::kSolo && degree <= kCircuitDegree)
+                return update_on_stack(place(0), degree, charge);
         }
         Message inputs[kKeptInputs + 1], sums[2], before, out;
         i32 side = 0;
@@ -166,20 +193,20 @@ template <class Algebra> class ByChecks {
                 algebra_.convolve(sums[side], own, sums[1 - side]);
                 side = 1 - side;
             }
-            put(messages_, place(port + 1), sums[side]);
+            send(place(port + 1), sums[side]);
         }
         input(place(degree - 1), sums[side]);
         for (i32 port = degree - 2; port > 0; --port) {
-            get(messages_, place(port), before);
+            read_back(place(port), before);
             algebra_.convolve(before, sums[side], out);
-            put(messages_, place(port), out);
+            send(place(port), out);
             Message& own = inputs[lesser(port, kKeptInputs)];
             if (port >= kKeptInputs) input(place(port), own);
             algebra_.convolve(own, sums[side], sums[1 - side]);
             side = 1 - side;
         }
         algebra_.subtract(sums[side], charge, out);
-        put(messages_, place(0), out);
+        send(place(0), out);
     }
 
     // The same sums, for the degrees that the lattices have. It asks for all its inputs at once.
@@ -191,16 +218,38 @@ template <class Algebra> class ByChecks {
         UNROLL for (i32 port = 1; port < kDegree - 1; ++port) {
             algebra_.convolve(before[port], inputs[port], before[port + 1]);
         }
-        put(messages_, first + (kDegree - 1) * kLanes, before[kDegree - 1]);
+        send(first + (kDegree - 1) * kLanes, before[kDegree - 1]);
         Message after = inputs[kDegree - 1];
         UNROLL for (i32 port = kDegree - 2; port > 0; --port) {
             algebra_.convolve(before[port], after, out);
-            put(messages_, first + port * kLanes, out);
+            send(first + port * kLanes, out);
             algebra_.convolve(inputs[port], after, out);
             after = out;
         }
         algebra_.subtract(after, charge, out);
-        put(messages_, first, out);
+        send(first, out);
+    }
+
+    // The same for a circuit's degrees. A GPU would keep these lists in global memory.
+    DEVICE void update_on_stack(i32 first, i32 degree, Floats charge) const {
+        Message inputs[kCircuitDegree], before[kCircuitDegree], sum, after, out;
+        input(first, out);
+        algebra_.subtract(out, charge, sum);
+        for (i32 port = 1; port < degree - 1; ++port) input(first + port * kLanes, inputs[port]);
+        input(first + (degree - 1) * kLanes, after);
+        for (i32 port = 1; port < degree - 1; ++port) {
+            before[port] = sum;
+            algebra_.convolve(before[port], inputs[port], sum);
+        }
+        send(first + (degree - 1) * kLanes, sum);
+        for (i32 port = degree - 2; port > 0; --port) {
+            algebra_.convolve(before[port], after, out);
+            send(first + port * kLanes, out);
+            algebra_.convolve(inputs[port], after, out);
+            after = out;
+        }
+        algebra_.subtract(after, charge, out);
+        send(first, out);
     }
 
     DEVICE void fetch_ends(i32 fault, Message& from_tail, Message& from_head) const {

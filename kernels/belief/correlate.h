@@ -73,8 +73,12 @@ DEVICE void hear_correlated_faults(const Shot& shot, const Method& method) {
                           return erred[spec.correlated_faults[place + lane]];
                       });
         }
-        const Floats own = load(alone + first), scaled = own * factor;
-        store(given + first, own >= 1 ? own : scaled > 1 ? splat(1) : scaled);
+        const i32* faults = spec.correlated_order + first;
+        const Floats own = gather([&](i32 lane) INLINE { return alone[faults[lane]]; });
+        const Floats scaled = own * factor;
+        float odds[kWidth];
+        store(odds, own >= 1 ? own : scaled > 1 ? splat(1) : scaled);
+        UNROLL for (i32 lane = 0; lane < kWidth; ++lane) given[faults[lane]] = odds[lane];
     });
 }
 

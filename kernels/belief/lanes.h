@@ -88,6 +88,33 @@ DEVICE void store(float* to, Floats values) {
 #endif
 }
 
+// These two are for a CPU with eight lanes, and an array that has two floats for each place.
+template <class Vector> DEVICE void store_pairs(float* array, i32 place, const Vector (&pair)[2]) {
+    float* to = array + 2 * i64(place);
+    const auto& [a, b] = pair;
+    store(to, Vector{a[0], b[0], a[1], b[1], a[2], b[2], a[3], b[3]});
+    store(to + kWidth, Vector{a[4], b[4], a[5], b[5], a[6], b[6], a[7], b[7]});
+}
+
+template <class Place, class Vector>
+DEVICE void gather_pairs(const float* array, Place place_of, Vector (&pair)[2]);
+
+#if defined(__AVX2__) && !defined(HDRG_BLOCK_TEAM)
+template <class Place, class Vector>
+DEVICE void gather_pairs(const float* array, Place place_of, Vector (&pair)[2]) {
+    using Doubles = double __attribute__((vector_size(sizeof(Floats))));
+    const auto at = [&](i32 lane) INLINE {
+        double both = 0;
+        __builtin_memcpy(&both, array + 2 * i64(place_of(lane)), sizeof both);
+        return both;
+    };
+    const auto low = reinterpret_cast<Floats>(Doubles{at(0), at(1), at(4), at(5)});
+    const auto high = reinterpret_cast<Floats>(Doubles{at(2), at(3), at(6), at(7)});
+    pair[0] = __builtin_ia32_shufps256(low, high, 0x88);  // the even floats of both
+    pair[1] = __builtin_ia32_shufps256(low, high, 0xDD);
+}
+#endif
+
 // Messages lie by port, then by float, then by lane. `place` is kLanes * port + lane.
 DEVICE i64 message_offset(i32 place, i32 floats) {
     return i64(place & -kLanes) * floats + (place & (kLanes - 1));

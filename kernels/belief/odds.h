@@ -8,8 +8,10 @@ namespace hdrg {
 // Which faults of a circuit err together. A fault's odds are multiplied by its share that errs
 // alone, plus a weighted sum of the chances that its correlated faults have erred.
 struct CorrelationSpec {
-    const float* lone_shares;      // by fault, and then kLanes zeros
-    const i32* correlated_start;   // by kLanes faults: their first row
+    // The faults, from those with the most correlated faults down, so that a group has few gaps.
+    const i32* correlated_order;
+    const float* lone_shares;      // in that order, and then kLanes zeros
+    const i32* correlated_start;   // by kLanes of those: their first row
     const i32* correlated_faults;  // by row and lane
     const float* correlated_weights;
 };
@@ -57,9 +59,11 @@ struct BeliefArguments {
     // By kLanes faults: their tails' ports and lanes, then their heads'.
     NEEDED_WITH(group_start) const i32* fault_ports;
 
-    // For a local subproblem: the most faults of a check, and the most in its correction.
+    // For a local subproblem: the most faults of a check, and the most that its correction may
+    // weigh. Without `fault_weights`, each fault weighs 1.
     OPTIONAL i64 subproblem_degree;
     NEEDED_WITH(subproblem_degree) i64 subproblem_weight;
+    OPTIONAL const i32* fault_weights;
 
     NEEDED_WITH(correlated_start) CorrelationSpec correlations;
     NEEDED_WITH(most_mechanisms) MechanismSpec mechanisms;

@@ -14,27 +14,36 @@ struct Iterations {
     i32 count, averaged;
 };
 
+// On a circuit, a pass over the faults costs as much as an iteration. So they hear each other, and
+// their beliefs are averaged, only once in so many iterations. That fails no more often.
+constexpr i32 kCircuitStride = 3;
+
 // Fills the decisions. Returns false if the launch must end first, and goes on at the next call.
 template <class Method, class Shot, class Algebra>
 STEP bool propagate_by(Shot& shot, const Algebra& algebra, Iterations iterations) {
     const bool correlated = is_correlated(shot);
     const float* odds = correlated ? &shot.space.given_odds[0] : odds_of(shot);
     const Method method(shot, algebra, odds);
+    const bool is_circuit = has_correlated_faults(shot, shot.graph);
     for (; shot.bp_iterations < iterations.count; ++shot.bp_iterations) {
         if (shot.exhausted()) return false;
-        if (shot.bp_iterations == 0) {
+        const i32 done = shot.bp_iterations, left = iterations.count - 1 - done;
+        const bool hears = is_circuit ? done % kCircuitStride == 1 : correlated;
+        if (done == 0) {
             const float* alone = odds_of(shot);
             team::each(correlated ? i32(shot.job.code.faults) + kLanes : 0,
                        [&](i32 fault) INLINE { shot.space.given_odds[fault] = alone[fault]; });
             method.start();
-        } else if (has_correlated_faults(shot, shot.graph)) {
+        } else if (hears && is_circuit) {
             hear_correlated_faults(shot, method);
-        } else if (correlated) {
+        } else if (hears) {
             hear_partners(shot, method);
         }
-        method.iterate(shot.bp_iterations == 0 || correlated);
-        const i32 added = shot.bp_iterations - (iterations.count - iterations.averaged);
-        if (added >= 0) method.add_beliefs(added == 0);
+        method.iterate(done == 0 || hears);
+        if (left < iterations.averaged && (!is_circuit || left % kCircuitStride == 0)) {
+            const bool is_first = left + (is_circuit ? kCircuitStride : 1) >= iterations.averaged;
+            method.add_beliefs(is_first);
+        }
         shot.spend(method.effort());
     }
     shot.bp_iterations = 0;

@@ -32,9 +32,13 @@ template <class Whole> struct SubproblemFirst : Whole {
     template <class Shot> static STEP bool solve_subproblem(Shot& shot) {
         const auto& space = shot.space;
         const SubproblemSize size = mark_subproblem(shot);
-        bool settled = size.checks == 0;
+        // With weights, two faults can be likelier than a lone pair's, so even those are weighed.
+        const bool is_hopeless =
+            shot.arguments.fault_weights != nullptr &&
+            weight_of(shot, size.lone_pairs, 0) > shot.arguments.subproblem_weight;
+        bool settled = size.checks == 0 && !is_hopeless;
         i32 faults = 0;
-        if (!settled && size.checks <= Subproblem::most_checks(shot.checks)) {
+        if (!settled && !is_hopeless && size.checks <= Subproblem::most_checks(shot.checks)) {
             with_subproblem(shot, size.checks, [&](auto& subproblem) INLINE {
                 subproblem.run = Whole::kShortRun;
                 Whole::propagate_briefly(subproblem);
@@ -82,11 +86,13 @@ template <class Whole> struct SubproblemFirst : Whole {
         return {shot.space.code_faults[i - pairs], shot.space.guess[i - pairs]};
     }
 
-    template <class Shot> static DEVICE i32 weight_of(const Shot& shot, i32 pairs, i32 faults) {
-        i32 weight = 0;
-        team::each(pairs,
-                   [&](i32 i) INLINE { weight += i32(shot.space.lone_pairs[i].value != 0); });
-        team::each(faults, [&](i32 fault) INLINE { weight += i32(shot.space.guess[fault] != 0); });
+    template <class Shot> static DEVICE i64 weight_of(const Shot& shot, i32 pairs, i32 faults) {
+        const i32* weights = shot.arguments.fault_weights;
+        i64 weight = 0;
+        team::each(pairs + faults, [&](i32 i) INLINE {
+            const auto [fault, value] = part_of_correction(shot, pairs, i);
+            if (value != 0) weight += weights == nullptr ? 1 : weights[fault];
+        });
         return team::total(weight);
     }
 };

@@ -10,12 +10,19 @@ constexpr i32 kFlock = 32;
 constexpr i32 kMoves = 5;  // in 16 proposals. With more, the chains find light failures later.
 
 struct WalkArguments {
+    i64 choices;                  // the faults, or on a circuit the mechanisms
     const double* relative_odds;  // by fault, of which the largest is 1
     double scale;                 // the odds that 1 stands for
     double gap;                   // as in NoiseSpec, at those odds
     i64 capacity;                 // of an error's list
     i64 stride;                   // the typical one of a redraw
     i64 step;
+    // On a circuit: the detectors that each mechanism can trip, and the reverse.
+    OPTIONAL const i32* check_mechanisms;
+    NEEDED_WITH(check_mechanisms) const i32* check_mechanism_start;
+    NEEDED_WITH(check_mechanisms) const i32* mechanism_checks;
+    NEEDED_WITH(check_mechanisms) const i32* mechanism_check_start;
+    NEEDED_WITH(check_mechanisms) i64 most_mechanism_checks;
     // By chain, from the last step. With none, each offer is a fresh shot of the noise.
     OPTIONAL const i32* last_lists;  // the error that it holds, then its offer
     NEEDED_WITH(predictions) const i32* last_values;
@@ -91,7 +98,7 @@ struct Walk : Traits {
             });
         };
         ROLLED for (i32 i = 0; i < offer.weight(); ++i) {
-            for_each_part(shot, offer.fault(i), offer.value(i), apply);
+            for_each_code_fault(shot, offer.fault(i), offer.value(i), apply);
         }
     }
 };

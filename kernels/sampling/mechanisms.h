@@ -17,11 +17,20 @@ DEVICE i32 mechanism_at(const double* hazards, i32 first, i32 end, double positi
     return first;
 }
 
-template <class Shot> DEVICE void commit_line(const Shot& shot, i32 line, i32 multiple) {
+// Calls `visit(fault, value)` for all that a mechanism adds. `bits_for(i)` gives the random bits
+// for the multiple of the ith line in the table.
+template <class Shot, class Bits, class Visit>
+DEVICE void for_each_effect(const Shot& shot, i32 mechanism, Bits bits_for, Visit visit) {
     const ModelSpec& model = shot.job.noise.model;
-    ROLLED for (i32 row = model.line_start[line]; row < model.line_start[line + 1]; ++row) {
-        const i32* term = model.line_rows + 2 * i64(row);
-        commit_error(shot, term[0], i32(u32(term[1] * multiple) % u32(shot.dim)));
+    const i32 end = model.mechanism_start[mechanism + 1];
+    ROLLED for (i32 i = model.mechanism_start[mechanism]; i < end; ++i) {
+        const i32 multiple = model.uniform == 0 ? 1 : below(bits_for(i), shot.dim);
+        if (multiple == 0) continue;
+        const i32 line = model.mechanism_lines[i];
+        ROLLED for (i32 row = model.line_start[line]; row < model.line_start[line + 1]; ++row) {
+            const i32* term = model.line_rows + 2 * i64(row);
+            visit(term[0], i32(u32(term[1] * multiple) % u32(shot.dim)));
+        }
     }
 }
 
@@ -38,11 +47,9 @@ template <class Shot> STEP void sample_mechanisms(const Shot& shot) {
                 model.hazards[next] - logarithm(unit_interval(bits_at(0, next)));
             if (position >= model.hazards[end]) return;
             next = mechanism_at(model.hazards, next, end, position);
-            ROLLED for (i32 i = model.mechanism_start[next]; i < model.mechanism_start[next + 1];
-                        ++i) {
-                const i32 multiple = model.uniform == 0 ? 1 : below(bits_at(1, i), shot.dim);
-                if (multiple != 0) commit_line(shot, model.mechanism_lines[i], multiple);
-            }
+            for_each_effect(
+                shot, next, [&](i32 i) INLINE { return bits_at(1, i); },
+                [&](i32 fault, i32 value) INLINE { commit_error(shot, fault, value); });
         }
     });
 }

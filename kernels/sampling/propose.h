@@ -1,7 +1,9 @@
 // Proposals for a Metropolis chain over errors. Each is reversible under the noise itself, so a
 // chain that takes just those on which the decoder fails samples the failing errors.
+//
+// On a circuit, a chain's "faults" are the mechanisms, so that it keeps their correlations.
 #pragma once
-#include "sampling/sample.h"
+#include "sampling/mechanisms.h"
 
 namespace hdrg {
 
@@ -33,12 +35,32 @@ class Dice {
     u64 key_, chain_, draw_;
 };
 
+template <class Shot> DEVICE bool holds_mechanisms(const Shot& shot) {
+    return shot.arguments.check_mechanisms != nullptr;
+}
+
+// A mechanism of sdim's has a multiple for each of its lines. Its value is the seed of those.
+template <class Shot> DEVICE i32 fresh_value(const Shot& shot, i32 fault, u64 bits) {
+    if (!holds_mechanisms(shot)) return error_value(shot, fault, bits);
+    return shot.job.noise.model.uniform == 0 ? 1 : i32(bits >> 33);
+}
+
+// Calls `visit(fault, value)` for all that one entry of a list adds to the code's own faults.
+template <class Shot, class Visit>
+DEVICE void for_each_code_fault(const Shot& shot, i32 fault, i32 value, Visit visit) {
+    if (!holds_mechanisms(shot)) return for_each_part(shot, fault, value, visit);
+    const auto bits_for = [&](i32 line) INLINE {
+        return philox(~shot.job.noise.key, {u64(value), u64(line)}).low;
+    };
+    for_each_effect(shot, fault, bits_for, visit);
+}
+
 // Draws every `stride`th fault anew. Returns whether there is anything to offer.
 template <class Shot>
 DEVICE bool redraw(const Shot& shot, Dice& dice, i32 stride, ErrorList<const i32> held,
                    ErrorList<i32> offer) {
     const auto& walk = shot.arguments;
-    const i32 faults = i32(shot.job.code.faults), first = below(dice.roll().low, stride);
+    const i32 faults = i32(walk.choices), first = below(dice.roll().low, stride);
     ROLLED for (i32 i = 0; i < held.weight(); ++i) {
         if (held.fault(i) % stride != first) offer.append(held.fault(i), held.value(i));
     }
@@ -52,7 +74,7 @@ DEVICE bool redraw(const Shot& shot, Dice& dice, i32 stride, ErrorList<const i32
         const double kept = odds / (1 + odds) / (walk.scale / (1 + walk.scale));
         if (kept < 1 && unit_interval(dice.roll().low) > kept) continue;
         if (offer.weight() == walk.capacity) return false;
-        offer.append(i32(fault), error_value(shot, i32(fault), bits.high));
+        offer.append(i32(fault), fresh_value(shot, i32(fault), bits.high));
         changed = true;
     }
 }
@@ -81,6 +103,15 @@ DEVICE i32 neighbour_of(const Shot& shot, const Matrix& matrix, i32 fault, u64 b
     return matrix.in_row(first + below_many(bits, matrix.row_start(check + 1) - first)).index;
 }
 
+// The same for a mechanism, and the detectors that it can trip.
+template <class Walk> DEVICE i32 neighbour_of_mechanism(const Walk& walk, i32 mechanism, u64 bits) {
+    const i32 entry = walk.mechanism_check_start[mechanism] +
+                      below_many(mix(bits), i32(walk.most_mechanism_checks));
+    if (entry >= walk.mechanism_check_start[mechanism + 1]) return mechanism;
+    const i32* start = walk.check_mechanism_start + walk.mechanism_checks[entry];
+    return walk.check_mechanisms[start[0] + below_many(bits, start[1] - start[0])];
+}
+
 // Negates each of a value's two digits.
 DEVICE i32 negated(i32 value, i32 dim) {
     return negate_mod(value % dim, dim) + dim * negate_mod(value / dim, dim);
@@ -95,13 +126,15 @@ DEVICE bool move_error(const Shot& shot, Dice& dice, ErrorList<const i32> held,
     const i32 i = below(bits.low, held.weight()), from = held.fault(i), before = held.value(i);
     i32 to = from;
     ROLLED for (i32 hop = 1 + below(bits.high, 3); hop > 0; --hop) {
-        to = neighbour_of(shot, shot.graph, to, dice.roll().low);
+        const u64 random = dice.roll().low;
+        to = holds_mechanisms(shot) ? neighbour_of_mechanism(shot.arguments, to, random)
+                                    : neighbour_of(shot, shot.graph, to, random);
     }
     const double* odds = shot.arguments.relative_odds;
     if (unit_interval(more.low) * odds[from] > odds[to]) return false;
     if (is_paired(shot, from) != is_paired(shot, to)) return false;
-    const i32 way = i32(bits.high & 3);
-    const i32 value = way == 0   ? error_value(shot, to, more.high)
+    const i32 way = holds_mechanisms(shot) ? 0 : i32(bits.high & 3);
+    const i32 value = way == 0   ? fresh_value(shot, to, more.high)
                       : way == 1 ? negated(before, shot.dim)
                                  : before;
     // A value that was not drawn from the shifts must be weighed by them.

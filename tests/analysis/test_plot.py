@@ -1,10 +1,10 @@
-import functools
 import itertools
 import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib import cycler, rc_context
 from matplotlib.figure import Figure
 
 import gpu_hdrg as hdrg
@@ -14,7 +14,6 @@ from gpu_hdrg.replays.replay import rerun
 from gpu_hdrg.results.file import read_file
 from gpu_hdrg.search.figure import parse_drawings
 from gpu_hdrg.sweep.request import read_request
-from runs.circuits import surface_circuits
 from tests.reference.shots import syndromes_of
 
 RUNS = sorted((Path(__file__).parents[2] / "runs").glob("*/*.toml"))
@@ -76,11 +75,7 @@ def test_a_figure_writes_its_counts_and_its_picture(here, tmp_path):
 
 
 @pytest.mark.parametrize("file", RUNS, ids=lambda file: file.stem)
-def test_each_run_file_is_valid_and_has_a_cheaper_quick_setting(file, tmp_path, monkeypatch):
-    if "dem =" in file.read_text("utf-8"):
-        model = functools.cache(surface_circuits.model)
-        monkeypatch.setattr(surface_circuits, "model", lambda dim, L, p: model(dim, 3, 0.01))
-        surface_circuits.write_models(tmp_path / "models")
+def test_each_run_file_is_valid_and_has_a_cheaper_quick_setting(file, tmp_path):
     full, quick = (read_request(shutil.copy(file, tmp_path), quick, {}) for quick in (False, True))
 
     assert parse_drawings(full.figure)
@@ -122,7 +117,7 @@ def test_decoders_at_one_rate_go_against_the_size_and_a_bound_is_explained_once(
     (ax,) = hdrg.plot(rows, kind="decoders", ax=Figure().subplots()).axes
     drawn = [line.get_xydata().tolist() for line, *_ in ax.containers]
     assert drawn == [[[5, 0.02]], [[5, 0.04], [9, 0.01]]]
-    assert (ax.get_title(), ax.get_xlabel()) == ("dim = 3, p = 0.05", "size $L$")
+    assert (ax.get_title(), ax.get_xlabel()) == ("dimension 3, p = 0.05", "size $L$")
     assert legend_of(ax) == ["bp", "mwm", "upper bound"]
 
 
@@ -130,10 +125,10 @@ def test_what_all_curves_share_is_the_title_and_only_a_decoders_own_revisions_ar
     rows = curve("mwm", 8, {0.1: 100}) + curve("bp", 8, {0.1: 100}, 2)
     for more, labels in (
         ([], {"mwm", "bp"}),
-        (curve("bp", 8, {0.1: 100}), {"mwm", "bp, revision = 1", "bp, revision = 2"}),
+        (curve("bp", 8, {0.1: 100}), {"mwm", "bp, revision 1", "bp, revision 2"}),
     ):
         (ax,) = hdrg.plot(rows + more, kind="decoders", ax=Figure().subplots()).axes
-        assert ax.get_title() == "planar, dim = 3, L = 8"
+        assert ax.get_title() == "planar code, dimension 3, L = 8"
         assert set(legend_of(ax)) == labels
 
 
@@ -206,3 +201,53 @@ def test_a_size_keeps_its_colour_in_a_collapse_that_leaves_another_out():
         )
     )
     assert len(collapse) == 3 and collapse.items() < rate.items()
+
+
+def test_a_fit_gives_curves_that_stay_within_its_points():
+    (fit,) = hdrg.threshold(NEAR)
+    for curve, L in zip(fit["curves"], (8, 16, 32), strict=True):
+        own = [row["p"] for row in NEAR if row["L"] == L]
+        assert (curve["L"], curve["p"][0], curve["p"][-1]) == (L, min(own), max(own))
+        np.testing.assert_allclose(curve["rate"], truth(L, np.array(curve["p"])), atol=1e-3)
+
+
+def test_points_that_their_noise_cannot_tell_apart_are_drawn_as_one():
+    cluster = [exact(64, p, 500) for p in (0.1198, 0.12, 0.1202)]
+    rows = [*NEAR, exact(64, 0.11, 1500), *cluster, exact(64, 0.13, 1500)]
+    (ax,) = hdrg.plot(rows, ax=Figure().subplots()).axes
+    pooled = sum(row["errors"] for row in cluster) / 1500
+    np.testing.assert_allclose(ax.containers[-1][0].get_xydata()[1:-1], [[0.12, pooled]])
+
+
+def test_curves_differ_by_marker_and_obey_the_users_style(tmp_path):
+    (ax,) = hdrg.plot(NEAR, out=tmp_path / "a.png").axes
+    assert len({points.get_marker() for points, *_ in ax.containers}) == 3
+    style = {"figure.figsize": (3, 2.5), "legend.fontsize": 5, "lines.markersize": 2}
+    with rc_context(style | {"axes.prop_cycle": cycler(color=[*"rgb"], marker=[*"ods"])}):
+        figure = hdrg.plot(NEAR, out=tmp_path / "a.png")
+    drawn = [points for points, *_ in figure.axes[0].containers]
+    assert [(p.get_color(), p.get_marker(), p.get_markersize()) for p in drawn] == [
+        (colour, marker, 2) for colour, marker in zip("rgb", "ods", strict=True)
+    ]
+    assert figure.get_size_inches().tolist() == [3, 2.5]
+    assert figure.axes[0].get_legend().texts[0].get_fontsize() == 5
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_legend_hides_no_point(seed, tmp_path):
+    generator = np.random.default_rng(seed)
+    rows = [
+        {"dim": dim, "L": L, "p": p / 100, "shots": 1000, "errors": generator.integers(100, 900)}
+        for dim, L, p in itertools.product((2, 3), range(3, 5 + 3 * seed), range(1, 9))
+    ]
+    for ax in hdrg.plot(rows, out=tmp_path / "a.png").axes:
+        box = ax.get_legend().get_window_extent()
+        points = np.vstack([own.get_xydata() for own, *_ in ax.containers])
+        assert box.count_contains(ax.transData.transform(points)) == 0
+
+
+def test_panels_share_their_scale(tmp_path):
+    rows = curve("mwm", 8, {0.1: 10**6, 0.2: 10**6}) + curve("bp", 8, {0.001: 10**6, 0.1: 10**6})
+    first, second = hdrg.plot(rows, out=tmp_path / "a.png").axes
+    assert first.get_yscale() == second.get_yscale() == "log"
+    assert first.get_ylim() == second.get_ylim()

@@ -1,3 +1,4 @@
+import json
 import re
 
 import numpy as np
@@ -7,7 +8,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import gpu_hdrg as hdrg
-from gpu_hdrg.fit.suppression import fit_suppression
 from gpu_hdrg.results.rates import rate_per_round
 
 
@@ -41,12 +41,79 @@ def memory(seed, factor=3.0, shots=50_000):
     ]
 
 
-def test_the_interval_of_the_suppression_factor_covers_the_truth():
-    fits = [fit_suppression(memory(seed)) for seed in range(200)]
-    assert sum(fit.low <= 3 <= fit.high for fit in fits) >= 180
-    assert np.median([fit.high - fit.low for fit in fits]) < 0.2
-    assert all(fit.sizes == [3, 5, 7, 9] for fit in fits)
-    assert fit_suppression(memory(1)[3:]) is None
+def test_the_intervals_of_the_factor_and_of_the_size_cover_the_truth():
+    fits = [hdrg.suppression(memory(seed), target=1e-9)[0] for seed in range(200)]
+    assert sum(fit["low"] <= 3 <= fit["high"] for fit in fits) >= 180
+    assert np.median([fit["high"] - fit["low"] for fit in fits]) < 0.2
+    assert 0.05 / 3 ** (33 / 2) < 1e-9 < 0.05 / 3 ** (31 / 2)
+    assert sum(fit["L_low"] <= 33 <= fit["L_high"] for fit in fits) >= 180
+    assert all(fit["sizes"][-1] == 9 for fit in fits)
+
+
+def exact(rates_by_L, shots=10**12):
+    return [
+        {"L": L, "p": 0.01, "shots": shots, "errors": round(rate * shots)}
+        for L, rate in rates_by_L.items()
+    ]
+
+
+@given(st.floats(1.2, 20), st.floats(-15, -6))
+def test_the_size_is_the_first_at_which_the_rate_meets_the_target(factor, exponent):
+    def rate(L):
+        return 0.01 / factor ** (L / 2)
+
+    (fit,) = hdrg.suppression(exact({L: rate(L) for L in (3, 5, 7)}), target=10**exponent)
+    assert fit["factor"] == pytest.approx(factor, rel=1e-4) and fit["L_needed"] % 2 == 1
+    assert rate(fit["L_high"]) <= 10**exponent
+    assert fit["L_low"] == 3 or rate(fit["L_low"] - 2) > 10**exponent
+    assert fit["L_high"] - fit["L_low"] <= 2
+
+
+def test_a_small_size_that_lies_off_the_line_is_left_out():
+    rates = {3: 0.1, 5: 1e-3, 7: 1e-4, 9: 1e-5}
+    (fit,) = hdrg.suppression(exact(rates, 10**8))
+    assert fit["sizes"] == [5, 7, 9] and fit["factor"] == pytest.approx(10)
+    assert fit["rates"] == pytest.approx([1e-3, 1e-4, 1e-5]) and fit["warnings"] == []
+    (fit,) = hdrg.suppression(exact(rates, 10**8), where={"L": [3, 5, 7]})
+    assert "do not lie on one line" in fit["warnings"][0]
+
+
+@pytest.mark.parametrize(
+    ("rates", "shots", "words", "known"),
+    [
+        ({3: 0.01, 5: 0.02}, 10**6, "not above 1", ["factor"]),
+        ({3: 0.01, 5: 0.009}, 10**4, "too close to 1", ["factor", "L_needed", "L_low"]),
+        ({3: 0.01, 5: 0}, 10**4, "two sizes of one parity", []),
+        (
+            {3: 1e-10, 5: 1e-11},
+            10**14,
+            "smaller one may",
+            ["factor", "L_needed", "L_low", "L_high"],
+        ),
+    ],
+)
+def test_a_number_that_is_missing_has_its_reason(rates, shots, words, known):
+    (fit,) = hdrg.suppression(exact(rates, shots), target=1e-9)
+    assert words in fit["warnings"][0]
+    assert [k for k in ("factor", "L_needed", "L_low", "L_high") if fit[k] is not None] == known
+
+
+@pytest.mark.parametrize(
+    ("sizes", "target", "words"),
+    [((3,), None, "at two sizes"), ((3, 5), 0, "target 0"), ((3, 5), 1e9, "target")],
+)
+def test_bad_input_is_refused(sizes, target, words):
+    with pytest.raises(ValueError, match=words):
+        hdrg.suppression(exact(dict.fromkeys(sizes, 0.01)), target=target)
+
+
+def test_the_command_prints_the_numbers_of_the_function(cli):
+    cli("run --dim 3 --L 3 5 7 --p 0.03 0.05 --max-shots 20000 --seed 1 --out a.h5")
+    (fit,) = hdrg.suppression("a.h5", target=1e-9, where={"p": 0.03})
+    line = "suppression a.h5 --target 1e-9 --where p=0.03"
+    assert json.loads(cli(f"{line} --format json")[1]) == [fit]
+    text = cli(line)[1]
+    assert f"Λ = {fit['factor']:.2f} [" in text and f"needs L = {fit['L_needed']} [" in text
 
 
 def test_the_plot_gives_the_factor_and_names_a_column_that_it_lacks(tmp_path):
@@ -63,5 +130,5 @@ def test_odd_and_even_sizes_lie_on_parallel_lines():
         {"L": L, "p": 0.01, "shots": 10**9, "errors": 10**7 // 4 ** ((L + 1) // 2)}
         for L in (4, 5, 6, 7)
     ]
-    assert fit_suppression(rows).factor == pytest.approx(4, rel=1e-4)
-    assert fit_suppression(rows[:2]) is None
+    assert hdrg.suppression(rows)[0]["factor"] == pytest.approx(4, rel=1e-4)
+    assert hdrg.suppression(rows[:2])[0]["factor"] is None

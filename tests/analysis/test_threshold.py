@@ -118,7 +118,8 @@ def test_too_few_or_too_small_sizes_give_their_crossing_under_that_name(sizes, t
     text = format_thresholds([fit])
     assert f"{fit['crossing']:.5f}, 95% interval" in text and "p_c" not in text
     legend = hdrg.plot(rows, out=tmp_path / "a.png").axes[0].get_legend()
-    assert f"crossing at {fit['crossing']:.4f}" in [label.get_text() for label in legend.texts]
+    shown = float(legend.texts[-1].get_text().removeprefix("crossing at ").split()[0])
+    assert shown == pytest.approx(fit["crossing"], abs=5e-5)
 
 
 def test_the_small_codes_of_abcb_enhanced_at_large_dim_give_no_threshold():

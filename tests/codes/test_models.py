@@ -11,8 +11,14 @@ from hypothesis import strategies as st
 
 import gpu_hdrg as hdrg
 from gpu_hdrg.bench.circuits import rotated_memory
-from runs.circuits.surface_circuits import model as surface_text
-from tests.reference.models import edge_counts, from_text, models, plain_model, surface_code
+from tests.reference.models import (
+    edge_counts,
+    from_text,
+    models,
+    plain_model,
+    surface_code,
+    surface_text,
+)
 
 load = hdrg.Code.from_detector_error_model
 
@@ -63,7 +69,7 @@ def test_priors_and_correlations_equal_a_sum_over_every_error(dim):
     for edges, chance in edge_counts(model, code).items():
         together[np.ix_(list(edges), list(edges))] += chance
         alone[list(edges)] += chance * (len(edges) == 1)
-    found = code.correlations()
+    found = code.correlations
     assert faults == 7
     np.testing.assert_allclose(code.priors, together.diagonal(), rtol=1e-6)
     np.testing.assert_allclose(found.alone, alone, rtol=1e-6)

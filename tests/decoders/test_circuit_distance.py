@@ -153,3 +153,28 @@ def test_a_gpu_explains_shots_as_the_cpu_does(dim, any_gpu, tmp_path):
         for backend in ("cuda", "cpu")
     )
     np.testing.assert_equal(ours, cpu)
+
+
+@pytest.mark.parametrize("dim", [2, 3, 17])
+def test_the_local_subproblem_answers_as_the_whole_code_does(dim):
+    """A shot with erasures of its own takes no subproblem, even if nothing is erased."""
+    code = hdrg.SurfaceCircuit(7, dim, 1e-3)
+    decoder = hdrg.Decoder(code, backend="cpu")
+    for count in (2, 4, 6):
+        detectors, observables = shots_with(count, code, 300, seed=count)
+        corrections = decoder.decode_batch(detectors)
+        np.testing.assert_array_equal(corrections @ code.check_matrix.T % dim, detectors)
+        whole = decoder.predict_batch(detectors, erased=np.zeros((300, code.num_faults), bool))
+        np.testing.assert_array_equal(corrections @ code.logicals.T % dim, whole)
+        assert (whole != observables).sum() <= 1
+
+
+def test_heralds_count_at_low_p_too():
+    """Six erased qubits of seven have flipped. Without the heralds, the seventh seems to have."""
+    edges = ["D0 L0", *(f"D{i} D{i + 1}" for i in range(5)), "D5"]
+    lines = [
+        f"error(0.002) {edge} ^ D{6 + i}\nerror(0.002) D{6 + i}" for i, edge in enumerate(edges)
+    ]
+    code = load(stim.DetectorErrorModel("\n".join([*lines, "detector D99"])))
+    detectors = np.isin(np.arange(100), range(5, 12))
+    assert hdrg.Decoder(code).predict_batch([detectors]).tolist() == [[1]]

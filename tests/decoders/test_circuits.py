@@ -12,7 +12,6 @@ from hypothesis import given, settings
 
 import gpu_hdrg as hdrg
 from gpu_hdrg.bench.circuits import rotated_memory
-from runs.circuits.surface_circuits import circuit as operations_of
 from tests.reference.models import (
     assert_alike,
     chi_squared_sigmas,
@@ -23,6 +22,7 @@ from tests.reference.models import (
     plain_model,
     surface_code,
 )
+from tests.reference.sdim_circuits import surface_memory
 from tests.reference.shots import as_matrix, failures, syndromes_of
 
 load = hdrg.Code.from_detector_error_model
@@ -50,45 +50,12 @@ def test_shots_match_stims_in_each_detector_and_each_pair(decomposed):
     assert np.abs(pair_sigmas(syndromes, theirs[:, :-1], 2)).max() > 10, "the graph alone differs"
 
 
-def as_sdim(dim, L, p):
-    """Our circuit, for sdim. An X basis is a Z basis between Hadamard gates."""
-    import sdim
-
-    operations, detectors = operations_of(L)
-    circuit, records = sdim.Circuit(2 * L * L - 1, dim), []
-    for kind, *rest in operations:
-        if kind == "sum":
-            circuit.add_gate("CNOT" if rest[2] > 0 else "CNOT_INV", *rest[:2])
-            circuit.add_gate("N2", *rest[:2], prob=p)
-        elif kind == "idle":
-            circuit.add_gate("N1", rest[0], noise_channel="d", prob=p)
-        else:
-            turn = rest[0] == "X"
-            gates = (
-                ["RESET", "N1", *["H"] * turn]
-                if kind == "reset"
-                else ["H_INV"] * turn + ["N1", "M"]
-            )
-            for gate in gates:
-                noise = {"noise_channel": "f", "prob": p} if gate == "N1" else {}
-                circuit.add_gate(gate, rest[1], **noise)
-            records += rest[2:]
-    for target in [*(f"D{i}" for i in range(detectors)), "L0"]:
-        terms = [
-            f"{u[target]} * rec[{i - len(records)}]" for i, u in enumerate(records) if target in u
-        ]
-        circuit.add_gate(
-            "LOGICAL_OBSERVABLE" if target == "L0" else "DETECTOR", expr=" + ".join(terms)
-        )
-    return circuit
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize("dim", [2, 3, 5])
 def test_shots_match_sdims_in_each_detector_and_each_pair(dim, tmp_path):
     from sdim.dem import DetectorErrorModel
 
-    model = DetectorErrorModel.from_circuit(as_sdim(dim, 3, 0.01))
+    model = DetectorErrorModel.from_circuit(surface_memory(dim, 3, 0.01))
     theirs = np.hstack(model.sample(400_000, seed=1))
     model.write_to_file(tmp_path / "sdim.qdem")
     assert load(model) == load(tmp_path / "sdim.qdem")

@@ -13,7 +13,7 @@ from gpu_hdrg.backends.cuda import Cuda
 from gpu_hdrg.backends.kernel import Kernel
 from gpu_hdrg.backends.sources import constant
 from gpu_hdrg.bench.answers import answers, require_equal
-from gpu_hdrg.bench.battery import battery, rare_point
+from gpu_hdrg.bench.battery import battery, rare_circuit, rare_point
 from gpu_hdrg.decoders.spec import DecoderSpec
 from tests.emulator.build import BUILDS
 from tests.emulator.fake_cupy import Card, FakeCupy
@@ -48,6 +48,7 @@ def all_kernels(card_with):
     plane = hdrg.PlanarCode(2, 3, 2)
     for code in (plane, as_matrix(plane), plane.with_both_halves()):
         compare(device, replace(rare_point(), code=code), shots=2)
+    compare(device, rare_circuit(), shots=1)
     lsd = DecoderSpec.parse("bp-lsd:ensemble=2")
     compare(device, replace(rare_point(), code=hdrg.ColorCode(3, 3), decoder=lsd), shots=1)
     # A card with little shared memory gets the wide form of every kernel. There, shots start with

@@ -1,5 +1,6 @@
 """Detector error models as plain lists, and their exact distributions."""
 
+import functools
 import itertools
 from collections import Counter
 from types import SimpleNamespace
@@ -8,7 +9,6 @@ import numpy as np
 from hypothesis import strategies as st
 
 import gpu_hdrg as hdrg
-from runs.circuits.surface_circuits import model as surface_text
 
 
 def plain_model(dim, detectors, observables, mechanisms):
@@ -37,6 +37,22 @@ def qdem_lines(model):
 def from_text(text, folder, name="model.qdem", **labels):
     (folder / name).write_bytes(text if isinstance(text, bytes) else text.encode())
     return hdrg.Code.from_detector_error_model(folder / name, **labels)
+
+
+def mechanisms_of(code):
+    """As a list that `plain_model` takes."""
+    model = code.opened.model
+    terms = list(zip(model.parts.indices.tolist(), model.parts.data.tolist(), strict=True))
+    parts = [dict(terms[a:b]) for a, b in itertools.pairwise(model.parts.indptr)]
+    spans = itertools.pairwise(model.starts)
+    return [(p, parts[a:b]) for p, (a, b) in zip(model.chances.tolist(), spans, strict=True)]
+
+
+@functools.cache
+def surface_text(dim, L, p):
+    """The built-in circuit's model, as a .qdem file has it."""
+    code = hdrg.SurfaceCircuit(L, dim, p)
+    return "\n".join([*qdem_lines(plain_model(dim, code.num_checks, 1, mechanisms_of(code))), ""])
 
 
 def surface_code(folder, dim, L, p):

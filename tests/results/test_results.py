@@ -86,7 +86,7 @@ def test_plain_h5py_reads_points_histograms_and_distance_matrices(tmp_path, here
     )
     code = hdrg.ToricCode(5, 3)
     with h5py.File(tmp_path / "a.h5") as file:
-        assert file.attrs["format_version"] == 8
+        assert file.attrs["format_version"] == 9
         assert (file["points/kind"].asstr()[0], file["points/wraps"][0]) == (
             "subgraph",
             row["wraps"],

@@ -24,7 +24,9 @@ def test_every_point_of_format_6_tops_up_whatever_its_revision_was_made_of(tmp_p
     for sweep in special_sweeps():
         hdrg.run(**sweep, max_shots=400, out=copy, **here)
     direct = [row for row in hdrg.load(copy) if row["kind"] == "decoding"]
-    assert [row["shots"] for row in direct] == [400] * 19
+    of_bp = sorted((row["revision"], row["shots"]) for row in direct if row["decoder"] == "bp")
+    assert of_bp == [(4, 300)] * 6 + [(5, 400)] * 6  # as its answers on circuits have changed
+    assert [row["shots"] for row in direct if row["decoder"] != "bp"] == [400] * 13
 
 
 def test_a_rare_point_of_format_6_keeps_its_rate():

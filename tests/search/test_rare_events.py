@@ -170,10 +170,12 @@ def test_plots_put_rare_rows_beside_direct_ones(cli, mixed_file):
     table = list(csv.DictReader(io.StringIO(cli(f"show {mixed_file} --format csv")[1])))
     for source in (mixed_file, table):
         (ax,) = hdrg.plot(source, out="a.png").axes
-        lines = {bars.get_label(): bars[0] for bars in ax.containers}
-        assert list(lines) == ["L = 3", "L = 3, rare", "L = 5", "L = 5, rare"]
-        assert lines["L = 5"].get_color() == lines["L = 5, rare"].get_color()
-        assert lines["L = 5, rare"].get_ydata() == [hdrg.load(mixed_file)[-1]["rate"]]
+        texts = [text.get_text() for text in ax.get_legend().texts]
+        assert texts[:3] == ["L = 3", "L = 5", "rare-event estimate"]
+        *_, direct, rare = (bars[0] for bars in ax.containers)
+        assert (direct.get_color(), direct.get_marker()) == (rare.get_color(), rare.get_marker())
+        assert rare.get_markerfacecolor() == "white" != direct.get_markerfacecolor()
+        assert rare.get_ydata() == [hdrg.load(mixed_file)[-1]["rate"]]
     legend = hdrg.plot(mixed_file, kind="suppression", out="a.png").axes[0].get_legend()
     assert "Lambda" in legend.texts[0].get_text() and "0.005" in legend.texts[0].get_text()
     for kind in ("size", "decoders", "time", "iterations", "histograms"):

@@ -13,8 +13,7 @@ import sinter
 import gpu_hdrg as hdrg
 from gpu_hdrg.bench.circuits import rotated_memory
 from gpu_hdrg.codes.model import OpenedModel
-from runs.circuits.surface_circuits import model as surface_text
-from tests.reference.models import outcomes, surface_code
+from tests.reference.models import outcomes, surface_code, surface_text
 from tests.reference.shots import counts
 
 
@@ -81,7 +80,7 @@ def test_a_label_that_is_not_given_is_stored_and_shown_as_unknown(cli, here):
     assert row["decoder"] == "bp" and hdrg.load("a.h5") == [row]
     with h5py.File("a.h5") as file:
         assert np.isnan(file["points/p"][0]) and file["points/rounds"][0] == 0
-    assert cli("show a.h5")[1].count("unknown") == 3
+    assert cli("show a.h5")[1].count("unknown") == 5
     assert '""p"":null' in cli("show a.h5 --format sinter")[1]
     table = pandas.read_csv(io.StringIO(cli("show a.h5 --format csv")[1]))
     for source in ("a.h5", table):
@@ -102,7 +101,7 @@ def test_a_model_with_no_logical_error_has_no_size(cli, here):
 def test_a_run_file_of_models_gives_a_crossing_and_plots(cli, here):
     Path("models").mkdir()
     for L in (5, 7):
-        for p in (0.003, 0.005, 0.007, 0.009, 0.011):
+        for p in (0.004, 0.005, 0.006, 0.007, 0.008, 0.009):
             saved(f"models/L={L},r={L},p={p}.qdem", 3, L, p)
     Path("models/a.toml").write_text('dem = "*.qdem"\ndecoder = "mwm"\nmax_shots = 6000\nseed = 1')
     hdrg.run("models/a.toml", out="a.h5", **here)
@@ -111,7 +110,7 @@ def test_a_run_file_of_models_gives_a_crossing_and_plots(cli, here):
     Path("a.csv").write_text(cli("show a.h5 --format csv")[1])
     Path("s.csv").write_text(cli("show a.h5 --format sinter")[1])
     assert hdrg.threshold(pandas.read_csv("a.csv"))[0]["crossing"] == pytest.approx(fit["crossing"])
-    assert len(sinter.read_stats_from_csv_files("s.csv")) == 10
+    assert len(sinter.read_stats_from_csv_files("s.csv")) == 12
     for kind in ("rate", "suppression"):
         assert hdrg.plot("a.h5", kind=kind, out="a.png").axes[0].lines
     hdrg.run(
@@ -137,8 +136,7 @@ def test_a_run_file_of_models_gives_a_crossing_and_plots(cli, here):
         ("run --dem p=2.qdem", "p 2 is not a probability"),
         ("run --dem dim=5.qdem", "has dim=5, but its model has dim 3"),
         ("run --dem none*.qdem", "no file matches"),
-        ("find-threshold --dem p=0.01.qdem --precision 0.01", "use run and then threshold"),
-        ("rare-events --dem p=0.01.qdem", "use run and then threshold"),
+        ("find-threshold --dem p=0.01.qdem --precision 0.01", "Give circuit a function"),
     ],
 )
 def test_what_cannot_be_swept_is_refused(line, message, cli):

@@ -59,7 +59,7 @@ def test_no_table_or_fit_joins_points_of_other_shifts(tmp_path, here):
     assert len({row["strong_id"] for row in sinter_rows}) == 12
     assert DECAY in format_points(rows, "table")
     figure = hdrg.plot(out, where={"shifts": DECAY}, out=tmp_path / "a.png")
-    assert f"shifts = {DECAY}" in figure.axes[0].get_title()
+    assert f"shifts {DECAY}" in figure.axes[0].get_title()
     figure = hdrg.plot(out, where={"shifts": "equal"}, out=tmp_path / "a.png")
     assert "shifts" not in figure.axes[0].get_title()
 

@@ -13,26 +13,24 @@ from gpu_hdrg.backends.sources import constant
 from gpu_hdrg.codes.code import Code
 from gpu_hdrg.codes.lattice import LatticeCode
 from gpu_hdrg.codes.model import ModelCode
+from gpu_hdrg.decoders.bp.correlations import correlation_fields
 from gpu_hdrg.decoders.bp.few_mechanisms import mechanism_fields
 from gpu_hdrg.decoders.bp.gap import LoopGaps
 from gpu_hdrg.decoders.bp.plaquettes import plaquette_fields
 from gpu_hdrg.decoders.bp.schedule import LANES, by_lanes, schedule_fields
+from gpu_hdrg.decoders.bp.subproblem import subproblem_fields
 from gpu_hdrg.decoders.engine import GapEngine, KernelEngine
 from gpu_hdrg.decoders.kind import DecoderKind, Option, Options, as_number, zero_priors_forbid
-from gpu_hdrg.decoders.weighing import decoder_priors, one_beats_two, shot_priors
+from gpu_hdrg.decoders.weighing import decoder_priors, shot_priors
 from gpu_hdrg.noise.noise import Noise
 from gpu_hdrg.noise.priors import Priors
-from gpu_hdrg.problem.dem.chances import Correlations
-from gpu_hdrg.problem.graph import Floats, starts_of
+from gpu_hdrg.problem.graph import Floats
 
 _LARGEST_DENSE_DIM = constant("kLargestDenseDim")
 _LARGEST_PLAQUETTE_DIM = constant("kLargestPlaquetteDim")
 _LEAST_SPIKES, _USUAL_SPIKES, _MOST_SPIKES = constant("kSortedAtOnce"), 16, constant("kLongList")
-_MOST_SUBPROBLEM_COLOURS, _MOST_SUBPROBLEM_DEGREE = constant("kMostSubproblemColours"), 16
-_LARGE_DISTANCE = 32
 _MOST_RUNS = 1024
 _LEAST_ODDS, _MOST_ODDS = 1e-12, 1e12
-_LEAST_SHARE = 1e-4  # of its odds, that a fault keeps when no correlated fault has erred
 # At small dim an early exit saves little above this, and its clusters prove less.
 _EARLY_EXIT_P = 0.02
 
@@ -84,7 +82,7 @@ def _engine(code: Code, options: Options, noise: Noise, device: Device) -> Kerne
         rows = np.pad(biases, ((0, LANES + -len(biases) % LANES), (0, 0)), constant_values=1)
         fields["biases"] = np.ascontiguousarray(by_lanes(rows))
     if isinstance(code, ModelCode):
-        fields |= _correlation_fields(code.correlations())
+        fields |= correlation_fields(code.correlations)
         if not noise.varies:  # a shot's own priors are by fault, and say nothing of mechanisms
             fields |= mechanism_fields(code)
     if options["plaquettes"] and isinstance(code, LatticeCode):
@@ -94,14 +92,9 @@ def _engine(code: Code, options: Options, noise: Noise, device: Device) -> Kerne
     fields["port_odds"] = padded[fields["port_faults"]]
     if options["spikes"] > constant("kShortList"):
         return BeliefEngine(code, noise, device, "long-list-bp", fields)
-    degree = int(np.diff(fields["group_start"]).max())
-    fits = fields["colours"] <= _MOST_SUBPROBLEM_COLOURS and degree <= _MOST_SUBPROBLEM_DEGREE
-    suits = (
-        p.max() < _EARLY_EXIT_P and _are_independent(code, noise) and one_beats_two(odds, biases)
-    )
-    if subproblems := fits and suits:
-        fields |= {"subproblem_degree": degree, "subproblem_weight": _subproblem_weight(code)}
-    program = "list-bp" if not dense else "local-bp" if subproblems else "bp"
+    if p.max() < _EARLY_EXIT_P:
+        fields |= subproblem_fields(code, noise, odds, biases, fields)
+    program = "list-bp" if not dense else "local-bp" if "subproblem_degree" in fields else "bp"
     return BeliefEngine(code, noise, device, program, fields)
 
 
@@ -110,51 +103,10 @@ def _early_exit_size(code: Code, noise: Noise, p: Any) -> int:
     if code.dim > _LARGEST_DENSE_DIM:
         size = 16
     elif noise.varies or p.max() < _EARLY_EXIT_P:
-        size = 4
+        size = 1 if isinstance(code, ModelCode) else 4  # a circuit's short loops mislead more
     else:
         return 0
     return min(size, code.L - 1 if isinstance(code, LatticeCode) else 4)
-
-
-def _are_independent(code: Code, noise: Noise) -> bool:
-    """Returns whether the faults err independently, with the same odds in every shot."""
-    return code.halves.partners is None and not isinstance(code, ModelCode) and not noise.varies
-
-
-def _subproblem_weight(code: Code) -> int:
-    """Returns the most faults that a local subproblem's correction may have.
-
-    It can miss a lighter way round the code, unless its own is under half the distance.
-    On a large code a short run on the whole misses those as often.
-    """
-    distance = code.graph.distance_bound()
-    return (
-        code.num_faults if distance is None or distance >= _LARGE_DISTANCE else (distance - 1) // 2
-    )
-
-
-def _correlation_fields(found: Correlations) -> dict[str, Any]:
-    """Returns the kernel's tables of correlated faults, in groups of `LANES` faults.
-
-    Each group has as many rows as its member with the most correlated faults.
-    """
-    total, together = np.maximum(found.total, _LEAST_ODDS), found.together
-    counts = np.diff(together.indptr)
-    start = starts_of(np.maximum.reduceat(counts, np.arange(0, len(counts), LANES)))
-    own = np.repeat(np.arange(len(counts)), counts)
-    rows = start[own // LANES] + np.arange(len(own)) - together.indptr[own]
-    faults, weights = (np.zeros((start[-1], LANES), dtype) for dtype in (np.int32, np.float32))
-    faults[rows, own % LANES] = together.indices
-    weights[rows, own % LANES] = np.maximum(
-        together.data / total[own] / total[together.indices], _LEAST_SHARE
-    )
-    shares = np.append(np.maximum(found.alone / total, _LEAST_SHARE), np.zeros(LANES))
-    return {
-        "lone_shares": shares.astype(np.float32),
-        "correlated_start": start.astype(np.int32),
-        "correlated_faults": faults,
-        "correlated_weights": weights,
-    }
 
 
 def _odds(p: Any, dim: int) -> Any:
@@ -190,7 +142,7 @@ def _obstacle(code: Code, options: Options) -> str | None:
 
 BP = DecoderKind(
     name="bp",
-    revision=4,
+    revision=5,
     options={
         "ensemble": Option(1, check_ensemble),
         "plaquettes": Option(False, switch),

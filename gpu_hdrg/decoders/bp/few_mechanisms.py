@@ -32,13 +32,10 @@ def mechanism_fields(code: ModelCode) -> dict[str, Any]:
         return {}
     checks = scipy.sparse.csr_array(faults @ code.check_matrix.T.sign())
     by_check = scipy.sparse.csr_array(checks.T)
-    observed = (
-        code.check_matrix.T @ code.graph.edges.observed_checks() > 0
-    )  # where a rival must lie
-    lightest = np.sort(_weights(priors[observed]))
-    heaviest = [lightest[: distance - size].sum() + _weights(_RIVAL_MARGIN) for size in (1, 2)]
+    lightest = np.sort(weights_of(priors[observed_faults(code)]))
+    heaviest = [lightest[: distance - size].sum() + weights_of(_RIVAL_MARGIN) for size in (1, 2)]
     tables = {
-        "mechanism_weights": _weights(chances),
+        "mechanism_weights": weights_of(chances),
         "mechanism_fault_start": faults.indptr,
         "mechanism_faults": faults.indices,
         "mechanism_check_start": checks.indptr,
@@ -53,6 +50,11 @@ def mechanism_fields(code: ModelCode) -> dict[str, Any]:
         "most_mechanism_checks": int(np.diff(checks.indptr).max()),
         "free_values": int(code.opened.model.uniform),
     }
+
+
+def observed_faults(code: ModelCode) -> Any:
+    """Returns a mask of the faults on which a rival can lie: those that bear on an observable."""
+    return code.check_matrix.T @ code.graph.edges.observed_checks() > 0
 
 
 def _distinct_mechanisms(code: ModelCode) -> tuple[Sparse, Floats]:
@@ -70,7 +72,7 @@ def _distinct_mechanisms(code: ModelCode) -> tuple[Sparse, Floats]:
     return scipy.sparse.csr_array(scipy.sparse.vstack([nothing, distinct])), chances
 
 
-def _weights(chances: Any) -> Integers:
+def weights_of(chances: Any) -> Integers:
     """Returns -log2 of each chance, in 256ths and to within 0.09.
 
     It is read from a float's bits, so every machine agrees.

@@ -4,9 +4,11 @@ import math
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 
 from gpu_hdrg.backends.kernel import Arrays, Kernel
 from gpu_hdrg.backends.sources import constant
+from gpu_hdrg.codes.model import ModelCode
 from gpu_hdrg.decoders.engine import Engine
 from gpu_hdrg.problem.graph import Floats, Integers
 
@@ -19,6 +21,8 @@ class Walk:
 
     `odds` always means those of the likeliest fault. As they rise, the other faults catch up, and
     all become uniform together. So a short loop of rare faults is found where failures are common.
+
+    On a circuit, the chains' faults are its mechanisms.
     """
 
     def __init__(self, engine: Engine, seed: int) -> None:
@@ -33,7 +37,11 @@ class Walk:
         sampling = noise.sampling_fields(code, seed)
         self.key: int = sampling["key"] ^ 1  # apart from the point's direct shots
         stride = min(self.span + self.span // 2, MAX_FAULTS)  # half of all redraws spare those
-        fields = {"key": self.key, "phi_lambda": sampling["phi_lambda"], "stride": stride}
+        fields = {"key": self.key, "stride": stride, "choices": len(p)}
+        if isinstance(code, ModelCode):
+            fields = sampling | fields | _neighbour_tables(code)
+        else:
+            fields["phi_lambda"] = sampling["phi_lambda"]
         if noise.shifts is not None:
             fields |= noise.shifts.sampling_fields(code)
         self.kernel = Kernel(engine.device, "walk", code.view, fields)
@@ -67,7 +75,24 @@ class Walk:
     def capacity(self, odds: float) -> int:
         """Returns the length of a chain's list of errors, which a failure almost never exceeds."""
         mean = math.fsum(self.chances(odds))
-        return min(int(mean + 6 * math.sqrt(mean)) + 2 * self.span + 8, self.engine.code.num_faults)
+        return min(int(mean + 6 * math.sqrt(mean)) + 2 * self.span + 8, len(self._possible))
+
+
+def _neighbour_tables(code: ModelCode) -> dict[str, Any]:
+    """Returns the tables by which a chain swaps a mechanism for one that shares a detector."""
+    model, lines, _ = code.opened
+    trips = lines.held[code.drawn_mechanisms()] @ lines.vectors[:, : model.detectors]
+    by_mechanism = scipy.sparse.csr_array(trips).sorted_indices()
+    by_check = scipy.sparse.csr_array(by_mechanism.T).sorted_indices()
+    tables = {
+        "mechanism_check_start": by_mechanism.indptr,
+        "mechanism_checks": by_mechanism.indices,
+        "check_mechanism_start": by_check.indptr,
+        # With a spare entry, as the kernel takes an empty table for none.
+        "check_mechanisms": np.append(by_check.indices, 0),
+    }
+    most = {"most_mechanism_checks": int(np.diff(by_mechanism.indptr).max(initial=1))}
+    return most | {name: np.ascontiguousarray(table, np.int32) for name, table in tables.items()}
 
 
 class Chains:

@@ -7,6 +7,7 @@ import numpy as np
 
 from gpu_hdrg.backends.device import Device
 from gpu_hdrg.codes.code import Code
+from gpu_hdrg.codes.model import ModelCode
 from gpu_hdrg.experiments.kernel_sampler import KernelSampler
 from gpu_hdrg.experiments.memory import MemoryTask
 from gpu_hdrg.experiments.on_codes import CodeExperiment
@@ -16,7 +17,7 @@ from gpu_hdrg.experiments.rare.splitting import CHAINS, Splitting
 from gpu_hdrg.labels import Details
 from gpu_hdrg.noise.failure_floor import log_failure_floor
 from gpu_hdrg.noise.noise import Noise
-from gpu_hdrg.problem.graph import Integers
+from gpu_hdrg.problem.graph import Floats, Integers
 from gpu_hdrg.results.rare import (
     ESTIMATES,
     LIGHTEST,
@@ -49,20 +50,10 @@ class RareTask(MemoryTask):
 
     def check(self) -> None:
         code, noise = self.code, self.noise
-        if code.num_faults > MAX_FAULTS:
-            raise ValueError(
-                f"L {code.L} with {code.rounds} round(s) has {code.num_faults} faults, past the "
-                f"limit of {MAX_FAULTS} for rare events. Lower L or rounds."
-            )
-        if noise.p_erase > 0:
-            raise ValueError(
-                "rare events cannot have erasure: their chains hold errors alone. Leave out "
-                f"p_erase {noise.p_erase:g}, or use run."
-            )
-        if noise.p < _LEAST_P:
-            raise ValueError(
-                f"p {noise.p:g} is too low for rare events. Give {_LEAST_P:g} or more."
-            )
+        if isinstance(code, ModelCode):
+            _check_mechanisms(code, noise.draws(code))
+        else:
+            _check_faults(code, noise)
         super().check()
 
     def compile(self, device: Device, seed: int) -> Sampler:
@@ -80,6 +71,34 @@ class RareTask(MemoryTask):
     def first_chunk(self) -> int:
         """The populations to run at first. On a small code, several share each kernel call."""
         return max(1, min(_FIRST_CHUNK_CHECKS // self.checks, _MOST_FIRST_POPULATIONS))
+
+
+def _check_faults(code: Code, noise: Noise) -> None:
+    if code.num_faults > MAX_FAULTS:
+        raise ValueError(
+            f"L {code.L} with {code.rounds} round(s) has {code.num_faults} faults, past the "
+            f"limit of {MAX_FAULTS} for rare events. Lower L or rounds."
+        )
+    if noise.p_erase > 0:
+        raise ValueError(
+            "rare events cannot have erasure: their chains hold errors alone. Leave out "
+            f"p_erase {noise.p_erase:g}, or use run."
+        )
+    if noise.p < _LEAST_P:
+        raise ValueError(f"p {noise.p:g} is too low for rare events. Give {_LEAST_P:g} or more.")
+
+
+def _check_mechanisms(code: ModelCode, chances: Floats) -> None:
+    if len(chances) > MAX_FAULTS:
+        raise ValueError(
+            f"{code!r} has {len(chances)} mechanisms, past the limit of {MAX_FAULTS} for rare "
+            "events. Lower L or rounds."
+        )
+    if not _LEAST_P <= (most := chances.max(initial=0)) < 1:
+        raise ValueError(
+            f"the likeliest mechanism of {code!r} has the chance {most:g}. For rare events it must "
+            f"be at least {_LEAST_P:g}, and below 1. Change the noise, or use run."
+        )
 
 
 class _RareSampler(KernelSampler):

@@ -32,7 +32,7 @@ _TERM = re.compile(r"([DL])([0-9]{1,99})=(-?[0-9]{1,99})")
 Generator = Sequence[tuple[int, int]]  # (target, value). Observable k is the target -1 - k.
 
 
-class _Lists:
+class MechanismLists:
     """Gathers mechanisms one by one, in flat arrays."""
 
     def __init__(self) -> None:
@@ -59,7 +59,7 @@ class _Lists:
 
 def parse_qdem(lines: Iterable[str]) -> tuple[Mechanisms, Place]:
     header: dict[str, int] = {}
-    lists, origins = _Lists(), array("q")
+    lists, origins = MechanismLists(), array("q")
     for number, line in enumerate(lines, 1):
         text = line.partition("#")[0].strip()  # which may cut a label, but none is kept
         try:
@@ -73,7 +73,7 @@ def parse_qdem(lines: Iterable[str]) -> tuple[Mechanisms, Place]:
     return mechanisms, lambda index: f"the mechanism on line {origins[index]}"
 
 
-def _read_line(text: str, header: dict[str, int], lists: _Lists) -> bool:
+def _read_line(text: str, header: dict[str, int], lists: MechanismLists) -> bool:
     """Adds a line's content to `header` or `lists`. Returns whether it was a mechanism."""
     word, *rest = text.split(maxsplit=2)
     if not header and word != "DIMENSION":
@@ -127,7 +127,7 @@ def from_sdim(model: Any) -> tuple[Mechanisms, Place]:
         source = getattr(model.mechanisms[index], "source", "")
         return f"mechanism {index} ({source!s:.60})" if source else f"mechanism {index}"
 
-    lists = _Lists()
+    lists = MechanismLists()
     for index, mechanism in enumerate(model.mechanisms):
         try:
             generators = [[term(*item) for item in g.items()] for g in mechanism.generators if g]
