@@ -54,8 +54,8 @@ class _Check(NamedTuple):
 def _checks(L: int) -> Iterator[_Check]:
     """Yields the checks row by row. The data qudits are numbered likewise, before the ancillas.
 
-    The powers make the two bases commute at any dim. The order of the corners lays an ancilla's
-    errors across the logicals, so that the circuit keeps the distance.
+    The powers make the two bases commute at any dim. The order of the corners makes hook errors
+    perpendicular to the logicals, so that the circuit keeps the distance.
     """
     ancillas = itertools.count(L * L)
     for top, left in itertools.product(range(-1, L), repeat=2):

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from gpu_hdrg.arguments import one_of
+from gpu_hdrg.arguments import one_of, rounded_rate
 from gpu_hdrg.results.rows import Row
 
 Where = Mapping[str, Any]
@@ -28,6 +28,8 @@ def _matches(row: Row, name: str, wanted: Any) -> bool:
     if (held := row.get(name)) is None:  # which tables show as a word
         return str(wanted) in ("None", "equal" if name == "shifts" else "unknown")
     try:
-        return bool(held == (float(wanted) if isinstance(held, int | float) else wanted))
+        if isinstance(held, int | float):
+            return rounded_rate(held) == rounded_rate(float(wanted))
+        return bool(held == wanted)
     except (TypeError, ValueError):
         return False

@@ -9,15 +9,16 @@ from gpu_hdrg.results.rows import Row, statistic_of
 
 _COUNTS = ("shots", "errors", "discards", "seconds")
 _FIELDS = (*_COUNTS, "decoder", "strong_id", "json_metadata", "custom_counts")
-# The names that a label may have in the metadata. Beside an L, d can be the dimension.
+# The names that a label may have in the metadata. Of several, the later ones name the family.
 _NAMES = {"L": ("L", "distance", "d"), "p": ("p",), "rounds": ("rounds", "r"), "dim": ("dim",)}
+# Sinter samples qubits, and its own plots take a failure for that of one logical.
+_DEFAULTS: Row = {"dim": 2, "logical_count": 1}
 
 
 def is_sinters(item: Any) -> bool:
     """Returns whether an item is a line of sinter's CSV, or a `sinter.TaskStats`."""
-    if isinstance(item, Mapping):  # a user who has added the labels as columns means those
-        names = {str(name).strip() for name in item}
-        return "json_metadata" in names and not {"L", "p"} <= names
+    if isinstance(item, Mapping):
+        return "json_metadata" in {str(name).strip() for name in item}
     return hasattr(item, "json_metadata")
 
 
@@ -28,14 +29,16 @@ def cells_of(item: Any) -> Row:
     else:
         line = {name: getattr(item, name, None) for name in _FIELDS}
     metadata = _table(line, "json_metadata")
+    if {"L", "p"} <= line.keys():  # the user has added labels as columns, and those hold
+        rounds = metadata.get("rounds", metadata.get("r"))
+        return line if rounds is None else _DEFAULTS | {"rounds": rounds} | line
     cells = {name: line.get(name) for name in (*_COUNTS, "decoder")}
     if {"kind", "code", "model", "revision"} <= metadata.keys():
         return _of_our_export(cells | metadata, _table(line, "custom_counts"))
     # It tells apart two circuits that have the same metadata.
     code_id = "sinter" + str(line.get("strong_id")).strip()[:16].replace("-", "")
     labels = {"kind": DECODING, "code": UNNAMED, "model": CIRCUIT, "code_id": code_id}
-    # Sinter samples qubits, and its own plots take a failure for that of one logical.
-    return cells | labels | {"dim": 2, "logical_count": 1} | _labels_in(metadata)
+    return cells | labels | _DEFAULTS | _labels_in(metadata)
 
 
 def _table(line: Row, name: str) -> dict[str, Any]:
@@ -82,12 +85,25 @@ def _labels_in(metadata: Row) -> Row:
     return labels | {"name": name or "sinter"}
 
 
+def without_earlier_copies(tables: list[list[Row]]) -> list[list[Row]]:
+    """Leaves out each of sinter's tables with which another begins, as a resumed file does."""
+    kept: list[list[Row]] = []
+    for table in sorted(tables, key=len, reverse=True):
+        is_copy = any(other[: len(table)] == table for other in kept)
+        if not (is_copy and all(map(_is_batch, table))):
+            kept.append(table)
+    return [table for table in tables if any(table is other for other in kept)]
+
+
+def _is_batch(row: Row) -> bool:
+    return str(row.get("code_id")).startswith("sinter")
+
+
 def with_batches_summed(rows: list[Row]) -> list[Row]:
     """Sums the rows of each of sinter's tasks, as it appends a line for each batch of shots."""
     summed: dict[Any, Row] = {}
     for place, row in enumerate(rows):
-        is_batch = str(row.get("code_id")).startswith("sinter")
-        key = repr({k: v for k, v in row.items() if k not in _COUNTS}) if is_batch else place
+        key = repr({k: v for k, v in row.items() if k not in _COUNTS}) if _is_batch(row) else place
         if key in summed:
             row = row | {k: row.get(k, 0) + summed[key].get(k, 0) for k in _COUNTS if k in row}
         summed[key] = row

@@ -12,7 +12,12 @@ import numpy as np
 
 from gpu_hdrg.arguments import rounded_rate
 from gpu_hdrg.fit.selection import Where, select
-from gpu_hdrg.fit.sinter_rows import cells_of, is_sinters, with_batches_summed
+from gpu_hdrg.fit.sinter_rows import (
+    cells_of,
+    is_sinters,
+    with_batches_summed,
+    without_earlier_copies,
+)
 from gpu_hdrg.formats.count_tables import is_count_table, read_count_table
 from gpu_hdrg.formats.files import PathLike
 from gpu_hdrg.labels import CIRCUIT, DECODING, EXPERIMENT, SUBGRAPH
@@ -65,7 +70,7 @@ def read_rows(sources: Iterable[Any]) -> tuple[list[Row], list[PathLike]]:
             tables.append(list(map(_checked, lines)))
         except ValueError as error:
             raise ValueError(f"{file}: {error}") from None
-    rows = with_batches_summed(_each_table_once(tables))
+    rows = with_batches_summed(_each_table_once(without_earlier_copies(tables)))
     rows = [row for row in rows if row["shots"] > 0]  # 0 if all were discarded
     return rows + (load(results) if results else []), files
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from gpu_hdrg.arguments import fraction
 from gpu_hdrg.fit.counts import Floats
-from gpu_hdrg.fit.families import families
+from gpu_hdrg.fit.families import Family, families
 from gpu_hdrg.fit.scaling import quality
 from gpu_hdrg.fit.selection import Where
 from gpu_hdrg.fit.sources import gather, require_column
@@ -129,8 +129,7 @@ def suppression(
         for rate, rows in family.by(family.axis).items():
             if len({row["L"] for row in rows}) > 1:
                 labels = family.labels | {family.axis: rate, "target": target}
-                fit = labels | _fit(rows, target, family.axis, family.pooling_warnings)
-                fits.append(fit)
+                fits.append(labels | fit_at_one_rate(family, rows, target))
     if not fits:
         raise ValueError(
             "no error rate has failure rates at two sizes, so there is no Λ. Run three sizes or "
@@ -139,15 +138,15 @@ def suppression(
     return fits
 
 
-def _fit(rows: list[Row], target: float | None, axis: str, pooling: tuple[str, ...]) -> Row:
+def fit_at_one_rate(family: Family, rows: list[Row], target: float | None = None) -> Row:
     """Returns the numbers and the warnings for the rows of one family at one rate."""
     nothing: Row = dict.fromkeys(_NO_NUMBER) | {"sizes": [], "rates": []}
     try:
         for own in ([r for r in rows if is_rare(r)], [r for r in rows if not is_rare(r)]):
-            check_one_curve_per_size(own, axis, pooling)
+            check_one_curve_per_size(own, family.axis, family.pooling_warnings)
     except NoFit as reason:
         return nothing | {"warnings": [str(reason)]}
-    if (line := fit_suppression(rows)) is None:
+    if (line := _line_through(rows)) is None:
         why = (
             f"it takes two sizes of one parity, each with {_FEWEST_ERRORS} failures or a rare "
             "rate, and with logicals that are not yet random. Add shots, or use rare-events."
@@ -165,12 +164,14 @@ def _fit(rows: list[Row], target: float | None, axis: str, pooling: tuple[str, .
         sigmas = {"L_needed": 0.0, "L_low": -Z_95, "L_high": Z_95}
         found |= {name: line.size_for(target, own) for name, own in sigmas.items()}
         warnings += _about_the_target(found, target)
+    if any(row.get("rounds") is None for row in rows):
+        warnings.append("the rows have no rounds, so Λ and any target are of the rate per shot.")
     if line.is_rejected:
         warnings.append(
             "the rates do not lie on one line, so Λ changes with size. The intervals were widened "
             "for that. Add larger sizes."
         )
-    return found | {"warnings": [*warnings, *pooling[:1]]}
+    return found | {"warnings": [*warnings, *family.pooling_warnings[:1]]}
 
 
 def _about_the_target(fit: Row, target: float) -> list[str]:
@@ -220,7 +221,7 @@ def _is_firm(row: Row) -> bool:
     return bool(row["errors"] >= _FEWEST_ERRORS)
 
 
-def fit_suppression(rows: Sequence[Row]) -> Line | None:
+def _line_through(rows: Sequence[Row]) -> Line | None:
     """Returns the line through the rows of one family at one rate, or None if they are too few.
 
     Small codes often lie off it. So while the rates reject the line, it leaves out the smallest

@@ -35,7 +35,7 @@ def read_count_table(path: PathLike) -> list[dict[str, str]]:
             if not any(cells) or cells == header:  # files that were joined repeat their header
                 continue
             if not header:
-                header = cells
+                header = cells if "shots" in cells else []  # a title may come first
             elif len(cells) == len(header):
                 rows.append(dict(zip(header, cells, strict=True)))
             else:
@@ -44,6 +44,6 @@ def read_count_table(path: PathLike) -> list[dict[str, str]]:
         raise ValueError(
             f"{path}, line {reader.line_num}: {error}. Mend that line, or delete it."
         ) from None
-    if "shots" not in header:
+    if not header:
         raise ValueError(f"{path} has no column shots. Give a CSV file of sinter's, or of show's.")
     return rows

@@ -10,7 +10,7 @@ import numpy as np
 from gpu_hdrg.fit.drift import narrowest
 from gpu_hdrg.fit.families import Family, describe
 from gpu_hdrg.fit.hashing import hashing_bound
-from gpu_hdrg.fit.suppression import fit_suppression, per_round
+from gpu_hdrg.fit.suppression import fit_at_one_rate, per_round
 from gpu_hdrg.fit.threshold import Fitting, examine, fit_family
 from gpu_hdrg.fit.useful_size import sizes_of
 from gpu_hdrg.labels import DECODING, P_ERASE, P
@@ -25,7 +25,6 @@ from gpu_hdrg.plots.points import (
     without_pilot_runs,
 )
 from gpu_hdrg.plots.tables import with_supported_digits
-from gpu_hdrg.results.rates import Z_95
 from gpu_hdrg.results.rows import Row, is_percolation, is_rare, rates_of
 
 if TYPE_CHECKING:
@@ -179,22 +178,20 @@ def suppression(ax: "Axes", family: Family, prefix: str, fitting: Fitting) -> No
     """Draws the rate per round against L for each physical rate, with its fit of Λ."""
     ax.set(xlabel="size $L$", ylabel="logical error rate per round", yscale="log")
     by_rate = family.by(family.axis)
-    lines = {
-        p: fit_suppression([row for row in rows if row["L"] >= fitting.min_L])
+    fits = {
+        p: fit_at_one_rate(family, [row for row in rows if row["L"] >= fitting.min_L])
         for p, rows in by_rate.items()
     }
-    for p, line in lines.items():
-        if line is None and any(lines.values()):  # as at most of the rates of a search
-            continue
+    for p, fit in fits.items():
         label = f"{prefix}{family.axis} = {p:g}"
-        if line is not None:
-            factors = (line.factor(sigmas) for sigmas in (0, -Z_95, Z_95))
-            label += rf": $\Lambda$ = {with_supported_digits(*factors)}"
+        if fit["factor"] is not None:
+            factor = with_supported_digits(fit["factor"], fit["low"], fit["high"])
+            label += rf": $\Lambda$ = {factor}"
+        elif any(other["factor"] for other in fits.values()):  # as at most rates of a search
+            continue
         shown = [row for row in by_rate[p] if per_round(row)]
         style = _rates(ax, [row["L"] for row in shown], shown, label, per_round, linestyle="none")
-        if line is not None:
-            rates = np.exp(line.log_rates(line.sizes))
-            ax.plot(line.sizes, rates, color=style["color"], marker="none", zorder=1)
+        ax.plot(fit["sizes"], fit["rates"], color=style["color"], marker="none", zorder=1)
     ax.locator_params(axis="x", integer=True)
 
 

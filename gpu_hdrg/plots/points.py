@@ -124,7 +124,7 @@ def _are_alike(first: Row, second: Row, axis: str, curve: Row | None) -> bool:
 
 
 def _pooled(first: Row, second: Row, axis: str) -> Row:
-    """Returns one point with the shots of two, at their mean rate."""
+    """Returns one point with the shots of two. Its p is their mean, weighted by shots."""
     shots = first["shots"] + second["shots"]
     p = (first[axis] * first["shots"] + second[axis] * second["shots"]) / shots
     hits = hits_of(first) + hits_of(second)

@@ -2,7 +2,9 @@
 
 import csv
 import gzip
+import io
 import json
+from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
@@ -98,3 +100,16 @@ def test_a_bad_table_is_refused_by_its_name(change, words, stats_file):
     stats_file.write_text(change(stats_file.read_text()))
     with pytest.raises(ValueError, match=f"stats.csv.*{words}"):
         hdrg.threshold(stats_file)
+
+
+def test_a_copy_from_before_a_resumed_run_counts_nothing_twice(stats_file, tmp_path):
+    (tmp_path / "copy.csv").write_text("A title\n" + text_of(list(batches())[:3]))
+    assert hdrg.threshold(tmp_path / "copy.csv", stats_file) == hdrg.threshold(stats_file)
+
+
+def test_a_table_to_which_sizes_and_rates_were_added_keeps_its_rounds(stats_file):
+    table = pandas.read_csv(io.StringIO(text_of(sinter.read_stats_from_csv_files(stats_file))))
+    metadata = table["json_metadata"].map(json.loads)
+    table["L"], table["p"] = (metadata.map(itemgetter(key)) for key in "dp")
+    ours, theirs = (hdrg.suppression(source)[0] for source in (stats_file, table))
+    assert theirs["factor"] == pytest.approx(ours["factor"]) and theirs["rounds"] == "L"

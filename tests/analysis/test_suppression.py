@@ -52,7 +52,7 @@ def test_the_intervals_of_the_factor_and_of_the_size_cover_the_truth():
 
 def exact(rates_by_L, shots=10**12):
     return [
-        {"L": L, "p": 0.01, "shots": shots, "errors": round(rate * shots)}
+        {"L": L, "p": 0.01, "rounds": 1, "shots": shots, "errors": round(rate * shots)}
         for L, rate in rates_by_L.items()
     ]
 
@@ -132,3 +132,20 @@ def test_odd_and_even_sizes_lie_on_parallel_lines():
     ]
     assert hdrg.suppression(rows)[0]["factor"] == pytest.approx(4, rel=1e-4)
     assert hdrg.suppression(rows[:2])[0]["factor"] is None
+
+
+def test_rows_without_rounds_are_said_to_give_a_rate_per_shot():
+    rows = [row | {"rounds": None} for row in exact({3: 0.01, 5: 0.001})]
+    assert "rate per shot" in hdrg.suppression(rows)[0]["warnings"][0]
+
+
+def test_two_codes_of_one_size_give_no_factor_in_a_plot_either(tmp_path):
+    rows = [row | {"code_id": f"id{row['L']}"} for row in exact({3: 0.01, 5: 0.001})]
+    rows.append(rows[-1] | {"code_id": "other"})
+    assert "two codes have L = 5" in hdrg.suppression(rows)[0]["warnings"][0]
+    (ax,) = hdrg.plot(rows, kind="suppression", out=tmp_path / "a.png").axes
+    assert ax.get_legend_handles_labels()[1] == ["p = 0.01"]
+
+
+def test_a_rate_is_selected_however_it_was_computed():
+    assert hdrg.suppression(exact({3: 0.01, 5: 0.001}), where={"p": 0.1 * 0.1})[0]["p"] == 0.01

@@ -170,7 +170,7 @@ def test_an_ensemble_changes_only_regions_that_it_makes_lighter(code):
 
 def without_patches(code, p, monkeypatch):
     with monkeypatch.context() as changed:
-        changed.setattr("gpu_hdrg.decoders.bp.belief._MOST_SUBPROBLEM_DEGREE", 0)
+        changed.setattr("gpu_hdrg.decoders.bp.subproblem._MOST_DEGREE", 0)
         return hdrg.Decoder(code, "bp", p=p)
 
 

@@ -235,7 +235,7 @@ def test_subproblems_weigh_shifts_as_the_whole_code_does(shifts, monkeypatch):
     syndromes = hdrg.sample(code, 0.015, 300, shifts=shifts, seed=1)[1]
     decoders = [hdrg.Decoder(code, "bp", p=0.015, shifts=own) for own in (shifts, None)]
     assert "subproblem_degree" in decoders[0]._engines.first._fields
-    monkeypatch.setattr("gpu_hdrg.decoders.bp.belief._MOST_SUBPROBLEM_DEGREE", 0)
+    monkeypatch.setattr("gpu_hdrg.decoders.bp.subproblem._MOST_DEGREE", 0)
     decoders.append(hdrg.Decoder(code, "bp", p=0.015, shifts=shifts))
     chances = by_value([0.015] * code.num_faults, code.dim, shifts) + 1e-12
     ours, blind, whole = (log_chances(chances, d.decode_batch(syndromes)).sum() for d in decoders)

@@ -1,7 +1,7 @@
 """Says where `bp` may decode only the checks round the anyons, and which such answers it keeps.
 
-That *local subproblem* can miss a likelier way round the code. So its correction is kept only if
-it is light. kernels/belief/subproblem.h cuts it out.
+That *local subproblem* can miss a likelier way round the code. So on a circuit or a small code,
+its correction is kept only if it is light. kernels/belief/subproblem.h cuts it out.
 """
 
 from typing import Any
@@ -41,7 +41,7 @@ def subproblem_fields(
 
 
 def _limit_on_like_faults(code: Code) -> dict[str, Any]:
-    """The correction must have fewer faults than half the distance."""
+    """On a small code, the correction must have fewer faults than half the distance."""
     distance = code.graph.distance_bound()
     if distance is None or distance >= _LARGE_DISTANCE:
         return {"subproblem_weight": code.num_faults}
