@@ -78,7 +78,7 @@ def _from_object(model: Any) -> tuple[Mechanisms, Place]:
         return from_sdim(model)
     if all(hasattr(model, name) for name in ("num_errors", "flattened")):
         return from_stim(model)
-    if hasattr(model, "detector_error_model"):
+    if callable(getattr(model, "detector_error_model", None)):
         return from_circuit(model)
     if all(hasattr(model, name) for name in ("dimension", "instructions", "num_logicals")):
         raise ValueError(

@@ -66,7 +66,7 @@ class CircuitFunction:
 
 
 def _code_of(made: Any) -> ModelCode:
-    if made is None or isinstance(made, str | bytes | os.PathLike):
+    if type(made).__module__ == "builtins" or isinstance(made, os.PathLike):
         raise ValueError(
             f"the function returned {made!r:.40}. Return a Stim circuit, a DetectorErrorModel of "
             "Stim or of sdim, or the Code of one."

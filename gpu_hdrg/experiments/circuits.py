@@ -2,6 +2,7 @@
 
 import copy
 import itertools
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -43,14 +44,13 @@ class Circuits:
     """One family's circuits. Each is built once, when it is first asked for."""
 
     build: Builder
-    rounds: int | str | None  # a number, "L", or None if they were not given
+    rounds: int | str | None  # a number, text such as "3L", or None if they were not given
     _built: dict[tuple[int, float], ModelCode] = field(default_factory=dict, compare=False)
 
     def at(self, L: int, p: float) -> ModelCode:
         if (L, p) not in self._built:
-            rounds = L if isinstance(self.rounds, str) else self.rounds
             # The copy stays packed until a worker needs it.
-            self._built[L, p] = copy.copy(self.build(L, p, rounds))
+            self._built[L, p] = copy.copy(self.build(L, p, _rounds_at(L, self.rounds)))
         return self._built[L, p]
 
 
@@ -80,7 +80,7 @@ class CircuitExperiment(Experiment):
         rates = parse_rates(given, P)
         given_sizes = numbers("L", required(given, "L", "5"), int)
         sizes = tuple(dict.fromkeys(whole_number("L", L, 1, MAX_CHECKS) for L in given_sizes))
-        all_rounds = parse_rounds(given) if "rounds" in given else [None]
+        all_rounds = _parse_rounds(given)
         decoders: Sequence[DecoderSpec | None] = [None]
         if "decoder" in given:
             decoders = [DecoderSpec.parse(name) for name in listed("decoder", given["decoder"])]
@@ -88,9 +88,8 @@ class CircuitExperiment(Experiment):
         items = [circuit] if callable(circuit) else listed("circuit", circuit)
         if all(isinstance(item, str) for item in items):
             builders = _built_in(items, given)
-            check_volume(
-                max(sizes), max(n if isinstance(n, int) else max(sizes) for n in all_rounds)
-            )
+            for rounds in all_rounds:
+                check_volume(max(sizes), _rounds_at(max(sizes), rounds) or max(sizes))
         else:
             builders = _users_functions(items, given)
         families = [Circuits(*pair) for pair in itertools.product(builders, all_rounds)]
@@ -106,6 +105,21 @@ class CircuitExperiment(Experiment):
         code = self.circuits.at(L, rounded_rate(rate))
         decoder = self.decoder or DecoderSpec.parse(default_decoder(code))
         return _TASKS[self.kind](self.kind, code, Noise.on(code, None, None, QUDIT), decoder)
+
+
+def _parse_rounds(given: Given) -> list[int | str | None]:
+    """Returns the values of `rounds`, which for a circuit may also be a multiple of L."""
+    if "rounds" not in given:
+        return [None]
+    found: list[int | str | None] = []
+    for item in listed("rounds", given["rounds"]):
+        is_multiple = re.fullmatch("[1-9][0-9]*L", str(item))
+        found += [item] if is_multiple else parse_rounds({"rounds": item})
+    return found
+
+
+def _rounds_at(L: int, rounds: int | str | None) -> int | None:
+    return L * int(rounds.removesuffix("L") or 1) if isinstance(rounds, str) else rounds
 
 
 def _built_in(names: list[str], given: Given) -> list[Builder]:
@@ -140,6 +154,11 @@ def _users_functions(functions: list[Any], given: Given) -> list[Builder]:
                 f"{setting} {given[setting]!r:.60} does not apply to a circuit function, which is "
                 "told L and p alone. Leave it out, and set it in your function."
             )
+    if len(_parse_rounds(given)) > 1:
+        raise ValueError(
+            f"rounds {given['rounds']} has several values, but only labels a function's circuits. "
+            "Give one, such as L or 3L, or return codes that have their own."
+        )
     names = listed("name", given["name"]) if "name" in given else [None] * len(functions)
     if len(names) != len(functions):
         raise ValueError(

@@ -27,6 +27,8 @@ def select(rows: list[Row], where: Where | None) -> list[Row]:
 def _matches(row: Row, name: str, wanted: Any) -> bool:
     if (held := row.get(name)) is None:  # which tables show as a word
         return str(wanted) in ("None", "equal" if name == "shifts" else "unknown")
+    if (name, wanted) == ("rounds", "L"):
+        return bool(held in ("L", row.get("L")))
     try:
         if isinstance(held, int | float):
             return rounded_rate(held) == rounded_rate(float(wanted))

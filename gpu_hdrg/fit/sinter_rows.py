@@ -1,6 +1,7 @@
 """Turns sinter's statistics into our rows."""
 
 import json
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -86,13 +87,30 @@ def _labels_in(metadata: Row) -> Row:
 
 
 def without_earlier_copies(tables: list[list[Row]]) -> list[list[Row]]:
-    """Leaves out each of sinter's tables with which another begins, as a resumed file does."""
+    """Leaves out each of sinter's tables that another holds already.
+
+    That is a copy from before a run was resumed, or what `sinter combine` made of it.
+    """
     kept: list[list[Row]] = []
     for table in sorted(tables, key=len, reverse=True):
-        is_copy = any(other[: len(table)] == table for other in kept)
-        if not (is_copy and all(map(_is_batch, table))):
+        is_copy = all(map(_is_batch, table)) and any(
+            other[: len(table)] == table or _have_equal_totals(table, other) for other in kept
+        )
+        if not is_copy:
             kept.append(table)
     return [table for table in tables if any(table is other for other in kept)]
+
+
+def _have_equal_totals(table: list[Row], other: list[Row]) -> bool:
+    """Two runs can have equal counts by chance, but not equal times as well."""
+    ours, theirs = (
+        {row.get("code_id"): row for row in with_batches_summed(rows)} for rows in (table, other)
+    )
+    return ours.keys() == theirs.keys() and all(
+        (row["shots"], row["errors"]) == (theirs[task]["shots"], theirs[task]["errors"])
+        and math.isclose(row.get("seconds", 0), theirs[task].get("seconds", 0), rel_tol=0.01)
+        for task, row in ours.items()
+    )
 
 
 def _is_batch(row: Row) -> bool:

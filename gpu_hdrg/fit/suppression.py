@@ -1,6 +1,7 @@
 """The suppression factor Λ, by which the rate per round falls each time that L grows by 2."""
 
 import math
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -9,7 +10,7 @@ import numpy as np
 
 from gpu_hdrg.arguments import fraction
 from gpu_hdrg.fit.counts import Floats
-from gpu_hdrg.fit.families import Family, families
+from gpu_hdrg.fit.families import Family, describe, families
 from gpu_hdrg.fit.scaling import quality
 from gpu_hdrg.fit.selection import Where
 from gpu_hdrg.fit.sources import gather, require_column
@@ -123,17 +124,22 @@ def suppression(
     if target is not None and not 0 < (target := fraction("target", target)) < 1:
         raise ValueError(f"target {target:g} is out of range. Give a rate per round, such as 1e-9.")
     least_L = Fitting.parse(None, min_L).min_L
-    points = [row for row in gather(sources, where)[0] if not is_percolation(row)]
+    points = with_known_rounds(
+        [row for row in gather(sources, where)[0] if not is_percolation(row)]
+    )
     fits = []
-    for family in families([row for row in points if row["L"] >= least_L]):
+    group = families([row for row in points if row["L"] >= least_L])
+    for family in group:
         for rate, rows in family.by(family.axis).items():
             if len({row["L"] for row in rows}) > 1:
                 labels = family.labels | {family.axis: rate, "target": target}
                 fits.append(labels | fit_at_one_rate(family, rows, target))
     if not fits:
+        names = "; ".join(describe(family.labels) for family in group[:3]) or "none"
+        limit = "" if min_L is None else f" from min_L {min_L} up"
         raise ValueError(
-            "no error rate has failure rates at two sizes, so there is no Λ. Run three sizes or "
-            "more at one p."
+            f"no family has failure rates at two sizes{limit} and one p, so there is no Λ. The "
+            f"first families are: {names}. Run three sizes or more, with the same labels."
         )
     return fits
 
@@ -159,32 +165,68 @@ def fit_at_one_rate(family: Family, rows: list[Row], target: float | None = None
     }
     found |= {"sizes": line.sizes, "rates": np.exp(line.log_rates(line.sizes)).tolist()}
     found |= {"chi2": line.chi2, "dof": line.dof}
-    warnings = []
+    remarks: list[str] = []
     if target is not None:
-        sigmas = {"L_needed": 0.0, "L_low": -Z_95, "L_high": Z_95}
-        found |= {name: line.size_for(target, own) for name, own in sigmas.items()}
-        warnings += _about_the_target(found, target)
+        sizes, remarks = _sizes_for(target, line, _line_per_shot(rows, line))
+        found |= sizes
     if any(row.get("rounds") is None for row in rows):
-        warnings.append("the rows have no rounds, so Λ and any target are of the rate per shot.")
+        remarks.append("the rows have no rounds, so Λ and any target are of the rate per shot.")
     if line.is_rejected:
-        warnings.append(
+        remarks.append(
             "the rates do not lie on one line, so Λ changes with size. The intervals were widened "
             "for that. Add larger sizes."
         )
-    return found | {"warnings": [*warnings, *family.pooling_warnings[:1]]}
+    return found | {"warnings": [*remarks, *family.pooling_warnings[:1]]}
 
 
-def _about_the_target(fit: Row, target: float) -> list[str]:
-    """Returns the reason, if a size for the target is missing or is only a bound."""
-    if fit["L_needed"] is None and fit["factor"] <= 1:
-        return [f"Λ is not above 1, so no size reaches the target {target:g}. Lower p."]
-    if fit["L_needed"] is None:
-        return [f"the target {target:g} needs a size past {_LARGEST_L}. Lower p."]
-    if fit["L_high"] is None:
-        return [f"Λ may be too close to 1 for any size to reach {target:g}. Add shots, or lower p."]
-    if fit["L_needed"] == fit["sizes"][0]:
-        return ["the smallest size that was fitted meets the target, and a smaller one may too."]
-    return []
+def _line_per_shot(rows: list[Row], line: Line) -> Line:
+    """Returns the line through the same points' rates per shot."""
+    points = [
+        (row["L"], PerRound(*rates_of(row)))
+        for row in rows
+        if row["L"] in line.sizes and _is_firm(row) and per_round(row)
+    ]
+    return Line.through(points) or line
+
+
+def _sizes_for(target: float, line: Line, per_shot: Line) -> tuple[Row, list[str]]:
+    """Returns the sizes for a target, and the reason if one is missing or is only a bound.
+
+    Where the rounds grow with L, dividing by them gives a Λ above 1 even above the threshold. That
+    does not last, so the rate per shot must fall too.
+    """
+    sigmas = {"L_needed": 0.0, "L_low": -Z_95, "L_high": Z_95}
+    sizes = {name: line.size_for(target, own) for name, own in sigmas.items()}
+    if sizes["L_needed"] == line.sizes[0]:
+        return sizes, ["the smallest size that was fitted meets the target, and a smaller may too."]
+    if line.factor() <= 1:
+        return {}, [f"Λ is not above 1, so no size reaches the target {target:g}. Lower p."]
+    if per_shot.factor() <= 1:
+        return {}, [
+            "the rate per shot does not fall with L, so p may be above the threshold, where no "
+            f"size reaches the target {target:g}. Lower p, or add larger sizes."
+        ]
+    if sizes["L_needed"] is None:
+        return {}, [f"the target {target:g} needs a size past {_LARGEST_L}. Lower p."]
+    if sizes["L_high"] is None or per_shot.factor(-Z_95) <= 1:
+        return sizes | {"L_high": None}, [
+            f"Λ may be too close to 1 for any size to reach {target:g}. Add shots, or lower p."
+        ]
+    return sizes, []
+
+
+def with_known_rounds(rows: list[Row]) -> list[Row]:
+    """Leaves out the circuits whose rounds are unknown, as they have no rate per round."""
+    known = [row for row in rows if row.get("model") != CIRCUIT or row.get("rounds") is not None]
+    if len(known) < len(rows):
+        cause = (
+            "a circuit has no label for its rounds, so its rate per round is unknown. Give it "
+            'rounds=, name its file like d=5,r=5,p=0.003.dem, or put "r" in sinter\'s metadata.'
+        )
+        if not known:
+            raise ValueError(cause)
+        warnings.warn(f"{len(rows) - len(known)} point(s) were left out: {cause}", stacklevel=3)
+    return known
 
 
 def per_round(row: Row) -> PerRound | None:
@@ -192,11 +234,6 @@ def per_round(row: Row) -> PerRound | None:
 
     Returns None if the interval reaches the rate at which the logicals are random.
     """
-    if row.get("model") == CIRCUIT and row.get("rounds") is None:
-        raise ValueError(
-            f"the model of L = {row['L']} and p = {row['p']} has no label for its rounds, so its "
-            "rate per round is unknown. Give it rounds=, or name its file like d=5,r=5,p=0.003.dem."
-        )
     rates = rates_of(row)
     if (rounds := row.get("rounds") or 1) == 1:
         return PerRound(*rates)

@@ -187,8 +187,8 @@ def suppression(ax: "Axes", family: Family, prefix: str, fitting: Fitting) -> No
         if fit["factor"] is not None:
             factor = with_supported_digits(fit["factor"], fit["low"], fit["high"])
             label += rf": $\Lambda$ = {factor}"
-        elif any(other["factor"] for other in fits.values()):  # as at most rates of a search
-            continue
+        elif len(by_rate[p]) == 1 and any(other["factor"] for other in fits.values()):
+            continue  # as at most rates of a search
         shown = [row for row in by_rate[p] if per_round(row)]
         style = _rates(ax, [row["L"] for row in shown], shown, label, per_round, linestyle="none")
         ax.plot(fit["sizes"], fit["rates"], color=style["color"], marker="none", zorder=1)

@@ -7,6 +7,7 @@ import numpy as np
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
     from matplotlib.legend import Legend
 
 _KEY = "_key "  # Matplotlib leaves such labels out of a legend
@@ -57,6 +58,17 @@ def place_legends(axes: Sequence["Axes"]) -> None:
         placed = list(filter(_finds_a_corner, inside))
         # One that goes beside its axes narrows the others, so those are placed again.
         inside = placed if len(placed) < len(inside) else []
+
+
+def make_room_for_legends(figure: "Figure") -> None:
+    """Widens a figure by the legends that stand beside its axes, so that those keep their size."""
+    widths: dict[int, float] = {}  # by column, in pixels
+    for ax in figure.axes:
+        legend, place = ax.get_legend(), ax.get_subplotspec()
+        if legend is not None and place is not None and legend.get_window_extent().x1 > ax.bbox.x1:
+            column = place.colspan.start
+            widths[column] = max(widths.get(column, 0), legend.get_window_extent().width)
+    figure.set_figwidth(figure.get_figwidth() + sum(widths.values()) / figure.dpi)
 
 
 def _finds_a_corner(ax: "Axes") -> bool:

@@ -9,13 +9,14 @@ from gpu_hdrg.arguments import one_of
 from gpu_hdrg.fit.families import Family, families
 from gpu_hdrg.fit.selection import select
 from gpu_hdrg.fit.sources import gather, require_column
+from gpu_hdrg.fit.suppression import with_known_rounds
 from gpu_hdrg.fit.threshold import Fitting, Window
 from gpu_hdrg.formats.files import Inputs, PathLike
 from gpu_hdrg.labels import DECODING, RARE, P
 from gpu_hdrg.plots import curves
 from gpu_hdrg.plots.canvas import new_panels, picture_format, save
 from gpu_hdrg.plots.captions import caption
-from gpu_hdrg.plots.legends import add_title_and_legend, place_legends
+from gpu_hdrg.plots.legends import add_title_and_legend, make_room_for_legends, place_legends
 from gpu_hdrg.plots.points import spans_decades, without_pilot_runs
 from gpu_hdrg.results.rows import Row, is_percolation, is_rare
 
@@ -135,6 +136,7 @@ def draw_panels(panels: Sequence[Panel], on_screen: bool) -> "Figure":
         add_title_and_legend(ax, panel.title)
     _share_scales(axes)
     place_legends(axes)
+    make_room_for_legends(figure)
     return figure
 
 
@@ -170,6 +172,8 @@ def plan_panels(rows: list[Row], drawing: Drawing, shared_axes: bool = False) ->
         raise ValueError(
             f"the plot {kind} has no use for rare points. Use: {', '.join(_WITH_RARE)}."
         )
+    if kind == "suppression":
+        rows = with_known_rounds(rows)
     if kind in _NEEDS:
         require_column(rows, _NEEDS[kind], f"the plot {kind}")
     group = families(rows, P if kind == "useful-size" else fitting.along)

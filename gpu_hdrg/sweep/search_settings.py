@@ -89,7 +89,8 @@ class ThresholdSettings:
         max_L = None if max_L is None else whole_number("max_L", int_if_whole("max_L", max_L), 4)
         axis = _axis(rest.pop("along", None), rest)
         has_sizes = "L" in rest or has_own_codes(rest)
-        all_rounds = parse_rounds(rest) if "rounds" in rest else [None]
+        # A circuit's sizes do not depend on its rounds.
+        all_rounds = parse_rounds(rest) if "rounds" in rest and "circuit" not in rest else [None]
         tables = [rest] if has_sizes or "code" not in rest else _one_for_each_code(rest)
         for table, rounds in itertools.product(tables, all_rounds):
             first_p = _FIRST_P if rounds in (None, 1) else _FIRST_NOISY_P

@@ -104,7 +104,8 @@ def test_a_bad_table_is_refused_by_its_name(change, words, stats_file):
 
 def test_a_copy_from_before_a_resumed_run_counts_nothing_twice(stats_file, tmp_path):
     (tmp_path / "copy.csv").write_text("A title\n" + text_of(list(batches())[:3]))
-    assert hdrg.threshold(tmp_path / "copy.csv", stats_file) == hdrg.threshold(stats_file)
+    (tmp_path / "combined.csv").write_text(text_of(sinter.read_stats_from_csv_files(stats_file)))
+    assert hdrg.threshold(sorted(tmp_path.glob("*.csv"))) == hdrg.threshold(stats_file)
 
 
 def test_a_table_to_which_sizes_and_rates_were_added_keeps_its_rounds(stats_file):

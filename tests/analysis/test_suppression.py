@@ -87,7 +87,7 @@ def test_a_small_size_that_lies_off_the_line_is_left_out():
         (
             {3: 1e-10, 5: 1e-11},
             10**14,
-            "smaller one may",
+            "a smaller may",
             ["factor", "L_needed", "L_low", "L_high"],
         ),
     ],
@@ -149,3 +149,18 @@ def test_two_codes_of_one_size_give_no_factor_in_a_plot_either(tmp_path):
 
 def test_a_rate_is_selected_however_it_was_computed():
     assert hdrg.suppression(exact({3: 0.01, 5: 0.001}), where={"p": 0.1 * 0.1})[0]["p"] == 0.01
+
+
+def test_above_the_threshold_more_rounds_do_not_pass_for_suppression():
+    labels = {"code": "planar", "dim": 2}
+    rows = [row | labels | {"rounds": row["L"]} for row in exact({3: 0.057, 5: 0.085, 7: 0.103})]
+    (fit,) = hdrg.suppression(rows, target=1e-9, where={"rounds": "L"})
+    assert fit["factor"] > 1 and fit["L_needed"] is fit["L_low"] is None
+    assert "above the threshold" in fit["warnings"][0]
+
+
+def test_circuits_whose_rounds_are_unknown_are_left_out():
+    labelled = [row | {"model": "circuit"} for row in exact({3: 0.01, 5: 0.001})]
+    with pytest.warns(UserWarning, match="2 point.* no label for its rounds"):
+        (fit,) = hdrg.suppression(labelled + [row | {"rounds": None} for row in labelled])
+    assert fit["factor"] == pytest.approx(10)

@@ -4,6 +4,7 @@ import json
 import logging
 import os
 from functools import partial
+from types import SimpleNamespace
 
 import h5py
 import numpy as np
@@ -66,6 +67,8 @@ def test_a_function_may_return_a_circuit_a_model_or_a_code(here):
     assert all(0.1 < row["rate"] < 0.3 and row["dim"] == 2 for row in rows)
     (row,) = hdrg.run(circuit=rotated_memory, rounds="L", **SMALL, **here)
     assert (row["name"], row["rounds"]) == ("rotated_memory", 3)
+    rows = hdrg.run(circuit="surface", dim=2, rounds=[2, "2L"], **SMALL, **here)
+    assert [row["rounds"] for row in rows] == [2, 6]
 
 
 def test_a_changed_function_is_a_family_of_its_own(here, tmp_path, caplog):
@@ -139,6 +142,8 @@ def test_the_command_finds_the_threshold_of_the_qubit_surface_code(cli):
         ({"circuit": "surface", "dim": 3, "p_measure": 0.1}, "p_measure 0.1 does not apply"),
         ({"circuit": "surface", "dim": 3, "name": "x"}, "named by its settings"),
         ({"circuit": "surface", "dim": 3, "L": [25, 201]}, "past the limit"),
+        ({"circuit": chain, "rounds": [9, 15]}, "only labels"),
+        ({"circuit": lambda L, p: SimpleNamespace(detector_error_model=None)}, "SimpleNamespace"),
         ({"circuit": chain, "dim": 3}, "told L and p alone"),
         ({"circuit": [chain, partial(chain)], "name": ["a", "a"]}, "two circuits are named a"),
         ({"circuit": rotated_memory(3, 0.01)}, "is not a function"),
