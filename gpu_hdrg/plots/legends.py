@@ -84,10 +84,12 @@ def _finds_a_corner(ax: "Axes") -> bool:
 
 
 def _hides_data(legend: "Legend", ax: "Axes") -> bool:
-    """Returns whether the legend covers any point, line or error bar."""
+    """Returns whether the legend covers any point, line, error bar or interval."""
     from matplotlib.path import Path
 
     box = legend.get_window_extent().padded(3)
+    if any(box.overlaps(patch.get_window_extent()) for patch in ax.patches):
+        return True
     data = [line for line in ax.lines if line.get_transform() == ax.transData]
     lines = [ax.transData.transform(line.get_xydata()) for line in data]
     if any(len(points) and box.count_contains(points) for points in lines):

@@ -60,7 +60,7 @@ def near_the_crossing(family: Family, fit: Row) -> Family:
     """Returns a search's points without its rough pilot runs beyond the fitted curves.
 
     It also drops the far points of small sizes, which squeeze the others, unless some point lies
-    beyond the fit's window, as that of a sweep may.
+    where no search would put it, as that of a sweep may.
     """
     if not any(row["shots"] == PILOT_SHOTS for row in family.rows):
         return family
@@ -72,15 +72,25 @@ def near_the_crossing(family: Family, fit: Row) -> Family:
         for L, rows in family.by("L").items()
     ]
     family = replace(family, rows=[row for rows in by_size for row in rows])
-    if not all(fit["window"][0] <= row[axis] <= fit["window"][1] for row in family.rows):
+    if not all(_is_of_the_search(row[axis], row["L"] in curves, fit) for row in family.rows):
         return family
-    distances = [sorted(abs(row[axis] - fit["p_c"]) for row in rows) for rows in by_size]
-    # Each size keeps two points, and the larger half of the sizes keep all.
+    distances = [
+        sorted(abs(row[axis] - fit["p_c"]) for row in rows)
+        for rows in by_size
+        if rows[0]["L"] in curves
+    ]
+    # Each fitted size keeps two points, and the larger half of them keep all.
     reach = max(
         *(own[:2][-1] for own in distances),
         *(2 * own[-1] for own in distances[len(distances) // 2 :]),
     )
     return replace(family, rows=[r for r in family.rows if abs(r[axis] - fit["p_c"]) <= reach])
+
+
+def _is_of_the_search(p: float, is_fitted_size: bool, fit: Row) -> bool:
+    """Returns whether a point lies where a search would put one. Small sizes range further."""
+    low, high = fit["window"] if is_fitted_size else (fit["p_c"] / 2, 2 * fit["p_c"])
+    return bool(low <= p <= high)
 
 
 def tidied(rows: Sequence[Row], axis: str, curve: Row | None) -> list[Row]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from gpu_hdrg.arguments import rounded_rate
 from gpu_hdrg.fit.counts import Counts
+from gpu_hdrg.fit.crossings import rough_slopes
 from gpu_hdrg.fit.scaling import Fit
 
 # From the threshold. The near points measure the crossing, and the far ones the curves' shape.
@@ -41,13 +42,22 @@ def on_grid(p: float, step: float) -> float:
 
 def pairs_for(fit: Fit, centre: float, costs: Mapping[int, float], limit: float) -> list[Pair]:
     """Returns a near pair for each size, and then a far one for each."""
-    pairs = []
+    pairs, slopes = [], {L: _slope(fit, centre, L) for L in costs}
     for logits in (_NEAR_LOGITS, _FAR_LOGITS):
         for L, cost in costs.items():
-            distance = min(logits / fit.slope(L), centre / 2, (limit - centre) / 2)
+            distance = min(logits / slopes[L], centre / 2, (limit - centre) / 2)
             rates = tuple(_rate_near(fit.counts, L, centre, side * distance) for side in (-1, 1))
             pairs.append(Pair(L, rates, 2 * cost))
     return pairs
+
+
+def _slope(fit: Fit, centre: float, L: int) -> float:
+    """Returns the fit's slope, but at least half of what the counts themselves show.
+
+    A poor fit can be flat at its crossing. Its points would lie so far out as to teach it nothing.
+    """
+    (rough,) = rough_slopes(fit.counts, centre, np.array([L]))
+    return float(max(fit.slope(L), rough / 2))
 
 
 def _rate_near(counts: Counts, L: int, centre: float, distance: float) -> float:

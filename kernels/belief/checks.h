@@ -86,7 +86,7 @@ template <class Algebra> class ByChecks {
 
     // Gives each port the odds of each value, laid out as biases. At its head, a fault adds
     // minus its value.
-    DEVICE void fill_biased_port_odds() const {
+    CALLED_ON_GPU void fill_biased_port_odds() const {
         const i32 dim = algebra_.floats(), flat = i32(spec_.ports) * kLanes;
         team::each(flat / kWidth, [&](i32 i) INLINE {
             for (i32 v = 1; v < dim; ++v)

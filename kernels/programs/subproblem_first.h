@@ -32,13 +32,9 @@ template <class Whole> struct SubproblemFirst : Whole {
     template <class Shot> static STEP bool solve_subproblem(Shot& shot) {
         const auto& space = shot.space;
         const SubproblemSize size = mark_subproblem(shot);
-        // With weights, two faults can be likelier than a lone pair's, so even those are weighed.
-        const bool is_hopeless =
-            shot.arguments.fault_weights != nullptr &&
-            weight_of(shot, size.lone_pairs, 0) > shot.arguments.subproblem_weight;
-        bool settled = size.checks == 0 && !is_hopeless;
+        bool settled = size.checks == 0;
         i32 faults = 0;
-        if (!settled && !is_hopeless && size.checks <= Subproblem::most_checks(shot.checks)) {
+        if (!settled && size.checks <= Subproblem::most_checks(shot.checks)) {
             with_subproblem(shot, size.checks, [&](auto& subproblem) INLINE {
                 subproblem.run = Whole::kShortRun;
                 Whole::propagate_briefly(subproblem);
@@ -46,14 +42,17 @@ template <class Whole> struct SubproblemFirst : Whole {
                 shot.overflow = subproblem.overflow;
                 if (!subproblem.overflow) clear_sites(subproblem);
                 faults = i32(subproblem.job.code.faults);
-                settled = settled && weight_of(shot, size.lone_pairs, faults) <=
-                                         shot.arguments.subproblem_weight;
-                settled = settled && !uses_excluded_value(shot, size.lone_pairs, faults);
             });
             shot.spend(2);
         }
         if (size.checks > 0) unmark_subproblem(shot);
         if (!settled) return false;
+        // With weights, two faults can be likelier than a lone pair's, so even those are weighed.
+        if (size.checks > 0 || shot.arguments.fault_weights != nullptr) {
+            if (weight_of(shot, size.lone_pairs, faults) > shot.arguments.subproblem_weight)
+                return false;
+            if (uses_excluded_value(shot, size.lone_pairs, faults)) return false;
+        }
         i32* correction = shot.row(shot.arguments.corrections, shot.job.code.faults);
         team::each(size.lone_pairs + faults, [&](i32 i) INLINE {
             const Subproblem::LonePair one = part_of_correction(shot, size.lone_pairs, i);

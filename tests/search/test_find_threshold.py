@@ -75,6 +75,12 @@ def test_a_search_whose_large_sizes_start_far_above_the_threshold_turns_back():
     assert max(row["p"] for row in rows.values() if row["L"] >= 512) < 0.133
 
 
+def test_a_fit_that_is_flat_at_its_crossing_does_not_send_the_search_far_out():
+    fit, rows = search(1079, partial(lifted_rate, lift=12, omega=1.5), precision=0.002)
+    assert fit["low"] <= P_C <= fit["high"] and half_width(fit) <= 0.002
+    assert all(0.11 < row["p"] < 0.14 for row in rows.values() if row["L"] >= 256)
+
+
 def steep_rate(L, p):
     """A rough crossing of its small sizes misses that of the large ones by many logits."""
     return 0.33 * (1 + np.tanh(1.39362 * np.log(p / 0.067308) * L**0.975 - 0.375))
@@ -195,8 +201,10 @@ def test_the_command_prints_what_threshold_does_and_shows_its_intervals(cli):
     assert abs(fit["p_c"] - 0.1244) < 0.01 and half_width(fit) <= 0.01
     assert cli("plot t.h5 --kind collapse --out c.png")[0] == 0
     (ax,) = hdrg.plot("t.h5", out="t.png").axes
-    shown = {p for bars in ax.containers for p in bars[0].get_xdata()}
-    assert {row["p"] for row in rows if row["shots"] > 256} <= shown < {row["p"] for row in rows}
+    for bars, L in zip(ax.containers, sorted({row["L"] for row in rows}), strict=True):
+        shown = bars[0].get_xdata()
+        assert len(shown) <= sum(row["L"] == L for row in rows) and min(shown) < max(shown)
+        assert min(shown) > 0.07 > min(row["p"] for row in rows)  # the first scan is left out
 
 
 @pytest.mark.slow
