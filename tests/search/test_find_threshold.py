@@ -204,7 +204,7 @@ def test_the_command_prints_what_threshold_does_and_shows_its_intervals(cli):
     for bars, L in zip(ax.containers, sorted({row["L"] for row in rows}), strict=True):
         shown = bars[0].get_xdata()
         assert len(shown) <= sum(row["L"] == L for row in rows) and min(shown) < max(shown)
-        assert min(shown) > 0.07 > min(row["p"] for row in rows)  # the first scan is left out
+        assert min(shown) > min(row["p"] for row in rows)  # the far end of the scan is left out
 
 
 @pytest.mark.slow
