@@ -58,7 +58,7 @@ def test_at_distance_3_the_rate_is_the_exact_leading_order(code, here):
     [
         {"circuit": rotated_memory, "L": 5, "p": 0.0005},
         {"circuit": "surface", "dim": 3, "L": 5, "p": 0.0007},
-        {"circuit": "surface", "dim": 4, "L": 3, "p": 0.0002, "basis": "X"},
+        {"circuit": "surface", "dim": 4, "L": 3, "p": 0.00012, "basis": "X"},
     ],
 )
 def test_near_1e_5_the_rate_is_that_of_direct_shots(settings):
