@@ -128,6 +128,11 @@ def suppression(
         [row for row in gather(sources, where)[0] if not is_percolation(row)]
     )
     fits = []
+    if any(row.get("rounds") is None for row in points):
+        raise ValueError(
+            "some rows have no rounds, so their rate per round is unknown. Give the rows that "
+            "column, with 1 where a shot is one round."
+        )
     group = families([row for row in points if row["L"] >= least_L])
     for family in group:
         for rate, rows in family.by(family.axis).items():
@@ -168,13 +173,12 @@ def fit_at_one_rate(family: Family, rows: list[Row], target: float | None = None
     remarks: list[str] = []
     if target is not None:
         sizes, remarks = _sizes_for(target, line, _line_per_shot(rows, line))
-        found |= sizes
-    if any(row.get("rounds") is None for row in rows):
-        remarks.append("the rows have no rounds, so Λ and any target are of the rate per shot.")
+        if not line.is_rejected:
+            found |= sizes
     if line.is_rejected:
         remarks.append(
-            "the rates do not lie on one line, so Λ changes with size. The intervals were widened "
-            "for that. Add larger sizes."
+            "the rates do not lie on one line, so Λ changes with size. This is its mean over "
+            "these sizes, from which no size for a target follows. Add larger sizes."
         )
     return found | {"warnings": [*remarks, *family.pooling_warnings[:1]]}
 

@@ -46,7 +46,7 @@ def test_the_intervals_of_the_factor_and_of_the_size_cover_the_truth():
     assert sum(fit["low"] <= 3 <= fit["high"] for fit in fits) >= 180
     assert np.median([fit["high"] - fit["low"] for fit in fits]) < 0.2
     assert 0.05 / 3 ** (33 / 2) < 1e-9 < 0.05 / 3 ** (31 / 2)
-    assert sum(fit["L_low"] <= 33 <= fit["L_high"] for fit in fits) >= 180
+    assert sum(fit["L_low"] <= 33 <= fit["L_high"] for fit in fits if fit["L_needed"]) >= 180
     assert all(fit["sizes"][-1] == 9 for fit in fits)
 
 
@@ -74,8 +74,8 @@ def test_a_small_size_that_lies_off_the_line_is_left_out():
     (fit,) = hdrg.suppression(exact(rates, 10**8))
     assert fit["sizes"] == [5, 7, 9] and fit["factor"] == pytest.approx(10)
     assert fit["rates"] == pytest.approx([1e-3, 1e-4, 1e-5]) and fit["warnings"] == []
-    (fit,) = hdrg.suppression(exact(rates, 10**8), where={"L": [3, 5, 7]})
-    assert "do not lie on one line" in fit["warnings"][0]
+    (fit,) = hdrg.suppression(exact(rates, 10**8), target=1e-9, where={"L": [3, 5, 7]})
+    assert "do not lie on one line" in fit["warnings"][0] and fit["L_needed"] is None
 
 
 @pytest.mark.parametrize(
@@ -127,16 +127,17 @@ def test_the_plot_gives_the_factor_and_names_a_column_that_it_lacks(tmp_path):
 
 def test_odd_and_even_sizes_lie_on_parallel_lines():
     rows = [
-        {"L": L, "p": 0.01, "shots": 10**9, "errors": 10**7 // 4 ** ((L + 1) // 2)}
+        {"L": L, "p": 0.01, "rounds": 1, "shots": 10**9, "errors": 10**7 // 4 ** ((L + 1) // 2)}
         for L in (4, 5, 6, 7)
     ]
     assert hdrg.suppression(rows)[0]["factor"] == pytest.approx(4, rel=1e-4)
     assert hdrg.suppression(rows[:2])[0]["factor"] is None
 
 
-def test_rows_without_rounds_are_said_to_give_a_rate_per_shot():
+def test_rows_without_rounds_are_refused():
     rows = [row | {"rounds": None} for row in exact({3: 0.01, 5: 0.001})]
-    assert "rate per shot" in hdrg.suppression(rows)[0]["warnings"][0]
+    with pytest.raises(ValueError, match="have no rounds"):
+        hdrg.suppression(rows)
 
 
 def test_two_codes_of_one_size_give_no_factor_in_a_plot_either(tmp_path):
